@@ -1,0 +1,3 @@
+from pdmp.cli.main import main
+
+raise SystemExit(main())

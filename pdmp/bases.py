@@ -1,0 +1,80 @@
+"""Orthonormal bases of L²[0, 1]. Each begins with the constant 1."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pdmp.arrays import Array
+from pdmp.errors import require_choice, require_count
+from pdmp.limits import MAX_BASIS_SIZE
+from pdmp.smoothing.bsplines import bsplines
+
+BASES = ("spline", "legendre", "fourier", "cosine")
+# From m points of [0, 1] to a (size, m) array.
+Basis = Callable[[Array], Array]
+
+
+def basis_size(name: str, size: Any, jumps: int) -> int:
+    """The number of functions, τ_n + 1. 'auto' keeps γ_n = o(√n), as the paper requires."""
+    require_choice("basis", name, BASES)
+    if size != "auto":
+        return require_count("The basis size, unless 'auto',", size, MAX_BASIS_SIZE)
+    if name == "spline":  # γ_n grows as the number of knots
+        return 4 + round(0.4 * jumps**0.25)
+    if name == "legendre":  # γ_n = size²
+        return max(2, round(jumps**0.2))
+    return max(2, round(jumps ** (1 / 3) / 3))  # γ_n ≤ 2·size
+
+
+@cache
+def make_basis(name: str, size: int) -> Basis:
+    if name == "spline" and size > 4:
+        transform = _orthonormal_splines(size)
+        return lambda points: transform @ bsplines(points, size)
+    # Up to size 4 the paper's splines have no knot, and Gram-Schmidt gives Legendre.
+    return partial({"fourier": _fourier, "cosine": _cosine}.get(name, _legendre), size)
+
+
+def truncated_powers(size: int, points: Array) -> Array:
+    """The paper's splines before Gram-Schmidt."""
+    knots = np.arange(1, size - 3) / max(size - 3, 1)
+    powers = points ** np.arange(min(size, 4))[:, None]
+    return np.vstack([powers, np.maximum(points - knots[:, None], 0) ** 3])
+
+
+def _legendre(size: int, points: Array) -> Array:
+    return legendre.legvander(2 * points - 1, size - 1).T * np.sqrt(np.c_[1 : 2 * size : 2])
+
+
+def _cosine(size: int, points: Array) -> Array:
+    values = np.sqrt(2) * np.cos(np.pi * np.c_[:size] * points)
+    values[0] = 1
+    return values
+
+
+def _fourier(size: int, points: Array) -> Array:
+    """1, then a cosine and a sine at each frequency."""
+    values = 2 * np.pi * (np.c_[1 : size + 1] // 2) * points
+    values[1::2] = np.sqrt(2) * np.cos(values[1::2])
+    values[2::2] = np.sqrt(2) * np.sin(values[2::2])
+    values[0] = 1
+    return values
+
+
+def _orthonormal_splines(size: int) -> Array:
+    """The Gram-Schmidt of the truncated powers, as combinations of B-splines.
+
+    The B-spline that ends at a knot is a positive multiple of that knot's truncated power plus
+    earlier functions. So it gives the same Gram-Schmidt step, without the cancellation.
+    """
+    pieces = size - 3
+    nodes, weights = legendre.leggauss(4)
+    points = ((np.c_[:pieces] + (nodes + 1) / 2) / pieces).ravel()
+    root_weights = np.sqrt(np.tile(weights, pieces) / (2 * pieces))
+    frame, triangle = np.linalg.qr((bsplines(points, size) * root_weights).T)
+    cubics = frame.T @ (_legendre(4, points) * root_weights).T
+    rotation, steps = np.linalg.qr(np.hstack([cubics, triangle[:, : size - 4]]))
+    return np.linalg.solve(triangle, rotation * np.sign(np.diag(steps))).T

@@ -1,0 +1,1 @@
+"""The `pdmp` command."""

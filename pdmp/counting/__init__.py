@@ -1,0 +1,1 @@
+"""From sojourns to counting processes and the classical estimators built on them."""

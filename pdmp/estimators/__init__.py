@@ -1,0 +1,1 @@
+"""The estimators of the rate, a module each."""

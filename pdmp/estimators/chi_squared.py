@@ -1,0 +1,139 @@
+"""The paper's variance σ̂² and χ² test of each coefficient, and a joint Wald test of several."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdmp.arrays import Array, Table, divide
+from pdmp.errors import InputError
+from pdmp.estimators.projection import Expansion
+from pdmp.normal import two_sided_tail
+
+# A test is reliable when its pair can expect this many sojourns at risk at the horizon.
+_FEWEST_AT_RISK = 10
+_FEWEST_EVENTS_PER_COEFFICIENT = 2
+
+
+def coefficient_tests(
+    expansion: Expansion, coefficients: Table, level: float, null_value: Array | float = 0.0
+) -> Table:
+    """The coefficients with their variance, and the test of θ = null_value."""
+    counting, pairs = expansion.evidence.counting, expansion.tested_pairs
+    weights = _variance_weights(expansion)
+    sums = np.zeros((len(counting.pair_state), expansion.size))
+    for rows, values, block_pairs, by_pair in expansion.blocks():
+        values *= values
+        values *= weights[rows]
+        sums[block_pairs] += by_pair(values)
+    share, nu, theta = coefficients["R"], coefficients["nu"], coefficients["theta"]
+    variance = sums[pairs].ravel() / (share * nu * coefficients["horizon"] ** 2)
+    statistic = divide(counting.jumps * (theta - null_value) ** 2, variance)
+    p_value = two_sided_tail(np.sqrt(statistic))
+    return {
+        **{name: coefficients[name] for name in ("state", "next_state", "p", "theta")},
+        "variance": variance,
+        "statistic": statistic,
+        "p_value": p_value,
+        "reliable": np.repeat(_reliable(expansion), expansion.size),
+        **_decisions(p_value, level),
+        "R": share,
+        "R_variance": share * (1 - share) / nu,
+        "nu": nu,
+        "horizon": coefficients["horizon"],
+    }
+
+
+def wald_tests(
+    expansion: Expansion,
+    coefficients: Table,
+    level: float,
+    orders: Sequence[int] | None = None,
+    null_value: Array | float = 0.0,
+) -> Table:
+    """For each pair, whether θ_p = null_value for all the orders p at once.
+
+    By default these are all but p = 0, which asks whether the pair's rate is constant.
+    """
+    from scipy.special import chdtrc
+
+    chosen = list(range(1, expansion.size) if orders is None else dict.fromkeys(orders))
+    if orders is not None and not (chosen and set(chosen) <= set(range(expansion.size))):
+        raise InputError(f"Give orders p from 0 to {expansion.size - 1}, not {chosen}.")
+    counting, pairs = expansion.evidence.counting, expansion.tested_pairs
+    gaps = (coefficients["theta"] - null_value).reshape(-1, expansion.size)[:, chosen]
+    weights = _variance_weights(expansion)
+    statistic = np.full(len(pairs), np.nan)
+    enough = counting.sum_by_pair(expansion.steps > 0)[pairs] >= len(chosen)
+    for row in np.flatnonzero(enough & bool(chosen)):
+        covariance = expansion.covariance(pairs[row], weights)[np.ix_(chosen, chosen)]
+        spreads, axes = np.linalg.eigh(covariance / counting.pair_counts[pairs[row]])
+        if spreads[0] > 1e-12 * spreads[-1]:
+            statistic[row] = ((gaps[row] @ axes) ** 2 / spreads).sum()
+    p_value = chdtrc(len(chosen), statistic)
+    return {
+        "state": counting.pair_state[pairs],
+        "next_state": counting.pair_next[pairs],
+        "statistic": statistic,
+        "df": np.full(len(pairs), len(chosen)),
+        "p_value": p_value,
+        "reliable": _reliable(expansion) & _events_everywhere(expansion) & ~np.isnan(statistic),
+        **_decisions(p_value, level),
+    }
+
+
+def null_by_order(null_value: Any, coefficients: Table, size: int) -> Array:
+    """A null value for each row, from one number or from one for each order p."""
+    values = np.atleast_1d(null_value)
+    if values.dtype.kind not in "iuf" or values.shape not in [(1,), (size,)]:
+        raise InputError(f"The null value is one number, or {size}: one for each order p.")
+    return np.broadcast_to(values, size)[coefficients["p"]]
+
+
+def adjust_p_values(p_values: Array) -> tuple[Array, Array]:
+    """Holm's and Benjamini and Hochberg's, over the p-values that are not missing."""
+    count = int((~np.isnan(p_values)).sum())
+    order = np.argsort(p_values)[:count]
+    ranked, rank = p_values[order], np.arange(1, count + 1)
+    holm, discovery = np.full((2, len(p_values)), np.nan)
+    holm[order] = np.maximum.accumulate(ranked * rank[::-1])
+    discovery[order] = np.minimum.accumulate((ranked * count / rank)[::-1])[::-1]
+    return np.minimum(holm, 1), np.minimum(discovery, 1)
+
+
+def _decisions(p_value: Array, level: float) -> Table:
+    holm, discovery = adjust_p_values(p_value)
+    return {"reject": p_value < level, "p_holm": holm, "p_bh": discovery}
+
+
+def _variance_weights(expansion: Expansion) -> Array:
+    """The steps of 1/Ĝ, the inverse of the Fleming–Harrington survival."""
+    return np.exp(expansion.evidence.cumulative) * -np.expm1(-expansion.steps)
+
+
+def _reliable(expansion: Expansion) -> Array:
+    """Whether each tested pair keeps a risk set up to the horizon.
+
+    The pair's share of the state's risk set decides, not its own count: selecting pairs by their
+    own survivors would select them by their θ̂, and bias the test.
+    """
+    counting, pairs = expansion.evidence.counting, expansion.tested_pairs
+    lasting = counting.time >= expansion.row_horizons * (1 - 1e-12)
+    own = counting.sum_by_pair(counting.leaving * lasting)
+    state = counting.pair_state
+    expected = counting.sum_by_state(own)[state] * counting.pair_counts / counting.visits[state]
+    events = counting.sum_by_pair(counting.events * (expansion.steps > 0))
+    return (
+        (expected >= _FEWEST_AT_RISK)
+        & (own >= _FEWEST_AT_RISK / 3)
+        & (events >= _FEWEST_EVENTS_PER_COEFFICIENT * expansion.size)
+    )[pairs]
+
+
+def _events_everywhere(expansion: Expansion) -> Array:
+    """Whether a pair has events enough, all along the horizon, to estimate a covariance matrix."""
+    counting = expansion.evidence.counting
+    events = counting.events * (expansion.steps > 0)
+    quarter = np.minimum(4 * expansion.points, 3).astype(int)
+    fewest = np.min([counting.sum_by_pair(events * (quarter == part)) for part in range(4)], axis=0)
+    return fewest[expansion.tested_pairs] >= 10 * expansion.size

@@ -1,0 +1,140 @@
+"""A model from its entry in the config: the TCP variant, formulas, or a Python file."""
+
+from collections.abc import Callable, Mapping
+from keyword import iskeyword
+from typing import Any
+
+import numpy as np
+
+from pdmp.arrays import Array
+from pdmp.errors import InputError, is_number, suggest
+from pdmp.formula import FUNCTIONS, Formula
+from pdmp.models.model import Model
+from pdmp.models.tcp_variant import tcp
+from pdmp.userfile import load_from_file, user_code
+
+Entry = Mapping[str, Any]
+
+
+def build_model(entry: Entry) -> Model:
+    """The entry has passed the schema, and each of its parameters has one value."""
+    parameters = entry.get("parameters", {})
+    if "file" in entry:
+        return _from_file(entry["file"], entry.get("function", "model"), parameters)
+    if entry.get("type") == "tcp":
+        rate = _Formulas(("x",), [], parameters).scalar(entry["rate"])
+        return tcp(rate, entry.get("states", 10))
+    return _from_formulas(entry, parameters)
+
+
+def _from_file(path: str, name: str, parameters: Entry) -> Model:
+    model = load_from_file(path, name)
+    if callable(model):
+        with user_code(f"{path}: {name}()"):
+            model = model(**parameters)
+    elif parameters:
+        raise InputError(f"{path}: to take parameters, {name!r} must be a function.")
+    if not isinstance(model, Model):
+        raise InputError(f"{path}: {name!r} must be a pdmp.Model, or a function that returns one.")
+    return model
+
+
+def _from_formulas(entry: Entry, parameters: Entry) -> Model:
+    vector = "coordinates" in entry
+    formulas = _Formulas(tuple(entry.get("coordinates", ["x"])), entry.get("modes", []), parameters)
+    listed = entry["states"]
+    given = list(listed.values() if isinstance(listed, Mapping) else listed)
+    positions = np.array([formulas.position(state) for state in given])
+    states: Any = positions if vector else positions[:, 0]
+    if isinstance(listed, Mapping):
+        states = dict(zip(listed, states, strict=True))
+    functions: dict[str, Any] = {
+        name: formulas.scalar(entry[name])
+        for name in ("rate", "exit_time", "boundary")
+        if name in entry
+    }
+    if "flow" in entry:
+        functions["flow"] = formulas.motion(entry["flow"], timed=True)
+    if "vector_field" in entry:
+        field = formulas.motion(entry["vector_field"], timed=False)
+        functions["vector_field"] = lambda x: field(np.zeros(len(x)), x)
+    kernel = formulas.kernel(entry["kernel"], positions)
+    return Model(states, kernel=kernel, coordinates=formulas.coordinates, **functions)
+
+
+class _Formulas:
+    """Turns formulas in the coordinates into functions of position arrays."""
+
+    def __init__(self, coordinates: tuple[str, ...], modes: list[str], parameters: Entry) -> None:
+        self.coordinates, self._modes = coordinates, modes
+        self._next = [f"next_{name}" for name in coordinates] + ["y"] * (coordinates == ("x",))
+        if modes and "mode" not in coordinates:
+            raise InputError("A model with modes needs a coordinate named 'mode'.")
+        names = [*coordinates, *modes, *parameters]
+        for name in names:
+            taken = names.count(name) > 1 or name in ("t", *self._next, *FUNCTIONS)
+            if taken or iskeyword(name) or not str(name).isidentifier():
+                raise InputError(f"The name {name!r} is reserved, used twice, or not a plain word.")
+        for name, value in parameters.items():
+            if not is_number(value):
+                raise InputError(f"The parameter {name!r} must be a number, not {value!r}.")
+        self._constants = {**{mode: code for code, mode in enumerate(modes)}, **parameters}
+
+    def position(self, state: Any) -> list[float]:
+        parts = state if isinstance(state, list) else [state]
+        if len(parts) != len(self.coordinates):
+            raise InputError(
+                f"The state {state} needs one value for each of: {', '.join(self.coordinates)}."
+            )
+        return [float(Formula(part, [], self._constants)()) for part in parts]
+
+    def scalar(self, text: Any) -> Callable[[Array], Array]:
+        formula = self._parse(text, [])
+        return lambda x: formula(**self._named(x))
+
+    def motion(self, given: Any, timed: bool) -> Callable[[Array, Array], Array]:
+        """A flow or a vector field. A coordinate that is left out stays where it is."""
+        if len(self.coordinates) == 1 and not isinstance(given, Mapping):
+            given = {self.coordinates[0]: given}
+        if not isinstance(given, Mapping):
+            raise InputError(f"Give the motion by coordinate: {', '.join(self.coordinates)}.")
+        for name in given.keys() - set(self.coordinates):
+            raise InputError(f"Unknown coordinate {name!r}. {suggest(name, self.coordinates)}")
+        parts = [
+            self._parse(given.get(name, name if timed else 0), ["t"] * timed)
+            for name in self.coordinates
+        ]
+
+        def move(t: Array, x: Array) -> Array:
+            named = self._named(x)
+            return np.array([part(t=t, **named) for part in parts]).T.reshape(x.shape)
+
+        return move
+
+    def kernel(self, text: Any, positions: Array) -> Callable[[Array], Array]:
+        formula = self._parse(text, self._next)
+        # The modulo serves y, which is a second name for next_x.
+        targets = {
+            name: positions[:, [i % positions.shape[1]]] for i, name in enumerate(self._next)
+        }
+        return lambda x: formula(**self._named(x), **targets).T
+
+    def _named(self, x: Array) -> dict[str, Array]:
+        return dict(zip(self.coordinates, x.reshape(len(x), len(self.coordinates)).T, strict=True))
+
+    def _parse(self, text: Any, extra: list[str]) -> Callable[..., Array]:
+        variables = [*self.coordinates, *extra]
+        if not isinstance(text, Mapping):
+            return Formula(text, variables, self._constants)
+        if set(text) != set(self._modes):
+            raise InputError(
+                f"A formula by mode needs each of the modes ({', '.join(self._modes) or 'none'}), "
+                f"not: {', '.join(map(str, text))}."
+            )
+        by_mode = [Formula(text[mode], variables, self._constants) for mode in self._modes]
+
+        def choose(**values: Array) -> Array:
+            chosen = [np.round(values["mode"]) == code for code in range(len(by_mode))]
+            return np.select(chosen, [formula(**values) for formula in by_mode], np.nan)
+
+        return choose

@@ -1,0 +1,112 @@
+"""Simulation of a trajectory.
+
+Sojourns from one state are i.i.d., so they are drawn ahead in vectorised blocks, a pool for each
+state, and the chain then walks through the pools.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdmp.arrays import Array, order_by
+from pdmp.counting.sojourns import Sojourns
+from pdmp.errors import InputError, require_count
+from pdmp.labels import label_array
+from pdmp.limits import MAX_ROWS
+from pdmp.models.course import Course
+from pdmp.models.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WEIGHTS_PER_BLOCK = 2**16  # the kernel's weights for a block then fit in the processor's cache
+
+
+def simulate(
+    model: Model, n: int, seed: int | Sequence[int] | None = None, *, start: Any = None
+) -> "pd.DataFrame":
+    """The jump table of one trajectory of n jumps.
+
+    At each duration the cumulative hazard is within 1e-9 of its exponential variate, and a
+    forced jump lands exactly on the exit time.
+
+    Args:
+        model: The process.
+        n: The number of jumps.
+        seed: Makes the result repeatable. None draws a new trajectory each time.
+        start: The first state; by default the first of the model.
+    """
+    return simulate_sojourns(model, n, seed, start).to_frame()
+
+
+def simulate_sojourns(model: Model, n: int, seed: Any, start: Any = None) -> Sojourns:
+    n = require_count("The number of jumps", n, MAX_ROWS)
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"A seed is a whole number from 0, not {seed!r}.") from None
+    courses = model._courses
+    count = len(courses)
+    drawn: list[list[Array]] = [[] for _ in courses]
+    sizes = [0] * count
+    pools: list[Iterator[int]] = [iter(())] * count
+    state = 0 if start is None else int(model._codes(label_array([start]))[0])
+    legs = [np.array([state])]
+    done = 0
+    while done < n:
+        size = _block_size(sizes[state], done, n, count)
+        durations, targets = _draw(courses[state], size, count, random)
+        drawn[state].append(durations)
+        sizes[state] += size
+        pools[state] = iter(targets.tobytes() if targets.itemsize == 1 else targets.tolist())
+        # The list feeds on itself, which keeps the walk in C. It stops at an empty pool.
+        leg = [state]
+        leg.extend(islice(map(next, map(pools.__getitem__, leg)), n - done))
+        legs.append((np.frombuffer(bytes(leg), np.uint8) if count <= 256 else np.array(leg))[1:])
+        state = leg[-1]
+        done += len(leg) - 1
+    chain = np.concatenate(legs)
+    visits = np.bincount(chain[:-1], minlength=count)
+    used = [np.concatenate(pool)[:m] for pool, m in zip(drawn, visits, strict=True) if m]
+    duration = np.empty(n)
+    duration[order_by(chain[:-1])] = np.concatenate(used)
+    exit_times = np.array([course.exit_time for course in courses])
+    return Sojourns(model.states, exit_times, chain[:-1], duration, chain[1:])
+
+
+def _block_size(used: int, done: int, n: int, states: int) -> int:
+    """About what a state still needs, judged from its share of the jumps so far."""
+    if not used:
+        return n // (3 * states) + 16
+    expected = used * (n - done) / done
+    return int(min(1.02 * expected + 3 * expected**0.5, 6 * used, n - done)) + 16
+
+
+def _draw(
+    course: Course, size: int, states: int, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Independent durations and next states."""
+    durations = np.empty(size)
+    targets = np.empty(size, np.min_scalar_type(states - 1))
+    levels, uniforms = random.standard_exponential(size), random.random(size)
+    step = max(_WEIGHTS_PER_BLOCK // max(states, 8), 1)
+    for first in range(0, size, step):
+        block = slice(first, first + step)
+        durations[block] = course.hazard.invert(levels[block])
+        cumulated = _cumulate(course.next_state_weights(durations[block]))
+        passed = cumulated[:-1] <= uniforms[block] * cumulated[-1]
+        targets[block] = passed.view(np.uint8).sum(axis=0, dtype=targets.dtype)
+    return durations, targets
+
+
+def _cumulate(weights: Array) -> Array:
+    if len(weights) > 64:
+        return np.cumsum(weights, axis=0)
+    # Row by row is several times faster than cumsum down a short axis.
+    cumulated = np.empty(weights.shape)
+    cumulated[0] = weights[0]
+    for row in range(1, len(weights)):
+        np.add(cumulated[row - 1], weights[row], out=cumulated[row])
+    return cumulated

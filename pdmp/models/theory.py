@@ -1,0 +1,142 @@
+"""The exact quantities of a model, to hold estimates against."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdmp.arrays import Array, Table, divide, stack_tables
+from pdmp.bases import basis_size, make_basis
+from pdmp.errors import InputError
+from pdmp.labels import labelled_frame
+from pdmp.models.model import Model
+from pdmp.models.sojourn_law import SojournLaw, invariant_law, sojourn_laws
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Theory:
+    """A model's laws by quadrature. Pairs that cannot occur have no row."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._laws = sojourn_laws(model)
+        self._transitions = np.array([law.transitions for law in self._laws])
+        self._nu = invariant_law(self._transitions)
+
+    @property
+    def rates(self) -> "pd.DataFrame":
+        """state, rate (λ), nu (ν), exit_time (t*), forced (the probability of reaching t*)."""
+        exit_times = np.array([law.course.exit_time for law in self._laws])
+        forced = [law.survival(exit_times[[code]])[0] for code, law in enumerate(self._laws)]
+        return self._frame(
+            {
+                "state": np.arange(len(self._laws)),
+                "rate": self._model.rate(self._model.positions),
+                "nu": self._nu,
+                "exit_time": exit_times,
+                "forced": np.array(forced),
+            }
+        )
+
+    @property
+    def transitions(self) -> "pd.DataFrame":
+        """state, next_state, probability (R), variance (σ²_R)."""
+        state, target = np.nonzero(self._transitions)
+        share = self._transitions[state, target]
+        variance = divide(share * (1 - share), self._nu[state])
+        return self._frame(
+            {"state": state, "next_state": target, "probability": share, "variance": variance}
+        )
+
+    def curves(self, times: ArrayLike | None = None) -> "pd.DataFrame":
+        """state, time, rate (λ along the flow), density (f), survival (G), for times up to t*."""
+
+        def part(law: SojournLaw) -> Table:
+            grid = _times(law, times)
+            rate, survival = law.course.rate(grid), law.survival(grid)
+            return {"time": grid, "rate": rate, "density": rate * survival, "survival": survival}
+
+        return self._by_state(part)
+
+    def pair_curves(self, times: ArrayLike | None = None) -> "pd.DataFrame":
+        """state, next_state, time, rate (λ̃), survival (G̃)."""
+
+        def part(law: SojournLaw) -> Table:
+            grid, targets = _times(law, times), np.flatnonzero(law.transitions)
+            rate, survival = law.pair_rates(grid)
+            return {
+                "next_state": np.repeat(targets, len(grid)),
+                "time": np.tile(grid, len(targets)),
+                "rate": rate[targets].ravel(),
+                "survival": survival[targets].ravel(),
+            }
+
+        return self._by_state(part)
+
+    def coefficients(
+        self, basis: str = "spline", size: int = 9, horizon: Any = None
+    ) -> "pd.DataFrame":
+        """state, next_state, p, theta (θ_p), variance (σ²_θ), R, nu, horizon.
+
+        θ is missing for a pair whose rate λ̃ is not integrable up to the horizon.
+        """
+        size = _fixed_size(basis, size)
+
+        def part(law: SojournLaw) -> Table:
+            targets, end = np.flatnonzero(law.transitions), law.horizon(horizon)
+            theta, noise = law.coefficients(make_basis(basis, size), end)
+            share = np.repeat(law.transitions[targets], size)
+            nu = self._nu[self._laws.index(law)]
+            return {
+                "next_state": np.repeat(targets, size),
+                "p": np.tile(np.arange(size), len(targets)),
+                "theta": theta[targets].ravel(),
+                "variance": divide(noise[targets].ravel(), share * nu),
+                "R": share,
+                "nu": np.full(len(share), nu),
+                "horizon": np.full(len(share), end),
+            }
+
+        return self._by_state(part)
+
+    def limit(self, basis: str = "spline", size: int = 9, horizon: Any = None) -> "pd.DataFrame":
+        """state, truth, limit (of the projection's λ̂ as n grows), bias (of the basis alone)."""
+        functions = make_basis(basis, _fixed_size(basis, size))
+
+        def part(law: SojournLaw) -> Table:
+            theta, _ = law.coefficients(functions, law.horizon(horizon))
+            possible = law.transitions > 0
+            limit = law.transitions[possible] @ theta[possible] @ functions(np.zeros(1))
+            truth = law.course.rate(np.zeros(1))
+            return {"truth": truth, "limit": limit, "bias": limit - truth}
+
+        return self._by_state(part)
+
+    def _by_state(self, part: Callable[[SojournLaw], Table]) -> "pd.DataFrame":
+        parts = []
+        for code, law in enumerate(self._laws):
+            table = part(law)
+            parts.append({"state": np.full(len(next(iter(table.values()))), code)} | table)
+        return self._frame(stack_tables(parts, parts[0]))
+
+    def _frame(self, table: Table) -> "pd.DataFrame":
+        return labelled_frame(table, self._model.states)
+
+
+def _times(law: SojournLaw, times: ArrayLike | None) -> Array:
+    """By default, up to t* or to the time that one sojourn in a thousand reaches."""
+    if times is None:
+        return np.linspace(0, law.hazard.invert(np.log([1000.0]))[0], 101)
+    grid = np.atleast_1d(np.asarray(times, dtype=float))
+    if not (np.isfinite(grid) & (grid >= 0)).all():
+        raise InputError("Times must be finite and not negative.")
+    return grid[grid <= law.course.exit_time]
+
+
+def _fixed_size(basis: str, size: Any) -> int:
+    if size == "auto":
+        raise InputError("The theory needs the basis size as a number: 'auto' depends on n.")
+    return basis_size(basis, size, 0)

@@ -1,0 +1,170 @@
+"""From a table in any of the supported shapes to checked sojourns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmp.arrays import Array
+from pdmp.counting.sojourns import EXIT_TOLERANCE, Sojourns
+from pdmp.errors import InputError
+from pdmp.labels import CENSORED, UNKNOWN
+from pdmp.reading import exit_times
+from pdmp.reading.censoring import read_censored
+from pdmp.reading.event_log import keep_rows, sojourns_of_log
+from pdmp.reading.files import refuse_many_rows
+from pdmp.reading.headers import Roles, assign_roles
+from pdmp.reading.label_checks import label_notes, refuse_stray_rows
+from pdmp.reading.numerals import find_decimal_mark
+from pdmp.reading.options import Options
+from pdmp.reading.source import Source
+from pdmp.reading.states import code_states
+from pdmp.reading.times import clock_unit, in_unit, read_times
+from pdmp.reading.trajectories import code_trajectories, following_rows
+
+
+@dataclass(frozen=True)
+class Reading:
+    sojourns: Sojourns
+    trajectories: Array | None  # the label of each trajectory code
+    origin: dict[str, Any]  # notes, time_unit and grid: plain values that travel with the data
+
+
+def encode_jumps(jumps: pd.DataFrame) -> tuple[Sojourns, dict[str, Any]]:
+    if not isinstance(jumps, pd.DataFrame):
+        raise InputError(
+            f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
+            "file."
+        )
+    earlier = jumps.attrs.get("pdmp", {})
+    reading = interpret(Source.of_frame(jumps), Options(time_unit=earlier.get("time_unit")))
+    notes = list(dict.fromkeys([*earlier.get("notes", []), *reading.origin["notes"]]))
+    return reading.sojourns, earlier | reading.origin | {"notes": notes}
+
+
+def interpret(source: Source, options: Options) -> Reading:
+    roles = assign_roles(source, options)
+    if not source.rows:
+        raise InputError(
+            f"{source.name} has a header but no rows. Columns found: {', '.join(source.headers)}."
+        )
+    refuse_many_rows(source.name, source.rows)
+    source.decimal = find_decimal_mark(source, roles.used, options.decimal)
+    measured = roles.duration if roles.duration is not None else roles.time
+    assert measured is not None
+    times = read_times(source, measured, options.date_order)
+    unit = options.time_unit if times.dtype.kind == "f" else clock_unit(options.time_unit)
+    if times.dtype.kind != "f" and options.time_unit is None:
+        source.notes.append(
+            "Times are in seconds, so rates are per second. The option time_unit changes that."
+        )
+    trajectory, names = code_trajectories(source, roles.trajectory)
+    censored = np.zeros(source.rows, dtype=bool)
+    if roles.censored is not None:
+        censored = read_censored(source, roles.censored, options.censored_value)
+    elif options.censored_value is not None:
+        raise InputError(
+            f"{source.name}: censored_value needs a column, named by the option censored."
+        )
+    states, state, next_state = _states(source, roles, censored)
+    if next_state is None:  # always so in an event log
+        following = following_rows(trajectory, source.rows)
+        next_state = np.where(following >= 0, state[following], UNKNOWN)
+
+    kept, noise = None, 0.0
+    if roles.time is None:
+        if options.end is not None:
+            raise InputError(
+                f"{source.name}: the option end is for an event log, which has a time column."
+            )
+        duration = _durations(source, measured, times, unit)
+    else:
+        duration, censored, kept, noise = sojourns_of_log(
+            source, measured, times, following, censored, options
+        )
+    source.refuse(
+        (state < 0) & (True if kept is None else kept),
+        roles.state,
+        "the state is empty. Fill it in, or remove the row.",
+    )
+    if options.same_state_censored:
+        censored = censored | (next_state == state)
+    next_state = np.where(censored, CENSORED, next_state)
+
+    if roles.exit_time is not None:
+        exits = exit_times.from_column(source, roles.exit_time, state, states, unit)
+    else:
+        visited = np.flatnonzero(np.bincount(state if kept is None else state[kept]))
+        exits = exit_times.from_option(options.exit_time, states, visited, source)
+    duration = _land_on_exits(source, measured, duration, exits[state], noise)
+    sojourns = Sojourns(states, exits, state, duration, next_state, trajectory)
+    if kept is not None:
+        sojourns = keep_rows(sojourns, kept)
+    unused = [h for index, h in enumerate(source.headers) if h and index not in roles.used]
+    if unused and source.from_file:
+        source.notes.append(f"Columns not used: {', '.join(unused[:20])}.")
+    origin = {"notes": source.notes + label_notes(sojourns.states), "time_unit": unit}
+    return Reading(sojourns, names, origin)
+
+
+def _states(source: Source, roles: Roles, censored: Array) -> tuple[Array, Array, Array | None]:
+    columns = [source.column(roles.state)]
+    if roles.next_state is not None:
+        columns.append(source.column(roles.next_state))
+        if censored.any():
+            _check_censored_targets(source, roles, columns[1], censored)
+            columns[1] = columns[1].mask(censored)
+    for index, column in zip((roles.state, roles.next_state), columns, strict=False):
+        if column.dtype.kind == "f" and index is not None:
+            source.refuse(
+                np.isinf(column.to_numpy(float, na_value=np.nan)), index, "a state cannot be {}."
+            )
+    states, codes = code_states(source, columns)
+    refuse_stray_rows(source, roles.state, states, codes[0])
+    return states, codes[0], np.where(codes[1] < 0, UNKNOWN, codes[1]) if len(codes) > 1 else None
+
+
+def _check_censored_targets(
+    source: Source, roles: Roles, targets: pd.Series, censored: Array
+) -> None:
+    named = targets.notna().to_numpy()
+    if roles.censored is not None and (~censored).any() and (named == censored).all():
+        source.refuse(
+            censored,
+            roles.censored,
+            "only the rows marked as censored have a next state, so the coding looks reversed. "
+            "Give the value that means censored with the option censored_value.",
+        )
+    if (named & censored).any():
+        source.notes.append(
+            f"The next state of {(named & censored).sum():,} censored row(s) was ignored."
+        )
+
+
+def _durations(source: Source, column: int, times: Array, unit: str | None) -> Array:
+    if times.dtype.kind == "M":
+        source.refuse(
+            np.ones(1, bool),
+            column,
+            "{} is a time stamp, not a duration. Name this column with the option time.",
+        )
+    duration = times if times.dtype.kind == "f" else in_unit(times, unit)
+    source.refuse(
+        duration < 0, column, "the duration {} is negative. Correct it, or remove the row."
+    )
+    return duration + 0.0  # a copy, with no negative zero
+
+
+def _land_on_exits(
+    source: Source, column: int, duration: Array, exits: Array, noise: float
+) -> Array:
+    source.refuse(
+        duration > exits * (1 + EXIT_TOLERANCE) + noise,
+        column,
+        lambda row: (
+            f"the duration {duration[row]:.12g} is beyond the exit time {exits[row]:.12g} of "
+            "its state. Correct one of them; a forced jump lasts exactly the exit time."
+        ),
+    )
+    return np.where(duration >= exits * (1 - EXIT_TOLERANCE) - noise, exits, duration)

@@ -1,0 +1,1 @@
+"""Smoothers of events over exposure, shared by the estimators."""

@@ -1,0 +1,179 @@
+"""Loads a config, and checks all that can be checked before a job runs."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pdmp.bases import basis_size
+from pdmp.errors import InputError, require_choice, require_count
+from pdmp.estimators.flows import formula_flow
+from pdmp.estimators.methods import METHODS, check_options
+from pdmp.estimators.projection import choose_horizon
+from pdmp.limits import MAX_ROWS, MAX_STATES_PAIRWISE
+from pdmp.models.declared import build_model
+from pdmp.study.config_text import ConfigText, read_config_text, retype
+from pdmp.study.schema import validate
+
+Entry = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A model with one value for each parameter."""
+
+    label: str  # in tables: cell[steepness=4]
+    entry: Entry
+
+    @property
+    def folder(self) -> str:
+        return re.sub(r"[^A-Za-z0-9_.+-]+", "-", self.label).removesuffix("-" * ("[" in self.label))
+
+
+def load_config(paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Entry:
+    """Later files update earlier ones, and the overrides come last."""
+    texts = [read_config_text(Path(path)) for path in paths]
+    merged: Entry = {}
+    for values in [*(text.values for text in texts), retype(dict(overrides or {}))]:
+        merged = _merge(merged, values)
+    checker = _Checker(texts)
+    config = validate(merged, checker.blame)
+    checker.check(config)
+    return config
+
+
+def variants(name: str, entry: Entry) -> list[Variant]:
+    """A list of values for a parameter is a sweep."""
+    parameters = entry.get("parameters", {})
+    swept = {key: values for key, values in parameters.items() if isinstance(values, list)}
+    if not swept:
+        return [Variant(name, entry)]
+    found = []
+    for values in product(*swept.values()):
+        chosen = dict(zip(swept, values, strict=True))
+        label = ",".join(f"{key}={value}" for key, value in chosen.items())
+        found.append(Variant(f"{name}[{label}]", entry | {"parameters": parameters | chosen}))
+    return found
+
+
+def estimator_entry(config: Entry, name: str) -> Entry:
+    """A method's own name stands for that method with its defaults."""
+    require_choice("estimator", name, dict.fromkeys([*config["estimators"], *METHODS]))
+    return config["estimators"].get(name, {"method": name})
+
+
+def _merge(base: Any, update: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(update, dict)):
+        return update
+    return base | {key: _merge(base.get(key), value) for key, value in update.items()}
+
+
+class _Checker:
+    def __init__(self, texts: Sequence[ConfigText]) -> None:
+        self._texts = texts
+
+    def blame(self, keys: Sequence[Any], problem: str) -> InputError:
+        lines = [(text, text.line_of(keys)) for text in reversed(self._texts)]
+        text, line = next(((text, line) for text, line in lines if line), lines[0])
+        where = f"{text.path}{f', line {line}' if line else ''}"
+        return InputError(f"{where}, at {'.'.join(map(str, keys)) or 'the top'}: {problem}")
+
+    @contextmanager
+    def _at(self, *keys: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.blame(keys, str(error)) from None
+
+    def check(self, config: Entry) -> None:
+        for section in ("models", "estimators", "datasets"):
+            for name, entry in config[section].items():
+                if "file" in entry:
+                    with self._at(section, name, "file"):
+                        entry["file"] = self._find(entry["file"])
+        for name, entry in config["models"].items():
+            with self._at("models", name):
+                for variant in variants(name, entry) if "file" not in entry else []:
+                    build_model(variant.entry)
+        for name, entry in config["estimators"].items():
+            with self._at("estimators", name):
+                _check_estimator(entry)
+        for section, check in [("studies", _check_study), ("datasets", _check_dataset)]:
+            for name, entry in config[section].items():
+                for key in entry.keys() & {"models", "jumps", "estimators"}:
+                    entry[key] = entry[key] if isinstance(entry[key], list) else [entry[key]]
+                with self._at(section, name):
+                    check(config, entry)
+        with self._at("datasets"):
+            _refuse_twins([*config["studies"], *config["datasets"]])
+
+    def _find(self, file: str) -> str:
+        """From the working folder, or else from the config's."""
+        path = Path(file).expanduser()
+        places = [
+            path,
+            Path(file.replace("\\", "/")),
+            *(text.path.parent / path for text in self._texts),
+        ]
+        for place in places:
+            if place.is_file():
+                return str(place)
+        raise InputError(f"there is no file {file!r}, from this folder or from the config's.")
+
+
+def _check_estimator(entry: Entry) -> None:
+    if "file" in entry:
+        return
+    check_options(entry["method"], {key: entry[key] for key in entry.keys() - {"method"}})
+    basis_size(entry.get("basis", "spline"), entry.get("size", 9), 1)
+    choose_horizon(entry.get("horizon"), 1.0, lambda: 1.0)
+    _check_flow(entry)
+
+
+def _check_flow(entry: Entry) -> None:
+    if "flow" in entry:
+        formula_flow(entry["flow"] if isinstance(entry["flow"], dict) else {"x": entry["flow"]})
+
+
+def _check_study(config: Entry, study: Entry) -> None:
+    for name in study["models"]:
+        require_choice("model", name, config["models"])
+        states = config["models"][name].get("states", 0)
+        if study["checks"]:
+            count = states if isinstance(states, int) else len(states)
+            require_count("With checks, the number of states", count, MAX_STATES_PAIRWISE, 0)
+    _refuse_twins(
+        [v.folder for name in study["models"] for v in variants(name, config["models"][name])]
+    )
+    for jumps in study["jumps"]:
+        require_count("The number of jumps", jumps, MAX_ROWS)
+    _check_estimators(config, study)
+
+
+def _check_dataset(config: Entry, dataset: Entry) -> None:
+    _check_flow(dataset)
+    for entry in _check_estimators(config, dataset):
+        if "flow" in METHODS.get(entry.get("method", ""), ()) and "flow" not in entry | dataset:
+            raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
+
+
+def _check_estimators(config: Entry, owner: Entry) -> list[Entry]:
+    _refuse_twins(owner["estimators"])
+    entries = [estimator_entry(config, name) for name in owner["estimators"]]
+    for entry in entries:
+        listed = isinstance(owner["null_value"], list) and entry.get("method") == "projection"
+        if listed and len(owner["null_value"]) != entry.get("size", 9):
+            raise InputError(
+                "a list as null_value needs one number for each function of the basis."
+            )
+    return entries
+
+
+def _refuse_twins(names: Sequence[str]) -> None:
+    folded = [name.casefold() for name in names]
+    for name in names:
+        if folded.count(name.casefold()) > 1:
+            raise InputError(f"two entries would share the folder {name!r}. Rename one.")

@@ -1,0 +1,153 @@
+"""The report of a simulation study."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmp.labels import name_states
+from pdmp.output.page import Page, Provenance, write_page
+from pdmp.study.gathering import gather_cells, with_gain
+from pdmp.study.stagefile import StageFile
+
+_CELL = ["model", "n", "estimator"]
+
+
+def write_study_report(
+    target: str,
+    name: str,
+    provenance: Provenance,
+    accuracy: Sequence[str],
+    overall: Sequence[str],
+    rejections: Sequence[str],
+    checks: Sequence[str],
+    figures: Sequence[str],
+    tables: Sequence[str],
+) -> None:
+    study = provenance.settings["studies"][name]
+    by_state, together = gather_cells(accuracy), with_gain(gather_cells(overall))
+    headers = {path: StageFile(path).about for path in overall}
+    findings = _accuracy_findings(together)
+    warnings = _stage_notes(headers) + _accuracy_warnings(by_state, together, study["confidence"])
+    shown = {
+        "All states together": together.drop(
+            columns=["gain", "gain_mcse"] * (len(study["estimators"]) < 2)
+        ),
+        "By state": by_state.drop(columns=["std_error", "std_error_mcse", "width", "width_mcse"]),
+    }
+    if rejections:
+        tests = gather_cells(rejections)
+        by_order = tests.groupby([*_CELL, "p"], sort=False)[["rejection_rate", "reliable"]].mean()
+        shown["χ² tests, averaged over the pairs of states"] = by_order.reset_index()
+        warnings += _test_warnings(tests)
+    if checks:
+        shown["Against the exact theory"] = levels = gather_cells(checks)
+        findings += _level_findings(levels, study["level"])
+    made_by = sorted(
+        {", ".join(map(" ".join, header["versions"].items())) for header in headers.values()}
+    )
+    beside = [Path(path).name for path in tables if Path(path).parent == Path(target).parent]
+    description = [
+        f"{study['replicates']:,} simulated trajectories of "
+        f"{' and of '.join(f'{n:,}' for n in study['jumps'])} jumps from each model "
+        f"({', '.join(together['model'].unique())}), estimated with: "
+        f"{', '.join(study['estimators'])}. Intervals are meant to cover "
+        f"{100 * study['confidence']:g}%.",
+        f"Each replicate's random stream comes from the seed {provenance.settings['seed']}, the "
+        f"model's name, n and the replicate's number. Summarised by {' and by '.join(made_by)}.",
+        f"Full tables: {', '.join(beside)}.",
+    ]
+    write_page(
+        Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance), target
+    )
+
+
+def _cell(model: str, n: int, estimator: str) -> str:
+    return f"Model {model}, n = {n:,}, {estimator}"
+
+
+def _accuracy_findings(together: pd.DataFrame) -> list[str]:
+    findings = []
+    for _, part in together.groupby(["model", "n"], sort=False):
+        for rank, row in enumerate(part.itertuples()):
+            cell = _cell(row.model, row.n, row.estimator)
+            if np.isnan(row.rmse):
+                findings.append(f"{cell}: no error could be measured.")
+                continue
+            told = f"{cell}: the typical error (RMSE) is {row.rmse:.3g}"
+            told += f" ± {row.rmse_mcse:.1g}" * (row.rmse_mcse > 0)
+            if rank and np.isfinite(row.gain):
+                told += (
+                    f", {1 / row.gain:.0%} of that of {part['estimator'].iloc[0]}"
+                    if row.gain
+                    else ""
+                )
+            told += f"; the intervals hold the true rate {row.coverage:.1%} of the time" * (
+                row.coverage >= 0
+            )
+            findings.append(f"{told}.")
+    return findings
+
+
+def _accuracy_warnings(
+    by_state: pd.DataFrame, together: pd.DataFrame, confidence: float
+) -> list[str]:
+    warnings = []
+    for keys, part in by_state.groupby(_CELL, sort=False):
+        noise = np.sqrt(confidence * (1 - confidence) / part["replicates"])
+        faults = {
+            "the bias is over half the spread": part["bias"].abs()
+            > 0.5 * part["sd"] + 3 * part["bias_mcse"],
+            "the intervals cover too seldom": part["coverage"] < confidence - 0.02 - 3 * noise,
+        }
+        for fault, rows in faults.items():
+            if rows.any():
+                warnings.append(
+                    f"{_cell(*keys)}: {fault} at {name_states(part['state'][rows].to_numpy())}."
+                )
+    for row in together[together["missing"] > 0].itertuples():
+        warnings.append(
+            f"{_cell(row.model, row.n, row.estimator)}: {row.missing:.1%} of the estimates are "
+            "missing, mostly where a state was visited less than twice. The measures use the "
+            "others."
+        )
+    return warnings
+
+
+def _stage_notes(headers: Mapping[str, Any]) -> list[str]:
+    notes = []
+    for path, header in headers.items():
+        notes += [
+            f"Model {header['settings']['model']['label']}: {note}"
+            for note in header["model_notes"]
+        ]
+        notes += [
+            f"Estimator {Path(path).parent.name}: {note}" for note in header["estimator_notes"]
+        ]
+    return list(dict.fromkeys(notes))
+
+
+def _test_warnings(tests: pd.DataFrame) -> list[str]:
+    return [
+        f"{_cell(*keys)}: {1 - share:.0%} of the χ² tests are not reliable, since their pair has "
+        "few jumps or its risk set empties before the horizon."
+        for keys, share in tests.groupby(_CELL, sort=False)["reliable"].mean().items()
+        if share < 0.95
+    ]
+
+
+def _level_findings(levels: pd.DataFrame, level: float) -> list[str]:
+    findings = []
+    for keys, part in levels.dropna(subset="level").groupby(_CELL, sort=False):
+        told = (
+            f"{_cell(*keys)}: at level {100 * level:g}% the χ² test rejects the true θ in "
+            f"{part['level'].min():.1%} to {part['level'].max():.1%} of cases, depending on the "
+            "state"
+        )
+        if (known := part["reliable_level"].notna()).any():
+            pooled = np.average(part["reliable_level"][known], weights=part["reliable"][known])
+            told += f", and in {pooled:.1%} over the reliable tests"
+        findings.append(f"{told}.")
+    return findings

@@ -1,0 +1,14 @@
+# The libraries of each rule, for --use-conda. pdmp itself is found where it is installed, not
+# editable, beside Snakemake.
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - jinja2>=3.1
+  - jsonschema>=4.18
+  - matplotlib-base>=3.10
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.3
+  - pyarrow>=18
+  - pyyaml>=6.0
+  - scipy>=1.17

@@ -1,0 +1,148 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The config of a pdmp workflow. docs/config.md explains each key.
+type: object
+additionalProperties: false
+properties:
+  seed: {type: integer, minimum: 0, default: 1}
+  keep_intermediates: {type: boolean, default: true}
+  models: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/model"}, default: {}}
+  estimators: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/estimator"}, default: {}}
+  studies: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/study"}, default: {}}
+  datasets: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/dataset"}, default: {}}
+
+$defs:
+  # Names become folders.
+  named:
+    type: object
+    propertyNames: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_-]{0,59}(?![\\s\\S])"}
+  names: {type: [string, array], items: {type: string}, minItems: 1, uniqueItems: true}
+  probability: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  formula: {type: [string, number]}
+  formula_by_mode: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
+  motion: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula_by_mode"}}
+  position: {type: [number, string, array], items: {$ref: "#/$defs/formula"}}
+  null_value: {type: [number, array], items: {type: number}}
+  parameters:
+    type: object
+    propertyNames: {type: string}
+    additionalProperties:
+      type: [number, string, boolean, array]
+      items: {type: [number, string, boolean]}
+      minItems: 1
+      uniqueItems: true
+
+  model:
+    type: object
+    if: {required: [file]}
+    then:
+      additionalProperties: false
+      properties:
+        file: {type: string}
+        function: {type: string}
+        parameters: {$ref: "#/$defs/parameters"}
+    else:
+      if: {required: [type]}
+      then:
+        additionalProperties: false
+        required: [rate]
+        properties:
+          type: {enum: [tcp]}
+          rate: {$ref: "#/$defs/formula"}
+          states: {type: integer, minimum: 1}
+          parameters: {$ref: "#/$defs/parameters"}
+      else:
+        additionalProperties: false
+        required: [states, rate, kernel]
+        properties:
+          type: false
+          file: false
+          states:
+            type: [array, object]
+            items: {$ref: "#/$defs/position"}
+            additionalProperties: {$ref: "#/$defs/position"}
+            minItems: 1
+            minProperties: 1
+          coordinates: {type: array, items: {type: string}, minItems: 1}
+          modes: {type: array, items: {type: string}}
+          flow: {$ref: "#/$defs/motion"}
+          vector_field: {$ref: "#/$defs/motion"}
+          rate: {$ref: "#/$defs/formula_by_mode"}
+          kernel: {$ref: "#/$defs/formula_by_mode"}
+          exit_time: {$ref: "#/$defs/formula_by_mode"}
+          boundary: {$ref: "#/$defs/formula_by_mode"}
+          parameters: {$ref: "#/$defs/parameters"}
+
+  estimator:
+    type: object
+    if: {required: [file]}
+    then:
+      additionalProperties: false
+      properties:
+        file: {type: string}
+        function: {type: string}
+        options: {type: object, propertyNames: {type: string}}
+    else:
+      additionalProperties: false
+      required: [method]
+      properties:
+        file: false
+        method: {type: string}
+        basis: {type: string}
+        size: {type: [integer, string]}
+        horizon: {type: [number, string]}
+        flow: {$ref: "#/$defs/formula_by_mode"}
+        coordinate: {type: [string, integer]}
+
+  study:
+    type: object
+    additionalProperties: false
+    required: [models, jumps, replicates]
+    properties:
+      models: {$ref: "#/$defs/names"}
+      jumps:
+        type: [integer, array]
+        minimum: 2
+        items: {type: integer, minimum: 2}
+        minItems: 1
+        uniqueItems: true
+      replicates: {type: integer, minimum: 1, maximum: 10000000}
+      estimators: {$ref: "#/$defs/names", default: [adaptive]}
+      batch_size: {type: integer, minimum: 1}
+      confidence: {$ref: "#/$defs/probability", default: 0.95}
+      level: {$ref: "#/$defs/probability", default: 0.05}
+      null_value: {$ref: "#/$defs/null_value", default: 0}
+      curves: {type: boolean, default: false}
+      checks: {type: boolean, default: false}
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [file]
+    properties:
+      file: {type: string}
+      credit: {type: string}
+      estimators: {$ref: "#/$defs/names", default: [adaptive]}
+      confidence: {$ref: "#/$defs/probability", default: 0.95}
+      level: {$ref: "#/$defs/probability", default: 0.05}
+      null_value: {$ref: "#/$defs/null_value", default: 0}
+      flow: {$ref: "#/$defs/formula_by_mode"}
+      # The options of pdmp.read_jumps.
+      state: {type: string}
+      duration: {type: string}
+      next_state: {type: string}
+      time: {type: string}
+      censored: {type: string}
+      trajectory: {type: [string, array], items: {type: string}}
+      exit_time: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
+      censored_value: {type: [string, number, boolean]}
+      same_state_censored: {type: boolean}
+      end: {type: [string, number]}
+      time_unit: {type: string}
+      date_order: {enum: [day-first, month-first]}
+      quantize: {type: integer, minimum: 1}
+      quantize_method: {enum: [lloyd, quantiles]}
+      cuts: {type: array, items: {type: number}}
+      encoding: {type: string}
+      delimiter: {type: string}
+      decimal: {enum: [".", ","]}
+      sheet: {type: string}
