@@ -1,4 +1,4 @@
-"""Runs every study and data set of the config. docs/architecture.md shows the rule graph."""
+# Runs every study and data set of the config. docs/architecture.md shows the rule graph.
 
 from snakemake.utils import min_version
 

@@ -65,10 +65,10 @@ class RiskSet:
         counts = np.searchsorted(self.event_times, edges[1:] * (1 + 1e-9), side="right")
         return np.diff(counts, prepend=0)
 
-    def curve_times(self, end: float) -> Array:
+    def curve_times(self, end: float, geometric: bool = False) -> Array:
         """From 0 to the end: evenly, or geometrically where the durations span decades."""
-        if not 0 < 30 * self.typical <= end:
+        if not (geometric or 0 < 30 * self.typical <= end):
             return np.linspace(0, end, CURVE_POINTS)
-        first = self._positive[len(self._positive) // 500]
+        first = min(self._positive[len(self._positive) // 500], self.typical / 10)
         count = int(np.clip(_POINTS_PER_DECADE * np.log10(end / first), CURVE_POINTS, 800))
         return np.append(0.0, np.geomspace(first, end, count))

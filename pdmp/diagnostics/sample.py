@@ -81,7 +81,8 @@ def _endings(evidence: Evidence) -> list[str]:
         notes.append(
             f"{censored:,} of {counting.jumps:,} sojourns are censored. They count as time at "
             "risk, on the assumption that the end of observation says nothing of the next jump. "
-            "Transition probabilities are Aalen–Johansen estimates."
+            "Transition probabilities are Aalen–Johansen estimates: what a row lacks of 1 is the "
+            "chance of no jump by the longest time seen."
         )
     if unknown:
         notes.append(

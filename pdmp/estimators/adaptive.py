@@ -31,7 +31,8 @@ class _StateHazard:
     smooth: SmoothRate
 
     def times(self) -> Array:
-        return self.risk.curve_times(self.risk.reach)
+        # An even grid would step over what a fit on log time has found near 0.
+        return self.risk.curve_times(self.risk.reach, self.smooth.spans_decades)
 
     def at(self, times: Array) -> Table:
         return self.smooth.at(times, banded=len(times) > 1)

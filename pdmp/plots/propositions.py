@@ -135,11 +135,11 @@ def _quantiles(axes: Axes, values: pd.Series, look: dict[str, Any]) -> None:
 
 def _levels(axes: Axes, by_state: pd.DataFrame, column: str, level: float, title: str) -> None:
     places = place_states(axes, by_state["state"].tolist())
-    look: dict[str, Any]
-    for name, look in [
-        (column, {"fmt": ".", "color": "black"}),
-        (f"reliable_{column}", {"fmt": "o", "color": BLUE, "mfc": "none"}),
-    ]:
+    looks: dict[str, dict[str, Any]] = {
+        column: {"fmt": ".", "color": "black"},
+        f"reliable_{column}": {"fmt": "o", "color": BLUE, "mfc": "none"},
+    }
+    for name, look in looks.items():
         axes.errorbar(places, by_state[name], 2 * by_state[f"{name}_mcse"], linewidth=0.8, **look)
     axes.axhline(level, color=GREY, linewidth=0.8)
     axes.set(

@@ -23,7 +23,7 @@ def chosen_states(fit: "Fit", codes: Array, most: int = MOST_PANELS) -> Array:
 def title_for(fit: "Fit", code: int) -> str:
     name = f"State {text(fit._sojourns.states[code], 20)}"
     if fit.grid is not None:
-        name = f"States {fit.grid['lower'][code]:.3g} to {fit.grid['upper'][code]:.3g}"
+        name = f"{fit.grid['lower'][code]:.3g} to {fit.grid['upper'][code]:.3g}"
     return f"{name} (n = {fit._evidence.counting.visits[code]:,})"
 
 

@@ -87,6 +87,12 @@ class SmoothRate:
     members: Sequence[_Member] = ()
     weights: Sequence[float] = ()  # of the members; the constant has the rest
 
+    @property
+    def spans_decades(self) -> bool:
+        """Whether most of the weight is on an axis that is logarithmic over a factor of 25."""
+        pairs = zip(self.members, self.weights, strict=True)
+        return any(weight > 0.5 and member.axis.span > np.log(50) for member, weight in pairs)
+
     def at(self, x: Array, banded: bool = True) -> Table:
         names = INTERVAL + BAND * banded
         if not self.members:
@@ -99,6 +105,8 @@ class SmoothRate:
         rate = shares @ rates
         error = np.sqrt(shares @ (variances + (rates - rate) ** 2))
         bounds = np.average(rows[:, 2:], axis=0, weights=self.weights)
+        # However fast a logarithm falls, the data rule out no more than if there were no jump.
+        bounds[1::2] = np.maximum(bounds[1::2], -np.log((1 - self.confidence) / 2) / self.events)
         # The interval holds whatever the smoothness, so it also caps the bias of the estimate.
         rate = np.clip(rate, bounds[0], bounds[1])
         mean = self.events / self.exposure

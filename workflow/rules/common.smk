@@ -1,4 +1,4 @@
-"""The checked config, and the paths that the rules share."""
+# The checked config, and the paths that the rules share.
 
 import re
 import sys
@@ -22,9 +22,14 @@ def lock_folder():
 
 
 # Read here, not by `configfile:`, so that a user's file replaces the default and faults name a line.
-DEFAULT_CONFIG = Path("config.yaml") if Path("config.yaml").exists() else Path(workflow.basedir, "config.yaml")
+DEFAULT_CONFIG = (
+    Path("config.yaml") if Path("config.yaml").exists() else Path(workflow.basedir, "config.yaml")
+)
 CONFIG_FILES = workflow.overwrite_configfiles or [DEFAULT_CONFIG]
-PLAN = Plan(or_exit(load_config, CONFIG_FILES, workflow.config_settings.config), Path(workflow.basedir, "scripts"))
+PLAN = Plan(
+    or_exit(load_config, CONFIG_FILES, workflow.config_settings.config),
+    Path(workflow.basedir, "scripts"),
+)
 config.update(PLAN.config)
 
 ENVIRONMENT = "../envs/libraries.yaml"
@@ -68,19 +73,28 @@ def bulky(path):
 
 def figure(path, caption):
     """PNG and PDF. The PNG goes into `snakemake --report`."""
-    png = report(f"{path}.png", caption=f"../report/{caption}.rst", category="{name}", subcategory="Figures")
+    png = report(
+        f"{path}.png", caption=f"../report/{caption}.rst", category="{name}", subcategory="Figures"
+    )
     return [png, f"{path}.pdf"]
 
 
 def jumps_if_needed(wildcards):
     """Only an estimator from the user's file reads the jump table itself."""
-    return f"{UNIT}/jumps.parquet".format(**wildcards) if PLAN.method(wildcards.estimator) == "custom" else []
+    return (
+        f"{UNIT}/jumps.parquet".format(**wildcards)
+        if PLAN.method(wildcards.estimator) == "custom"
+        else []
+    )
 
 
 def batch_files(kind):
     def paths(wildcards):
         count = len(PLAN.batches(wildcards.name, wildcards.n))
-        return [f"{BATCH}/{{estimator}}/{kind}.parquet".format(batch=b, **wildcards) for b in range(count)]
+        return [
+            f"{BATCH}/{{estimator}}/{kind}.parquet".format(batch=b, **wildcards)
+            for b in range(count)
+        ]
 
     return paths
 
@@ -90,8 +104,12 @@ def cell_files(kind):
 
     def paths(wildcards):
         tested = kind not in ("accuracy", "overall", "sample")
-        cells = PLAN.cells(wildcards.name, wildcards.get("model"), wildcards.get("estimator"), tested)
-        return [f"{CELL}/{kind}.parquet".format(name=wildcards.name, **vars(cell)) for cell in cells]
+        cells = PLAN.cells(
+            wildcards.name, wildcards.get("model"), wildcards.get("estimator"), tested
+        )
+        return [
+            f"{CELL}/{kind}.parquet".format(name=wildcards.name, **vars(cell)) for cell in cells
+        ]
 
     return paths
 
@@ -117,7 +135,9 @@ def figures_of(name, suffixes=("png",)):
     if name in PLAN.studies:
         stems = PLAN.study_figures(name)
     else:
-        stems = [f"{each}/{kind}" for each in PLAN.datasets[name]["estimators"] for kind in FIT_FIGURES]
+        stems = [
+            f"{each}/{kind}" for each in PLAN.datasets[name]["estimators"] for kind in FIT_FIGURES
+        ]
     return [f"results/{name}/figures/{stem}.{suffix}" for stem in stems for suffix in suffixes]
 
 
@@ -126,7 +146,9 @@ def tables_of(name):
         return [f"results/{name}/{table}.csv" for table in PLAN.dataset_tables(name)]
     tables = PLAN.study_tables(name)
     if PLAN.studies[name]["checks"]:
-        tables += [f"theory/{model}/{table}" for model in PLAN.models[name] for table in THEORY_TABLES]
+        tables += [
+            f"theory/{model}/{table}" for model in PLAN.models[name] for table in THEORY_TABLES
+        ]
     return [f"results/{name}/{table}.csv" for table in tables]
 
 

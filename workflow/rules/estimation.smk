@@ -1,4 +1,4 @@
-"""From jumps to rates and tests. Later stages have priority, so bulky files can go early."""
+# From jumps to rates and tests. Later stages have priority, so bulky files can go early.
 
 
 rule count_processes:

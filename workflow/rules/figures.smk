@@ -1,4 +1,4 @@
-"""Figures, each as PNG and PDF."""
+# Figures, each as PNG and PDF.
 
 
 rule plot_model:

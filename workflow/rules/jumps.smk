@@ -1,4 +1,4 @@
-"""Where jumps come from: a model, or a user's file."""
+# Where jumps come from: a model, or a user's file.
 
 
 rule check_model:

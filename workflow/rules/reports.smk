@@ -1,4 +1,4 @@
-"""One self-contained page for each study and data set."""
+# One self-contained page for each study and data set.
 
 
 rule report_study:

@@ -1,4 +1,4 @@
-"""Summaries over replicates, the exact theory, and the final tables."""
+# Summaries over replicates, the exact theory, and the final tables.
 
 
 rule summarise_rates:
@@ -39,7 +39,9 @@ rule summarise_tests:
         mem_mb=memory,
         runtime=minutes,
     params:
-        settings=lambda wildcards: PLAN.simulation(wildcards) | PLAN.estimation(wildcards) | PLAN.testing(wildcards),
+        settings=lambda wildcards: PLAN.simulation(wildcards)
+        | PLAN.estimation(wildcards)
+        | PLAN.testing(wildcards),
         replicates=lambda wildcards: PLAN.studies[wildcards.name]["replicates"],
         code=PLAN.code("summarise_tests"),
     script:
@@ -97,7 +99,12 @@ rule tabulate_study:
     input:
         cells=cells_of_table,
     output:
-        table=report("results/{name}/{table}.csv", caption="../report/table.rst", category="{name}", subcategory="Tables"),
+        table=report(
+            "results/{name}/{table}.csv",
+            caption="../report/table.rst",
+            category="{name}",
+            subcategory="Tables",
+        ),
     log:
         "results/{name}/logs/tabulate_study/{table}.log",
     wildcard_constraints:
@@ -119,7 +126,12 @@ rule tabulate_dataset:
     input:
         stages=observed_files,
     output:
-        table=report("results/{name}/{table}.csv", caption="../report/table.rst", category="{name}", subcategory="Tables"),
+        table=report(
+            "results/{name}/{table}.csv",
+            caption="../report/table.rst",
+            category="{name}",
+            subcategory="Tables",
+        ),
     log:
         "results/{name}/logs/tabulate_dataset/{table}.log",
     wildcard_constraints:
