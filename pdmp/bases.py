@@ -15,6 +15,8 @@ from pdmp.smoothing.bsplines import bsplines
 BASES = ("spline", "legendre", "fourier", "cosine")
 # From m points of [0, 1] to a (size, m) array.
 Basis = Callable[[Array], Array]
+# Up to this size, truncated powers lose under 1e-11 and are quicker to evaluate than B-splines.
+_WELL_CONDITIONED = 10
 
 
 def basis_size(name: str, size: Any, jumps: int) -> int:
@@ -33,16 +35,25 @@ def basis_size(name: str, size: Any, jumps: int) -> int:
 def make_basis(name: str, size: int) -> Basis:
     if name == "spline" and size > 4:
         transform = _orthonormal_splines(size)
-        return lambda points: transform @ bsplines(points, size)
+        if size > _WELL_CONDITIONED:
+            return lambda points: transform @ bsplines(points, size)
+        grid = np.linspace(0, 1, 10 * size)
+        wanted = transform @ bsplines(grid, size)
+        direct = np.linalg.lstsq(truncated_powers(size, grid).T, wanted.T)[0].T
+        return lambda points: direct @ truncated_powers(size, points)
     # Up to size 4 the paper's splines have no knot, and Gram-Schmidt gives Legendre.
     return partial({"fourier": _fourier, "cosine": _cosine}.get(name, _legendre), size)
 
 
 def truncated_powers(size: int, points: Array) -> Array:
     """The paper's splines before Gram-Schmidt."""
-    knots = np.arange(1, size - 3) / max(size - 3, 1)
-    powers = points ** np.arange(min(size, 4))[:, None]
-    return np.vstack([powers, np.maximum(points - knots[:, None], 0) ** 3])
+    values = np.empty((max(size, 4), len(points)))
+    values[0], values[1] = 1, points
+    np.multiply(points, points, out=values[2])
+    past = np.maximum(points - np.c_[: len(values) - 3] / (len(values) - 3), 0)
+    np.multiply(past, past, out=values[3:])
+    values[3:] *= past
+    return values[:size]
 
 
 def _legendre(size: int, points: Array) -> Array:

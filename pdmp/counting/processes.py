@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -97,11 +98,16 @@ def count_processes(sojourns: Sojourns) -> Counting:
     """One sort; Y is then a rank."""
     targets = len(sojourns.states) + 2
     # The two negative codes wrap round, and so sort last.
-    wrapped = np.where(sojourns.next_state < 0, sojourns.next_state + targets, sojourns.next_state)
-    key = sojourns.state.astype(np.int64) * targets + wrapped
-    order = order_by(key, sojourns.duration)
+    key = sojourns.state * np.int64(targets) + sojourns.next_state
+    key[sojourns.next_state < 0] += targets
+    few_pairs = len(sojourns.states) * targets < len(key) / 20
+    order = order_by(key, None if few_pairs else sojourns.duration)
     key, time = key[order], sojourns.duration[order]
-    pair_bounds, row_bounds = run_starts(key), run_starts(key, time)
+    pair_bounds = run_starts(key)
+    if few_pairs:  # sorting values in place is several times faster than finding their order
+        for first, stop in pairwise(pair_bounds.tolist()):
+            time[first:stop].sort()
+    row_bounds = run_starts(key, time)
     pair_state, pair_next = np.divmod(key[pair_bounds[:-1]], targets)
     pair_next[pair_next >= targets + UNKNOWN] -= targets
     starts = np.searchsorted(row_bounds, pair_bounds)

@@ -37,7 +37,7 @@ def broken_assumptions(
 
 
 def _faults(course: Course, flow: Callable[[Array, Array], Array]) -> dict[str, bool]:
-    possible = course.next_state_weights(course.probed_times) > 0
+    possible = course.kernel(course.orbit(course.probed_times)).T > 0
     bounded = course.exit_time < np.inf
     return {
         "unbounded": not bounded,

@@ -45,7 +45,7 @@ class Course:
                 f"{np.exp(-self.hazard.total):.3g}: the rate vanishes and there is no boundary. "
                 "Give the state an exit time, or a rate whose integral diverges."
             )
-        self.next_state_weights(self.probed_times)
+        self.cumulated_weights(self.probed_times)
 
     @cached_property
     def probed_times(self) -> Array:
@@ -87,10 +87,11 @@ class Course:
             )
         return np.where(rates >= 0, rates, np.nan)
 
-    def next_state_weights(self, times: Array) -> Array:
-        """The kernel's (states, m) weights for jumps at these times."""
+    def cumulated_weights(self, times: Array) -> Array:
+        """The kernel's (states, m) weights for jumps at these times, summed down the states."""
         weights = self.kernel(self.orbit(times)).T
-        totals = weights.sum(axis=0)
+        cumulated = _cumulate(weights)
+        totals = cumulated[-1]
         if not (weights.min() >= 0 and totals.min() > 0 and totals.max() < np.inf):
             bad = ~((weights >= 0).all(axis=0) & (totals > 0) & (totals < np.inf))
             first = np.flatnonzero(bad)[times[bad].argmin()]
@@ -99,7 +100,7 @@ class Course:
                 f"The kernel's weights {fault} for a jump from state {self.name} at time "
                 f"{times[first]:.6g}. They must be finite, not negative, and not all 0."
             )
-        return weights
+        return cumulated
 
     def _refuse_poles(self) -> None:
         """A closed form such as x/(1 - x·t) passes through infinity between any two probes."""
@@ -121,3 +122,14 @@ class Course:
         if positions.dtype.kind != "f":
             return np.zeros(len(times))
         return np.abs(positions.reshape(len(times), -1)).max(axis=1)
+
+
+def _cumulate(weights: Array) -> Array:
+    if len(weights) > 64:
+        return np.cumsum(weights, axis=0)
+    # Row by row is several times faster than cumsum down a short axis.
+    cumulated = np.empty(weights.shape)
+    cumulated[0] = weights[0]
+    for row in range(1, len(weights)):
+        np.add(cumulated[row - 1], weights[row], out=cumulated[row])
+    return cumulated

@@ -50,26 +50,28 @@ class CumulativeHazard:
     def invert(self, levels: Array) -> Array:
         """The times at which Λ reaches the levels; the end of the table where it never does."""
         scale, quintics, unfit = self._fast_inverse
-        scaled = np.minimum(np.sqrt(levels) * scale, _CELLS)
+        scaled = np.sqrt(levels) * scale
         cell = scaled.astype(np.intp)
-        times = horner(quintics.take(cell, axis=1), scaled - cell)
-        forced = levels >= self.total
-        slow = unfit[cell] & ~forced
-        if slow.any():
-            times[slow] = self._solve(levels[slow])
-        return np.where(forced, self.end, np.clip(times, 0, self.end))
+        scaled -= cell
+        times = horner(quintics.take(cell, axis=1, mode="clip"), scaled)
+        if (slow := unfit.take(cell, mode="clip")).any():
+            times[slow] = self._solve(np.minimum(levels[slow], self.total))
+            times[levels >= self.total] = self.end
+        return times.clip(0, self.end, out=times)
 
     @cached_property
     def _fast_inverse(self) -> tuple[float, Array, Array]:
         """Cells per unit of √Λ, each cell's quintic, and the cells where it misses TOLERANCE."""
-        scale = _CELLS / np.sqrt(np.clip(self.total, 1e-300, _TABULATED))
+        scale = _CELLS / np.sqrt(np.clip(self.total, 1e-24, _TABULATED))
         cells = np.arange(_CELLS)
         times = self._solve(((cells + _FITTED[:, None]) / scale).ravel() ** 2)
         quintics = _TO_QUINTIC @ times.reshape(-1, _CELLS)
         guessed = np.maximum(np.vander(_CHECKED, 6, increasing=True) @ quintics, 0)
         misses = self(guessed.ravel()) - ((cells + _CHECKED[:, None]) / scale).ravel() ** 2
         unfit = np.abs(misses).reshape(-1, _CELLS).max(axis=0) > TOLERANCE / 4
-        return scale, np.pad(quintics, [(0, 0), (0, 1)]), np.append(unfit, True)
+        # One more cell takes all higher levels: forced jumps, unless the table goes on.
+        beyond = np.c_[[self.end, 0, 0, 0, 0, 0]]
+        return scale, np.hstack([quintics, beyond]), np.append(unfit, self.total > _TABULATED)
 
     def _solve(self, levels: Array) -> Array:
         """Newton's method, kept inside a bracket."""

@@ -5,7 +5,6 @@ state, and the chain then walks through the pools.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,11 +62,13 @@ def simulate_sojourns(model: Model, n: int, seed: Any, start: Any = None) -> Soj
         pools[state] = iter(targets.tobytes() if targets.itemsize == 1 else targets.tolist())
         # The list feeds on itself, which keeps the walk in C. It stops at an empty pool.
         leg = [state]
-        leg.extend(islice(map(next, map(pools.__getitem__, leg)), n - done))
-        legs.append((np.frombuffer(bytes(leg), np.uint8) if count <= 256 else np.array(leg))[1:])
+        leg.extend(map(next, map(pools.__getitem__, leg)))
+        legs.append(
+            (np.frombuffer(bytearray(leg), np.uint8) if count <= 256 else np.array(leg))[1:]
+        )
         state = leg[-1]
         done += len(leg) - 1
-    chain = np.concatenate(legs)
+    chain = np.concatenate(legs)[: n + 1]
     visits = np.bincount(chain[:-1], minlength=count)
     used = [np.concatenate(pool)[:m] for pool, m in zip(drawn, visits, strict=True) if m]
     duration = np.empty(n)
@@ -95,18 +96,7 @@ def _draw(
     for first in range(0, size, step):
         block = slice(first, first + step)
         durations[block] = course.hazard.invert(levels[block])
-        cumulated = _cumulate(course.next_state_weights(durations[block]))
+        cumulated = course.cumulated_weights(durations[block])
         passed = cumulated[:-1] <= uniforms[block] * cumulated[-1]
         targets[block] = passed.view(np.uint8).sum(axis=0, dtype=targets.dtype)
     return durations, targets
-
-
-def _cumulate(weights: Array) -> Array:
-    if len(weights) > 64:
-        return np.cumsum(weights, axis=0)
-    # Row by row is several times faster than cumsum down a short axis.
-    cumulated = np.empty(weights.shape)
-    cumulated[0] = weights[0]
-    for row in range(1, len(weights)):
-        np.add(cumulated[row - 1], weights[row], out=cumulated[row])
-    return cumulated

@@ -40,9 +40,10 @@ def from_column(
         "the exit time {} is not positive. Leave the cell empty for no boundary.",
     )
     by_state = np.full(len(states) + 1, np.inf)  # the last is for a log's rows with no state
-    by_state[state[::-1]] = by_row[::-1]
-    expected = by_state[state]
-    if (by_row != expected).any():
+    by_state[state] = by_row
+    if (by_row != by_state[state]).any():
+        by_state[state[::-1]] = by_row[::-1]
+        expected = by_state[state]
         source.refuse(
             ~np.isclose(by_row, expected, rtol=EXIT_TOLERANCE, atol=0),
             column,

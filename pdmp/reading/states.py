@@ -19,7 +19,8 @@ _NAME = r"^(0\d+|\d{16,})$"
 
 def code_states(source: Source, columns: list[pd.Series]) -> tuple[Array, list[Array]]:
     """The sorted labels, and each column as codes into them, with -1 for an empty cell."""
-    found = [_distinct(column) for column in columns]
+    found = [_distinct(columns[0])]
+    found += [_shifted(columns[0], other, *found[0]) or _distinct(other) for other in columns[1:]]
     values = [distinct for _, distinct in found if len(distinct)]
     if not values:
         return np.empty(0), [codes for codes, _ in found]
@@ -43,6 +44,18 @@ def code_states(source: Source, columns: list[pd.Series]) -> tuple[Array, list[A
         np.append(code_of[low:high], -1)[codes]
         for (codes, _), low, high in zip(found, bounds, bounds[1:], strict=False)
     ]
+
+
+def _shifted(
+    first: pd.Series, second: pd.Series, codes: Array, distinct: pd.Series
+) -> tuple[Array, pd.Series] | None:
+    """In one trajectory the next states repeat the states, so they need no second hashing."""
+    if first.dtype != second.dtype or first.dtype != np.float64:
+        return None
+    states, following = first.to_numpy(), second.to_numpy()
+    if not np.array_equal(states[1:], following[:-1]) or np.isnan(following[-1]):
+        return None
+    return np.append(codes[1:], len(distinct)), pd.Series(np.append(distinct, following[-1]))
 
 
 def _distinct(column: pd.Series) -> tuple[Array, pd.Series]:

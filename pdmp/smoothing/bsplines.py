@@ -11,7 +11,7 @@ _PIECE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) 
 def bsplines(points: Array, size: int) -> Array:
     """The (size, m) values at m points of [0, 1].
 
-    Twice as fast as SciPy's design matrix on this hot path, and without its half-second import.
+    SciPy has these too, but its import would add half a second to every job.
     """
     count = len(points)
     scaled = points * (size - 3)
