@@ -46,7 +46,7 @@ def _bin(risk: RiskSet, step: float) -> Bins:
         stretched.grid(max(_BINS, int(12 * stretched.span))), np.linspace(0, end, _BINS)
     )
     edges = _between_ties(edges, risk, step)
-    return Bins(edges, risk.events(edges), risk.exposure(edges), stretched)
+    return Bins(edges, risk.events(edges), risk.exposure(edges), stretched, risk.typical)
 
 
 def _shortest_scale(risk: RiskSet, step: float, end: float) -> float:

@@ -71,7 +71,7 @@ class _Profile:
         edges[1:-1] -= 1e-6 * np.diff(edges)[:-1]
         self.edges = edges
         self.events, self.exposure = occupation.events(edges), occupation.exposure(edges)
-        bins = Bins(edges, self.events, self.exposure, self.axis)
+        bins = Bins(edges, self.events, self.exposure, self.axis, typical=high - low)
         (self.smooth,) = smooth_rates([bins], confidence)
         # A stretch that only one sojourn explored is no estimate, nor one that none did.
         self._seen = (self.exposure > 0) & _shared(occupation, edges)

@@ -1,7 +1,8 @@
 """Smooth rates from binned events and exposure, with intervals and simultaneous bands.
 
-The hypotheses are a constant, a spline for the rate, and a spline for its logarithm on a stretched
-axis, each spline at every strength of penalty. The estimate averages them by posterior weight.
+The hypotheses are a constant, a spline for the rate, and two splines for its logarithm, on a mildly
+and on a finely stretched axis; each spline at every strength of penalty. The estimate averages
+them by posterior weight.
 """
 
 import math
@@ -21,8 +22,9 @@ from pdmp.smoothing.pspline import PRIOR, VARIANCE_FLOOR, Spline
 _FEWEST_EVENTS = 10  # fewer can only support a constant
 _NEGLIGIBLE = 1e-3
 _SLOPE_COST = 1.25  # in log likelihood: a little above Akaike's 1
-# The logarithm is the last resort: it is noisier at the ends, and cannot reach a rate of 0.
-_LOG_ODDS = 1e-3
+# Of the three splines. The finest is the last resort: it is the noisiest at the ends.
+_SPLINE_PRIOR = np.array([0.7, 0.3, 1e-3])
+_SINKING = 0.65
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Bins:
     events: Array
     exposure: Array
     stretched: Axis
+    typical: float  # the width of the mildly stretched axis
+
+    @property
+    def centres(self) -> Array:
+        return (self.edges[:-1] + self.edges[1:]) / 2
 
 
 @dataclass(frozen=True)
@@ -45,14 +52,14 @@ class _Member:
         return *self.spline.average(self.posterior), *self.spline.undersmoothed(self.posterior)
 
     def at(self, x: Array, banded: bool) -> Array:
-        """Rows: the rate, its variance, the interval, and the band if asked for."""
+        """Rows: the rate, its variance, the rough fit's noise, the interval, and maybe the band."""
         basis = bsplines(self.axis(x), self.spline.size)
         fit, spread, rough, noise = (part.T @ basis for part in self._fits)
         variance, noise = (spread**2).sum(axis=0), np.sqrt((noise**2).sum(axis=0))
         if self.spline.log_link:
             fit, rough = np.exp(np.minimum([fit, rough], 200))
             variance *= fit**2
-        rows = [np.maximum(fit, 0), variance]
+        rows = [np.maximum(fit, 0), variance, np.maximum(noise * fit**self.spline.log_link, 1e-300)]
         for z in [critical_value(self.confidence), *([self._band_value] if banded else [])]:
             if self.spline.log_link:
                 # Roots follow the Poisson likelihood, and can reach 0, which exp cannot.
@@ -81,11 +88,18 @@ class _Member:
 
 @dataclass(frozen=True)
 class SmoothRate:
-    events: float
-    exposure: float
+    bins: Bins
     confidence: float
     members: Sequence[_Member] = ()
     weights: Sequence[float] = ()  # of the members; the constant has the rest
+
+    @cached_property
+    def events(self) -> float:
+        return float(self.bins.events.sum())
+
+    @cached_property
+    def exposure(self) -> float:
+        return float(self.bins.exposure.sum())
 
     @property
     def spans_decades(self) -> bool:
@@ -98,19 +112,34 @@ class SmoothRate:
         if not self.members:
             found = self._constant(len(x))
             return {name: found[name.removeprefix("band_")] for name in names}
-        rows = np.array([member.at(x, banded) for member in self.members])
+        (bare_low, inner_low), (bare_high, inner_high) = self._ends(1), self._ends(-1)
+        points = np.append(x, [inner_low, inner_high])
+        rows = np.array([member.at(points, banded) for member in self.members])
         shares = np.append(self.weights, max(1 - sum(self.weights), 0))
-        rates = np.vstack([rows[:, 0], np.ones(len(x))])
-        variances = np.vstack([rows[:, 1], np.full(len(x), 1 / self.events)])
+        rates = np.vstack([rows[:, 0], np.ones(len(points))])
+        variances = np.vstack([rows[:, 1], np.full(len(points), 1 / self.events)])
         rate = shares @ rates
         error = np.sqrt(shares @ (variances + (rates - rate) ** 2))
-        bounds = np.average(rows[:, 2:], axis=0, weights=self.weights)
+        # Of the splines that are plausible, the one that resolves most at a point, and so is the
+        # noisiest there, has the least bias: the bounds lean on it.
+        trust = np.sqrt(np.c_[self.weights]) * (rows[:, 2] / rows[:, 2].max(axis=0)) ** 4
+        bounds = (rows[:, 3:] * trust[:, None]).sum(axis=0) / trust.sum(axis=0)
         # However fast a logarithm falls, the data rule out no more than if there were no jump.
         bounds[1::2] = np.maximum(bounds[1::2], -np.log((1 - self.confidence) / 2) / self.events)
+        # Where the fit sinks into an end with hardly a jump, a true rate of 0 looks the same.
+        bounds[0::2, (points <= bare_low) & (rate < _SINKING * rate[-2])] = 0
+        bounds[0::2, (points >= bare_high) & (rate < _SINKING * rate[-1])] = 0
         # The interval holds whatever the smoothness, so it also caps the bias of the estimate.
         rate = np.clip(rate, bounds[0], bounds[1])
         mean = self.events / self.exposure
-        return {name: mean * row for name, row in zip(names, [rate, error, *bounds], strict=True)}
+        columns = zip(names, [rate, error, *bounds], strict=True)
+        return {name: mean * row[:-2] for name, row in columns}
+
+    def _ends(self, direction: int) -> Array:
+        """Going inwards from one end: where three jumps have been seen, and where enough have."""
+        enough = min(max(20, self.events / 20), self.events)
+        bins = np.searchsorted(np.cumsum(self.bins.events[::direction]), [3, enough])
+        return self.bins.edges[::direction][bins + 1]
 
     def _constant(self, count: int) -> Table:
         if not self.events:
@@ -124,50 +153,55 @@ class SmoothRate:
 
 
 def smooth_rates(samples: Sequence[Bins], confidence: float) -> list[SmoothRate]:
-    """Smooth each sample. They share only what they say of how smooth a rate tends to be."""
+    """Smooth each sample. They share only the verdict on whether all are constant or straight."""
     fitted = {
         index: _fit_splines(bins)
         for index, bins in enumerate(samples)
         if bins.events.sum() >= _FEWEST_EVENTS and np.count_nonzero(bins.exposure) > 3
     }
-    log_prior = np.log([PRIOR, _LOG_ODDS * PRIOR])
-    free = {i: np.array([s.log_evidence for s in pair]) + log_prior for i, pair in fitted.items()}
-    free_evidence = {i: np.logaddexp.reduce(joint, axis=None) for i, joint in free.items()}
+    free = {
+        index: np.log(np.outer(_SPLINE_PRIOR, PRIOR))
+        + [spline.log_evidence for _, spline in splines]
+        for index, splines in fitted.items()
+    }
+    free_evidence = {index: np.logaddexp.reduce(joint, axis=None) for index, joint in free.items()}
     # Simple shapes are judged on all samples together: one alone seldom rules out a mild bend,
     # and a rate that bends for some states is no likelier to be straight for the others.
     together = np.array(
         [
             sum(_SLOPE_COST - samples[index].events.sum() for index in fitted),
-            sum(even.log_evidence[0] for even, _ in fitted.values()),
+            sum(splines[0][1].log_evidence[0] for splines in fitted.values()),
             sum(free_evidence.values()),
         ]
     )
     _, all_straight, each_free = np.exp(together - np.logaddexp.reduce(together))
-    rates = [SmoothRate(bins.events.sum(), bins.exposure.sum(), confidence) for bins in samples]
+    rates = [SmoothRate(bins, confidence) for bins in samples]
     for index, splines in fitted.items():
         posterior = max(each_free, 1e-12) * np.exp(free[index] - free_evidence[index])
         posterior[0, 0] += all_straight
         weights = posterior.sum(axis=1)
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.sum())
-        axes = samples[index].stretched.even(), samples[index].stretched
-        rates[index] = replace(
-            rates[index],
-            members=[
-                _Member(axes[k], splines[k], posterior[k] / weights[k], confidence) for k in kept
-            ],
-            weights=(weights[kept] * weights.sum() / weights[kept].sum()).tolist(),
-        )
+        members = [_Member(*splines[k], posterior[k] / weights[k], confidence) for k in kept]
+        shares = weights[kept] * weights.sum() / weights[kept].sum()
+        rates[index] = SmoothRate(samples[index], confidence, members, shares.tolist())
     return rates
 
 
-def _fit_splines(bins: Bins) -> list[Spline]:
+def _fit_splines(bins: Bins) -> list[tuple[Axis, Spline]]:
     used = bins.exposure > 0
-    centres = ((bins.edges[:-1] + bins.edges[1:]) / 2)[used]
-    events = bins.events[used]
+    centres, events = bins.centres[used], bins.events[used]
     expected = bins.exposure[used] * events.sum() / bins.exposure.sum()
     usual_size = int(np.clip(8 + 1.5 * events.sum() ** 0.3, 12, 48))
+    fine = bins.stretched
     splines = []
-    for axis, log_link in [(bins.stretched.even(), False), (bins.stretched, True)]:
+    pilot = None
+    for axis, log_link in [
+        (fine.even(), False),
+        (replace(fine, width=bins.typical), True),
+        (fine, True),
+    ]:
         size = max(usual_size, min(int(3 * axis.span) + 4, 80))
-        splines.append(Spline(axis(centres), events, expected, size, log_link))
+        spline = Spline(axis(centres), events, expected, size, log_link, pilot)
+        splines.append((axis, spline))
+        pilot = spline.fitted if log_link else None
     return splines

@@ -17,7 +17,7 @@ PRIOR = np.append(0.25, np.full(len(PRECISIONS) - 1, 0.75 / (len(PRECISIONS) - 1
 # With the identity link, no bin is taken to be less noisy than at this share of the mean rate.
 VARIANCE_FLOOR = 0.05
 _UNDERSMOOTHING = 20.0
-_FEWEST_CURVED_SHAPES = 1.5
+_FEWEST_CURVED_SHAPES = 2.5
 _MAX_ITERATIONS = 30
 _CORRELATION_LENGTH = 0.4
 
@@ -30,13 +30,20 @@ class Spline:
     """
 
     def __init__(
-        self, points: Array, events: Array, expected: Array, size: int, log_link: bool
+        self,
+        points: Array,
+        events: Array,
+        expected: Array,
+        size: int,
+        log_link: bool,
+        pilot: Array | None,
     ) -> None:
         self.size, self.log_link = size, log_link
         basis = bsplines(points, size)
         self._shapes = _line_and_curves(size, log_link)
         design = self._shapes.T @ basis
-        pilot = ((basis @ events + 0.5) / (basis @ expected + 0.5)) @ basis
+        if pilot is None:
+            pilot = ((basis @ events + 0.5) / (basis @ expected + 0.5)) @ basis
         predictor = np.log(pilot) if log_link else pilot
         for _ in range(_MAX_ITERATIONS):
             if log_link:
@@ -53,6 +60,7 @@ class Spline:
             if weights @ change**2 < 1:
                 break
         rate = np.exp(predictor) if log_link else np.maximum(predictor, 0)
+        self.fitted = np.maximum(rate, 1e-300)
         likelihood = (
             events @ np.log(np.maximum(rate, 1e-300 if log_link else 1e-3)) - rate @ expected
         )
