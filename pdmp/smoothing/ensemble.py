@@ -1,8 +1,8 @@
 """Smooth rates from binned events and exposure, with intervals and simultaneous bands.
 
-The hypotheses are a constant, a spline for the rate, and two splines for its logarithm, on a mildly
-and on a finely stretched axis; each spline at every strength of penalty. The estimate averages
-them by posterior weight.
+The hypotheses are a constant and four splines, each at every strength of penalty: for the rate on
+an even and on a mildly stretched axis, and for its logarithm on that and on a finely stretched
+one. The estimate averages them by posterior weight.
 """
 
 import math
@@ -22,8 +22,8 @@ from pdmp.smoothing.pspline import PRIOR, VARIANCE_FLOOR, Spline
 _FEWEST_EVENTS = 10  # fewer can only support a constant
 _NEGLIGIBLE = 1e-3
 _SLOPE_COST = 1.25  # in log likelihood: a little above Akaike's 1
-# Of the three splines. The finest is the last resort: it is the noisiest at the ends.
-_SPLINE_PRIOR = np.array([0.7, 0.3, 1e-3])
+# Of the four splines. The finest is the last resort: it is the noisiest at the ends.
+_SPLINE_PRIOR = np.array([0.7, 0.15, 0.15, 1e-3])
 _SINKING = 0.65
 
 
@@ -60,14 +60,16 @@ class _Member:
             fit, rough = np.exp(np.minimum([fit, rough], 200))
             variance *= fit**2
         rows = [np.maximum(fit, 0), variance, np.maximum(noise * fit**self.spline.log_link, 1e-300)]
-        for z in [critical_value(self.confidence), *([self._band_value] if banded else [])]:
+        # The share of the correction for skew: it counts for more in the far tail that a band needs.
+        levels = [(critical_value(self.confidence), 0.2)]
+        for z, share in levels + ([(self._band_value, 0.5)] if banded else []):
             if self.spline.log_link:
                 # Roots follow the Poisson likelihood, and can reach 0, which exp cannot.
                 rows.append(rough * np.maximum(1 - z * noise / 2, 0) ** 2)
                 rows.append(rough * (1 + z * noise / 3) ** 3)
             else:
                 # A higher rate would have been noisier, which pushes the upper bound out.
-                skew = (z * noise) ** 2 / np.maximum(fit, VARIANCE_FLOOR) / 2
+                skew = (z * noise) ** 2 / np.maximum(fit, VARIANCE_FLOOR) * share
                 rows.append(np.maximum(rough - z * noise, 0))
                 rows.append(np.maximum(rough, 0) + z * noise + skew)
         return np.array(rows)
@@ -192,16 +194,11 @@ def _fit_splines(bins: Bins) -> list[tuple[Axis, Spline]]:
     centres, events = bins.centres[used], bins.events[used]
     expected = bins.exposure[used] * events.sum() / bins.exposure.sum()
     usual_size = int(np.clip(8 + 1.5 * events.sum() ** 0.3, 12, 48))
-    fine = bins.stretched
-    splines = []
-    pilot = None
-    for axis, log_link in [
-        (fine.even(), False),
-        (replace(fine, width=bins.typical), True),
-        (fine, True),
-    ]:
+    fine, mild = bins.stretched, replace(bins.stretched, width=bins.typical)
+    splines: list[tuple[Axis, Spline]] = []
+    for axis, log_link in [(fine.even(), False), (mild, False), (mild, True), (fine, True)]:
         size = max(usual_size, min(int(3 * axis.span) + 4, 80))
-        spline = Spline(axis(centres), events, expected, size, log_link, pilot)
-        splines.append((axis, spline))
-        pilot = spline.fitted if log_link else None
+        # The fit before, if on the same link, saves most of the iterations.
+        pilot = splines[-1][1].fitted if splines and splines[-1][1].log_link == log_link else None
+        splines.append((axis, Spline(axis(centres), events, expected, size, log_link, pilot)))
     return splines
