@@ -31,7 +31,7 @@ class Axis:
 
     def __call__(self, x: Array) -> Array:
         points = (np.arcsinh((x - self.centre) / self.width) - self._ends[0]) / self.span
-        return np.clip(points, 0, 1)
+        return np.minimum(np.maximum(points, 0), 1)
 
     def grid(self, count: int) -> Array:
         grid = self.centre + self.width * np.sinh(np.linspace(self._ends[0], self._ends[1], count))

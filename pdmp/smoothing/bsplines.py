@@ -6,6 +6,7 @@ from pdmp.arrays import Array
 
 # The four splines that are alive on a piece, by power of the position in it.
 _PIECE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
+_ALIVE = np.arange(4)[:, None]
 
 
 def bsplines(points: Array, size: int) -> Array:
@@ -13,15 +14,11 @@ def bsplines(points: Array, size: int) -> Array:
 
     SciPy has these too, but its import would add half a second to every job.
     """
-    count = len(points)
     scaled = points * (size - 3)
-    piece = np.clip(scaled.astype(np.intp), 0, size - 4)
-    powers = np.ones((4, count))
-    np.subtract(scaled, piece, out=powers[1])
-    np.multiply(powers[1], powers[1], out=powers[2])
-    np.multiply(powers[2], powers[1], out=powers[3])
-    values = np.zeros(size * count)
-    cells = piece * count + np.arange(count)
-    for offset, alive in enumerate(_PIECE @ powers):
-        values[offset * count :][cells] = alive
-    return values.reshape(size, count)
+    piece = np.minimum(scaled.astype(np.intp), size - 4)
+    within = scaled - piece
+    square = within * within
+    values = np.zeros((size, len(points)))
+    alive = _PIECE[:, 1:] @ np.array([within, square, square * within]) + _PIECE[:, :1]
+    values[piece + _ALIVE, np.arange(len(points))] = alive
+    return values

@@ -60,7 +60,7 @@ class _Member:
             fit, rough = np.exp(np.minimum([fit, rough], 200))
             variance *= fit**2
         rows = [np.maximum(fit, 0), variance, np.maximum(noise * fit**self.spline.log_link, 1e-300)]
-        # The share of the correction for skew: it counts for more in the far tail that a band needs.
+        # With each, the share of the correction for skew, which grows in a band's far tail.
         levels = [(critical_value(self.confidence), 0.2)]
         for z, share in levels + ([(self._band_value, 0.5)] if banded else []):
             if self.spline.log_link:
@@ -162,7 +162,7 @@ def smooth_rates(samples: Sequence[Bins], confidence: float) -> list[SmoothRate]
         if bins.events.sum() >= _FEWEST_EVENTS and np.count_nonzero(bins.exposure) > 3
     }
     free = {
-        index: np.log(np.outer(_SPLINE_PRIOR, PRIOR))
+        index: np.log(np.outer(_SPLINE_PRIOR[: len(splines)], PRIOR))
         + [spline.log_evidence for _, spline in splines]
         for index, splines in fitted.items()
     }
@@ -196,9 +196,18 @@ def _fit_splines(bins: Bins) -> list[tuple[Axis, Spline]]:
     usual_size = int(np.clip(8 + 1.5 * events.sum() ** 0.3, 12, 48))
     fine, mild = bins.stretched, replace(bins.stretched, width=bins.typical)
     splines: list[tuple[Axis, Spline]] = []
-    for axis, log_link in [(fine.even(), False), (mild, False), (mild, True), (fine, True)]:
+
+    def add(axis: Axis, log_link: bool, pilot: Array | None = None) -> Spline:
         size = max(usual_size, min(int(3 * axis.span) + 4, 80))
-        # The fit before, if on the same link, saves most of the iterations.
-        pilot = splines[-1][1].fitted if splines and splines[-1][1].log_link == log_link else None
         splines.append((axis, Spline(axis(centres), events, expected, size, log_link, pilot)))
+        return splines[-1][1]
+
+    even = add(fine.even(), False)
+    add(mild, False, even.fitted)
+    logarithm = add(mild, True)
+    # The finest spline is fitted only on a sign that it could overcome its prior.
+    predicted = logarithm.fitted * expected
+    excess = np.abs(np.cumsum(events - predicted)) / np.sqrt(np.cumsum(predicted) + 1)
+    if excess.max() > 2 or logarithm.log_evidence.max() > even.log_evidence.max() + 3:
+        add(fine, True, logarithm.fitted)
     return splines

@@ -12,7 +12,7 @@ from pdmp.arrays import Array
 from pdmp.smoothing.bsplines import bsplines
 
 # ρ relative to the information in the smoothest curved shape: from a straight line to no penalty.
-PRECISIONS = np.append(1e6, 10 ** np.arange(0.5, -8.1, -0.25))
+PRECISIONS = np.append(1e6, 10 ** np.arange(0.5, -8.1, -1 / 3))
 PRIOR = np.append(0.25, np.full(len(PRECISIONS) - 1, 0.75 / (len(PRECISIONS) - 1)))
 # With the identity link, no bin is taken to be less noisy than at this share of the mean rate.
 VARIANCE_FLOOR = 0.05
@@ -42,10 +42,12 @@ class Spline:
         basis = bsplines(points, size)
         self._shapes = _line_and_curves(size, log_link)
         design = self._shapes.T @ basis
+        # With the identity link the fit enters only by the weights, so a good pilot is enough.
+        iterations = _MAX_ITERATIONS if log_link or pilot is None else 1
         if pilot is None:
             pilot = ((basis @ events + 0.5) / (basis @ expected + 0.5)) @ basis
         predictor = np.log(pilot) if log_link else pilot
-        for _ in range(_MAX_ITERATIONS):
+        for _ in range(iterations):
             if log_link:
                 weights = expected * np.exp(predictor)
                 pull = weights * predictor + events - weights
@@ -56,8 +58,8 @@ class Spline:
             posterior = PRIOR * np.exp(evidence - evidence.max())
             amounts = posterior @ self._variances * self._scores / posterior.sum()
             change = (self._line_fit + self._curves @ amounts) @ design - predictor
-            predictor = predictor + (np.clip(change, -4, 2) if log_link else change)
-            if weights @ change**2 < 1:
+            predictor = predictor + (change.clip(-4, 2) if log_link else change)
+            if weights @ change**2 < (1 if log_link else 10):
                 break
         rate = np.exp(predictor) if log_link else np.maximum(predictor, 0)
         self.fitted = np.maximum(rate, 1e-300)
