@@ -66,7 +66,9 @@ class Counting:
 
     def at_risk_of_pair(self, pair: int, times: Array) -> Array:
         rows = self.rows_of_pair(pair)
-        return np.append(self.at_risk[rows], 0)[np.searchsorted(self.time[rows], times)]
+        # With a margin, so that a time on a tie counts it in any unit.
+        first = np.searchsorted(self.time[rows], times * (1 - 1e-12))
+        return np.append(self.at_risk[rows], 0)[first]
 
     def per_row(self, by_pair: Array) -> Array:
         return np.repeat(by_pair, np.diff(self.starts))

@@ -87,7 +87,9 @@ class SolvedOrbit:
             if len(self._values) == _EXPLICIT_STEPS:
                 from scipy.integrate import LSODA
 
-                solver = self._solver = LSODA(self._field, solver.t, solver.y, **self._options)
+                solver = self._solver = LSODA(
+                    self._field, solver.t, solver.y, first_step=solver.step_size, **self._options
+                )
             solver.step()
             low, high = self.solved_until, solver.t
             self._stuck = solver.status == "failed" or high - low <= 4 * np.spacing(high)

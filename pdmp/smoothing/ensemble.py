@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmp.arrays import Array, Table
+from pdmp.arrays import Array, Table, divide
 from pdmp.estimators.contract import BAND, INTERVAL, no_jump_interval
 from pdmp.normal import critical_value
 from pdmp.smoothing.axis import Axis
@@ -150,7 +150,7 @@ class SmoothRate:
 
         tail = (1 - self.confidence) / 2
         bounds = gammaincinv([self.events, self.events + 1], [tail, 1 - tail])
-        values = np.array([self.events, self.events**0.5, *bounds]) / self.exposure
+        values = divide(np.array([self.events, self.events**0.5, *bounds]), self.exposure)
         return {name: np.full(count, value) for name, value in zip(INTERVAL, values, strict=True)}
 
 

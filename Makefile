@@ -1,0 +1,57 @@
+# `make` sets up .venv and runs the workflow. It needs Python 3.11 or later.
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+
+.PHONY: run setup test lint format test-install test-slurm bench bench-scale bench-rows
+.DELETE_ON_ERROR:
+
+run: setup
+	$(BIN)/snakemake --cores $(CORES)
+
+setup: .venv/installed
+
+test: lint
+	$(BIN)/pytest --numprocesses auto
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+format: .venv/installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+test-install: .venv/installed-dev
+	PYTHON=$(CURDIR)/$(BIN)/python bash .ci/check-install
+
+# In an environment of its own: once the plugin is installed, every Snakemake run calls SLURM.
+test-slurm:
+	$(PYTHON) tests/slurm_cluster.py
+	$(PYTHON) -m venv .venv-slurm
+	.venv-slurm/bin/pip install --quiet --constraint constraints.txt --editable ".[slurm]" pytest
+	.venv-slurm/bin/pytest -m slurm tests/workflow/test_slurm.py
+
+bench: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/speed.py
+
+bench-scale: setup
+	$(BIN)/python benchmarks/scale.py
+
+bench-rows: setup
+	$(BIN)/python benchmarks/rows.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pdmp needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@ .venv/installed

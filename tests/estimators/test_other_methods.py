@@ -1,0 +1,74 @@
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import ROOT, exponential
+
+import pdmp
+
+
+def test_kernel_density_matches_the_theory():
+    model = pdmp.models.tcp("20*x", 4)
+    densities = pdmp.estimate(pdmp.simulate(model, 100_000, seed=1), "kernel").densities
+    x, t = densities["state"], densities["time"]
+    exact = 20 * (x + t) * np.exp(-20 * x * t - 10 * t**2)
+    assert (densities["density"] - exact).abs().mean() < 0.02 * exact.mean()
+
+
+def test_ratio_borrows_from_the_state_with_most_at_risk():
+    rare = exponential(5, seed=1).assign(state=0.5)
+    jumps = pd.concat([exponential(20_000), rare])
+    rates = pdmp.estimate(jumps, "ratio", flow="x + t").rates
+    assert rates["rate"][1] == pytest.approx(1, abs=0.08)
+    assert (
+        pdmp.estimate(jumps, "ratio", flow="x - t").rates["std_error"][1]
+        > 5 * rates["std_error"][1]
+    )
+
+
+def test_quotient_accounts_for_the_speed_of_the_flow():
+    model = pdmp.Model(
+        [1.0, 1.5, 2.0], lambda t, x: x * np.exp(3 * t), lambda x: x**2, lambda x: [1, 1, 1]
+    )
+    rates = pdmp.estimate(pdmp.simulate(model, 60_000, seed=1), "quotient", flow=model).rates
+    np.testing.assert_allclose(rates["rate"], [1, 2.25, 4], rtol=0.08)
+
+
+@pytest.mark.parametrize(
+    ("method", "flow", "cause"),
+    [
+        ("pooled", None, "needs the flow"),
+        ("quotient", "x - t", "increasing flow"),
+        ("ratio", "x + t + 1", "At time 0"),
+        ("pooled", "x + sqrt(1 - t) - 1", "not finite at time"),
+        ("adaptiv", None, "Did you mean 'adaptive'"),
+    ],
+)
+def test_bad_flows_and_methods(method, flow, cause):
+    with pytest.raises(pdmp.InputError, match=cause):
+        pdmp.estimate(exponential(100), method, flow=flow)
+
+
+def test_an_estimator_of_ones_own():
+    function = runpy.run_path(ROOT / "examples" / "first_moments.py")["estimate"]
+    fit = pdmp.estimate(
+        pd.DataFrame({"state": "a", "duration": [1, 2, 9], "next_state": "b"}), function, window=3
+    )
+    assert fit.rates["rate"][0] == pytest.approx(2 / 6)
+    assert fit.rates["upper"][0] == pytest.approx((2 + 1.959964 * 2**0.5) / 6)
+    assert np.isnan(fit.rates["rate"][1])
+    assert "custom" in repr(fit)
+
+
+@pytest.mark.parametrize(
+    ("result", "cause"),
+    [
+        ([1.0], "columns state, rate"),
+        ({"state": [7], "rate": [1]}, "not a state"),
+        ({"state": [0, 0], "rate": [1, 2]}, "two rates"),
+    ],
+)
+def test_a_bad_result_of_ones_own(result, cause):
+    with pytest.raises(pdmp.InputError, match=cause):
+        pdmp.estimate(exponential(10), lambda jumps: result)

@@ -1,0 +1,136 @@
+"""The adaptive and pooled methods, against the paper's and on rates of other kinds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines import KaplanMeierFitter
+from samples import censor, exponential, one_pair, one_state, said
+from scipy import integrate
+
+import pdmp
+
+
+@pytest.mark.parametrize(
+    ("rate", "gains"),
+    [
+        ("5", (2.7, 9.5)),
+        ("20*x", (2.7, 12)),
+        ("6 + 4*sin(2*pi*x)", (1.8, 4)),
+        ("3 + 10*exp(-((x - 0.45)/0.12)^2)", (1.6, 4)),
+    ],
+)
+def test_beats_the_projection_with_honest_intervals(rate, gains):
+    """The targets of examples/comparison.yaml, less three Monte-Carlo errors of this small run."""
+    model, count = pdmp.models.tcp(rate), 60
+    truth = model.rate(model.states)
+    squares, covered, banded = (
+        {name: [] for name in ("projection", "adaptive", "pooled")} for _ in range(3)
+    )
+    for seed in range(count):
+        jumps = pdmp.simulate(model, 20_000, seed)
+        for method in squares:
+            fit = pdmp.estimate(jumps, method, **({"flow": model} if method == "pooled" else {}))
+            squares[method].append(((fit.rates["rate"] - truth) ** 2).mean())
+            covered[method].append(
+                ((fit.rates["lower"] <= truth) & (truth <= fit.rates["upper"])).mean()
+            )
+            if method != "projection":
+                curves = fit.curves
+                true_curve = pd.Series(model.rate(curves["state"] + curves["time"]))
+                inside = true_curve.between(curves["band_lower"], curves["band_upper"])
+                banded[method].append(inside.groupby(curves["state"]).all().mean())
+
+    def error(values):
+        return np.std(values) / count**0.5
+
+    for method, target in zip(("adaptive", "pooled"), gains, strict=True):
+        ours, theirs = squares[method], squares["projection"]
+        noise = np.hypot(error(ours) / np.mean(ours), error(theirs) / np.mean(theirs)) / 2
+        assert np.sqrt(np.mean(theirs) / np.mean(ours)) > target * (1 - 3 * noise)
+        assert abs(np.mean(covered[method]) - 0.95) < 0.03 + 3 * error(covered[method])
+        assert np.mean(banded[method]) > 0.92 - 3 * error(banded[method])
+
+
+@pytest.mark.parametrize("method", ["adaptive", "pooled"])
+def test_eight_decades_with_censoring_follow_kaplan_meier(method):
+    random = np.random.default_rng(1)
+    durations = random.exponential(
+        10.0 ** random.choice([-3, -1, 2, 4], 8000, p=[0.5, 0.2, 0.2, 0.1])
+    )
+    jumps = censor(one_pair(durations), 1e-4)
+    fit = pdmp.estimate(jumps, method, **({"flow": "x + t"} if method == "pooled" else {}))
+    time, rate = fit.curves["time"], fit.curves["rate"]
+    survival = np.exp(-integrate.cumulative_trapezoid(rate, time, initial=0))
+    oracle = KaplanMeierFitter().fit(jumps["duration"], ~jumps["censored"]).predict(time.to_numpy())
+    assert time.max() > 1e4
+    assert np.abs(survival - oracle.to_numpy()).max() < 0.02
+    assert (fit.curves["band_lower"] >= 0).all()
+    assert fit.residual_check["fits"].all()
+
+
+@pytest.mark.parametrize("rate", [lambda x: x**2, np.sqrt, lambda x: 1.0 * (x > 1)])
+def test_an_interval_can_hold_a_true_rate_of_zero(rate):
+    model = one_state(rate)
+    lowers = [
+        pdmp.estimate(pdmp.simulate(model, 2000, seed)).rates["lower"][0] for seed in range(40)
+    ]
+    assert np.mean(np.array(lowers) == 0) > 0.85
+
+
+def test_very_coarse_times_keep_a_constant_rate():
+    fit = pdmp.estimate(exponential(100_000).round(0))
+    assert (fit.curves["rate"] - 1).abs().max() < 0.05
+
+
+def test_a_rate_that_is_infinite_at_zero_is_flagged():
+    assert said(
+        pdmp.estimate(pdmp.simulate(one_state(lambda x: x**-0.5), 5000, seed=1)), "falls steeply"
+    )
+
+
+@pytest.mark.parametrize("growth", [0.02, -0.02])
+def test_pooled_takes_continuous_states_on_a_curved_flow(growth):
+    random = np.random.default_rng(1)
+    start, level = random.uniform(1.5, 2.5, 20_000), random.exponential(size=20_000)
+    power = 3 * np.sign(growth)  # λ = 0.01·x^power
+    duration = np.log1p(power * growth * level / (0.01 * start**power)) / (power * growth)
+    fit = pdmp.estimate(
+        pd.DataFrame({"state": start, "duration": duration}),
+        "pooled",
+        flow=lambda t, x: x * np.exp(growth * t),
+    )
+    profile = fit.profile
+    assert profile["time_spent"].sum() == pytest.approx(duration.sum())
+    assert profile["jumps"].sum() == pytest.approx(20_000)
+    busy = profile[profile["jumps"] > 50]
+    np.testing.assert_allclose(busy["rate"], 0.01 * busy["position"] ** power, rtol=0.06)
+    assert fit.residuals["residual"].mean() == pytest.approx(1, abs=0.02)
+    assert fit.curves["state"].nunique() == 9
+
+
+def test_pooled_follows_a_named_coordinate_that_turns_round():
+    def flow(t, x):
+        return np.column_stack(
+            [x[:, 0] * np.cos(t) - x[:, 1] * np.sin(t), x[:, 0] * np.sin(t) + x[:, 1] * np.cos(t)]
+        )
+
+    model = pdmp.Model(
+        [(1, 0), (0, 0.5)], flow, lambda x: 0.6 + 0.4 * x[:, 1], lambda x: [1, 1], coordinates="uv"
+    )
+    jumps = pdmp.simulate(model, 30_000, seed=1)
+    fit = pdmp.estimate(jumps, "pooled", flow=model, coordinate="v")
+    np.testing.assert_allclose(fit.profile["rate"], 0.6 + 0.4 * fit.profile["position"], atol=0.03)
+    formulas = {"u": "u*cos(t) - v*sin(t)", "v": "u*sin(t) + v*cos(t)"}
+    as_text = jumps.assign(state=jumps["state"].map(str), next_state=jumps["next_state"].map(str))
+    np.testing.assert_allclose(
+        pdmp.estimate(as_text, "pooled", flow=formulas, coordinate="v").rates["rate"],
+        fit.rates["rate"],
+    )
+    with pytest.raises(pdmp.InputError, match="Name the coordinate"):
+        pdmp.estimate(jumps, "pooled", flow=model)
+
+
+def test_residuals_expose_a_wrong_flow():
+    jumps = pdmp.simulate(pdmp.models.tcp("20*x"), 20_000, seed=1)
+    assert said(pdmp.estimate(jumps, "pooled", flow="x + t/5"), "does not describe")
+    assert not said(pdmp.estimate(jumps, "pooled", flow="x + t"), "does not describe")

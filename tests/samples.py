@@ -1,0 +1,70 @@
+"""Small jump tables and models with known answers."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pdmp
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+# Every built-in method, with the options that it cannot do without.
+METHODS = {
+    "adaptive": {},
+    "projection": {},
+    "kernel": {},
+    "pooled": {"flow": "x + t"},
+    "ratio": {"flow": "x + t"},
+    "quotient": {"flow": "x + t"},
+}
+
+
+def one_pair(durations, **columns):
+    return pd.DataFrame({"state": 0.0, "duration": durations, "next_state": 0.0, **columns})
+
+
+def exponential(n, seed=0, rate=1.0):
+    return one_pair(np.random.default_rng(seed).exponential(1 / rate, n))
+
+
+def censor(jumps, rate, seed=0):
+    """Observation of each sojourn ends at an independent exponential time."""
+    limit = np.random.default_rng(seed).exponential(1 / rate, len(jumps))
+    cut = limit < jumps["duration"]
+    return jumps.assign(
+        duration=np.minimum(limit, jumps["duration"]),
+        censored=cut,
+        next_state=jumps["next_state"].mask(cut),
+    )
+
+
+def one_state(rate, start=0.0, **motion):
+    """By default x is the time since the last jump."""
+    if "vector_field" not in motion:
+        motion.setdefault("flow", lambda t, x: x + t)
+    return pdmp.Model([start], rate=rate, kernel=lambda x: np.ones((len(x), 1)), **motion)
+
+
+def random_table(seed):
+    """Ties, zeros, forced jumps, censoring and unknown next states, all at once."""
+    random = np.random.default_rng(seed)
+    n = int(random.integers(20, 400))
+    state = random.integers(0, 3, n)
+    exit_time = np.array([1.5, np.inf, 0.7])[state]
+    duration = np.minimum(random.exponential(size=n).round(random.integers(1, 4)), exit_time)
+    censored = random.random(n) < 0.2
+    next_state = np.where(censored | (random.random(n) < 0.05), np.nan, random.integers(0, 3, n))
+    return pd.DataFrame(
+        {
+            "state": state * 1.0,
+            "duration": duration,
+            "next_state": next_state,
+            "exit_time": exit_time,
+            "censored": censored,
+        }
+    )
+
+
+def said(fit, words):
+    return any(words in note for note in fit.notes)

@@ -1,0 +1,70 @@
+"""A study folder of its own, in which tests run the real workflow."""
+
+import re
+import subprocess
+import sys
+from collections import Counter
+from copy import deepcopy
+
+import yaml
+
+from pdmp.study.template import lay_out_study
+
+SMALL = {
+    "models": {"linear": {"type": "tcp", "rate": "20*x", "states": 3}},
+    "estimators": {"paper": {"method": "projection", "size": 4}},
+    "studies": {
+        "small": {
+            "models": "linear",
+            "jumps": 1000,
+            "estimators": "paper",
+            "replicates": 4,
+            "batch_size": 3,
+        }
+    },
+}
+TABLES = ["results/small/summary.csv", "results/small/tests.csv"]
+
+
+class StudyFolder:
+    def __init__(self, path, config=SMALL):
+        self.path = path
+        if not (path / "Snakefile").exists():
+            lay_out_study(path)
+        self.config = deepcopy(config)
+
+    def command(self, *arguments, cores=2):
+        (self.path / "mine.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
+        return [
+            sys.executable,
+            "-m",
+            "snakemake",
+            *arguments,
+            "--configfile",
+            "mine.yaml",
+            "--cores",
+            str(cores),
+        ]
+
+    def run(self, *arguments, cores=2, succeeds=True, **options):
+        done = subprocess.run(
+            self.command(*arguments, cores=cores),
+            cwd=self.path,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            **options,
+        )
+        assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
+        return done.stdout
+
+    def pending(self, *targets, **options):
+        """How many jobs of each rule a run would do."""
+        return Counter(
+            re.findall(
+                r"^(?:local)?rule (\w+):", self.run(*targets, "--dry-run", **options), re.MULTILINE
+            )
+        )
+
+    def tables(self):
+        return [(self.path / table).read_text() for table in TABLES]

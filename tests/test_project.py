@@ -1,0 +1,90 @@
+"""What keeps the project's files in step with each other."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from samples import ROOT
+
+import pdmp
+from pdmp.study.template import PARTS
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def conda_packages(path):
+    listed = yaml.safe_load((ROOT / path).read_text())["dependencies"]
+    return {re.sub("-base|-minimal", "", each) for each in listed if isinstance(each, str)} - {
+        "pip"
+    }
+
+
+def test_conda_and_the_pins_follow_pyproject():
+    wanted = {*PROJECT["project"]["dependencies"], f"python{PROJECT['project']['requires-python']}"}
+    assert conda_packages("environment.yml") == wanted
+    assert conda_packages("workflow/envs/libraries.yaml") == {
+        each for each in wanted if not each.startswith(("snakemake", "pygments"))
+    }
+    pinned = set(
+        re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text().lower(), re.MULTILINE)
+    )
+    assert {re.split("[<>]", each)[0] for each in wanted} - {"python"} <= pinned
+
+
+def test_the_wheel_carries_what_init_lays_out():
+    carried = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert carried == {part: f"pdmp/_template/{part}" for part in PARTS}
+
+
+def test_jobs_start_without_the_slow_libraries():
+    code = "import sys, pdmp.study.estimation, pdmp.estimators.chi_squared, pdmp.models.simulation; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"pandas", "scipy", "matplotlib", "snakemake"} & set(loaded)
+
+
+def test_the_api_page_lists_every_public_name():
+    model = pdmp.models.tcp()
+    fit = pdmp.estimate(pdmp.simulate(model, 200, seed=1))
+    names = {*pdmp.__all__, *dir(model), *dir(fit), *dir(pdmp.Theory(model))}
+    assert {name for name in names if not name.startswith("_")} <= set(
+        re.findall(r"\w+", " ".join(re.findall("`(.+?)`", (ROOT / "docs" / "api.md").read_text())))
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_hold_and_examples_run(page, tmp_path):
+    """Runs a page's Python blocks, its `pdmp` commands, and checks each whole config in it."""
+    text = page.read_text()
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert link.startswith("https:") or (page.parent / link).exists()
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "config.yaml").symlink_to(ROOT / "config.yaml")
+    python = []
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            python.append(block)
+        elif language == "yaml" and re.search(
+            "^(studies|datasets|models|estimators):", block, re.MULTILINE
+        ):
+            (tmp_path / "page.yaml").write_text(block)
+            subprocess.run(
+                [
+                    sys.executable,
+                    "-c",
+                    "from pdmp.study.config import load_config as load; load(['page.yaml'])",
+                ],
+                cwd=tmp_path,
+                check=True,
+            )
+        elif language == "sh":
+            for command in re.findall(r"^pdmp .*", block.replace("\\\n", " "), re.MULTILINE):
+                subprocess.run(
+                    f"'{sys.executable}' -m {command}", shell=True, cwd=tmp_path, check=True
+                )
+    subprocess.run([sys.executable, "-c", "\n".join(python)], cwd=tmp_path, check=True)

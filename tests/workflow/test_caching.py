@@ -1,0 +1,160 @@
+"""Only what a change affects is redone, and nothing else changes the numbers."""
+
+import io
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import ROOT
+from study_folder import TABLES, StudyFolder
+
+import pdmp
+from pdmp.cli.main import main
+
+CHAIN = [
+    "simulate_jumps",
+    "count_processes",
+    "cumulate_hazards",
+    "estimate_rates",
+    "test_coefficients",
+]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = StudyFolder(tmp_path_factory.mktemp("finished"))
+    folder.run(*TABLES)
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return StudyFolder(shutil.copytree(finished.path, tmp_path / "a {study} of ours"))
+
+
+def redone(folder, **options):
+    pending = folder.pending(*TABLES, **options)
+    return [pending[rule] for rule in CHAIN]
+
+
+def test_the_stages_give_the_librarys_numbers(folder, capsys):
+    jumps = pd.concat(map(pdmp.read_stage, sorted(folder.path.glob("results/**/jumps.parquet"))))
+    fits = [pdmp.estimate(part, "projection", size=4) for _, part in jumps.groupby("replicate")]
+    rates = np.array([fit.rates["rate"] for fit in fits])
+    summary, tests = (pd.read_csv(folder.path / table) for table in TABLES)
+    truth = 20 * np.arange(3) / 3
+    assert len(np.unique(rates)) == 12
+    np.testing.assert_allclose(summary["truth"], truth)
+    np.testing.assert_allclose(summary["bias"], rates.mean(axis=0) - truth)
+    np.testing.assert_allclose(summary["sd"], rates.std(axis=0, ddof=1))
+    np.testing.assert_allclose(summary["bias_mcse"], rates.std(axis=0, ddof=1) / 2)
+    np.testing.assert_allclose(summary["rmse"], np.sqrt(((rates - truth) ** 2).mean(axis=0)))
+    np.testing.assert_allclose(
+        summary["coverage"],
+        np.mean([(f.rates["lower"] <= truth) & (truth <= f.rates["upper"]) for f in fits], axis=0),
+    )
+    np.testing.assert_allclose(
+        tests["rejection_rate"], np.mean([fit.coefficients["reject"] for fit in fits], axis=0)
+    )
+    main(["simulate", str(folder.path / "mine.yaml"), "--jumps", "1000", "--replicate", "3"])
+    again = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    np.testing.assert_allclose(again["duration"], jumps.query("replicate == 3")["duration"])
+
+
+def test_cores_batches_neighbours_and_dropped_files_change_nothing(finished, tmp_path):
+    other = StudyFolder(tmp_path)
+    other.config["studies"] = {
+        "first": other.config["studies"]["small"] | {"jumps": 50}
+    } | other.config["studies"]
+    other.config["studies"]["small"]["batch_size"] = 4
+    other.config["keep_intermediates"] = False
+    other.run(*TABLES, cores=1)
+    assert other.tables() == finished.tables()
+    assert not [
+        *tmp_path.glob("results/**/jumps.parquet"),
+        *tmp_path.glob("results/**/counting.parquet"),
+    ]
+    assert not other.pending(*TABLES)
+
+
+@pytest.mark.parametrize(
+    ("section", "change", "expected"),
+    [
+        ("studies", {}, [0, 0, 0, 0, 0]),
+        ("studies", {"level": 0.01}, [0, 0, 0, 0, 2]),
+        ("studies", {"replicates": 7}, [2, 2, 2, 2, 2]),
+        ("studies", {"replicates": 6}, [1, 1, 1, 1, 1]),
+        ("estimators", {"basis": "cosine"}, [0, 0, 0, 2, 2]),
+        ("models", {"rate": "21*x"}, [2, 2, 2, 2, 2]),
+    ],
+)
+def test_a_change_of_settings(folder, section, change, expected):
+    next(iter(folder.config[section].values())).update(change)
+    assert redone(folder) == expected
+
+
+def test_fewer_replicates_reach_the_tables(folder):
+    folder.config["studies"]["small"]["replicates"] = 3
+    folder.run(*TABLES)
+    assert all(pd.read_csv(folder.path / table)["replicates"].max() == 3 for table in TABLES)
+
+
+@pytest.mark.parametrize(
+    ("module", "expected"),
+    [
+        ("plots/style.py", [0, 0, 0, 0, 0]),
+        ("estimators/adaptive.py", [0, 0, 0, 0, 0]),
+        ("estimators/chi_squared.py", [0, 0, 0, 0, 2]),
+        ("bases.py", [0, 0, 0, 2, 2]),
+        ("counting/nelson_aalen.py", [0, 0, 2, 2, 2]),
+        ("counting/processes.py", [0, 2, 2, 2, 2]),
+        ("models/hazard.py", [2, 2, 2, 2, 2]),
+    ],
+)
+def test_an_edit_to_the_code(folder, module, expected):
+    package = shutil.copytree(ROOT / "pdmp", folder.path / "pdmp")
+    with (package / module).open("a") as file:
+        file.write("# edited\n")
+    assert redone(folder, env=os.environ | {"PYTHONPATH": str(folder.path)}) == expected
+
+
+def test_an_edit_to_a_model_file_even_with_an_old_date(tmp_path):
+    folder, file = StudyFolder(tmp_path), tmp_path / "my {model}.py"
+    folder.config["models"]["linear"] = {"file": file.name}
+    target = "results/small/stages/linear/n1000/batch0/jumps.parquet"
+    for rate in (5, 6):
+        file.write_text(f"import pdmp\nmodel = pdmp.models.tcp({rate})\n")
+        os.utime(file, (1e9, 1e9))
+        assert "simulate_jumps" in folder.run(target)
+
+
+def test_results_that_lost_their_record_are_not_mixed_with_new_ones(folder):
+    shutil.rmtree(folder.path / ".snakemake")
+    (folder.path / "results/small/stages/linear/n1000/batch1/jumps.parquet").unlink()
+    shutil.rmtree(folder.path / "results/small/stages/linear/n1000/summaries")
+    shutil.rmtree(folder.path / "results/small/stages/linear/n1000/batch1")
+    (folder.path / TABLES[0]).unlink()
+    folder.config["seed"] = 2
+    assert "made with other settings (seed)" in folder.run(TABLES[0], succeeds=False)
+
+
+def test_a_truncated_stage_file_is_named_and_its_mend_works(folder, finished):
+    damaged = "results/small/stages/linear/n1000/batch0/counting.parquet"
+    os.truncate(folder.path / damaged, 500)
+    output = folder.run(*TABLES, succeeds=False)
+    assert f"{damaged} is truncated or damaged. Delete it" in output
+    assert "Traceback" not in output
+    (folder.path / damaged).unlink()
+    folder.run(*TABLES)
+    assert folder.tables() == finished.tables()
+
+
+def test_a_bad_config_stops_before_any_job(tmp_path):
+    folder = StudyFolder(tmp_path)
+    folder.config["studies"]["small"]["levle"] = 0.1
+    output = folder.run(succeeds=False)
+    assert "Did you mean 'level'" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results" / "small").exists()
