@@ -11,5 +11,5 @@ studies:
     jumps: [2000, 20000]
     # The first is the yardstick for the column `gain` of overall.csv.
     estimators: [projection, adaptive, pooled, kernel, ratio, quotient]
-    replicates: 400
+    replicates: 300
     curves: true

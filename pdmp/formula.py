@@ -41,7 +41,9 @@ _OPERATORS: dict[type, Operation] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
-_SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi", "\n": " "})
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi", "–": "-", "\n": " ", "\u00a0": " "}
+)
 
 
 class Formula:

@@ -1,4 +1,4 @@
-"""A one-node SLURM on loopback, for `make test-slurm`. Run as a script, it only checks the machine."""
+"""A one-node SLURM on loopback, for `make test-slurm`. As a script, it checks the machine."""
 
 import os
 import shutil
@@ -38,7 +38,7 @@ def obstacle():
             f"This machine already has a cluster configured ({', '.join(signs)}); leaving it alone."
         )
     if os.geteuid() != 0 or not all(map(shutil.which, _PROGRAMS)) or not CONFIG.parent.is_dir():
-        return "Run this as root in a throwaway machine, after: apt-get install --no-install-recommends slurm-wlm munge"
+        return "Run this as root on a throwaway machine with the packages slurm-wlm and munge."
     return None
 
 

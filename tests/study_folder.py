@@ -62,7 +62,9 @@ class StudyFolder:
         """How many jobs of each rule a run would do."""
         return Counter(
             re.findall(
-                r"^(?:local)?rule (\w+):", self.run(*targets, "--dry-run", **options), re.MULTILINE
+                r"^ *(?:local)?rule (\w+):",
+                self.run(*targets, "--dry-run", **options),
+                re.MULTILINE,
             )
         )
 

@@ -41,7 +41,10 @@ def test_the_wheel_carries_what_init_lays_out():
 
 
 def test_jobs_start_without_the_slow_libraries():
-    code = "import sys, pdmp.study.estimation, pdmp.estimators.chi_squared, pdmp.models.simulation; print(*sys.modules)"
+    code = (
+        "import sys, pdmp.study.estimation, pdmp.estimators.chi_squared, "
+        "pdmp.models.simulation; print(*sys.modules)"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -1,6 +1,7 @@
 """The entry point. Heavy modules load only once a command runs, so that --help is quick."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -30,6 +31,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A table that goes to a file is UTF-8, whatever the locale.
+        sys.stdout.reconfigure(
+            encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
     options = parser.parse_args(arguments)
     try:
         options.run(options)

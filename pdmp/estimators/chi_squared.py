@@ -53,7 +53,9 @@ def wald_tests(
 ) -> Table:
     """For each pair, whether θ_p = null_value for all the orders p at once.
 
-    By default these are all but p = 0, which asks whether the pair's rate is constant.
+    By default these are all but p = 0, which asks whether the pair's rate is constant. The
+    covariance is that of the rate under the null hypothesis. With the paper's σ̂², which moves
+    with θ̂, the test would reject several times too often at a few hundred jumps a pair.
     """
     from scipy.special import chdtrc
 
@@ -61,15 +63,19 @@ def wald_tests(
     if orders is not None and not (chosen and set(chosen) <= set(range(expansion.size))):
         raise InputError(f"Give orders p from 0 to {expansion.size - 1}, not {chosen}.")
     counting, pairs = expansion.evidence.counting, expansion.tested_pairs
-    gaps = (coefficients["theta"] - null_value).reshape(-1, expansion.size)[:, chosen]
-    weights = _variance_weights(expansion)
+    theta = coefficients["theta"].reshape(-1, expansion.size)
+    under_null = theta.copy()
+    under_null[:, chosen] = np.broadcast_to(null_value, theta.size).reshape(theta.shape)[:, chosen]
+    edges = np.linspace(0, 1, 20 * expansion.size + 1)
+    values = expansion.basis((edges[:-1] + edges[1:]) / 2)
     statistic = np.full(len(pairs), np.nan)
-    enough = counting.sum_by_pair(expansion.steps > 0)[pairs] >= len(chosen)
-    for row in np.flatnonzero(enough & bool(chosen)):
-        covariance = expansion.covariance(pairs[row], weights)[np.ix_(chosen, chosen)]
-        spreads, axes = np.linalg.eigh(covariance / counting.pair_counts[pairs[row]])
+    possible = (theta[:, 0] > 0) & np.isfinite(under_null).all(axis=1) & bool(chosen)
+    for row in np.flatnonzero(possible):
+        rate = np.maximum(under_null[row] @ values, theta[row, 0] / 100)
+        noise = rate * _time_over_risk(expansion, pairs[row], edges)
+        spreads, axes = np.linalg.eigh((values[chosen] * noise) @ values[chosen].T)
         if spreads[0] > 1e-12 * spreads[-1]:
-            statistic[row] = ((gaps[row] @ axes) ** 2 / spreads).sum()
+            statistic[row] = (((theta[row] - under_null[row])[chosen] @ axes) ** 2 / spreads).sum()
     p_value = chdtrc(len(chosen), statistic)
     return {
         "state": counting.pair_state[pairs],
@@ -77,7 +83,7 @@ def wald_tests(
         "statistic": statistic,
         "df": np.full(len(pairs), len(chosen)),
         "p_value": p_value,
-        "reliable": _reliable(expansion) & _events_everywhere(expansion) & ~np.isnan(statistic),
+        "reliable": _reliable(expansion) & ~np.isnan(statistic),
         **_decisions(p_value, level),
     }
 
@@ -130,10 +136,10 @@ def _reliable(expansion: Expansion) -> Array:
     )[pairs]
 
 
-def _events_everywhere(expansion: Expansion) -> Array:
-    """Whether a pair has events enough, all along the horizon, to estimate a covariance matrix."""
+def _time_over_risk(expansion: Expansion, pair: int, edges: Array) -> Array:
+    """∫ dt/Y between edges that are shares of the horizon h, divided by h²."""
     counting = expansion.evidence.counting
-    events = counting.events * (expansion.steps > 0)
-    quarter = np.minimum(4 * expansion.points, 3).astype(int)
-    fewest = np.min([counting.sum_by_pair(events * (quarter == part)) for part in range(4)], axis=0)
-    return fewest[expansion.tested_pairs] >= 10 * expansion.size
+    rows, horizon = counting.rows_of_pair(pair), expansion.horizons[counting.pair_state[pair]]
+    times = np.append(0, counting.time[rows])
+    cumulated = np.append(0, np.cumsum(np.diff(times) / counting.at_risk[rows]))
+    return np.diff(np.interp(edges * horizon, times, cumulated)) / horizon**2

@@ -78,7 +78,7 @@ def plot_test_map(rejections: pd.DataFrame, level: float, null_value: Any) -> Fi
             mec="black",
             mew=0.2,
             ms=1.8,
-            label="Test not reliable",
+            label="Test not reliable" if doubtful.any() else None,
         )
         panel.set_xticks(
             np.arange(orders) * block + block / 2 - 1, [f"p = {p}" for p in range(orders)]

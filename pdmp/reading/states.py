@@ -1,6 +1,7 @@
 """The states of a table: which spellings are one state, and in what order they come."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,8 @@ def _merge_labels(given: list[Any], numbers: Array, from_file: bool) -> tuple[Ar
 def _tidy(label: Any, from_file: bool) -> Any:
     if not isinstance(label, str):
         return label
+    # An accent may be one character or two, and looks the same.
+    label = unicodedata.normalize("NFC", label)
     # The apostrophe is how tables for spreadsheets, ours too, keep such text from being a formula.
     return re.sub(r"^'(?=[=+\-@])", "", label.strip()) if from_file else label.strip()
 

@@ -1,6 +1,7 @@
 """From the bytes of a text file to text with plain line ends."""
 
 import codecs
+import re
 from pathlib import Path
 
 from pdmp.errors import InputError
@@ -31,13 +32,14 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> tuple[st
         try:
             text = data.decode(known or "utf-8")
         except UnicodeDecodeError:
-            if known:
+            # Text that is UTF-8 but for a stray byte would be garbled by a code page.
+            if known or re.search(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data):
                 raise
             text, guessed = data.decode(GUESSED), True
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{name}, line {line}: this is not {known or 'UTF-8 or Windows-1252'} text. Save the "
+            f"{name}, line {line}: this is not {known or 'UTF-8'} text. Save the "
             "file as UTF-8, or give its encoding."
         ) from None
     except LookupError:

@@ -61,6 +61,7 @@ class ConfigText:
 
 def read_config_text(path: Path) -> ConfigText:
     text, _ = decode_text(read_bytes(path), str(path))
+    text = text.replace(":\u00a0", ": ")  # as pasted from a web page
     try:
         values, root = yaml.load(text, _Loader), yaml.compose(text, _Loader)
     except (yaml.YAMLError, ValueError) as error:

@@ -41,6 +41,7 @@ def test_false_alarms_are_rare(kind):
 @pytest.mark.parametrize(
     ("jumps", "words"),
     [
+        (pd.DataFrame({"state": [1, 2, 3, "#REF!"], "duration": 1}), "read as text: state #REF!"),
         (exponential(12), "Too few visits"),
         (np.ceil(exponential(3000) * 5), "rounded up"),
         (exponential(500).clip(upper=0.333).assign(exit_time=1 / 3), "just short of the exit time"),

@@ -92,6 +92,7 @@ def test_single_precision_still_meets_its_exit_time(read):
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
         (bytes(range(127)) * 3, "not text"),
         (CLEAN.encode("utf-16")[:-1], "not utf-16"),
+        (CLEAN.encode() + b"\xe9,1,b\n", "line 5: this is not UTF-8"),
         (CLEAN + "a,1,5,b\n", "line 5: 4 cells"),
         (CLEAN + 'a,1,"b\na,1,b\n', "line 5: a quotation mark"),
     ],

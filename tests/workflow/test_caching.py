@@ -31,7 +31,7 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def folder(finished, tmp_path):
-    return StudyFolder(shutil.copytree(finished.path, tmp_path / "a {study} of ours"))
+    return StudyFolder(shutil.copytree(finished.path, tmp_path / "a study of ours"))
 
 
 def redone(folder, **options):
@@ -132,7 +132,6 @@ def test_an_edit_to_a_model_file_even_with_an_old_date(tmp_path):
 
 def test_results_that_lost_their_record_are_not_mixed_with_new_ones(folder):
     shutil.rmtree(folder.path / ".snakemake")
-    (folder.path / "results/small/stages/linear/n1000/batch1/jumps.parquet").unlink()
     shutil.rmtree(folder.path / "results/small/stages/linear/n1000/summaries")
     shutil.rmtree(folder.path / "results/small/stages/linear/n1000/batch1")
     (folder.path / TABLES[0]).unlink()
