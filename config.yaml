@@ -27,4 +27,4 @@ datasets:
     file: examples/old_faithful.csv
     credit: Azzalini and Bowman (1990), Applied Statistics 39, 357-365, by way of MASS::geyser
     time_unit: minutes
-    estimators: [adaptive]
+    estimators: [adaptive, paper]

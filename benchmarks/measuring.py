@@ -10,7 +10,7 @@ from statistics import median
 
 import yaml
 
-from pdmp.study.template import lay_out_study, template_root
+from pdmp.study.template import TEMPLATE, lay_out_study
 
 
 class Targets:
@@ -45,7 +45,7 @@ def run_paper(
 ) -> float:
     """The seconds that the default study takes in a new folder, with these keys changed."""
     lay_out_study(folder)
-    config = yaml.safe_load((template_root() / "config.yaml").read_text(encoding="utf-8"))
+    config = yaml.safe_load((TEMPLATE / "config.yaml").read_text(encoding="utf-8"))
     config["studies"]["paper"] |= changes
     (folder / "config.yaml").write_text(
         yaml.safe_dump(config | {"datasets": {}, "keep_intermediates": keep})

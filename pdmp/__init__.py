@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from pdmp.models.theory import Theory
     from pdmp.reading.jumps import read_jumps
     from pdmp.study.stagefile import read_stage
+    from pdmp.study.template import SNAKEFILE
 
 __version__ = "0.1.0"
 __all__ = [
+    "SNAKEFILE",
     "Fit",
     "InputError",
     "Model",
@@ -31,6 +33,7 @@ __all__ = [
 
 # Loaded on first use: most workflow jobs need neither pandas nor SciPy, which take a second.
 _HOMES = {
+    "SNAKEFILE": "pdmp.study.template",
     "Fit": "pdmp.fit",
     "InputError": "pdmp.errors",
     "Model": "pdmp.models.model",

@@ -1,5 +1,6 @@
 """A study folder of its own, in which tests run the real workflow."""
 
+import os
 import re
 import subprocess
 import sys
@@ -53,17 +54,18 @@ class StudyFolder:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            env=os.environ | {"PYTHONPATH": str(self.path)},  # where a test has its own pdmp
             **options,
         )
         assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
         return done.stdout
 
-    def pending(self, *targets, **options):
+    def pending(self, *targets):
         """How many jobs of each rule a run would do."""
         return Counter(
             re.findall(
                 r"^ *(?:local)?rule (\w+):",
-                self.run(*targets, "--dry-run", **options),
+                self.run(*targets, "--dry-run"),
                 re.MULTILINE,
             )
         )

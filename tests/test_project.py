@@ -10,7 +10,7 @@ import yaml
 from samples import ROOT
 
 import pdmp
-from pdmp.study.template import PARTS
+from pdmp.study.template import COPIED
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,9 +35,11 @@ def test_conda_and_the_pins_follow_pyproject():
     assert {re.split("[<>]", each)[0] for each in wanted} - {"python"} <= pinned
 
 
-def test_the_wheel_carries_what_init_lays_out():
+def test_the_wheel_carries_the_workflow():
     carried = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
-    assert carried == {part: f"pdmp/_template/{part}" for part in PARTS}
+    assert carried == {
+        part: f"pdmp/_template/{part}" for part in (*COPIED, "Snakefile", "scripts", "workflow")
+    }
 
 
 def test_jobs_start_without_the_slow_libraries():

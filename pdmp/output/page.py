@@ -16,7 +16,7 @@ import yaml
 from pdmp import __version__
 from pdmp.labels import show_state
 from pdmp.output.atomic import write_text
-from pdmp.study.template import template_root
+from pdmp.study.template import TEMPLATE
 
 _MOST_ROWS = 300
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
@@ -91,7 +91,7 @@ def _number(cell: Any) -> str:
 
 
 def _figure(path: Path, folder: Path) -> dict[str, Any]:
-    captions = template_root() / "workflow" / "report"
+    captions = TEMPLATE / "workflow" / "report"
     own = captions / f"{path.stem}.rst"
     caption = own if own.is_file() else captions / f"{path.stem.partition('_')[0]}.rst"
     image = path.read_bytes()

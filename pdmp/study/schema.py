@@ -9,7 +9,7 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
 from pdmp.errors import InputError, suggest
-from pdmp.study.template import template_root
+from pdmp.study.template import TEMPLATE
 
 # Makes the error for a place in the config, given as nested keys.
 Blame = Callable[[Sequence[Any], str], InputError]
@@ -28,7 +28,7 @@ _TYPES = {
 
 @cache
 def schema() -> dict[str, Any]:
-    path = template_root() / "workflow" / "schemas" / "config.schema.yaml"
+    path = TEMPLATE / "workflow" / "schemas" / "config.schema.yaml"
     return yaml.safe_load(path.read_text(encoding="utf-8"))
 
 

@@ -5,34 +5,32 @@ from pathlib import Path
 
 from pdmp.errors import InputError
 
-PARTS = (
-    "Snakefile",
-    "config.yaml",
-    "examples",
-    "profiles",
-    "results/README.md",
-    "scripts",
-    "workflow",
-)
+_PACKAGE = Path(__file__).resolve().parents[1]
+TEMPLATE = _PACKAGE / "_template" if (_PACKAGE / "_template").is_dir() else _PACKAGE.parent
+SNAKEFILE = TEMPLATE / "Snakefile"
+# What is the user's to edit. The rules stay with the package, so they never fall out of step.
+COPIED = ("config.yaml", "examples", "profiles", "results/README.md")
+_OWN_SNAKEFILE = """\
+# The rules come with pdmp, and follow its upgrades. Add your own below.
+import pdmp
 
 
-def template_root() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    return package / "_template" if (package / "_template").is_dir() else package.parent
+include: pdmp.SNAKEFILE
+"""
 
 
 def lay_out_study(folder: Path) -> None:
-    """Copy the workflow into a folder. Nothing that is there is overwritten."""
-    if taken := [part for part in PARTS if (folder / part).exists()]:
+    """Nothing that is there is overwritten."""
+    if taken := [part for part in ("Snakefile", *COPIED) if (folder / part).exists()]:
         raise InputError(
             f"{folder} already holds {', '.join(taken)}. Nothing was changed; choose another "
             "folder."
         )
-    for part in PARTS:
-        source, target = template_root() / part, folder / part
-        files = source.rglob("*") if source.is_dir() else [source]
-        for file in files:
+    for part in COPIED:
+        source = TEMPLATE / part
+        for file in source.rglob("*") if source.is_dir() else [source]:
             if file.is_file() and "__pycache__" not in file.parts:
-                copy = target / file.relative_to(source)
+                copy = folder / file.relative_to(TEMPLATE)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)  # not the permissions: an install may be read-only
+    (folder / "Snakefile").write_text(_OWN_SNAKEFILE, encoding="utf-8")

@@ -80,5 +80,5 @@ def test_files_of_format_1_open_whole():
         pd.testing.assert_frame_equal(
             found.reset_index(drop=True), expected[found.columns], check_dtype=False
         )
-    assert len(stored) == 15
+    assert len(stored) == 16
     assert all(len(table) for table in stored.values())

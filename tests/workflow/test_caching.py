@@ -34,8 +34,8 @@ def folder(finished, tmp_path):
     return StudyFolder(shutil.copytree(finished.path, tmp_path / "a study of ours"))
 
 
-def redone(folder, **options):
-    pending = folder.pending(*TABLES, **options)
+def redone(folder):
+    pending = folder.pending(*TABLES)
     return [pending[rule] for rule in CHAIN]
 
 
@@ -107,6 +107,7 @@ def test_fewer_replicates_reach_the_tables(folder):
         ("plots/style.py", [0, 0, 0, 0, 0]),
         ("estimators/adaptive.py", [0, 0, 0, 0, 0]),
         ("estimators/chi_squared.py", [0, 0, 0, 0, 2]),
+        ("../scripts/test_coefficients.py", [0, 0, 0, 0, 2]),
         ("bases.py", [0, 0, 0, 2, 2]),
         ("counting/nelson_aalen.py", [0, 0, 2, 2, 2]),
         ("counting/processes.py", [0, 2, 2, 2, 2]),
@@ -114,10 +115,12 @@ def test_fewer_replicates_reach_the_tables(folder):
     ],
 )
 def test_an_edit_to_the_code(folder, module, expected):
-    package = shutil.copytree(ROOT / "pdmp", folder.path / "pdmp")
-    with (package / module).open("a") as file:
+    for part in ("pdmp", "scripts", "workflow"):
+        shutil.copytree(ROOT / part, folder.path / part, copy_function=shutil.copy)
+    shutil.copy(ROOT / "Snakefile", folder.path)
+    with (folder.path / "pdmp" / module).open("a") as file:
         file.write("# edited\n")
-    assert redone(folder, env=os.environ | {"PYTHONPATH": str(folder.path)}) == expected
+    assert redone(folder) == expected
 
 
 def test_an_edit_to_a_model_file_even_with_an_old_date(tmp_path):

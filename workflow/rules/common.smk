@@ -8,6 +8,7 @@ from pdmp.errors import InputError
 from pdmp.study.config import load_config
 from pdmp.study.lock import hold_lock
 from pdmp.study.plan import Plan
+from pdmp.study.template import TEMPLATE
 
 
 def or_exit(action, *arguments):
@@ -22,13 +23,11 @@ def lock_folder():
 
 
 # Read here, not by `configfile:`, so that a user's file replaces the default and faults name a line.
-DEFAULT_CONFIG = (
-    Path("config.yaml") if Path("config.yaml").exists() else Path(workflow.basedir, "config.yaml")
-)
+DEFAULT_CONFIG = Path("config.yaml") if Path("config.yaml").exists() else TEMPLATE / "config.yaml"
 CONFIG_FILES = workflow.overwrite_configfiles or [DEFAULT_CONFIG]
 PLAN = Plan(
     or_exit(load_config, CONFIG_FILES, workflow.config_settings.config),
-    Path(workflow.basedir, "scripts"),
+    TEMPLATE / "scripts",
 )
 config.update(PLAN.config)
 
