@@ -4,7 +4,7 @@ import numpy as np
 
 from pdmp.arrays import Array, Table, divide, run_cumsum
 from pdmp.counting.processes import Counting
-from pdmp.normal import critical_value
+from pdmp.intervals import critical_value
 
 
 def nelson_aalen(counting: Counting) -> Array:

@@ -44,6 +44,14 @@ class RiskSet:
         """The median of the durations that are not 0."""
         return float(self._positive[len(self._positive) // 2]) if len(self._positive) else 0.0
 
+    @cached_property
+    def cluster(self) -> tuple[float, float] | None:
+        """The centre and width of the jump times, if they keep to a narrow stretch like a timer."""
+        if len(self.event_times) < 20:
+            return None
+        early, middle, late = self.event_times[np.array([1, 5, 9]) * len(self.event_times) // 10]
+        return (float(middle), float(late - early)) if 0 < late - early < 0.1 * middle else None
+
     @property
     def _positive(self) -> Array:
         return self.durations[np.searchsorted(self.durations, 0, side="right") :]
@@ -68,7 +76,12 @@ class RiskSet:
     def curve_times(self, end: float, geometric: bool = False) -> Array:
         """From 0 to the end: evenly, or geometrically where the durations span decades."""
         if not (geometric or 0 < 30 * self.typical <= end):
-            return np.linspace(0, end, CURVE_POINTS)
+            times = np.linspace(0, end, CURVE_POINTS)
+            if self.cluster is None:
+                return times
+            centre, width = self.cluster
+            closer = centre + width * np.linspace(-2, 2, CURVE_POINTS)
+            return np.union1d(times, closer[closer < end])
         first = min(self._positive[len(self._positive) // 500], self.typical / 10)
         count = int(np.clip(_POINTS_PER_DECADE * np.log10(end / first), CURVE_POINTS, 800))
         return np.append(0.0, np.geomspace(first, end, count))

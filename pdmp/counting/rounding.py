@@ -45,7 +45,9 @@ def unround(counting: Counting, step: float) -> Counting:
     exit_time = counting.exit_times[state]
     low = np.maximum(counting.time - step / 2, 0)
     width = (np.minimum(counting.time + step / 2, exit_time) - low) * (counting.time < exit_time)
-    low = np.where(counting.time < exit_time, low, counting.time)
+    # A jump that was rounded up to the exit time looks forced, so that last stretch is unseen.
+    seen_until = np.minimum(exit_time, (np.ceil(exit_time / step - 1e-6) - 0.5) * step)
+    low = np.where(counting.time < exit_time, low, seen_until)
     decay = _hazard_of_interval(state, np.round(counting.time / step), leaving, width > 0)
 
     row = np.repeat(np.arange(len(leaving)), leaving)

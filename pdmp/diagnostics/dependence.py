@@ -4,8 +4,8 @@ import numpy as np
 
 from pdmp.arrays import Array, divide, order_by, run_cumsum, run_starts
 from pdmp.counting.sojourns import Sojourns
+from pdmp.intervals import two_sided_tail
 from pdmp.labels import CENSORED, name_states
-from pdmp.normal import two_sided_tail
 
 _LEVEL = 0.01  # for each of the two checks, over all states together
 _FEWEST_EVENTS = 30

@@ -7,8 +7,9 @@ import numpy as np
 from pdmp.arrays import Array, Table
 from pdmp.counting.risk import RiskSet
 from pdmp.estimators.contract import Estimate, Evidence, collect_states
+from pdmp.labels import name_states
 from pdmp.smoothing.axis import Axis
-from pdmp.smoothing.ensemble import Bins, SmoothRate, smooth_rates
+from pdmp.smoothing.ensemble import FEWEST_EVENTS, Bins, SmoothRate, smooth_rates
 
 _BINS = 80  # on each of the two axes
 
@@ -22,7 +23,15 @@ def estimate(evidence: Evidence) -> Estimate:
         state: _StateHazard(risk, smooth)
         for (state, risk), smooth in zip(risks.items(), smooths, strict=True)
     }
-    return Estimate(collect_states(evidence, fits))
+    sparse = [state for state, fit in fits.items() if fit.smooth.events and not fit.smooth.members]
+    notes = []
+    if sparse:
+        notes.append(
+            f"From {name_states(evidence.counting.states[sparse])}, there are under "
+            f"{FEWEST_EVENTS} jumps or too few distinct times. The rate and its interval there "
+            "assume that it is constant."
+        )
+    return Estimate(collect_states(evidence, fits), notes)
 
 
 @dataclass(frozen=True)
@@ -41,12 +50,15 @@ class _StateHazard:
 def _bin(risk: RiskSet, step: float) -> Bins:
     # The time after the reach is too thinly seen for a curve, but a handful of jumps all count.
     end = risk.reach if len(risk.event_times) > 100 else float(risk.durations[-1])
-    stretched = Axis(0, end, 0, _shortest_scale(risk, step, end))
+    stretched, typical = Axis(0, end, 0, _shortest_scale(risk, step, end)), risk.typical
+    if risk.cluster is not None:
+        centre, typical = risk.cluster
+        stretched = Axis(0, end, centre, typical / 3)
     edges = np.append(
         stretched.grid(max(_BINS, int(12 * stretched.span))), np.linspace(0, end, _BINS)
     )
     edges = _between_ties(edges, risk, step)
-    return Bins(edges, risk.events(edges), risk.exposure(edges), stretched, risk.typical)
+    return Bins(edges, risk.events(edges), risk.exposure(edges), stretched, typical)
 
 
 def _shortest_scale(risk: RiskSet, step: float, end: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from pdmp.arrays import Array, Table, divide
 from pdmp.errors import InputError
 from pdmp.estimators.projection import Expansion
-from pdmp.normal import two_sided_tail
+from pdmp.intervals import two_sided_tail
 
 # A test is reliable when its pair can expect this many sojourns at risk at the horizon.
 _FEWEST_AT_RISK = 10

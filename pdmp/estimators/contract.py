@@ -7,13 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, divide, stack_tables
+from pdmp.arrays import Array, Table, stack_tables
 from pdmp.counting.processes import Counting
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import resolution, unround
+from pdmp.intervals import BAND, INTERVAL
 
-INTERVAL = ("rate", "std_error", "lower", "upper")
-BAND = ("band_lower", "band_upper")
 RATE_COLUMNS = ("state", *INTERVAL, "visits")
 CURVE_COLUMNS = ("state", "time", "rate", "lower", "upper")
 FEWEST_VISITS = 2
@@ -91,10 +90,3 @@ def rate_table(evidence: Evidence, states: Array, found: Table) -> Table:
     for name in INTERVAL:
         table[name][states] = found[name]
     return table | {"visits": evidence.counting.visits}
-
-
-def no_jump_interval(exposure: float, confidence: float, count: int) -> Table:
-    """Rate 0, with the exact Poisson bound for a constant rate: an interval [0, 0] would lie."""
-    upper = np.full(count, divide(-np.log((1 - confidence) / 2), exposure))
-    zero = np.zeros(count)
-    return {"rate": zero, "std_error": zero + np.nan, "lower": zero, "upper": upper}

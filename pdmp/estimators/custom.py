@@ -8,8 +8,8 @@ import numpy as np
 from pdmp.arrays import Table, stack_tables
 from pdmp.counting.sojourns import Sojourns
 from pdmp.errors import InputError
-from pdmp.estimators.contract import BAND, CURVE_COLUMNS, INTERVAL, Estimate, Evidence, rate_table
-from pdmp.normal import normal_interval
+from pdmp.estimators.contract import CURVE_COLUMNS, Estimate, Evidence, rate_table
+from pdmp.intervals import BAND, INTERVAL, normal_interval
 from pdmp.userfile import user_code
 
 

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from pdmp.arrays import Array, Table, stack_tables
-from pdmp.estimators.contract import Estimate, Evidence, collect_states, no_jump_interval
+from pdmp.estimators.contract import Estimate, Evidence, collect_states
 from pdmp.estimators.pair_mixture import mix_pairs
-from pdmp.normal import normal_interval
+from pdmp.intervals import no_jump_interval, normal_interval
 from pdmp.smoothing.local_linear import (
     EDGES,
     bin_masses,

@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 
 from pdmp.arrays import Array, Table, stack_tables
-from pdmp.estimators.contract import (
-    BAND,
-    CURVE_COLUMNS,
-    INTERVAL,
-    Estimate,
-    Evidence,
-    rate_table,
-)
+from pdmp.estimators.contract import CURVE_COLUMNS, Estimate, Evidence, rate_table
 from pdmp.estimators.flows import known_flow
 from pdmp.estimators.residuals import residual_table
+from pdmp.intervals import BAND, INTERVAL
 from pdmp.smoothing.axis import Axis
 from pdmp.smoothing.ensemble import Bins, smooth_rates
 from pdmp.smoothing.occupation import Occupation, ScalarFlow
@@ -40,6 +34,10 @@ def estimate(evidence: Evidence, flow: Any = None, coordinate: str | int | None 
         return rate_table(evidence, visited, found)
 
     notes = []
+    if profile.smooth.events and not profile.smooth.members:
+        notes.append(
+            "There are too few jumps or positions for a curve, so the rate is taken as constant."
+        )
     shown = visited
     if len(visited) > _MOST_CURVES:
         shown = visited[np.linspace(0, len(visited) - 1, 11)[1:-1].astype(int)]

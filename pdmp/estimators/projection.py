@@ -12,17 +12,11 @@ from pdmp.bases import Basis, basis_size, make_basis
 from pdmp.counting.processes import Counting
 from pdmp.counting.risk import CURVE_POINTS, RiskSet
 from pdmp.errors import InputError, is_number
-from pdmp.estimators.contract import (
-    CURVE_COLUMNS,
-    Estimate,
-    Evidence,
-    no_jump_interval,
-    rate_table,
-)
+from pdmp.estimators.contract import CURVE_COLUMNS, Estimate, Evidence, rate_table
 from pdmp.estimators.pair_mixture import mix_pairs
+from pdmp.intervals import no_jump_interval, normal_interval
 from pdmp.labels import CENSORED
 from pdmp.limits import MAX_COEFFICIENTS
-from pdmp.normal import normal_interval
 
 AUTO_SHARE = 0.8
 _VALUES_PER_BLOCK = 2**16

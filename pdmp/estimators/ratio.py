@@ -7,11 +7,11 @@ import numpy as np
 
 from pdmp.arrays import Array, Table, divide
 from pdmp.errors import InputError
-from pdmp.estimators.contract import INTERVAL, Estimate, Evidence, no_jump_interval
+from pdmp.estimators.contract import Estimate, Evidence
 from pdmp.estimators.flows import KnownFlow, known_flow
 from pdmp.estimators.targets import tables_from_targets
+from pdmp.intervals import INTERVAL, no_jump_interval, normal_interval
 from pdmp.limits import MAX_STATES_PAIRWISE
-from pdmp.normal import normal_interval
 from pdmp.smoothing.local_linear import (
     EDGES,
     bin_masses,

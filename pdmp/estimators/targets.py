@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 
 from pdmp.arrays import Array, Table, stack_tables
-from pdmp.estimators.contract import CURVE_COLUMNS, INTERVAL, Evidence, rate_table
+from pdmp.estimators.contract import CURVE_COLUMNS, Evidence, rate_table
+from pdmp.intervals import INTERVAL
 
 _BLOCK = 20_000
 

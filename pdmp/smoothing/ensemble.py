@@ -13,13 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from pdmp.arrays import Array, Table, divide
-from pdmp.estimators.contract import BAND, INTERVAL, no_jump_interval
-from pdmp.normal import critical_value
+from pdmp.intervals import BAND, INTERVAL, critical_value, no_jump_interval
 from pdmp.smoothing.axis import Axis
 from pdmp.smoothing.bsplines import bsplines
 from pdmp.smoothing.pspline import PRIOR, VARIANCE_FLOOR, Spline
 
-_FEWEST_EVENTS = 10  # fewer can only support a constant
+FEWEST_EVENTS = 10  # fewer can only support a constant
 _NEGLIGIBLE = 1e-3
 _SLOPE_COST = 1.25  # in log likelihood: a little above Akaike's 1
 # Of the four splines. The finest is the last resort: it is the noisiest at the ends.
@@ -107,7 +106,10 @@ class SmoothRate:
     def spans_decades(self) -> bool:
         """Whether most of the weight is on an axis that is logarithmic over a factor of 25."""
         pairs = zip(self.members, self.weights, strict=True)
-        return any(weight > 0.5 and member.axis.span > np.log(50) for member, weight in pairs)
+        return any(
+            weight > 0.5 and member.axis.span > np.log(50) and member.axis.centre == 0
+            for member, weight in pairs
+        )
 
     def at(self, x: Array, banded: bool = True) -> Table:
         names = INTERVAL + BAND * banded
@@ -159,7 +161,7 @@ def smooth_rates(samples: Sequence[Bins], confidence: float) -> list[SmoothRate]
     fitted = {
         index: _fit_splines(bins)
         for index, bins in enumerate(samples)
-        if bins.events.sum() >= _FEWEST_EVENTS and np.count_nonzero(bins.exposure) > 3
+        if bins.events.sum() >= FEWEST_EVENTS and np.count_nonzero(bins.exposure) > 3
     }
     free = {
         index: np.log(np.outer(_SPLINE_PRIOR[: len(splines)], PRIOR))

@@ -15,6 +15,7 @@ from pdmp.study.jumpfile import load_sojourns
 from pdmp.study.stagefile import StageFile, write_stage
 from pdmp.userfile import load_from_file
 
+_MOST_NOTES = 5  # over the replicates of a batch
 NO_TABLE = {"state": np.empty(0, int)}
 
 
@@ -57,12 +58,14 @@ def write_estimates(
             kind: stack.enter_context(write_stage(path, kind, about))
             for kind, path in paths.items()
         }
+        notes: list[str] = []
         for replicate, estimate in estimates:
             given = [
                 kind
                 for kind in paths
                 if kind in estimate.tables and (kind != "curves" or about["settings"]["curves"])
             ]
-            about |= {"tables": given, "estimator_notes": estimate.notes}
+            notes = list(dict.fromkeys(notes + estimate.notes))[:_MOST_NOTES]
+            about |= {"tables": given, "estimator_notes": notes}
             for kind, append in writers.items():
                 append(replicate, estimate.tables[kind]() if kind in given else NO_TABLE)

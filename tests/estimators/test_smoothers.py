@@ -134,3 +134,21 @@ def test_residuals_expose_a_wrong_flow():
     jumps = pdmp.simulate(pdmp.models.tcp("20*x"), 20_000, seed=1)
     assert said(pdmp.estimate(jumps, "pooled", flow="x + t/5"), "does not describe")
     assert not said(pdmp.estimate(jumps, "pooled", flow="x + t"), "does not describe")
+
+
+def test_jumps_rounded_onto_the_exit_time_do_not_bend_the_curve():
+    jumps = exponential(200_000).clip(upper=0.5).round(1).assign(exit_time=0.5)
+    assert (pdmp.estimate(jumps).curves["rate"] - 1).abs().max() < 0.03
+
+
+def test_a_handful_of_jumps_gives_the_exact_poisson_interval():
+    fit = pdmp.estimate(one_pair([0.31, 1.7, 2.99]))
+    assert fit.rates.loc[0, ["rate", "lower", "upper"]].tolist() == pytest.approx(
+        [0.6, 0.6187 / 5, 8.7673 / 5], rel=1e-4
+    )
+    assert said(fit, "assume that it is constant")
+
+
+def test_durations_as_regular_as_a_timer():
+    durations = np.random.default_rng(1).normal(100, 0.5, 5000)
+    assert pdmp.estimate(one_pair(durations)).residual_check["distance"][0] < 0.015

@@ -1,11 +1,14 @@
-"""Normal intervals and tails from the standard library, since SciPy is slow to load in a job."""
+"""Intervals for a rate. Normal tails come from the standard library: SciPy is slow to load."""
 
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-from pdmp.arrays import Array, Table
+from pdmp.arrays import Array, Table, divide
+
+INTERVAL = ("rate", "std_error", "lower", "upper")
+BAND = ("band_lower", "band_upper")
 
 
 def critical_value(confidence: float) -> float:
@@ -21,3 +24,10 @@ def normal_interval(rate: Array, variance: Array, confidence: float) -> Table:
     error = np.sqrt(np.maximum(variance, 0))
     margin = critical_value(confidence) * error
     return {"rate": rate, "std_error": error, "lower": rate - margin, "upper": rate + margin}
+
+
+def no_jump_interval(exposure: float, confidence: float, count: int) -> Table:
+    """Rate 0, with the exact Poisson bound for a constant rate: an interval [0, 0] would lie."""
+    upper = np.full(count, divide(-np.log((1 - confidence) / 2), exposure))
+    zero = np.zeros(count)
+    return {"rate": zero, "std_error": zero + np.nan, "lower": zero, "upper": upper}
