@@ -18,6 +18,7 @@ report: "workflow/report/workflow.rst"
 
 onstart:
     lock_folder()
+    spare_the_scheduler()
 
 
 rule all:

@@ -22,6 +22,13 @@ def lock_folder():
     or_exit(hold_lock, Path(".snakemake", "pdmp.lock"))
 
 
+def spare_the_scheduler():
+    """Snakemake 9.27's rate limiter leaves a timer running for each finished job, which takes a
+    good part of a core after some hundreds. A local run has no submissions to limit."""
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+
+
 # Read here, not by `configfile:`, so that a user's file replaces the default and faults name a line.
 DEFAULT_CONFIG = Path("config.yaml") if Path("config.yaml").exists() else TEMPLATE / "config.yaml"
 CONFIG_FILES = workflow.overwrite_configfiles or [DEFAULT_CONFIG]
