@@ -16,6 +16,12 @@ import pdmp
 
 
 include: pdmp.SNAKEFILE
+
+
+rule everything:
+    default_target: True
+    input:
+        rules.all.input,
 """
 
 
