@@ -1,5 +1,6 @@
 """The log of a job."""
 
+import gc
 import os
 import sys
 import time
@@ -16,6 +17,7 @@ from pdmp.errors import InputError
 def logged(log: object) -> Iterator[None]:
     """Send output to the log, and a failure to the terminal too. Bad input has no traceback."""
     start = time.perf_counter()
+    gc.freeze()  # the libraries are loaded; not sweeping them again shortens every job's exit
     try:
         with (
             Path(str(log)).open("w", encoding="utf-8", buffering=1) as file,

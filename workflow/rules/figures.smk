@@ -10,6 +10,7 @@ rule plot_model:
         transition_law=figure(f"{FIGURES}/{{model}}/transition_law", "transition_law"),
     log:
         "results/{name}/logs/plot_model/{model}.log",
+    priority: -1  # waits for no batch, so it can fill the cores that fall idle at the end
     conda:
         ENVIRONMENT
     resources:
