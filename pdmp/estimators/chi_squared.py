@@ -63,7 +63,7 @@ def wald_tests(
     if orders is not None and not (chosen and set(chosen) <= set(range(expansion.size))):
         raise InputError(f"Give orders p from 0 to {expansion.size - 1}, not {chosen}.")
     counting, pairs = expansion.evidence.counting, expansion.tested_pairs
-    theta = coefficients["theta"].reshape(-1, expansion.size)
+    theta = coefficients["theta"].reshape(-1, expansion.size) - _horizon_jump(expansion)
     under_null = theta.copy()
     under_null[:, chosen] = np.broadcast_to(null_value, theta.size).reshape(theta.shape)[:, chosen]
     edges = np.linspace(0, 1, 20 * expansion.size + 1)
@@ -134,6 +134,19 @@ def _reliable(expansion: Expansion) -> Array:
         & (own >= _FEWEST_AT_RISK / 3)
         & (events >= _FEWEST_EVENTS_PER_COEFFICIENT * expansion.size)
     )[pairs]
+
+
+def _horizon_jump(expansion: Expansion) -> Array:
+    """What θ̂ owes to the jump that set an automatic horizon.
+
+    It lies by construction where every basis function peaks. Left in, it doubles the level of a
+    joint test on a pair of 200 sojourns.
+    """
+    counting, pairs = expansion.evidence.counting, expansion.tested_pairs
+    on_horizon = (counting.time == expansion.row_horizons) & (counting.events == 1)
+    steps = counting.sum_by_pair(expansion.steps * on_horizon)[pairs]
+    horizons = expansion.horizons[counting.pair_state[pairs]]
+    return np.outer(steps / horizons, expansion.basis(np.ones(1)))
 
 
 def _time_over_risk(expansion: Expansion, pair: int, edges: Array) -> Array:

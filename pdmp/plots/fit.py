@@ -166,7 +166,7 @@ def _draw_rate(
     axes.plot(x, table["rate"], color=BLUE, label="Estimate")
     axes.plot(crude_x, crude, ".", color=GREY, label="Jumps over time spent")
     # A flaring tail must not flatten the curve itself.
-    highest = np.nanmax([1.6 * table["rate"].max(), 1.2 * table["upper"].median(), 0])
+    highest = np.nanmax([1.6 * table["rate"].max(), 1.2 * table["upper"].dropna().median(), 0])
     if highest > 0:
         axes.set_ylim(min(1.5 * table["rate"].min(), 0), min(highest, axes.get_ylim()[1]))
 

@@ -49,11 +49,12 @@ def test_any_null_value_and_level():
 
 
 def test_wald_holds_its_level_and_finds_a_slope():
-    p_values = [
-        pdmp.estimate(exponential(200, seed), "projection").wald()["p_value"][0]
-        for seed in range(300)
-    ]
-    assert stats.kstest(p_values, "uniform").pvalue > 1e-3
+    def p_values(n, count):
+        fits = (pdmp.estimate(exponential(n, seed), "projection") for seed in range(count))
+        return np.array([fit.wald()["p_value"][0] for fit in fits])
+
+    assert stats.kstest(p_values(3000, 300), "uniform").pvalue > 1e-3
+    assert abs((p_values(200, 600) < 0.05).mean() - 0.05) < 3 * (0.05 * 0.95 / 600) ** 0.5
     fit = pdmp.estimate(pdmp.simulate(one_state(lambda x: 1 + x), 3000, seed=1), "projection")
     assert fit.wald()["p_value"][0] < 1e-6
     single = fit.coefficients["statistic"][2]

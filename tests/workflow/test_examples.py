@@ -35,11 +35,12 @@ def test_runs_to_a_self_contained_report(tmp_path, name):
     assert {path.name for path in (tmp_path / "results").iterdir()} == {*names, "README.md"}
     for each in names:
         page = (tmp_path / "results" / each / "report.html").read_text()
-        assert (
-            page.count("data:image/png")
-            == len(list(tmp_path.glob(f"results/{each}/figures/**/*.pdf")))
-            > 3
-        )
+        figures = list(tmp_path.glob(f"results/{each}/figures/**/*.pdf"))
+        # These two are alike for all estimators of a data set, and are shown once.
+        shown = {
+            file.stem if file.stem in ("nelson_aalen", "transitions") else file for file in figures
+        }
+        assert page.count("data:image/png") == len(shown) > 3
         assert all(
             link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
         )
