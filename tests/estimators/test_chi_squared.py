@@ -55,7 +55,9 @@ def test_wald_holds_its_level_and_finds_a_slope():
 
     assert stats.kstest(p_values(3000, 300), "uniform").pvalue > 1e-3
     assert abs((p_values(200, 600) < 0.05).mean() - 0.05) < 3 * (0.05 * 0.95 / 600) ** 0.5
-    fit = pdmp.estimate(pdmp.simulate(one_state(lambda x: 1 + x), 3000, seed=1), "projection")
+    fit = pdmp.estimate(
+        pdmp.simulate(one_state(lambda x: 1 + x), 3000, seed=1), "projection", horizon=1
+    )
     assert fit.wald()["p_value"][0] < 1e-6
     single = fit.coefficients["statistic"][2]
     assert fit.wald([2])["statistic"][0] == pytest.approx(single, rel=0.1)
