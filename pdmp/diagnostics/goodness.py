@@ -71,6 +71,11 @@ def fit_notes(counting: Counting, method: str, table: Callable[[str], Table]) ->
             "Exp(1) by more than chance allows. See the residual check.",
         ),
         (
+            _contradicted(counting, rates["rate"]),
+            "The rate at {} predicts many jumps before the first that was seen. It is an "
+            "artefact of smoothing: the data there point to a rate near 0.",
+        ),
+        (
             _steep_at_zero(table("curves")),
             "The rate from {} falls steeply just after time 0 and may have no finite value there. "
             "Read its curve rather than the single rate.",
@@ -80,6 +85,18 @@ def fit_notes(counting: Counting, method: str, table: Callable[[str], Table]) ->
         note.format(name_states(states[found])) for found, note in findings if len(states[found])
     ]
     return notes + (_test_notes(counting, table("coefficients")) if method == "projection" else [])
+
+
+def _contradicted(counting: Counting, rate: Array) -> Array:
+    """States at whose estimated rate the first jump would almost surely have come sooner."""
+    state = counting.per_row(counting.pair_state)
+    first = np.full(len(rate), np.inf)
+    np.minimum.at(first, state, np.where(counting.events > 0, counting.time, np.inf))
+    waited = np.bincount(
+        state, counting.leaving * np.minimum(counting.time, first[state]), len(rate)
+    )
+    tested = counting.visits >= _FEWEST_SOJOURNS
+    return tested & (rate * waited > np.log(max(tested.sum(), 1) / _LEVEL))
 
 
 def _steep_at_zero(curves: Table) -> Array:

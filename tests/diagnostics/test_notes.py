@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import censor, exponential, one_pair, said
+from samples import ROOT, censor, exponential, one_pair, said
 
 import pdmp
 from pdmp.diagnostics.dependence import dependence_notes
@@ -51,3 +51,9 @@ def test_false_alarms_are_rare(kind):
 )
 def test_warnings(jumps, words):
     assert said(pdmp.estimate(jumps), words)
+
+
+def test_a_basis_that_rings_into_a_dead_time_is_exposed():
+    jumps = pdmp.read_jumps(ROOT / "examples" / "old_faithful.csv")
+    assert said(pdmp.estimate(jumps, "projection"), "states long, short predicts many jumps")
+    assert not said(pdmp.estimate(jumps), "predicts many jumps")
