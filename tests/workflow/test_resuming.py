@@ -23,6 +23,12 @@ def unbroken(tmp_path_factory):
     return folder.tables()
 
 
+def heed_signals():
+    """Under nohup or in the background, a child would inherit that these are ignored."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start_until(folder, pattern):
     """A run on one core, caught when a file that matches the pattern appears."""
     run = subprocess.Popen(
@@ -31,6 +37,7 @@ def start_until(folder, pattern):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
+        preexec_fn=heed_signals,
     )
     while not any(folder.path.glob(pattern)):
         assert run.poll() is None, f"the run ended before {pattern}"
