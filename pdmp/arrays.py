@@ -27,6 +27,11 @@ def run_cumsum(values: Array, starts: Array) -> Array:
     return total - np.repeat(before, np.diff(starts))
 
 
+def running_integral(values: Array, times: Array) -> Array:
+    """From the first time to each, by trapezoids."""
+    return np.append(0, np.cumsum(np.diff(times) * (values[:-1] + values[1:]) / 2))
+
+
 def order_by(codes: Array, values: Array | None = None) -> Array:
     """The order that sorts by non-negative integer codes, and within a code by values."""
     # NumPy sorts 8- and 16-bit integers by radix, in linear time.

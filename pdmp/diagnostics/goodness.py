@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, divide, order_by, run_starts, stack_tables
+from pdmp.arrays import Array, Table, divide, order_by, run_starts, running_integral, stack_tables
 from pdmp.counting.processes import Counting
 from pdmp.labels import CENSORED, name_states
 
@@ -105,7 +105,7 @@ def _steep_at_zero(curves: Table) -> Array:
     bounds = run_starts(curves["state"]) if len(curves["state"]) else [0]
     for first, stop in pairwise(bounds):
         time, rate = curves["time"][first:stop], curves["rate"][first:stop]
-        hazard = np.append(0, np.cumsum(np.diff(time) * (rate[:-1] + rate[1:]) / 2))
+        hazard = running_integral(rate, time)
         later = np.interp(0.1, np.maximum.accumulate(hazard), rate)
         if hazard[-1] > 0.1 and divide(curves["lower"][first], later, 0.0) > 2:
             steep.append(curves["state"][first])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdmp.arrays import Array, Table
+from pdmp.arrays import Array, Table, running_integral
 from pdmp.counting.processes import Counting
 
 
@@ -15,7 +15,7 @@ def residuals_from_curves(counting: Counting, curves: Table) -> Table:
     for code in np.unique(state):
         points = slice(*np.searchsorted(state, [code, code + 1]))
         times, rates = all_times[points], np.maximum(all_rates[points], 0)
-        cumulated = np.append(0, np.cumsum(np.diff(times) * (rates[:-1] + rates[1:]) / 2))
+        cumulated = running_integral(rates, times)
         rows = counting.rows_of_state(code)
         residual[rows] = np.interp(counting.time[rows], times, cumulated)
         beyond[rows] = counting.time[rows] > times[-1]
