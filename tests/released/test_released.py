@@ -1,0 +1,81 @@
+"""Programs and study folders of the last release keep working, with the same numbers."""
+
+import json
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import program
+import pyarrow.parquet as pq
+import pytest
+
+import pdmp
+
+HERE = Path(__file__).parent
+RESULTS = json.loads((HERE / "results.json").read_text())
+
+
+def assert_holds(found, expected, where):
+    """All that was there still is. Tables may gain columns, and folders files."""
+    if isinstance(expected, dict):
+        for name, part in expected.items():
+            assert_holds(found[name], part, f"{where}, {name}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), where
+        for ours, theirs in zip(found, expected, strict=True):
+            assert_holds(ours, theirs, where)
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), where
+    else:
+        assert (found, type(found)) == (expected, type(expected)), where
+
+
+@pytest.mark.parametrize("part", program.PARTS)
+def test_the_program_gives_the_released_results(part, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["program.py"])
+    for name, value in part():
+        found, expected = program.plain(value), RESULTS[name]
+        if name.startswith("pooled") and isinstance(expected, dict):
+            assert set(expected) <= set(found), name
+            if "visits" in expected:
+                gap = np.subtract(found["rate"], expected["rate"]) / expected["std_error"]
+                assert np.abs(gap).max() < 0.5, name
+        else:
+            assert_holds(found, expected, name)
+
+
+@pytest.fixture
+def study(tmp_path):
+    with tarfile.open(HERE / "study.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def test_its_stage_files_open_whole(study):
+    files = list(study.glob("results/**/*.parquet"))
+    assert len(files) == 38
+    for file in files:
+        stored, found = pq.read_table(file).to_pandas(), pdmp.read_stage(file)
+        assert set(stored) <= set(found)
+        values = [name for name in stored if name not in ("state", "next_state")]
+        pd.testing.assert_frame_equal(found[values], stored[values], check_dtype=False)
+
+
+@pytest.mark.workflow
+def test_its_study_folder_runs_on_to_the_same_tables(study):
+    released = {file: pd.read_csv(file) for file in study.glob("results/**/*.csv")}
+    jumps = study / "results/small/stages/linear/n200/batch0/jumps.parquet"
+    simulated = pdmp.read_stage(jumps)
+    command = [sys.executable, "-m", "snakemake", "--cores", "2"]
+    done = subprocess.run(command, cwd=study, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-6000:]
+    assert len(list(study.glob("results/*/report.html"))) == 2
+    pd.testing.assert_frame_equal(pdmp.read_stage(jumps), simulated, rtol=1e-12)
+    assert len(released) == 18
+    for file, expected in released.items():
+        found = pd.read_csv(file)[expected.columns]
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=str(file))
