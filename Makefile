@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test lint format test-install test-slurm bench bench-scale bench-rows
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows
 .DELETE_ON_ERROR:
 
 run: setup
@@ -12,11 +12,16 @@ run: setup
 setup: .venv/installed
 
 test: lint
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Before each commit: all but the tests that run Snakemake or take seconds.
+check: lint
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m 'not (slurm or workflow or slow)'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 

@@ -16,12 +16,7 @@ include: "workflow/rules/reports.smk"
 report: "workflow/report/workflow.rst"
 
 
-onstart:
-    lock_folder()
-    spare_the_scheduler()
-
-
 rule all:
     default_target: True
     input:
-        [path for name in [*PLAN.studies, *PLAN.datasets] for path in results_of(name)],
+        PDMP.results(),

@@ -9,6 +9,7 @@ import numpy as np
 from measuring import Targets, median_seconds, peak_memory_mb, run_paper, seconds
 
 import pdmp
+from pdmp.models.model import dynamics_of
 
 N = 50_000
 RATES, SIZES, REPLICATES = ("5", "20*x"), (20_000, 50_000), 100
@@ -19,7 +20,7 @@ def library(targets: Targets) -> None:
     ode = pdmp.Model(
         model.states,
         rate=model.rate,
-        kernel=model._weights,
+        kernel=dynamics_of(model).weights,
         vector_field=np.ones_like,
         boundary=lambda x: 1 - x,
     )

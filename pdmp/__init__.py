@@ -1,6 +1,15 @@
 """Estimate the jump rate of a piecewise-deterministic Markov process.
 
+`read_jumps` or `simulate` gives a jump table, and `estimate` turns that into a `Fit`. A `Model`
+is a process to simulate, and `Theory` holds its exact laws. ``SNAKEFILE`` is the path of the
+workflow, for a Snakefile to include, and `read_stage` opens that workflow's files.
+
 The names in ``__all__`` are the public interface (docs/api.md). Submodules are internal.
+
+Examples:
+    >>> jumps = pdmp.simulate(pdmp.models.tcp(rate="20*x"), n=20_000, seed=1)
+    >>> round(pdmp.estimate(jumps).rate_at(0.1, state=0.4))
+    10
 """
 
 from importlib import import_module
@@ -8,14 +17,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pdmp import models
-    from pdmp.errors import InputError
-    from pdmp.fit import Fit, estimate
+    from pdmp.core.errors import InputError
+    from pdmp.core.installation import SNAKEFILE
+    from pdmp.inference.estimate import estimate
+    from pdmp.inference.fit import Fit
     from pdmp.models.model import Model
     from pdmp.models.simulation import simulate
     from pdmp.models.theory import Theory
     from pdmp.reading.jumps import read_jumps
     from pdmp.study.stagefile import read_stage
-    from pdmp.study.template import SNAKEFILE
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,12 +43,12 @@ __all__ = [
 
 # Loaded on first use: most workflow jobs need neither pandas nor SciPy, which take a second.
 _HOMES = {
-    "SNAKEFILE": "pdmp.study.template",
-    "Fit": "pdmp.fit",
-    "InputError": "pdmp.errors",
+    "SNAKEFILE": "pdmp.core.installation",
+    "Fit": "pdmp.inference.fit",
+    "InputError": "pdmp.core.errors",
     "Model": "pdmp.models.model",
     "Theory": "pdmp.models.theory",
-    "estimate": "pdmp.fit",
+    "estimate": "pdmp.inference.estimate",
     "read_jumps": "pdmp.reading.jumps",
     "read_stage": "pdmp.study.stagefile",
     "simulate": "pdmp.models.simulation",

@@ -2,15 +2,8 @@
 
 from pdmp.models.declared import build_model
 from pdmp.models.sojourn_law import sojourn_laws
-from pdmp.study.expansions import load_expansions
-from pdmp.study.job import logged
-from pdmp.study.propositions import Referee
-from pdmp.study.stagefile import StageFile, write_stage
+from pdmp.study.expansions import write_by_expansion
+from pdmp.study.propositions import ExactValues
 
-with logged(snakemake.log):
-    estimated = StageFile(snakemake.input.coefficients, "coefficients")
-    referee = Referee(sojourn_laws(build_model(estimated.about["settings"]["model"])))
-    expansions = load_expansions(snakemake.input.counting, snakemake.input.nelson_aalen, estimated)
-    with write_stage(snakemake.output.comparisons, "comparisons", estimated.about) as append:
-        for replicate, expansion, coefficients in expansions:
-            append(replicate, referee.compare(expansion, coefficients))
+exact = ExactValues(sojourn_laws(build_model(task.settings["model"])))
+write_by_expansion(task, "comparisons", exact.compare)

@@ -1,9 +1,7 @@
 """Draw the error of each estimator by state, a panel for each model."""
 
-from pdmp.plots.accuracy import plot_comparison
-from pdmp.plots.style import save_figure
+from pdmp.report.figures.accuracy import plot_comparison
+from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
-from pdmp.study.job import logged
 
-with logged(snakemake.log):
-    save_figure(plot_comparison(gather_cells(snakemake.input.accuracy)), snakemake.output.figure)
+save_figure(plot_comparison(gather_cells(task.input["accuracy"])), task.figure("comparison"))

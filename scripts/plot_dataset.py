@@ -1,11 +1,9 @@
 """Draw the figures of one estimator's fit to a data set."""
 
-from pdmp.plots.fit import FIGURES
-from pdmp.plots.style import save_figure
-from pdmp.study.job import logged
+from pdmp.report.figures.fit import FIGURES
+from pdmp.report.figures.style import save_figure
 from pdmp.study.observed import load_fits
 
-with logged(snakemake.log):
-    fit = load_fits(snakemake.input.stages)[snakemake.wildcards.estimator]
-    for kind, draw in FIGURES.items():
-        save_figure(draw(fit), snakemake.output[kind])
+(fit,) = load_fits(task).values()
+for kind in FIGURES:
+    save_figure(fit.plot(kind), task.figure(kind))

@@ -1,17 +1,12 @@
 """Write a data set's page."""
 
-from pdmp.output.fit_report import write_fit_report
-from pdmp.output.page import Provenance
-from pdmp.study.job import logged
+from pdmp.report.fit_report import fit_page
+from pdmp.report.page import write_page
 from pdmp.study.observed import load_fits
+from pdmp.study.provenance import provenance_of
 
-with logged(snakemake.log):
-    name, settings = snakemake.wildcards.name, snakemake.params.settings
-    write_fit_report(
-        snakemake.output.report,
-        name,
-        load_fits(snakemake.input.stages),
-        snakemake.input.figures,
-        Provenance(settings, snakemake.params.checksums),
-        settings["datasets"][name].get("credit", ""),
-    )
+name = task.job.name
+credit = task.settings["datasets"][name].get("credit", "")
+page = fit_page(name, load_fits(task), task.input["figures"], provenance_of(task), credit)
+write_page(page, task.output["report"])
+task.told = {"findings": page.findings, "warnings": page.warnings}

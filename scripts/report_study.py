@@ -1,10 +1,9 @@
 """Write a study's page."""
 
-from pdmp.output.page import Provenance
-from pdmp.study.job import logged
-from pdmp.study.study_report import write_study_report
+from pdmp.report.page import write_page
+from pdmp.study.provenance import provenance_of
+from pdmp.study.study_report import study_page
 
-with logged(snakemake.log):
-    provenance = Provenance(snakemake.params.settings, snakemake.params.checksums)
-    inputs = dict(snakemake.input.items())
-    write_study_report(snakemake.output.report, snakemake.wildcards.name, provenance, **inputs)
+page = study_page(task.job.name, provenance_of(task), **task.input)
+write_page(page, task.output["report"])
+task.told = {"findings": page.findings, "warnings": page.warnings}

@@ -1,11 +1,11 @@
 """Gather one kind of summary of all cells into a table of the study."""
 
-from pdmp.output.tables import write_csv
-from pdmp.study.gathering import gather_cells, with_gain
-from pdmp.study.job import logged
+from pdmp.report.tables import write_csv
+from pdmp.study.gathering import gather_cells, gather_failures, with_gain
 
-with logged(snakemake.log):
-    table = gather_cells(snakemake.input.cells)
-    if snakemake.wildcards.table == "overall":
-        table = with_gain(table)
-    write_csv(table, snakemake.output.table)
+cells, name = task.input["cells"], task.job.table
+if name == "failures":
+    table = gather_failures(cells, *task.input["config"])
+else:
+    table = with_gain(gather_cells(cells)) if name == "overall" else gather_cells(cells)
+write_csv(table, task.output["table"])

@@ -1,17 +1,12 @@
 """Estimate the variance of each θ̂, and test it."""
 
-from pdmp.estimators.chi_squared import coefficient_tests, null_by_order
-from pdmp.study.expansions import load_expansions
-from pdmp.study.job import logged
-from pdmp.study.stagefile import StageFile, write_stage
+from pdmp.inference.chi_squared import coefficient_tests, null_by_order
+from pdmp.study.expansions import write_by_expansion
 
-with logged(snakemake.log):
-    settings = snakemake.params.settings
-    estimated = StageFile(snakemake.input.coefficients, "coefficients")
-    expansions = load_expansions(snakemake.input.counting, snakemake.input.nelson_aalen, estimated)
-    with write_stage(snakemake.output.tests, "tests", estimated.about_with(**settings)) as append:
-        for replicate, expansion, coefficients in expansions:
-            null_value = null_by_order(settings["null_value"], coefficients, expansion.size)
-            append(
-                replicate, coefficient_tests(expansion, coefficients, settings["level"], null_value)
-            )
+
+def tested(expansion, coefficients):
+    null_value = null_by_order(task.settings["null_value"], coefficients, expansion.size)
+    return coefficient_tests(expansion, coefficients, task.settings["level"], null_value)
+
+
+write_by_expansion(task, "tests", tested)

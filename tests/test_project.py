@@ -44,7 +44,7 @@ def test_the_wheel_carries_the_workflow():
 
 def test_jobs_start_without_the_slow_libraries():
     code = (
-        "import sys, pdmp.study.estimation, pdmp.estimators.chi_squared, "
+        "import sys, pdmp.study.estimation, pdmp.inference.chi_squared, "
         "pdmp.models.simulation; print(*sys.modules)"
     )
     loaded = subprocess.run(

@@ -1,4 +1,4 @@
-"""The entry point. Heavy modules load only once a command runs, so that --help is quick."""
+"""The entry point. pandas loads only once a command runs, so that --help is quick."""
 
 import argparse
 import io
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pdmp import __version__
 from pdmp.cli import estimate, init, simulate
-from pdmp.errors import InputError
+from pdmp.core.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ examples:
   pdmp simulate --rate '20*x' --jumps 20000 --seed 1 --out jumps.csv
   pdmp simulate examples/neuron.yaml --jumps 5000
   pdmp simulate config.yaml --model linear --jumps 20000 --replicate 7
+  pdmp simulate config.yaml --model linear --jumps 20000 --replicate 7 --estimator paper
 """
 
 import argparse
@@ -11,7 +12,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from pdmp.errors import InputError, require_choice, require_count
+from pdmp.cli.progress import working_on
+from pdmp.core.errors import InputError, require_choice, require_count
+from pdmp.core.wrapping import bullet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,57 +40,85 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         help="give the very trajectory that a study has as replicate K",
     )
+    add(
+        "--estimator",
+        metavar="NAME",
+        help="fit this estimator of the config to the trajectory, and print its rates instead",
+    )
     add("--out", metavar="FILE", type=Path, help="a .csv or .parquet file (default: print CSV)")
 
 
 def run(options: argparse.Namespace) -> None:
-    from pdmp.limits import MAX_ROWS
+    from pdmp.core.limits import MAX_ROWS
     from pdmp.models.declared import build_model
     from pdmp.models.simulation import simulate_sojourns
-    from pdmp.output.atomic import atomic_path
-    from pdmp.output.tables import print_csv, write_csv
-    from pdmp.output.text import bullet
+    from pdmp.report.tables import print_csv
     from pdmp.study.seeds import replicate_seed
 
     if options.out and options.out.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--out takes a .csv or .parquet file, not {options.out}.")
     n = require_count("--jumps", options.jumps, MAX_ROWS)
-    label, entry, study_seed = _chosen_model(options)
+    label, entry, config = _chosen_model(options)
     seed: Any = options.seed
+    if not config and (options.replicate, options.estimator) != (None, None):
+        raise InputError("--replicate and --estimator need a config.")
     if options.replicate is not None:
-        if study_seed is None:
-            raise InputError("--replicate needs a config.")
         replicate = require_count("--replicate", options.replicate, 2**31, 0)
-        seed = study_seed if seed is None else require_count("--seed", seed, 2**63, 0)
+        seed = config["seed"] if seed is None else require_count("--seed", seed, 2**63, 0)
         seed = replicate_seed(seed, label, n, replicate)
     model = build_model(entry)
-    for note in model.check():
+    with working_on(f"Simulating {n:,} jumps"):
+        notes, sojourns = model.check(), simulate_sojourns(model, n, seed)
+    for note in notes:
         print(bullet(note), file=sys.stderr)
-    jumps = simulate_sojourns(model, n, seed).to_frame()
-    if options.out is None:
-        print_csv(jumps, sys.stdout)
-    elif options.out.suffix.lower() == ".csv":
-        write_csv(jumps, options.out)
-    else:
-        labelled = ["state", "next_state"] * (model.states.dtype == object)
-        with atomic_path(options.out) as partial:
-            jumps.assign(**{name: jumps[name].map(str) for name in labelled}).to_parquet(partial)
+    if options.out is not None:
+        with working_on("Writing"):
+            _write(sojourns.to_frame(), options.out)
+    if options.estimator is not None:
+        print_csv(_rates(config, options.estimator, entry, sojourns), sys.stdout)
+    elif options.out is None:
+        print_csv(sojourns.to_frame(), sys.stdout)
 
 
-def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], int | None]:
-    """Its name, its entry, and the seed of its config."""
+def _write(jumps: Any, file: Path) -> None:
+    from pdmp.core.atomic import atomic_path
+    from pdmp.report.tables import write_csv
+
+    if file.suffix.lower() == ".csv":
+        return write_csv(jumps, file)
+    labelled = ["state", "next_state"] if jumps["state"].dtype == object else []
+    with atomic_path(file) as partial:
+        jumps.assign(**{name: jumps[name].map(str) for name in labelled}).to_parquet(partial)
+
+
+def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: Any) -> Any:
+    """As a study fits a replicate."""
+    from pdmp.core.labels import labelled_frame
+    from pdmp.study.config import estimator_entry
+    from pdmp.study.estimation import study_estimator
+
+    studies = [study for study in config["studies"].values() if name in study["estimators"]]
+    study = studies[0] if studies else {"confidence": 0.95, "curves": False}
+    estimator = study_estimator({"estimator": estimator_entry(config, name), "model": model})
+    rate = estimator.fit(sojourns, study["confidence"])
+    tables = [rate.rates, rate.curves] if study["curves"] else [rate.rates]  # either may fail
+    return labelled_frame(tables[0], sojourns.states)
+
+
+def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """Its name, its entry, and its config if it has one."""
     from pdmp.study.config import load_config, variants
 
     if options.source is None:
         if options.model not in (None, "tcp"):
             raise InputError("--model names a model of a file; give the file too.")
         states = 10 if options.states is None else options.states
-        return "tcp", {"type": "tcp", "rate": options.rate or 5, "states": states}, None
+        return "tcp", {"type": "tcp", "rate": options.rate or 5, "states": states}, {}
     if options.rate is not None or options.states is not None:
         raise InputError("--rate and --states are for the TCP variant; a file sets its own.")
     if options.source.endswith(".py"):
-        return options.source, {"file": options.source, "function": options.model or "model"}, None
-    config = load_config([options.source])
+        return options.source, {"file": options.source, "function": options.model or "model"}, {}
+    config = load_config([options.source], shared=True)
     models = {
         v.label: v.entry for name, entry in config["models"].items() for v in variants(name, entry)
     }
@@ -97,4 +128,4 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], int
         )
     label = options.model or next(iter(models))
     require_choice("model", label, models)
-    return label, models[label], config["seed"]
+    return label, models[label], config

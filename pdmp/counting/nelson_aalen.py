@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, divide, run_cumsum
+from pdmp.core.arrays import Array, Table, divide, run_cumsum
 from pdmp.counting.processes import Counting
-from pdmp.intervals import critical_value
+from pdmp.numerics.intervals import critical_value
 
 
 def nelson_aalen(counting: Counting) -> Array:
@@ -17,7 +17,8 @@ def nelson_aalen_table(counting: Counting, cumulative: Array, confidence: float)
     variance = run_cumsum(counting.events / counting.at_risk / counting.at_risk, counting.starts)
     error = np.sqrt(np.maximum(variance, 0))
     factor = np.exp(critical_value(confidence) * divide(error, cumulative))
-    return counting.to_table() | {
+    counts = {name: column for name, column in counting.to_table().items() if name != "leaving"}
+    return counts | {
         "cumulative_hazard": cumulative,
         "std_error": error,
         "lower": cumulative / factor,

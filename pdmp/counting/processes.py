@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, order_by, run_starts
-from pdmp.counting.sojourns import Sojourns
-from pdmp.labels import CENSORED, UNKNOWN
+from pdmp.core.arrays import Array, Table, order_by, run_starts
+from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.sojourns import Sojourns, cached
+from pdmp.counting.life_table import count_at_risk, life_table
 
 
 @dataclass(frozen=True)
@@ -26,29 +27,20 @@ class Counting:
     time: Array
     events: Array  # dN: forced and censored ends are none
     at_risk: Array  # Y
+    leaving: Array  # how many sojourns end, in whatever way
+    late_entry: bool = False
 
     @cached_property
     def pair_counts(self) -> Array:
-        return self.at_risk[self.starts[:-1]]
+        return self.sum_by_pair(self.leaving)
 
     @cached_property
     def visits(self) -> Array:
         return self.sum_by_state(self.pair_counts).astype(np.int64)
 
     @cached_property
-    def state_events(self) -> Array:
-        return self.sum_by_state(self.sum_by_pair(self.events)).astype(np.int64)
-
-    @cached_property
     def jumps(self) -> int:
         return int(self.pair_counts.sum())
-
-    @cached_property
-    def leaving(self) -> Array:
-        """How many sojourns end at each row, in whatever way."""
-        staying = np.append(self.at_risk[1:], 0)
-        staying[self.starts[1:] - 1] = 0
-        return self.at_risk - staying
 
     @cached_property
     def first_pairs(self) -> Array:
@@ -65,6 +57,7 @@ class Counting:
         return slice(self.starts[pair], self.starts[pair + 1])
 
     def at_risk_of_pair(self, pair: int, times: Array) -> Array:
+        """Without late entry."""
         rows = self.rows_of_pair(pair)
         # With a margin, so that a time on a tie counts it in any unit.
         first = np.searchsorted(self.time[rows], times * (1 - 1e-12))
@@ -80,44 +73,55 @@ class Counting:
         return np.bincount(self.pair_state, by_pair, minlength=len(self.states))
 
     def to_table(self) -> Table:
-        return {
-            "state": self.per_row(self.pair_state),
-            "next_state": self.per_row(self.pair_next),
-            "time": self.time,
-            "events": self.events,
-            "at_risk": self.at_risk,
-        }
+        table = {"state": self.per_row(self.pair_state), "next_state": self.per_row(self.pair_next)}
+        table |= {"time": self.time, "events": self.events, "at_risk": self.at_risk}
+        return table | {"leaving": self.leaving} if self.late_entry else table
 
     @classmethod
     def from_table(cls, table: Table, states: Array, exit_times: Array) -> "Counting":
-        starts = run_starts(table["state"], table["next_state"])
-        pair_state, pair_next = table["state"][starts[:-1]], table["next_state"][starts[:-1]]
-        rows = table["time"], table["events"], table["at_risk"]
-        return cls(states, exit_times, pair_state, pair_next, starts, *rows)
+        starts, at_risk = run_starts(table["state"], table["next_state"]), table["at_risk"]
+        pairs = table["state"][starts[:-1]], table["next_state"][starts[:-1]]
+        staying = np.append(at_risk[1:], 0)
+        staying[starts[1:] - 1] = 0
+        rows = table["time"], table["events"], at_risk, table.get("leaving", at_risk - staying)
+        return cls(states, exit_times, *pairs, starts, *rows, "leaving" in table)
 
 
-def count_processes(sojourns: Sojourns) -> Counting:
-    """One sort; Y is then a rank."""
+def pair_keys(sojourns: Sojourns) -> Array:
+    """One number for each pair. The two negative codes wrap round, and so sort last."""
     targets = len(sojourns.states) + 2
-    # The two negative codes wrap round, and so sort last.
     key = sojourns.state * np.int64(targets) + sojourns.next_state
     key[sojourns.next_state < 0] += targets
-    few_pairs = len(sojourns.states) * targets < len(key) / 20
-    order = order_by(key, None if few_pairs else sojourns.duration)
-    key, time = key[order], sojourns.duration[order]
-    pair_bounds = run_starts(key)
-    if few_pairs:  # sorting values in place is several times faster than finding their order
-        for first, stop in pairwise(pair_bounds.tolist()):
-            time[first:stop].sort()
-    row_bounds = run_starts(key, time)
-    pair_state, pair_next = np.divmod(key[pair_bounds[:-1]], targets)
+    return key
+
+
+@cached
+def count_processes(sojourns: Sojourns) -> Counting:
+    key, targets = pair_keys(sojourns), len(sojourns.states) + 2
+    plain = sojourns.weight is None and sojourns.entry is None
+    if plain and len(sojourns.states) * targets < len(key) / 20:
+        key, time, leaving = _sort_in_place(key, sojourns.duration)
+        starts = run_starts(key)
+        at_risk = count_at_risk(leaving, starts)
+    else:
+        ends = sojourns.duration, sojourns.is_event
+        table = life_table(key, *ends, sojourns.weight, sojourns.entry)
+        columns = table.group, table.time, table.leaving, table.at_risk
+        key, time, leaving, at_risk = (column[table.leaving > 0] for column in columns)
+        starts = run_starts(key)
+    pair_state, pair_next = np.divmod(key[starts[:-1]], targets)
     pair_next[pair_next >= targets + UNKNOWN] -= targets
-    starts = np.searchsorted(row_bounds, pair_bounds)
-    rows_per_pair = np.diff(starts)
-    time = time[row_bounds[:-1]]
-    at_risk = np.repeat(pair_bounds[1:], rows_per_pair) - row_bounds[:-1]
     events_end = np.where(pair_next == CENSORED, 0.0, sojourns.exit_times[pair_state])
-    events = np.diff(row_bounds) * (time < np.repeat(events_end, rows_per_pair))
-    return Counting(
-        sojourns.states, sojourns.exit_times, pair_state, pair_next, starts, time, events, at_risk
-    )
+    events = leaving * (time < np.repeat(events_end, np.diff(starts)))
+    rows = time, events, at_risk, leaving, sojourns.entry is not None
+    return Counting(sojourns.states, sojourns.exit_times, pair_state, pair_next, starts, *rows)
+
+
+def _sort_in_place(key: Array, time: Array) -> tuple[Array, Array, Array]:
+    """Distinct rows and their counts. With few pairs, much faster than finding an order."""
+    order = order_by(key)
+    key, time = key[order], time[order]
+    for first, stop in pairwise(run_starts(key).tolist()):
+        time[first:stop].sort()
+    ties = run_starts(key, time)
+    return key[ties[:-1]], time[ties[:-1]], np.diff(ties)

@@ -1,55 +1,94 @@
 """An estimator of the user's own: a function from the jump table to a table of rates."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Table, stack_tables
-from pdmp.counting.sojourns import Sojourns
-from pdmp.errors import InputError
-from pdmp.estimators.contract import CURVE_COLUMNS, Estimate, Evidence, rate_table
-from pdmp.intervals import BAND, INTERVAL, normal_interval
-from pdmp.userfile import user_code
+from pdmp.core.arrays import Array, Table, run_slice, stack_tables
+from pdmp.core.errors import InputError, require_count
+from pdmp.core.limits import MAX_ROWS
+from pdmp.core.rate import BAND, CURVE, INTERVAL, Rate
+from pdmp.core.sojourns import Sojourns
+from pdmp.core.userfile import user_code
+from pdmp.counting.risk import RiskSet
+from pdmp.estimators.estimator import Estimator, StatewiseRate
+from pdmp.numerics.intervals import normal_interval
 
 
-def estimate(
-    evidence: Evidence, sojourns: Sojourns, function: Callable[..., Any], options: Mapping[str, Any]
-) -> Estimate:
-    with user_code("The estimator"):
-        result = function(sojourns.to_frame(), **options)
-    given_rates, given_curves = (
-        result if isinstance(result, tuple) and len(result) == 2 else (result, None)
-    )
-    found = _checked(given_rates, ("state", "rate"), evidence)
-    if len(np.unique(found["state"])) < len(found["state"]):
-        raise InputError("The estimator returned two rates for one state.")
-    rates = rate_table(evidence, found["state"], found)
-    curves = stack_tables([], CURVE_COLUMNS)
-    if given_curves is not None:
-        found = _checked(given_curves, ("state", "time", "rate"), evidence)
-        order = np.lexsort((found["time"], found["state"]))
-        curves = {name: found[name][order] for name in CURVE_COLUMNS + BAND if name in found}
-    return Estimate({"rates": lambda: rates, "curves": lambda: curves})
+@dataclass(frozen=True)
+class Custom(Estimator):
+    honours = ("weight",)  # by repeating the rows, as the function may know nothing of weights
+
+    function: Callable[..., Any]
+    options: Mapping[str, Any]
+
+    def require_repeated_visits(self, visits: Array) -> None:
+        """That is for the function to judge."""
+
+    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+        jumps = replace(sojourns, trajectories=None, weight=None).to_frame()
+        if sojourns.weight is not None:
+            total = int(sojourns.weight.sum())
+            require_count("For an estimator of your own, the total weight", total, MAX_ROWS)
+            jumps = jumps.loc[jumps.index.repeat(sojourns.weight)].reset_index(drop=True)
+        with user_code("The estimator"):
+            result = self.function(jumps, **self.options)
+        rates, curves = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
+        rates = _checked(rates, ("state", "rate"), sojourns.states, confidence)
+        if len(np.unique(rates["state"])) < len(rates["state"]):
+            raise InputError("The estimator returned two rates for one state.")
+        if curves is not None:
+            curves = _checked(curves, ("state", "time", "rate"), sojourns.states, confidence)
+        return _TabulatedRate(sojourns, confidence, rates, curves or stack_tables([], CURVE))
 
 
-def _checked(result: Any, required: tuple[str, ...], evidence: Evidence) -> Table:
+class _TabulatedRate(StatewiseRate):
+    """Straight between the points of its curves."""
+
+    def __init__(self, sojourns: Sojourns, confidence: float, rates: Table, curves: Table) -> None:
+        super().__init__(sojourns.visits, confidence)
+        self._sojourns = sojourns
+        order = np.lexsort((curves["time"], curves["state"]))
+        self._points = {name: column[order] for name, column in curves.items()}
+        self.curves = {name: self._points[name] for name in CURVE + BAND if name in curves}
+        for name in INTERVAL:
+            self.rates[name][rates["state"]] = rates[name]
+        self.end[rates["state"]] = 0
+        for state in np.unique(curves["state"]):
+            self.end[state] = self.curve_times(state)[-1]
+
+    def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
+        rows, points = run_slice(self._points["state"], state), self._points
+        if rows.start == rows.stop:
+            return {name: np.full(len(times), self.rates[name][state]) for name in INTERVAL}
+        return {
+            name: np.interp(times, points["time"][rows], points[name][rows], np.nan)
+            for name in INTERVAL
+        }
+
+    def curve_times(self, state: int) -> Array:
+        return np.union1d(0, self._points["time"][run_slice(self._points["state"], state)])
+
+    def risk_set(self, state: int) -> RiskSet:
+        return RiskSet.of_state(self._sojourns, state)
+
+
+def _checked(result: Any, required: tuple[str, ...], states: Array, confidence: float) -> Table:
     import pandas as pd
 
     if not isinstance(result, pd.DataFrame | Mapping) or not set(required) <= set(result.keys()):
         raise InputError(
             f"The estimator must return a DataFrame with the columns {', '.join(required)}."
         )
-    codes = {label: code for code, label in enumerate(evidence.counting.states)}
+    codes = {label: code for code, label in enumerate(states)}
     if strangers := [label for label in result["state"] if label not in codes]:
         raise InputError(f"The estimator returned {strangers[0]!r}, which is not a state.")
     with user_code("Reading the estimator's result"):
         frame = pd.DataFrame(result)
-        table = {
-            name: frame[name].to_numpy(float)
-            for name in ("time", *INTERVAL, *BAND)
-            if name in frame
-        }
+        given = [name for name in ("time", *INTERVAL, *BAND) if name in frame]
+        table = {name: frame[name].to_numpy(float) for name in given}
     error = table.get("std_error", np.full(len(frame), np.nan))
     state = np.array([codes[label] for label in frame["state"]], dtype=int)
-    return normal_interval(table["rate"], error**2, evidence.confidence) | table | {"state": state}
+    return normal_interval(table["rate"], error**2, confidence) | table | {"state": state}

@@ -2,25 +2,66 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError, suggest
-from pdmp.formula import Formula
-from pdmp.labels import show_state
-from pdmp.models.model import Model
-from pdmp.userfile import user_code
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError, suggest
+from pdmp.core.formula import Formula
+from pdmp.core.labels import show_state
+from pdmp.core.options import FORMULA_OR_TABLE, option
+from pdmp.core.pickling import HoldsFunctions
+from pdmp.core.sojourns import Sojourns
+from pdmp.core.userfile import user_code
+from pdmp.estimators.estimator import Estimator
+from pdmp.models.model import Model, dynamics_of
 
 
 @dataclass(frozen=True)
-class KnownFlow:
+class FlowEstimator(Estimator):
+    flow: Any = option(
+        "The known flow: a formula such as 'x + t', or one for each coordinate, as in "
+        "'u=u+t,v=v' on the command line. In Python also a function flow(t, x) or a Model.",
+        "FORMULA",
+        FORMULA_OR_TABLE,
+    )
+
+    def __post_init__(self) -> None:
+        if not (self.flow is None or callable(self.flow) or isinstance(self.flow, Model)):
+            formula_flow(self.flow)
+
+
+class KnownFlow(HoldsFunctions):
     """Positions reached from the states of a data set, by their codes."""
 
-    states: Array
-    coordinates: tuple[str, ...]
-    _follow: Callable[[Array, Array], Any]
+    def __init__(self, flow: Any, sojourns: Sojourns) -> None:
+        self.states = states = sojourns.states
+        visited = np.flatnonzero(sojourns.visits)
+        if flow is None:
+            raise InputError("This method needs the flow, as a formula in t and x such as 'x + t'.")
+        if isinstance(flow, Model):
+            dynamics = dynamics_of(flow)
+            if flow.positions.ndim > 1 or flow.states.dtype.kind == "O":
+                theirs = np.zeros(len(states), dtype=np.intp)
+                theirs[visited] = dynamics.codes(states[visited])
+                self.coordinates = flow.coordinates
+                self._follow = lambda codes, times: dynamics.follow(theirs[codes], times)
+                return
+            flow = flow.flow
+        starts = _positions(states, visited)
+        dimension = starts.shape[1] if starts.ndim > 1 else 1
+        self.coordinates = ("x",) if starts.ndim == 1 else tuple(f"x{i}" for i in range(dimension))
+        if not callable(flow):
+            self.coordinates, flow = formula_flow(flow)
+            if len(self.coordinates) != dimension:
+                raise InputError(f"The states have {dimension} coordinates; give a flow for each.")
+        self._follow = lambda codes, times: flow(times, starts[codes])
+        at_zero = self(visited, np.zeros(len(visited)))
+        expected = starts[visited].reshape(at_zero.shape)
+        if not np.allclose(at_zero, expected, rtol=1e-9, atol=1e-9 * np.abs(expected).max()):
+            raise InputError("At time 0 the flow must be at the state. Its arguments are (t, x).")
 
     def __call__(self, codes: Array, times: Array) -> Array:
         """An (m, coordinates) array."""
@@ -58,43 +99,22 @@ class KnownFlow:
             index = names.index(str(coordinate))
         else:
             raise InputError(f"Unknown coordinate {coordinate!r}. {suggest(coordinate, names)}")
-        return lambda codes, times: self(codes, times)[:, index]
+        return partial(self._coordinate, index)
+
+    def _coordinate(self, index: int, codes: Array, times: Array) -> Array:
+        return self(codes, times)[:, index]
 
 
-def known_flow(flow: Any, states: Array, visited: Array) -> KnownFlow:
-    """From a Model, a function flow(t, x), a formula in t and x, or formulas by coordinate."""
-    if isinstance(flow, Model):
-        codes = np.zeros(len(states), dtype=np.intp)
-        if flow.positions.ndim > 1 or flow.states.dtype.kind == "O":
-            codes[visited] = flow._codes(states[visited])
-            return KnownFlow(states, flow.coordinates, lambda c, t: flow._follow(codes[c], t))
-        flow = flow.flow
-    if flow is None:
-        raise InputError("This method needs the flow, as a formula in t and x such as 'x + t'.")
-    starts = _positions(states, visited)
-    dimension = starts.shape[1] if starts.ndim > 1 else 1
-    names = ("x",) if starts.ndim == 1 else tuple(f"x{i}" for i in range(dimension))
-    if not callable(flow):
-        formulas = flow if isinstance(flow, Mapping) else {"x": flow}
-        if len(formulas) != dimension:
-            raise InputError(f"The states have {dimension} coordinates; give a flow for each.")
-        names, flow = tuple(formulas), formula_flow(formulas)
-    known = KnownFlow(states, names, lambda codes, times: flow(times, starts[codes]))
-    at_zero = known(visited, np.zeros(len(visited)))
-    expected = starts[visited].reshape(at_zero.shape)
-    if not np.allclose(at_zero, expected, rtol=1e-9, atol=1e-9 * np.abs(expected).max()):
-        raise InputError("At time 0 the flow must be at the state. Its arguments are (t, x).")
-    return known
-
-
-def formula_flow(formulas: Mapping[str, Any]) -> Callable[[Array, Array], Array]:
+def formula_flow(given: Any) -> tuple[tuple[str, ...], Callable[[Array, Array], Array]]:
+    """The coordinates and the flow, from a formula in t and x or from formulas by coordinate."""
+    formulas = given if isinstance(given, Mapping) else {"x": given}
     parsed = [Formula(text, ["t", *formulas]) for text in formulas.values()]
 
     def flow(t: Array, x: Array) -> Array:
         values = dict(zip(formulas, x.reshape(len(t), len(parsed)).T, strict=True))
         return np.column_stack([formula(t=t, **values) for formula in parsed])
 
-    return flow
+    return tuple(formulas), flow
 
 
 def _positions(states: Array, visited: Array) -> Array:

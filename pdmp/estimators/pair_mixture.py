@@ -1,6 +1,6 @@
 """From the rates of a state's pairs to the rate of the state."""
 
-from pdmp.arrays import Array, divide
+from pdmp.core.arrays import Array, divide
 
 
 def mix_pairs(rates: Array, variances: Array, at_risk: Array) -> tuple[Array, Array]:

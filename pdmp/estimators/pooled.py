@@ -1,157 +1,165 @@
 """λ as a function of position: jumps over time spent, from all sojourns that pass there."""
 
-from functools import cache
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, stack_tables
-from pdmp.estimators.contract import CURVE_COLUMNS, Estimate, Evidence, rate_table
-from pdmp.estimators.flows import known_flow
-from pdmp.estimators.residuals import residual_table
-from pdmp.intervals import BAND, INTERVAL
-from pdmp.smoothing.axis import Axis
-from pdmp.smoothing.ensemble import Bins, smooth_rates
-from pdmp.smoothing.occupation import Occupation, ScalarFlow
+from pdmp.core.arrays import Array, Table, divide
+from pdmp.core.options import option
+from pdmp.core.rate import Rate
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.life_table import life_table_by_state
+from pdmp.counting.occupation import Occupation
+from pdmp.counting.risk import RiskSet
+from pdmp.counting.rounding import unrounded
+from pdmp.estimators.flows import FlowEstimator, KnownFlow
+from pdmp.numerics.axis import stretched_axes
+from pdmp.numerics.ensemble import Bins, smooth_rates
+from pdmp.numerics.intervals import poisson_sum_interval
 
-_BINS = 150  # on each of the two axes
+_BINS = 150  # on each of the two axes: about twice adaptive's, as all states share them
 _PROFILE_POINTS = 201
 _MOST_CURVES = 200
-_BLOCK = 20_000
 
 
-def estimate(evidence: Evidence, flow: Any = None, coordinate: str | int | None = None) -> Estimate:
-    counting = evidence.unrounded
-    visited = np.flatnonzero(counting.visits)
-    position = known_flow(flow, counting.states, visited).along(coordinate)
-    profile = _Profile(Occupation(counting, position), evidence.confidence)
+@dataclass(frozen=True)
+class Pooled(FlowEstimator):
+    """The splines of the adaptive method, once for all states, against the position."""
 
-    @cache
-    def rates() -> Table:
-        starts = position(visited, np.zeros(len(visited)))
-        blocks = np.array_split(starts, len(starts) // _BLOCK + 1)
-        found = stack_tables((profile.at(block, banded=False) for block in blocks), INTERVAL)
-        return rate_table(evidence, visited, found)
+    honours = ("entry", "weight")
+    tables = ("profile",)
+    pools_states = True
 
-    notes = []
-    if profile.smooth.events and not profile.smooth.members:
-        notes.append(
-            "There are too few jumps or positions for a curve, so the rate is taken as constant."
-        )
-    shown = visited
-    if len(visited) > _MOST_CURVES:
-        shown = visited[np.linspace(0, len(visited) - 1, 11)[1:-1].astype(int)]
-        notes.append(
-            f"With {len(visited):,} starting states, curves are given for nine of them. The "
-            "profile holds the rate at every position."
-        )
-    return Estimate(
-        {
-            "rates": rates,
-            "curves": cache(lambda: _curves(evidence, shown, position, profile)),
-            "profile": cache(profile.table),
-            "residuals": cache(lambda: _residuals(evidence, position, profile)),
-        },
-        notes,
+    coordinate: str | int | None = option(
+        "With vector states, the coordinate on which the rate depends.",
+        "NAME",
+        {"type": ["string", "integer"]},
     )
 
+    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+        position = KnownFlow(self.flow, sojourns).along(self.coordinate)
+        return _PooledRate(Occupation(unrounded(sojourns), position), confidence)
 
-class _Profile:
+
+class _PooledRate(Rate):
+    has_band = True
+
     def __init__(self, occupation: Occupation, confidence: float) -> None:
+        self._sojourns, self._position = occupation.sojourns, occupation.flow
+        super().__init__(self._sojourns.visits, confidence)
         low, high = occupation.extent
         if high - low <= 1e-9 * abs(high):  # a single position, at rest
             high = low + (abs(low) or 1.0) * 1e-6
-        self.axis = _stretched_axis(low, high, occupation.jump_positions)
-        inner = np.append(self.axis.grid(_BINS), np.linspace(low, high, _BINS + 1))
+        self._axis, mild = stretched_axes(low, high, occupation.jump_positions, high - low)
+        edges = np.union1d(self._axis.grid(_BINS), np.linspace(low, high, _BINS + 1))
+        edges = edges[
+            np.append(np.diff(edges) > 1e-3 * np.diff(self._axis.grid(_BINS)).min(), True)
+        ]
         # Off the round numbers, on which states and rounded jumps tend to lie.
-        edges = np.unique(inner)
-        edges = edges[np.append(np.diff(edges) > 1e-3 * np.diff(self.axis.grid(_BINS)).min(), True)]
         edges[1:-1] -= 1e-6 * np.diff(edges)[:-1]
-        self.edges = edges
-        self.events, self.exposure = occupation.events(edges), occupation.exposure(edges)
-        bins = Bins(edges, self.events, self.exposure, self.axis, typical=high - low)
-        (self.smooth,) = smooth_rates([bins], confidence)
+        self._exposure = exposure = occupation.exposure(edges)
+        bins = Bins(edges, exposure.events, exposure.time_at_risk, self._axis, mild)
+        (self._smooth,) = smooth_rates([bins], confidence)
         # A stretch that only one sojourn explored is no estimate, nor one that none did.
-        self._seen = (self.exposure > 0) & _shared(occupation, edges)
+        self._seen = (exposure.time_at_risk > 0) & _shared(occupation, edges)
+        states, first, last = occupation.ages
+        self.start[states] = first * ~self._is_seen(self._position(states, 0 * first))
+        self.end[states] = np.minimum(self._sojourns.exit_times[states], last.max())
+        if self._smooth.events and not self._smooth.members:
+            self.notes.append(
+                "There are too few jumps or positions for a curve, so the rate is taken as "
+                "constant."
+            )
+        if len(states) > _MOST_CURVES:
+            self.notes.append(
+                f"With {len(states):,} starting states, curves are given for nine of them. The "
+                "profile holds the rate at every position."
+            )
 
-    def at(self, positions: Array, banded: bool = True) -> Table:
-        bins = np.searchsorted(self.edges[1:-1], positions)
-        margin = 1e-9 * (self.axis.high - self.axis.low)
-        inside = (positions >= self.axis.low - margin) & (positions <= self.axis.high + margin)
-        seen = self._seen[bins] & inside
-        found = self.smooth.at(positions, banded)
+    def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
+        return self._at_positions(self._position(states, times), banded)
+
+    @property
+    def curve_states(self) -> Array:
+        states = super().curve_states
+        if len(states) > _MOST_CURVES:
+            return states[np.linspace(0, len(states) - 1, 11)[1:-1].astype(int)]
+        return states
+
+    def curve_times(self, state: int) -> Array:
+        risk = RiskSet.of_state(self._sojourns, state)
+        # Other states' sojourns carry the curve of a rare state beyond its own few.
+        end = risk.reach if len(risk.durations) > 20 else min(self._usual_time, self.end[state])
+        times = risk.curve_times(max(end, risk.start))
+        return np.union1d(np.linspace(self.start[state], risk.start, 20), times)
+
+    def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
+        """Each bin's jumps count by this orbit's share of the time spent there."""
+        nodes, exposure = self.nodes(state, times.max()), self._exposure
+        nodes = np.append(nodes, times.max())
+        path = self._position(np.full(len(nodes), state), nodes)
+        low, high = np.sort([path[:-1], path[1:]], axis=0)[:, :, None]
+        inner = exposure.edges[1:-1]
+        below = np.where(high > low, divide(inner - low, high - low).clip(0, 1), inner > low)
+        steps = np.diff(below, prepend=0, append=1) * np.diff(nodes)[:, None]
+        spent = np.cumsum(np.vstack([0 * steps[:1], steps]), axis=0)
+        share = divide(spent, exposure.time_at_risk, 0.0)
+        sums = share @ exposure.events, share**2 @ exposure.events, (share * spent).sum(axis=1)
+        total, variance, step = (np.interp(times, nodes, each) for each in sums)
+        step = divide(step, times - self.start[state], 0.0)
+        return poisson_sum_interval(total, variance, step, self.confidence)
+
+    @cached_property
+    def profile(self) -> Table:
+        positions, exposure = self._axis.grid(_PROFILE_POINTS), self._exposure
+        middles = (positions[:-1] + positions[1:]) / 2
+        cells = np.concatenate([positions[:1], middles, positions[-1:]])
+        crude = {
+            name: np.diff(np.interp(cells, exposure.edges, np.append(0, np.cumsum(by_bin))))
+            for name, by_bin in {
+                "jumps": exposure.events,
+                "time_spent": exposure.time_at_risk,
+            }.items()
+        }
+        return {"position": positions} | self._at_positions(positions, True) | crude
+
+    def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
+        """Along each sojourn's own path, by Gauss rules on a grid graded towards its entry."""
+        grid = self._axis.grid(4001)
+        rate = self._smooth.at(grid, banded=False)["rate"]
+        cuts = np.append(0, 2.0 ** np.arange(-int(self._axis.span * 1.5) - 1, 1))
+        cuts = np.union1d(cuts, np.linspace(0, 1, 5))
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        shares = (cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2).ravel()
+        entry = sojourns.entries
+        length, mean = sojourns.duration - entry, np.zeros(len(entry))
+        for share, weight in zip(shares, np.outer(np.diff(cuts), weights / 2).ravel(), strict=True):
+            positions = self._position(sojourns.state, entry + length * share)
+            mean += weight * np.interp(positions, grid, rate)
+        return mean * length, np.zeros(len(entry), dtype=bool)
+
+    @cached_property
+    def _usual_time(self) -> float:
+        table = life_table_by_state(self._sojourns)
+        return float(np.quantile(table.time, 0.95, weights=table.leaving, method="inverted_cdf"))
+
+    def _is_seen(self, positions: Array) -> Array:
+        low, high = self._axis.low, self._axis.high
+        inside = np.abs(positions - positions.clip(low, high)) <= 1e-9 * (high - low)
+        return self._seen[np.searchsorted(self._exposure.edges[1:-1], positions)] & inside
+
+    def _at_positions(self, positions: Array, banded: bool) -> Table:
+        seen, found = self._is_seen(positions), self._smooth.at(positions, banded)
         return {name: np.where(seen, column, np.nan) for name, column in found.items()}
-
-    def table(self) -> Table:
-        positions = self.axis.grid(_PROFILE_POINTS)
-        cells = np.concatenate(
-            [positions[:1], (positions[:-1] + positions[1:]) / 2, positions[-1:]]
-        )
-        raw = {"jumps": self.events, "time_spent": self.exposure}
-        return (
-            {"position": positions}
-            | self.at(positions)
-            | {
-                name: np.diff(np.interp(cells, self.edges, np.append(0, np.cumsum(by_bin))))
-                for name, by_bin in raw.items()
-            }
-        )
 
 
 def _shared(occupation: Occupation, edges: Array) -> Array:
     """The bins that belong to a stretch of positions visited by at least two sojourns."""
-    counting = occupation.counting
-    lone = counting.visits[counting.pair_state] == 1
-    state, last = counting.pair_state, counting.time[counting.starts[1:] - 1]
-    reached = np.array([occupation.flow(state, last * share) for share in np.linspace(0, 1, 9)])
-    first, final = np.searchsorted(edges[1:-1], [reached.min(axis=0), reached.max(axis=0)])
-    weight = np.where(lone, 1, 2)
+    first, final = np.searchsorted(edges[1:-1], occupation.reached)
+    weight = np.minimum(occupation.sojourns.visits[occupation.ages[0]], 2)
     passing = np.cumsum(
         np.bincount(first, weight, len(edges)) - np.bincount(final + 1, weight, len(edges))
     )[:-1]
     stretch = np.cumsum(passing == 0)
     return np.isin(stretch, stretch[passing > 1])
-
-
-def _stretched_axis(low: float, high: float, jumps: Array) -> Axis:
-    """Logarithmic from the lower end if the jumps span decades there, else in the two tails."""
-    if len(jumps) < 20:
-        return Axis(low, high, low, high - low)
-    early, middle, late = jumps[(np.array([0.1, 0.5, 0.9]) * len(jumps)).astype(int)]
-    centre, width = middle, late - early
-    if late - low > 30 * (early - low):
-        centre, width = low, early - low
-    elif high - early > 30 * (high - late):
-        centre, width = high, high - late
-    return Axis(low, high, centre, width if width > 1e-12 * (high - low) else high - low)
-
-
-def _curves(evidence: Evidence, states: Array, position: ScalarFlow, profile: _Profile) -> Table:
-    counting = evidence.unrounded
-    usual = np.quantile(counting.time, 0.95)
-    parts = []
-    for state in states:
-        risk = evidence.risk_set(state)
-        # Other states' sojourns carry the curve of a rare state beyond its own few.
-        end = risk.reach if len(risk.durations) > 20 else min(usual, counting.exit_times[state])
-        times = risk.curve_times(end)
-        codes = np.full(len(times), state)
-        part = {"state": codes, "time": times} | profile.at(position(codes, times))
-        parts.append({name: column[~np.isnan(part["rate"])] for name, column in part.items()})
-    return stack_tables(parts, CURVE_COLUMNS + BAND)
-
-
-def _residuals(evidence: Evidence, position: ScalarFlow, profile: _Profile) -> Table:
-    """The fitted rate integrated along each sojourn, by Gauss rules on a grid graded towards 0."""
-    counting = evidence.unrounded
-    grid = profile.axis.grid(4001)
-    rate = profile.smooth.at(grid, banded=False)["rate"]
-    cuts = np.append(0, 2.0 ** np.arange(-int(profile.axis.span * 1.5) - 1, 1))
-    cuts = np.union1d(cuts, np.linspace(0, 1, 5))
-    nodes, weights = np.polynomial.legendre.leggauss(3)
-    shares = (cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2).ravel()
-    state = counting.per_row(counting.pair_state)
-    residual = np.zeros(len(state))
-    for share, weight in zip(shares, np.outer(np.diff(cuts), weights / 2).ravel(), strict=True):
-        residual += weight * np.interp(position(state, counting.time * share), grid, rate)
-    return residual_table(counting, residual * counting.time, np.zeros(len(state), dtype=bool))

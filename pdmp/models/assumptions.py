@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.labels import name_states
-from pdmp.models.course import Course
+from pdmp.core.arrays import Array
+from pdmp.core.labels import name_states
+from pdmp.models.characteristics import Characteristics
 from pdmp.models.orbit import ClosedFormOrbit
 
 _NOTES = {
@@ -26,9 +26,9 @@ _NOTES = {
 
 
 def broken_assumptions(
-    states: Array, courses: Sequence[Course], flow: Callable[[Array, Array], Array]
+    states: Array, by_state: Sequence[Characteristics], flow: Callable[[Array, Array], Array]
 ) -> list[str]:
-    found = [_faults(course, flow) for course in courses]
+    found = [_faults(local, flow) for local in by_state]
     return [
         note.format(name_states(states[affected]))
         for fault, note in _NOTES.items()
@@ -36,23 +36,23 @@ def broken_assumptions(
     ]
 
 
-def _faults(course: Course, flow: Callable[[Array, Array], Array]) -> dict[str, bool]:
-    possible = course.kernel(course.orbit(course.probed_times)).T > 0
-    bounded = course.exit_time < np.inf
+def _faults(local: Characteristics, flow: Callable[[Array, Array], Array]) -> dict[str, bool]:
+    possible = local.kernel(local.orbit(local.probed_times)).T > 0
+    bounded = local.exit_time < np.inf
     return {
         "unbounded": not bounded,
         "unreached": not possible.any(axis=1).all(),
         "ending": bool((possible.any(axis=1) & ~possible[:, -1]).any()),
-        "singular": not np.isfinite(course.rate(np.zeros(1))[0]),
-        "rare_exit": bounded and course.hazard.total > np.log(100),
-        "no_flow": isinstance(course.orbit, ClosedFormOrbit) and not _is_semigroup(course, flow),
+        "singular": not np.isfinite(local.rate(np.zeros(1))[0]),
+        "rare_exit": bounded and local.hazard.total > np.log(100),
+        "no_flow": isinstance(local.orbit, ClosedFormOrbit) and not _is_semigroup(local, flow),
     }
 
 
-def _is_semigroup(course: Course, flow: Callable[[Array, Array], Array]) -> bool:
-    times = course.probed_times
-    direct = course.orbit(times)
+def _is_semigroup(local: Characteristics, flow: Callable[[Array, Array], Array]) -> bool:
+    times = local.probed_times
+    direct = local.orbit(times)
     if direct.dtype.kind != "f":
         return True
-    in_two_steps = flow(0.6 * times, course.orbit(0.4 * times))
+    in_two_steps = flow(0.6 * times, local.orbit(0.4 * times))
     return bool(np.allclose(in_two_steps, direct, rtol=1e-6, atol=1e-9 * np.abs(direct).max()))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError, is_number, suggest
-from pdmp.formula import FUNCTIONS, Formula
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError, is_number, suggest
+from pdmp.core.formula import FUNCTIONS, Formula
+from pdmp.core.userfile import load_from_file, user_code
 from pdmp.models.model import Model
 from pdmp.models.tcp_variant import tcp
-from pdmp.userfile import load_from_file, user_code
 
 Entry = Mapping[str, Any]
 
@@ -67,7 +67,9 @@ class _Formulas:
 
     def __init__(self, coordinates: tuple[str, ...], modes: list[str], parameters: Entry) -> None:
         self.coordinates, self._modes = coordinates, modes
-        self._next = [f"next_{name}" for name in coordinates] + ["y"] * (coordinates == ("x",))
+        self._next = [f"next_{name}" for name in coordinates]
+        if coordinates == ("x",):
+            self._next.append("y")
         if modes and "mode" not in coordinates:
             raise InputError("A model with modes needs a coordinate named 'mode'.")
         names = [*coordinates, *modes, *parameters]
@@ -101,7 +103,7 @@ class _Formulas:
         for name in given.keys() - set(self.coordinates):
             raise InputError(f"Unknown coordinate {name!r}. {suggest(name, self.coordinates)}")
         parts = [
-            self._parse(given.get(name, name if timed else 0), ["t"] * timed)
+            self._parse(given.get(name, name if timed else 0), ["t"] if timed else [])
             for name in self.coordinates
         ]
 

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmp.arrays import Array, divide
+from pdmp.core.arrays import Array, divide
 from pdmp.models.orbit import LATEST_TIME
-from pdmp.models.panels import Panels, horner, refine
+from pdmp.numerics.panels import Panels, horner, refine
 
 # No exponential variate made from 64 random bits exceeds this.
-CERTAIN = 45.0
+MAX_CUMULATIVE_HAZARD = 45.0
 TOLERANCE = 1e-9  # on Λ at a simulated duration
 _PANEL_TOLERANCE = 1e-12
 _WINDOW = 2 ** (np.arange(1, 12 * 48 + 1) / 48)  # 12 octaves of 48 panels
@@ -99,7 +99,7 @@ def tabulate_hazard(
     checked_rate: Callable[[Array], Array],
     exit_time: float,
     cheap_until: float,
-    enough: float = CERTAIN,
+    enough: float = MAX_CUMULATIVE_HAZARD,
 ) -> CumulativeHazard:
     """Integrate the rate on geometric panels, so that no unit of time is special.
 

@@ -1,20 +1,15 @@
 """A piecewise-deterministic Markov process whose jumps land on finitely many states."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdmp.arrays import Array, order_by, run_starts
-from pdmp.errors import InputError
-from pdmp.labels import label_array, show_state
-from pdmp.limits import MAX_STATES
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
 from pdmp.models.assumptions import broken_assumptions
-from pdmp.models.course import Course
-from pdmp.models.orbit import ClosedFormOrbit, SolvedOrbit
-from pdmp.userfile import user_code
+from pdmp.models.dynamics import Dynamics
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +21,7 @@ class Model:
     """A process given by its flow, jump rate and transition kernel.
 
     Every function takes and returns NumPy arrays. ``x`` holds m positions: it has shape (m,)
-    for scalar states and (m, d) for vectors.
+    for scalar states and (m, d) for vectors. A model can be pickled, lambdas included.
 
     Args:
         states: The post-jump positions, or a mapping from labels to them.
@@ -38,6 +33,23 @@ class Model:
         vector_field: ``vector_field(x)``, the right side of an ODE, instead of ``flow``.
         boundary: ``boundary(x)``, which is 0 on the boundary, instead of ``exit_time``.
         coordinates: Names for the coordinates of vector states.
+
+    Attributes:
+        states: The labels of the post-jump states.
+        positions: Where they are.
+        coordinates: The names of the coordinates.
+
+    Raises:
+        InputError: If a function is missing or given in two ways, or the states are not valid.
+
+    Examples:
+        >>> model = pdmp.Model([0.0, 0.5], flow=lambda t, x: x + t, rate=lambda x: 1 + x,
+        ...                    kernel=lambda x: [1, 3], exit_time=lambda x: 2 - x)
+        >>> model
+        <Model: 2 states, coordinates x>
+
+    References:
+        Davis (1984), Piecewise-deterministic Markov processes, J. R. Stat. Soc. B 46, 353-388.
     """
 
     def __init__(
@@ -54,190 +66,134 @@ class Model:
     ) -> None:
         given = {"flow": flow, "rate": rate, "kernel": kernel, "exit_time": exit_time}
         given |= {"vector_field": vector_field, "boundary": boundary}
-        self._functions: dict[str, Any] = {k: v for k, v in given.items() if v is not None}
-        _check_functions(self._functions)
-        self.states, self.positions = _labels_and_positions(states)
+        self._dynamics = Dynamics(states, {k: v for k, v in given.items() if v is not None})
+        self.states, self.positions = self._dynamics.states, self._dynamics.positions
         dimension = self.positions[0].size if self.positions.ndim > 1 else 1
         unnamed = ["x"] if self.positions.ndim == 1 else [f"x{i}" for i in range(dimension)]
         self.coordinates = tuple(coordinates or unnamed)
         if len(self.coordinates) != dimension:
             raise InputError(f"Name {dimension} coordinates, not {len(self.coordinates)}.")
-        if vector_field is not None and self.positions.dtype.kind != "f":
-            raise InputError(
-                "An ODE needs numeric states. Number the modes, and label the states with a "
-                "mapping such as {'open': (1, 0.0)}."
-            )
-        self._orbits: dict[bytes, SolvedOrbit] = {}
 
     def __repr__(self) -> str:
         return f"<Model: {len(self.states)} states, coordinates {', '.join(self.coordinates)}>"
 
     def flow(self, t: ArrayLike, x: ArrayLike) -> Array:
-        """Φ(t|x). An ODE is solved once for each distinct x."""
-        times, starts = np.atleast_1d(np.asarray(t, dtype=float)), self._as_positions(x)
-        (count,) = np.broadcast_shapes(times.shape, starts.shape[:1])
-        times = np.broadcast_to(times, count)
-        starts = np.broadcast_to(starts, (count, *starts.shape[1:]))
-        if "flow" in self._functions:
-            return self._closed_flow(times, starts)
-        distinct, codes = np.unique(starts, axis=0, return_inverse=True)
-        return _along([self._orbit(row[None]) for row in distinct], codes.ravel(), times)
+        """Φ(t|x). An ODE is solved once for each distinct x.
+
+        Args:
+            t: One time, or one for each position.
+            x: One position, or several.
+
+        Returns:
+            The positions reached.
+
+        Raises:
+            InputError: If the flow fails or blows up.
+
+        Examples:
+            >>> pdmp.models.tcp().flow([0.1, 0.2], 0.5)
+            array([0.6, 0.7])
+        """
+        return self._dynamics.flow(t, x)
 
     def rate(self, x: ArrayLike) -> Array:
-        """λ(x)."""
-        return self._scalars("rate", self._as_positions(x))
+        """λ(x).
+
+        Args:
+            x: One position, or several.
+
+        Returns:
+            The jump rate at each.
+
+        Raises:
+            InputError: If the model's function fails.
+
+        Examples:
+            >>> pdmp.models.tcp("20*x").rate([0.1, 0.5])
+            array([ 2., 10.])
+        """
+        return self._dynamics.rate(x)
 
     def kernel(self, x: ArrayLike) -> Array:
-        """Q(·|x), as (m, states) probabilities."""
-        weights = self._weights(self._as_positions(x))
+        """Q(·|x), the law of the next state.
+
+        Args:
+            x: One position just before a jump, or m of them.
+
+        Returns:
+            An (m, states) array of probabilities.
+
+        Raises:
+            InputError: If the model's function fails.
+
+        Examples:
+            >>> pdmp.models.tcp(states=2).kernel(0.5)
+            array([[0.5, 0.5]])
+        """
+        weights = self._dynamics.weights(x)
         return weights / weights.sum(axis=1, keepdims=True)
 
     def exit_time(self, x: ArrayLike) -> Array:
-        """t*(x)."""
-        starts = self._as_positions(x)
-        if "boundary" in self._functions:
-            return np.array([self._orbit(start[None]).boundary_time for start in starts])
-        if "exit_time" in self._functions:
-            return self._scalars("exit_time", starts)
-        return np.full(len(starts), np.inf)
+        """t*(x).
+
+        Args:
+            x: One position, or several.
+
+        Returns:
+            The time from each to the boundary; infinite if the flow meets none.
+
+        Raises:
+            InputError: If the model's function fails.
+
+        Examples:
+            >>> pdmp.models.tcp().exit_time([0, 0.25])
+            array([1.  , 0.75])
+        """
+        return self._dynamics.exit_time(x)
 
     def check(self) -> list[str]:
-        """Raise InputError if the model cannot run; return notes on assumptions that it breaks."""
-        return broken_assumptions(self.states, self._courses, self.flow)
+        """Try the model from every state.
+
+        Returns:
+            Notes on the assumptions of Azaïs and Genadot that it breaks.
+
+        Raises:
+            InputError: If it cannot run. The message names the state and the time.
+
+        Examples:
+            >>> pdmp.models.tcp(rate=1).check()
+            []
+        """
+        return broken_assumptions(self.states, self._dynamics.characteristics, self.flow)
 
     def path(self, jumps: "pd.DataFrame", times: ArrayLike) -> Array:
-        """The positions X(t) of a simulated trajectory, which starts at time 0."""
+        """The positions X(t) of a simulated trajectory.
+
+        Args:
+            jumps: Its jump table, from `simulate`.
+            times: From 0, at which it starts, to its last jump.
+
+        Returns:
+            The position at each time; at a jump, the one after it.
+
+        Raises:
+            InputError: If a time is outside the trajectory, or a state is not the model's.
+
+        Examples:
+            >>> model = pdmp.models.tcp(rate=0)
+            >>> model.path(pdmp.simulate(model, 5, seed=1), [0, 0.5])
+            array([0. , 0.5])
+        """
         times = np.atleast_1d(np.asarray(times, dtype=float))
         jump_times = np.append(0.0, np.cumsum(jumps["duration"].to_numpy(dtype=float)))
         if not ((times >= 0) & (times <= jump_times[-1])).all():
             raise InputError(f"The trajectory covers the times from 0 to {jump_times[-1]:.6g}.")
         visited = np.append(jumps["state"].to_numpy(), jumps["next_state"].to_numpy()[-1:])
         sojourn = np.searchsorted(jump_times, times, side="right") - 1
-        return self._follow(self._codes(visited[sojourn]), times - jump_times[sojourn])
-
-    def _follow(self, codes: Array, times: Array) -> Array:
-        """The positions reached from the states with these codes."""
-        if "flow" in self._functions:
-            return self._closed_flow(times, self.positions[codes])
-        return _along([course.orbit for course in self._courses], codes, times)
-
-    def _codes(self, labels: Iterable[Any]) -> Array:
-        # By text too, since a state that went through a file comes back as text.
-        index: dict[Any, int] = {str(label): code for code, label in enumerate(self.states)}
-        index |= {label: code for code, label in enumerate(self.states)}
-        try:
-            return np.array([index[label] for label in labels], dtype=np.intp)
-        except KeyError as error:
-            raise InputError(f"{error.args[0]} is not a state of the model.") from None
-
-    @cached_property
-    def _courses(self) -> list[Course]:
-        courses = []
-        for code, label in enumerate(self.states):
-            start, name = self.positions[code : code + 1], show_state(label)
-            orbit = self._orbit(start, name)
-            if start.dtype.kind == "f":
-                self._check_start(name, start, orbit(np.zeros(1)))
-            exit_time = np.inf if "boundary" in self._functions else self.exit_time(start)[0]
-            courses.append(Course(name, orbit, float(exit_time), self.rate, self._weights))
-        return courses
-
-    def _check_start(self, name: str, start: Array, at_zero: Array) -> None:
-        if not np.allclose(at_zero, start, rtol=1e-9, atol=1e-9 * self._scale.max()):
-            raise InputError(
-                f"The flow from state {name} is at {at_zero[0]} at time 0. It must start at the "
-                "state; check that its arguments are (t, x), in that order."
-            )
-
-    @cached_property
-    def _scale(self) -> Array:
-        sizes = np.abs(self.positions).max(axis=0).reshape(-1)
-        return np.where(sizes > 0, sizes, 1.0)
-
-    def _orbit(self, start: Array, name: str = "") -> ClosedFormOrbit | SolvedOrbit:
-        orbit: ClosedFormOrbit | SolvedOrbit
-        if "flow" in self._functions:
-            orbit = ClosedFormOrbit(self._closed_flow, start)
-        elif (key := start.tobytes()) in self._orbits:
-            return self._orbits[key]
-        else:
-            orbit = self._orbits[key] = SolvedOrbit(
-                lambda x: self._call("vector_field", x.shape, x),
-                start,
-                self._scale,
-                name or str(start[0]),
-            )
-        bounded = "boundary" in self._functions
-        orbit.seek_boundary(
-            (lambda x: self._scalars("boundary", x)) if bounded else None, self.rate
-        )
-        return orbit
-
-    def _as_positions(self, x: ArrayLike) -> Array:
-        dtype = float if self.positions.dtype.kind == "f" else object
-        return np.asarray(x, dtype=dtype).reshape(-1, *self.positions.shape[1:])
-
-    def _closed_flow(self, times: Array, x: Array) -> Array:
-        return self._call("flow", x.shape, times, x, dtype=x.dtype)
-
-    def _weights(self, x: Array) -> Array:
-        return self._call("kernel", (len(x), len(self.states)), x)
-
-    def _scalars(self, name: str, x: Array) -> Array:
-        return self._call(name, x.shape[:1], x)
-
-    def _call(
-        self, name: str, shape: tuple[int, ...], *arguments: Array, dtype: Any = float
-    ) -> Array:
-        with user_code(f"The model's {name}"), np.errstate(all="ignore"):
-            result = np.asarray(self._functions[name](*arguments), dtype=dtype)
-        if result.shape == shape:
-            return result
-        # A constant, or one row for all positions. A single column would be a mistake.
-        if result.shape in {(), shape[1:], (1, *shape[1:])}:
-            return np.broadcast_to(result, shape)
-        raise InputError(
-            f"The model's {name} returned an array of shape {result.shape} for {shape[0]} "
-            f"positions; it must have shape {shape}."
-        )
+        codes = self._dynamics.codes(visited[sojourn])
+        return self._dynamics.follow(codes, times - jump_times[sojourn])
 
 
-def _along(orbits: Sequence[Callable[[Array], Array]], codes: Array, times: Array) -> Array:
-    order = order_by(codes)
-    groups = np.split(order, run_starts(codes[order])[1:-1])
-    found = np.concatenate([orbits[codes[g[0]] if len(g) else 0](times[g]) for g in groups])
-    positions = np.empty_like(found)
-    positions[order] = found
-    return positions
-
-
-def _check_functions(functions: Mapping[str, Any]) -> None:
-    for name, function in functions.items():
-        if not callable(function):
-            raise InputError(f"The model's {name} must be a function, not {function!r}.")
-    for name in ("rate", "kernel"):
-        if name not in functions:
-            raise InputError(f"A model needs a {name}.")
-    if ("flow" in functions) == ("vector_field" in functions):
-        raise InputError("A model needs either a flow or a vector_field, and not both.")
-    if "exit_time" in functions and "boundary" in functions:
-        raise InputError("A model takes either an exit_time or a boundary, not both.")
-
-
-def _labels_and_positions(states: Iterable[Any] | Mapping[Any, Any]) -> tuple[Array, Array]:
-    if not isinstance(states, Iterable) or isinstance(states, str):
-        raise InputError(f"A model's states are a list or a mapping, not {states!r}.")
-    labels = label_array(states)
-    if not 1 <= len(labels) <= MAX_STATES:
-        raise InputError(f"A model has from 1 to {MAX_STATES:,} states, not {len(labels):,}.")
-    if len(set(labels)) < len(labels):
-        raise InputError("The model lists a state twice.")
-    given = list(label_array(states.values()) if isinstance(states, Mapping) else labels)
-    if len({np.shape(position) for position in given}) > 1 or np.ndim(given[0]) > 1:
-        raise InputError("The states must all be numbers, or all be vectors of one length.")
-    if np.array(given).dtype.kind not in "iuf":
-        return labels, np.array(given, dtype=object)
-    positions = np.array(given, dtype=float)
-    if not np.isfinite(positions).all():
-        raise InputError("The model's states must be finite.")
-    return labels, positions
+def dynamics_of(model: Model) -> Dynamics:
+    """For the rest of the package. As a member it would be public, and so fixed for good."""
+    return model._dynamics  # noqa: SLF001

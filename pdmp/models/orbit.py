@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError
-from pdmp.models.panels import NODES, Panels
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
+from pdmp.numerics.panels import NODES, Panels
 
 Function = Callable[[Array], Array]
 

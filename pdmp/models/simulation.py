@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdmp.arrays import Array, order_by
-from pdmp.counting.sojourns import Sojourns
-from pdmp.errors import InputError, require_count
-from pdmp.labels import label_array
-from pdmp.limits import MAX_ROWS
-from pdmp.models.course import Course
-from pdmp.models.model import Model
+from pdmp.core.arrays import Array, order_by
+from pdmp.core.errors import InputError, require_count
+from pdmp.core.labels import label_array
+from pdmp.core.limits import MAX_ROWS
+from pdmp.core.sojourns import Sojourns
+from pdmp.models.characteristics import Characteristics
+from pdmp.models.model import Model, dynamics_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,18 @@ def simulate(
         n: The number of jumps.
         seed: Makes the result repeatable. None draws a new trajectory each time.
         start: The first state; by default the first of the model.
+
+    Returns:
+        A DataFrame with state, duration, next_state and, if there is a boundary, exit_time.
+
+    Raises:
+        InputError: If the model cannot run, or n, the seed or the start is not valid.
+
+    Examples:
+        >>> pdmp.simulate(pdmp.models.tcp(rate=0, states=1), n=2, seed=1)
+           state  duration  next_state  exit_time
+        0    0.0       1.0         0.0        1.0
+        1    0.0       1.0         0.0        1.0
     """
     return simulate_sojourns(model, n, seed, start).to_frame()
 
@@ -46,17 +58,18 @@ def simulate_sojourns(model: Model, n: int, seed: Any, start: Any = None) -> Soj
         random = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"A seed is a whole number from 0, not {seed!r}.") from None
-    courses = model._courses
-    count = len(courses)
-    drawn: list[list[Array]] = [[] for _ in courses]
+    dynamics = dynamics_of(model)
+    by_state = dynamics.characteristics
+    count = len(by_state)
+    drawn: list[list[Array]] = [[] for _ in by_state]
     sizes = [0] * count
     pools: list[Iterator[int]] = [iter(())] * count
-    state = 0 if start is None else int(model._codes(label_array([start]))[0])
+    state = 0 if start is None else int(dynamics.codes(label_array([start]))[0])
     legs = [np.array([state])]
     done = 0
     while done < n:
         size = _block_size(sizes[state], done, n, count)
-        durations, targets = _draw(courses[state], size, count, random)
+        durations, targets = _draw(by_state[state], size, count, random)
         drawn[state].append(durations)
         sizes[state] += size
         pools[state] = iter(targets.tobytes() if targets.itemsize == 1 else targets.tolist())
@@ -73,7 +86,7 @@ def simulate_sojourns(model: Model, n: int, seed: Any, start: Any = None) -> Soj
     used = [np.concatenate(pool)[:m] for pool, m in zip(drawn, visits, strict=True) if m]
     duration = np.empty(n)
     duration[order_by(chain[:-1])] = np.concatenate(used)
-    exit_times = np.array([course.exit_time for course in courses])
+    exit_times = np.array([local.exit_time for local in by_state])
     return Sojourns(model.states, exit_times, chain[:-1], duration, chain[1:])
 
 
@@ -86,7 +99,7 @@ def _block_size(used: int, done: int, n: int, states: int) -> int:
 
 
 def _draw(
-    course: Course, size: int, states: int, random: np.random.Generator
+    local: Characteristics, size: int, states: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Independent durations and next states."""
     durations = np.empty(size)
@@ -95,8 +108,8 @@ def _draw(
     step = max(_WEIGHTS_PER_BLOCK // max(states, 8), 1)
     for first in range(0, size, step):
         block = slice(first, first + step)
-        durations[block] = course.hazard.invert(levels[block])
-        cumulated = course.cumulated_weights(durations[block])
+        durations[block] = local.hazard.invert(levels[block])
+        cumulated = local.cumulated_weights(durations[block])
         passed = cumulated[:-1] <= uniforms[block] * cumulated[-1]
         targets[block] = passed.view(np.uint8).sum(axis=0, dtype=targets.dtype)
     return durations, targets

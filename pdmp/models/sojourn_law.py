@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array, divide
-from pdmp.bases import Basis
-from pdmp.errors import InputError
-from pdmp.estimators.projection import AUTO_SHARE, choose_horizon
-from pdmp.limits import MAX_STATES_PAIRWISE
-from pdmp.models.course import Course
-from pdmp.models.hazard import CERTAIN
-from pdmp.models.model import Model
-from pdmp.models.panels import NODES, WEIGHTS, Panels, TooRoughError, horner, refine
+from pdmp.core.arrays import Array, divide
+from pdmp.core.errors import InputError
+from pdmp.core.limits import MAX_STATES_PAIRWISE
+from pdmp.models.characteristics import Characteristics
+from pdmp.models.hazard import MAX_CUMULATIVE_HAZARD
+from pdmp.models.model import Model, dynamics_of
+from pdmp.numerics.bases import AUTO_SHARE, Basis, choose_horizon
+from pdmp.numerics.panels import NODES, WEIGHTS, Panels, TooRoughError, horner, refine
 
 # θ needs the rate all the way to t*, however few sojourns get there; exp(-this) is still a float.
 _DEEPEST = 300.0
@@ -20,11 +19,11 @@ _TOLERANCE = 1e-10
 
 
 class SojournLaw:
-    def __init__(self, course: Course) -> None:
-        self.course = course
-        self.hazard = course.hazard
-        if course.hazard.end < course.exit_time < np.inf:
-            self.hazard = course.tabulate(_DEEPEST)
+    def __init__(self, local: Characteristics) -> None:
+        self.local = local
+        self.hazard = local.hazard
+        if local.hazard.end < local.exit_time < np.inf:
+            self.hazard = local.tabulate(_DEEPEST)
         edges = self.hazard.rate.edges
         try:
             # Relative to the survival, as λ̃ divides by it.
@@ -33,7 +32,7 @@ class SojournLaw:
             )
         except TooRoughError as error:
             raise InputError(
-                f"The kernel from state {course.name} varies too fast to integrate near time "
+                f"The kernel from state {local.name} varies too fast to integrate near time "
                 f"{error.args[0]:.6g}."
             ) from None
         at_end = np.exp(-self.hazard.total) * self._kernel(edges[-1:])
@@ -57,7 +56,7 @@ class SojournLaw:
         def usual_time() -> float:
             return float(self.hazard.invert(-np.log([1 - AUTO_SHARE]))[0])
 
-        return choose_horizon(choice, self.course.exit_time, usual_time)
+        return choose_horizon(choice, self.local.exit_time, usual_time)
 
     def coefficients(self, basis: Basis, horizon: float) -> tuple[Array, Array]:
         """θ_p, and R·ν·σ²_θ, as (next states, size). NaN where λ̃ is not integrable up to h."""
@@ -72,8 +71,8 @@ class SojournLaw:
             for known, last in zip(self._at_nodes, self._pair_terms(last_times), strict=True)
         )
         # Too near the end of a table that stops short of t*, the tails are not yet exact.
-        settled = edges[-1] == self.course.exit_time or (
-            self.hazard(np.array([horizon]))[0] < self.hazard.total - CERTAIN / 2
+        settled = edges[-1] == self.local.exit_time or (
+            self.hazard(np.array([horizon]))[0] < self.hazard.total - MAX_CUMULATIVE_HAZARD / 2
         )
         defined = np.where((self._tail(np.array([horizon])) > 0) & settled, 1.0, np.nan)
         return rates @ values.T / horizon * defined, noises @ values.T**2 / horizon**2 * defined
@@ -93,10 +92,10 @@ class SojournLaw:
 
     def _pair_densities(self, times: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return self.course.rate(times) * self.survival(times) * self._kernel(times)
+            return self.local.rate(times) * self.survival(times) * self._kernel(times)
 
     def _kernel(self, times: Array) -> Array:
-        weights = self.course.kernel(self.course.orbit(times)).T
+        weights = self.local.kernel(self.local.orbit(times)).T
         return divide(weights, weights.sum(axis=0), 0.0)
 
 
@@ -105,7 +104,7 @@ def sojourn_laws(model: Model) -> list[SojournLaw]:
         raise InputError(
             f"The theory takes at most {MAX_STATES_PAIRWISE} states, not {len(model.states):,}."
         )
-    return [SojournLaw(course) for course in model._courses]
+    return [SojournLaw(local) for local in dynamics_of(model).characteristics]
 
 
 def invariant_law(transitions: Array) -> Array:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.errors import require_count
-from pdmp.formula import Formula
-from pdmp.limits import MAX_STATES
+from pdmp.core.arrays import Array
+from pdmp.core.errors import require_count
+from pdmp.core.formula import Formula
+from pdmp.core.limits import MAX_STATES
 from pdmp.models.model import Model
 
 
@@ -18,6 +18,19 @@ def tcp(rate: str | float | Callable[[Array], Any] = 5, states: int = 10) -> Mod
     Args:
         rate: A number, a formula in x such as ``"20*x"``, or a function of an array.
         states: N, the number of post-jump states.
+
+    Returns:
+        The `Model`.
+
+    Raises:
+        InputError: If the formula cannot be read, or N is no whole number from 1 to 10,000.
+
+    Examples:
+        >>> pdmp.models.tcp("20*x", states=4).states
+        array([0.  , 0.25, 0.5 , 0.75])
+
+    References:
+        Azaïs and Genadot, arXiv:1606.06130, section 4.
     """
     count = require_count("The number of states", states, MAX_STATES)
     grid = np.arange(count) / count

@@ -6,19 +6,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdmp.arrays import Array, Table, divide, stack_tables
-from pdmp.bases import basis_size, make_basis
-from pdmp.errors import InputError
-from pdmp.labels import labelled_frame
+from pdmp.core.arrays import Array, Table, divide, stack_tables
+from pdmp.core.errors import InputError
+from pdmp.core.labels import labelled_frame
 from pdmp.models.model import Model
 from pdmp.models.sojourn_law import SojournLaw, invariant_law, sojourn_laws
+from pdmp.numerics.bases import basis_size, make_basis
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Theory:
-    """A model's laws by quadrature. Pairs that cannot occur have no row."""
+    """A model's exact laws, by quadrature. Pairs of states that cannot occur have no row.
+
+    Args:
+        model: The process, with at most 500 states.
+
+    Raises:
+        InputError: If it has more, or cannot run.
+
+    Examples:
+        >>> pdmp.Theory(pdmp.models.tcp("20*x", states=2)).rates["rate"].tolist()
+        [0.0, 10.0]
+
+    References:
+        Azaïs and Genadot, arXiv:1606.06130.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -28,8 +42,17 @@ class Theory:
 
     @property
     def rates(self) -> "pd.DataFrame":
-        """state, rate (λ), nu (ν), exit_time (t*), forced (the probability of reaching t*)."""
-        exit_times = np.array([law.course.exit_time for law in self._laws])
+        """What holds at each state.
+
+        Returns:
+            state, rate (λ), nu (ν), exit_time (t*), forced (the probability of reaching t*).
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> print(theory.rates["forced"][0].round(5))
+            0.00674
+        """
+        exit_times = np.array([law.local.exit_time for law in self._laws])
         forced = [law.survival(exit_times[[code]])[0] for code, law in enumerate(self._laws)]
         return self._frame(
             {
@@ -43,7 +66,16 @@ class Theory:
 
     @property
     def transitions(self) -> "pd.DataFrame":
-        """state, next_state, probability (R), variance (σ²_R)."""
+        """The law of the post-jump chain.
+
+        Returns:
+            state, next_state, probability (R), variance (σ²_R).
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> theory.transitions["probability"].tolist()
+            [1.0]
+        """
         state, target = np.nonzero(self._transitions)
         share = self._transitions[state, target]
         variance = divide(share * (1 - share), self._nu[state])
@@ -52,17 +84,49 @@ class Theory:
         )
 
     def curves(self, times: ArrayLike | None = None) -> "pd.DataFrame":
-        """state, time, rate (λ along the flow), density (f), survival (G), for times up to t*."""
+        """The law of a sojourn from each state.
+
+        Args:
+            times: Since the jump; those past t* are left out. By default 101, up to t* or to
+                the time that one sojourn in a thousand reaches.
+
+        Returns:
+            state, time, rate (λ along the flow), density (f), survival (G).
+
+        Raises:
+            InputError: If a time is negative or not finite.
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> print(theory.curves([0.2])["survival"][0].round(4))
+            0.3679
+        """
 
         def part(law: SojournLaw) -> Table:
             grid = _times(law, times)
-            rate, survival = law.course.rate(grid), law.survival(grid)
+            rate, survival = law.local.rate(grid), law.survival(grid)
             return {"time": grid, "rate": rate, "density": rate * survival, "survival": survival}
 
         return self._by_state(part)
 
     def pair_curves(self, times: ArrayLike | None = None) -> "pd.DataFrame":
-        """state, next_state, time, rate (λ̃), survival (G̃)."""
+        """The law of a sojourn, given its next state.
+
+        Args:
+            times: Since the jump; those past t* are left out. By default 101, up to t* or to
+                the time that one sojourn in a thousand reaches.
+
+        Returns:
+            state, next_state, time, rate (λ̃), survival (G̃).
+
+        Raises:
+            InputError: If a time is negative or not finite.
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> print(theory.pair_curves([0.2])["rate"][0].round(4))
+            5.0
+        """
 
         def part(law: SojournLaw) -> Table:
             grid, targets = _times(law, times), np.flatnonzero(law.transitions)
@@ -79,9 +143,24 @@ class Theory:
     def coefficients(
         self, basis: str = "spline", size: int = 9, horizon: Any = None
     ) -> "pd.DataFrame":
-        """state, next_state, p, theta (θ_p), variance (σ²_θ), R, nu, horizon.
+        """What the projection's coefficients estimate.
 
-        θ is missing for a pair whose rate λ̃ is not integrable up to the horizon.
+        Args:
+            basis: "spline", "legendre", "cosine" or "fourier".
+            size: The number of functions.
+            horizon: A time, "auto", or None for the exit time.
+
+        Returns:
+            state, next_state, p, theta (θ_p), variance (σ²_θ), R, nu, horizon. θ is missing for
+            a pair whose rate λ̃ is not integrable up to the horizon.
+
+        Raises:
+            InputError: If the basis, its size or the horizon is not valid.
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> print(theory.coefficients(size=1)["theta"][0].round(4))
+            5.0
         """
         size = _fixed_size(basis, size)
 
@@ -103,14 +182,31 @@ class Theory:
         return self._by_state(part)
 
     def limit(self, basis: str = "spline", size: int = 9, horizon: Any = None) -> "pd.DataFrame":
-        """state, truth, limit (of the projection's λ̂ as n grows), bias (of the basis alone)."""
+        """What the projection's rate tends to as n grows, for a fixed basis.
+
+        Args:
+            basis: "spline", "legendre", "cosine" or "fourier".
+            size: The number of functions.
+            horizon: A time, "auto", or None for the exit time.
+
+        Returns:
+            state, truth, limit, bias (of the basis alone).
+
+        Raises:
+            InputError: If the basis, its size or the horizon is not valid.
+
+        Examples:
+            >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
+            >>> print(theory.limit("legendre", size=3)["limit"][0].round(4))
+            5.0
+        """
         functions = make_basis(basis, _fixed_size(basis, size))
 
         def part(law: SojournLaw) -> Table:
             theta, _ = law.coefficients(functions, law.horizon(horizon))
             possible = law.transitions > 0
             limit = law.transitions[possible] @ theta[possible] @ functions(np.zeros(1))
-            truth = law.course.rate(np.zeros(1))
+            truth = law.local.rate(np.zeros(1))
             return {"truth": truth, "limit": limit, "bias": limit - truth}
 
         return self._by_state(part)
@@ -133,7 +229,7 @@ def _times(law: SojournLaw, times: ArrayLike | None) -> Array:
     grid = np.atleast_1d(np.asarray(times, dtype=float))
     if not (np.isfinite(grid) & (grid >= 0)).all():
         raise InputError("Times must be finite and not negative.")
-    return grid[grid <= law.course.exit_time]
+    return grid[grid <= law.local.exit_time]
 
 
 def _fixed_size(basis: str, size: Any) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array
+from pdmp.core.arrays import Array
 from pdmp.reading.source import Source
 
 _YES = {"1", "true", "t", "yes", "y", "censored", "wahr", "vrai"}

@@ -4,14 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from pdmp.errors import InputError
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
 from pdmp.reading.headers import HEADER_SEARCH_ROWS, best_header
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
@@ -50,11 +51,12 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
             raise InputError(f"{name}, line {line}: a quotation mark is never closed.") from None
 
     columns = _parse_regular(body, delimiter, len(headers))
-    if columns is None:
-        columns = _parse_ragged(records(), name, len(headers))
-    source = text_source(name, headers, columns)
+    if columns is not None and len(columns[0]) == body.count("\n") + (not body.endswith("\n")):
+        numbers = np.arange(header_line + 2, header_line + 2 + len(columns[0]), dtype=np.int32)
+    else:
+        numbers, columns = _parse_ragged(records(), name, len(headers))
+    source = text_source(name, headers, columns, numbers)
     source.delimiter = delimiter
-    source.place = lambda row: f"line {next(islice(records(), row, None))[0]}"
     if guessed:
         source.notes.append(
             f"The file is not UTF-8 and was read as {GUESSED}. If a label looks wrong, give the "
@@ -63,7 +65,7 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
     return source
 
 
-def text_source(name: str, headers: list[str], columns: list[pa.Array]) -> Source:
+def text_source(name: str, headers: list[str], columns: list[pa.Array], lines: Array) -> Source:
     """Cells lose their outer spaces, empty ones become missing, and empty rows go."""
     filled = pa.scalar(False)
     for index, column in enumerate(columns):
@@ -73,11 +75,12 @@ def text_source(name: str, headers: list[str], columns: list[pa.Array]) -> Sourc
         filled = pc.or_(filled, present)
     if not pc.all(filled).as_py():
         columns = [pc.filter(column, filled) for column in columns]
+        lines = lines[np.asarray(filled)]
 
     def series(index: int) -> pd.Series:
         return pd.Series(pd.arrays.ArrowExtensionArray(columns[index]))
 
-    return Source(name, headers, series, len(columns[0]), lambda row: f"row {row + 1}")
+    return Source(name, headers, series, len(columns[0]), lines)
 
 
 def _find_header(lines: list[str], options: Options) -> tuple[str, int, list[str]]:
@@ -115,7 +118,9 @@ def _parse_regular(body: str, delimiter: str, width: int) -> list[pa.Array] | No
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quotes > 0),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quotes > 0, ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
@@ -125,9 +130,11 @@ def _parse_regular(body: str, delimiter: str, width: int) -> list[pa.Array] | No
 
 def _parse_ragged(
     records: Iterator[tuple[int, list[str]]], name: str, width: int
-) -> list[pa.Array]:
+) -> tuple[Array, list[pa.Array]]:
+    lines = []
     columns: list[list[str]] = [[] for _ in range(width)]
     for line, cells in records:
+        lines.append(line)
         if any(cell.strip() for cell in cells[width:]):
             raise InputError(
                 f"{name}, line {line}: {len(cells)} cells under a header of {width}. Put quotes "
@@ -135,4 +142,4 @@ def _parse_ragged(
             )
         for column, cell in zip(columns, cells + [""] * width, strict=False):
             column.append(cell)
-    return [pa.array(column, pa.large_string()) for column in columns]
+    return np.array(lines), [pa.array(column, pa.large_string()) for column in columns]

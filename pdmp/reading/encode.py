@@ -1,56 +1,40 @@
 """From a table in any of the supported shapes to checked sojourns."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array
-from pdmp.counting.sojourns import EXIT_TOLERANCE, Sojourns
-from pdmp.errors import InputError
-from pdmp.labels import CENSORED, UNKNOWN
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
+from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.reading import exit_times
 from pdmp.reading.censoring import read_censored
-from pdmp.reading.event_log import keep_rows, sojourns_of_log
+from pdmp.reading.covariates import read_covariates
+from pdmp.reading.event_log import sojourns_of_log
 from pdmp.reading.files import refuse_many_rows
 from pdmp.reading.headers import Roles, assign_roles
 from pdmp.reading.label_checks import label_notes, refuse_stray_rows
-from pdmp.reading.numerals import find_decimal_mark
+from pdmp.reading.numerals import find_decimal_mark, to_floats
 from pdmp.reading.options import Options
+from pdmp.reading.selection import checked_entries, dead_time, read_weights
 from pdmp.reading.source import Source
 from pdmp.reading.states import code_states
-from pdmp.reading.times import clock_unit, in_unit, read_times
+from pdmp.reading.times import clock_unit, in_unit, read_lengths, read_times
 from pdmp.reading.trajectories import code_trajectories, following_rows
 
 
-@dataclass(frozen=True)
-class Reading:
-    sojourns: Sojourns
-    trajectories: Array | None  # the label of each trajectory code
-    origin: dict[str, Any]  # notes, time_unit and grid: plain values that travel with the data
-
-
-def encode_jumps(jumps: pd.DataFrame) -> tuple[Sojourns, dict[str, Any]]:
-    if not isinstance(jumps, pd.DataFrame):
-        raise InputError(
-            f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
-            "file."
-        )
-    earlier = jumps.attrs.get("pdmp", {})
-    reading = interpret(Source.of_frame(jumps), Options(time_unit=earlier.get("time_unit")))
-    notes = list(dict.fromkeys([*earlier.get("notes", []), *reading.origin["notes"]]))
-    return reading.sojourns, earlier | reading.origin | {"notes": notes}
-
-
-def interpret(source: Source, options: Options) -> Reading:
+def interpret(source: Source, options: Options) -> Sojourns:
     roles = assign_roles(source, options)
     if not source.rows:
         raise InputError(
             f"{source.name} has a header but no rows. Columns found: {', '.join(source.headers)}."
         )
     refuse_many_rows(source.name, source.rows)
-    source.decimal = find_decimal_mark(source, roles.used, options.decimal)
+    used = [*roles.used, *roles.covariates.values()]
+    parsed = roles.used if source.lines is None else used
+    source.decimal = find_decimal_mark(source, parsed, options.decimal)
     measured = roles.duration if roles.duration is not None else roles.time
     assert measured is not None
     times = read_times(source, measured, options.date_order)
@@ -70,9 +54,11 @@ def interpret(source: Source, options: Options) -> Reading:
     states, state, next_state = _states(source, roles, censored)
     if next_state is None:  # always so in an event log
         following = following_rows(trajectory, source.rows)
+        if roles.weight is not None and roles.time is None:
+            following = _unordered(source, roles.weight, following)
         next_state = np.where(following >= 0, state[following], UNKNOWN)
 
-    kept, noise = None, 0.0
+    kept, noise = np.ones(source.rows, dtype=bool), 0.0
     if roles.time is None:
         if options.end is not None:
             raise InputError(
@@ -84,7 +70,7 @@ def interpret(source: Source, options: Options) -> Reading:
             source, measured, times, following, censored, options
         )
     source.refuse(
-        (state < 0) & (True if kept is None else kept),
+        (state < 0) & kept,
         roles.state,
         "the state is empty. Fill it in, or remove the row.",
     )
@@ -95,17 +81,67 @@ def interpret(source: Source, options: Options) -> Reading:
     if roles.exit_time is not None:
         exits = exit_times.from_column(source, roles.exit_time, state, states, unit)
     else:
-        visited = np.flatnonzero(np.bincount(state if kept is None else state[kept]))
+        visited = np.flatnonzero(np.bincount(state[kept]))
         exits = exit_times.from_option(options.exit_time, states, visited, source)
     duration = _land_on_exits(source, measured, duration, exits[state], noise)
-    sojourns = Sojourns(states, exits, state, duration, next_state, trajectory)
-    if kept is not None:
-        sojourns = keep_rows(sojourns, kept)
-    unused = [h for index, h in enumerate(source.headers) if h and index not in roles.used]
+    entry, weight, kept = _selection(source, roles, options, duration, unit, kept)
+    sojourns = Sojourns(
+        *(states, exits, state, duration, next_state, trajectory, entry, weight),
+        line=source.lines,
+        covariates=read_covariates(source, roles.covariates),
+        trajectories=names,
+        time_unit=unit,
+    )
+    if not kept.all():
+        sojourns = _with_named_states(sojourns.take(np.flatnonzero(kept)))
+    unused = [header for index, header in enumerate(source.headers) if header and index not in used]
     if unused and source.from_file:
         source.notes.append(f"Columns not used: {', '.join(unused[:20])}.")
-    origin = {"notes": source.notes + label_notes(sojourns.states), "time_unit": unit}
-    return Reading(sojourns, names, origin)
+    return replace(sojourns, notes=(*source.notes, *label_notes(sojourns.states)))
+
+
+def _selection(
+    source: Source, roles: Roles, options: Options, duration: Array, unit: str | None, kept: Array
+) -> tuple[Array | None, Array | None, Array]:
+    """Entries and weights, each None where it changes nothing, and the rows that remain."""
+    entry = weight = None
+    if roles.weight is not None:
+        weight = read_weights(source, roles.weight, kept)
+        kept = weight > 0
+    if roles.entry is not None:
+        ages = read_lengths(source, roles.entry, unit, "Give the sojourn's age on entry, or 0.")
+        entry = checked_entries(source, roles.entry, ages, duration, kept)
+    elif options.entry not in (None, ""):
+        entry, kept = dead_time(source, options.entry, duration, kept)
+    if not kept.any():
+        raise InputError(f"{source.name}: no sojourn is left. {source.notes[-1]}")
+    return (
+        entry if entry is not None and entry[kept].any() else None,
+        weight if weight is not None and (weight[kept] > 1).any() else None,
+        kept,
+    )
+
+
+def _unordered(source: Source, weights: int, following: Array) -> Array:
+    """A table of frequencies is no sequence, so its next row says nothing of the next state."""
+    if (to_floats(source.column(weights), source.decimal) == 1).all():
+        return following
+    return np.full(source.rows, -1)
+
+
+def _with_named_states(sojourns: Sojourns) -> Sojourns:
+    """Without the states that no row names any longer."""
+    state, next_state = sojourns.state, sojourns.next_state
+    named = np.zeros(len(sojourns.states), dtype=bool)
+    named[state] = named[next_state[next_state >= 0]] = True
+    code = np.cumsum(named) - 1
+    return replace(
+        sojourns,
+        states=sojourns.states[named],
+        exit_times=sojourns.exit_times[named],
+        state=code[state],
+        next_state=np.where(next_state < 0, next_state, code[np.maximum(next_state, 0)]),
+    )
 
 
 def _states(source: Source, roles: Roles, censored: Array) -> tuple[Array, Array, Array | None]:

@@ -1,12 +1,9 @@
 """An event log: each row says when a state was entered."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.counting.sojourns import Sojourns
-from pdmp.errors import InputError
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 from pdmp.reading.times import in_unit, read_end
@@ -50,20 +47,3 @@ def sojourns_of_log(
     duration = (later - times) * kept
     tidy = np.round(duration, min(-int(np.ceil(np.log10(10 * noise))), 300))
     return np.where(np.abs(tidy - duration) <= noise, tidy, duration), censored, kept, 2 * noise
-
-
-def keep_rows(sojourns: Sojourns, kept: Array) -> Sojourns:
-    """The kept rows, and only the states that they name."""
-    state, next_state = sojourns.state[kept], sojourns.next_state[kept]
-    named = np.zeros(len(sojourns.states), dtype=bool)
-    named[state] = named[next_state[next_state >= 0]] = True
-    code = np.cumsum(named) - 1
-    return replace(
-        sojourns,
-        states=sojourns.states[named],
-        exit_times=sojourns.exit_times[named],
-        state=code[state],
-        duration=sojourns.duration[kept],
-        next_state=np.where(next_state < 0, next_state, code[np.maximum(next_state, 0)]),
-        trajectory=None if sojourns.trajectory is None else sojourns.trajectory[kept],
-    )

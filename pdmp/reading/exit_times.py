@@ -6,33 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array
-from pdmp.counting.sojourns import EXIT_TOLERANCE
-from pdmp.errors import InputError, is_number
-from pdmp.formula import Formula
-from pdmp.labels import name_states, show_state
-from pdmp.reading.numerals import as_text, is_numeric, matches, to_floats
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError, is_number
+from pdmp.core.formula import Formula
+from pdmp.core.labels import name_states, show_state
+from pdmp.core.sojourns import EXIT_TOLERANCE
+from pdmp.core.userfile import user_code
 from pdmp.reading.source import Source
-from pdmp.reading.times import in_unit
-from pdmp.userfile import user_code
+from pdmp.reading.times import read_lengths
 
 
 def from_column(
     source: Source, column: int, state: Array, states: Array, time_unit: str | None
 ) -> Array:
     """An empty cell means that the state has no boundary."""
-    cells = source.column(column)
-    if cells.dtype.kind == "m":
-        by_row = in_unit(cells.to_numpy(), time_unit)
-    else:
-        by_row = to_floats(cells, source.decimal)
-        if not is_numeric(cells):
-            written = matches(as_text(cells), ".") & ~matches(as_text(cells), "^(NA|NaN|nan|#N/A)$")
-            source.refuse(
-                np.isnan(by_row) & written,
-                column,
-                "{} is not a number. Leave the cell empty for no boundary.",
-            )
+    by_row = read_lengths(source, column, time_unit, "Leave the cell empty for no boundary.")
     by_row = np.where(np.isnan(by_row), np.inf, by_row)
     source.refuse(
         by_row <= 0,
@@ -82,7 +70,7 @@ def from_option(given: Any, states: Array, visited: Array, source: Source) -> Ar
 def _from_formula(text: str, labels: Array, source: Source) -> Array:
     numeric = labels.dtype.kind in "iuf"
     try:
-        formula = Formula(text, ["x", "state"] * numeric)
+        formula = Formula(text, ["x", "state"] if numeric else [])
     except InputError as error:
         raise InputError(
             f"The exit time is no column of {source.name} (columns found: "

@@ -7,8 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pdmp.errors import InputError
-from pdmp.limits import MAX_ROWS
+from pdmp.core.errors import InputError
+from pdmp.core.limits import MAX_ROWS
 from pdmp.reading.delimited import read_delimited
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from pdmp.errors import InputError
+from pdmp.core.errors import InputError
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
@@ -23,19 +23,16 @@ class Roles:
     censored: int | None
     exit_time: int | None
     trajectory: list[int]
+    entry: int | None
+    weight: int | None
+    covariates: dict[str, int]  # which may have another role too
 
     @property
     def used(self) -> list[int]:
         """The measured columns first."""
-        single = (
-            self.duration,
-            self.time,
-            self.exit_time,
-            self.state,
-            self.next_state,
-            self.censored,
-        )
-        return [column for column in single if column is not None] + self.trajectory
+        single = (self.duration, self.time, self.exit_time, self.entry)
+        others = (self.state, self.next_state, self.censored, self.weight)
+        return [column for column in single + others if column is not None] + self.trajectory
 
 
 def plain(header: object) -> str:
@@ -76,6 +73,13 @@ def assign_roles(source: Source, options: Options) -> Roles:
     if exit_time is not None and exit_time == state:
         exit_time = None  # the formula "x", beside a state column named x
     finder.taken |= {finder.find(name) for name in (options.next_state, options.censored) if name}
+    kept = [options.covariates] if isinstance(options.covariates, str) else options.covariates
+    covariates = {name: finder.find(name) for name in map(str, kept or []) if name}
+    # Under other names these two are never taken up: a column 'weight' may be body weight.
+    entry = finder.find("observed_from" if options.entry is None else str(options.entry))
+    weight = finder.find("case_weight") if options.weight is None else None
+    weight = finder.required("weight", options.weight) if options.weight else weight
+    finder.named = {entry, weight, *covariates.values()}
     if keys is None or isinstance(keys, str):
         trajectory = [key for key in [finder.optional("trajectory", keys)] if key is not None]
     else:
@@ -88,6 +92,11 @@ def assign_roles(source: Source, options: Options) -> Roles:
         finder.optional("censored", options.censored),
         finder.optional("exit_time", None) if options.exit_time is None else exit_time,
         trajectory,
+        entry
+        if options.entry is None or (options.entry and isinstance(options.entry, str))
+        else None,
+        weight,
+        {name: finder.required("covariates", name) for name in covariates},
     )
     if time is not None and roles.next_state is not None:
         raise InputError(
@@ -105,6 +114,7 @@ class _Finder:
         self._source = source
         self._plain = [plain(header) for header in source.headers]
         self.taken: set[int | None] = set()
+        self.named: set[int | None] = set()  # by the user, and so no misspelling
 
     def find(self, name: str) -> int | None:
         headers = self._source.headers
@@ -146,7 +156,7 @@ class _Finder:
         free = {
             plain(re.sub(r"\(.*\)|\[.*\]", "", header)): header
             for index, header in enumerate(self._source.headers)
-            if index not in self.taken
+            if index not in self.taken | self.named
         }
         near = get_close_matches(plain(name), free, n=1, cutoff=cutoff)
         return free[near[0]] if near else None

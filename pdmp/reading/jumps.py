@@ -1,5 +1,6 @@
 """`read_jumps`: from a user's file to the jump table."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -7,63 +8,70 @@ from typing import Any
 
 import pandas as pd
 
-from pdmp.errors import InputError, require_choice
-from pdmp.reading.encode import Reading, interpret
+from pdmp.core.errors import InputError, require_choice
+from pdmp.core.options import with_keywords
+from pdmp.core.sojourns import Sojourns
+from pdmp.reading.encode import interpret
 from pdmp.reading.files import open_table
 from pdmp.reading.options import Options
 from pdmp.reading.quantize import quantize_states
 from pdmp.reading.source import Source
 
 
+@with_keywords(fields(Options))
 def read_jumps(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, into the jump table.
 
-    The table may be a jump table, one with no next state, or an event log. Notes on the reading,
-    the unit and the grid travel in ``attrs`` and end up in the fit.
+    Args:
+        source: A table with a row for each sojourn, or an event log. Columns are found by the
+            names of their options; '' says that there is no such column.
+        {options}
 
-    Keyword Args:
-        state, duration, next_state, censored: The columns, where they have other names. An empty
-            string says that there is no such column.
-        time: The column of an event log's times or time stamps, instead of ``duration``.
-        trajectory: The column, or list of columns, that tells the paths apart.
-        exit_time: A column, a number, a mapping by state, a formula in x, or a function.
-        censored_value: The value of the ``censored`` column that means censored.
-        same_state_censored: Whether a row whose two states are equal is censored.
-        end: For an event log, when observation ended; each last sojourn is censored there.
-        time_unit: The unit that time stamps are converted to, seconds by default. For plain
-            numbers it only labels the results.
-        date_order: "day-first" or "month-first", for dates such as 01/02/2024.
-        quantize: A number of cells for continuous states.
-        quantize_method: "lloyd" or "quantiles".
-        cuts: Cut points, instead of ``quantize``. A state on a cut goes to the cell above.
-        encoding, delimiter, decimal, sheet: Only where the file leaves them in doubt.
+    Returns:
+        A DataFrame with state, duration and next_state, and where they apply exit_time,
+        censored, trajectory, observed_from (from ``entry``), case_weight (from ``weight``) and
+        the covariates. Its ``attrs`` take the unit, the grid and the notes to `estimate`.
+
+    Raises:
+        InputError: If the table cannot be read beyond doubt. It names the line and the mend.
+
+    Examples:
+        >>> log = pd.DataFrame({"time": [0, 2, 7], "state": ["on", "off", "on"], "dose": 3})
+        >>> pdmp.read_jumps(log, covariates=["dose"])
+          state  duration next_state  dose
+        0    on       2.0        off     3
+        1   off       5.0         on     3
     """
-    reading = read_sojourns(source, options)
-    jumps = reading.sojourns.to_frame()
-    if reading.trajectories is not None:
-        jumps["trajectory"] = (
-            pd.Series(reading.trajectories).infer_objects().to_numpy()[reading.sojourns.trajectory]
-        )
-    jumps.attrs["pdmp"] = reading.origin
+    sojourns = read_sojourns(source, options)
+    jumps = sojourns.to_frame()
+    jumps.attrs["pdmp"] = sojourns.origin()
     return jumps
 
 
-def read_sojourns(source: str | PathLike[str] | pd.DataFrame, given: dict[str, Any]) -> Reading:
+def read_sojourns(source: str | PathLike[str] | pd.DataFrame, given: Mapping[str, Any]) -> Sojourns:
     for name in given:
         require_choice("option", name, [field.name for field in fields(Options)])
     options = Options(**given)
     if isinstance(source, pd.DataFrame):
-        earlier = source.attrs.get("pdmp", {}).get("time_unit")
-        options = replace(options, time_unit=options.time_unit or earlier)
-        reading = interpret(Source.of_frame(source), options)
+        sojourns = _read_frame(source, options)
     elif isinstance(source, str | PathLike):
-        reading = interpret(open_table(Path(source), options), options)
+        sojourns = interpret(open_table(Path(source), options), options)
     else:
         raise InputError(f"Give a file's path or a DataFrame, not {type(source).__name__}.")
     if options.quantize is None and options.cuts is None:
-        return reading
-    sojourns, grid, notes = quantize_states(
-        reading.sojourns, options.quantize, options.quantize_method, options.cuts
+        return sojourns
+    return quantize_states(sojourns, options.quantize, options.quantize_method, options.cuts)
+
+
+def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
+    """With what an earlier reading left in its attrs."""
+    earlier = frame.attrs.get("pdmp", {})
+    kept = [name for name in earlier.get("covariates", []) if name in frame]
+    options = replace(
+        options,
+        time_unit=options.time_unit or earlier.get("time_unit"),
+        covariates=kept if options.covariates is None else options.covariates,
     )
-    origin = reading.origin | {"grid": grid, "notes": reading.origin["notes"] + notes}
-    return replace(reading, sojourns=sojourns, origin=origin)
+    sojourns = interpret(Source.of_frame(frame), options)
+    notes = tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes]))
+    return replace(sojourns, notes=notes, grid=None if options.state else earlier.get("grid"))

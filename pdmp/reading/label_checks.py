@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from pdmp.arrays import Array
-from pdmp.labels import name_states
+from pdmp.core.arrays import Array
+from pdmp.core.labels import name_states
 from pdmp.reading.source import Source
 
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,eE+-]*")

@@ -7,10 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
 from pdmp.reading.source import Source
 
+MISSING = "^(NA|NaN|nan|#N/A)$"
 _EXPONENT = r"([eE][+-]?\d+)?"
 _SPACES = " '’\u00a0\u202f\u2009"
 

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array, divide
-from pdmp.counting.sojourns import Sojourns
-from pdmp.errors import InputError, require_choice, require_count
-from pdmp.labels import CENSORED
-from pdmp.limits import MAX_STATES
+from pdmp.core.arrays import Array, divide
+from pdmp.core.errors import InputError, require_choice, require_count
+from pdmp.core.labels import CENSORED
+from pdmp.core.limits import MAX_STATES
+from pdmp.core.sojourns import Sojourns
 
 
 def quantize_states(
     sojourns: Sojourns, cells: int | None, method: str, cuts: Sequence[float] | None
-) -> tuple[Sojourns, dict[str, list[Any]], list[str]]:
-    """The sojourns between cells, the grid as a table, and notes. A cell is named by its mean."""
+) -> Sojourns:
+    """The sojourns between cells, with the grid and notes on it. A cell is named by its mean."""
     if sojourns.states.dtype.kind not in "iuf":
         label = next((s for s in sojourns.states[::-1] if isinstance(s, str)), sojourns.states[0])
         raise InputError(f"Only numeric states can be quantized, and {label!r} is no number.")
     values = sojourns.states.astype(float)
-    visits = np.bincount(sojourns.state, minlength=len(values))
+    visits = sojourns.visits
     bounds = _bounds(values[visits > 0], visits[visits > 0], cells, method, cuts)
     # With a margin, so that 0.1 + 0.2 and 0.3 fall on the same side of a cut at 0.3.
     used, cell = np.unique(
@@ -56,18 +56,23 @@ def quantize_states(
     )
     if early.any():
         notes.append(
-            f"A cell's exit time is the largest of its states'. The {early.sum():,} forced jumps "
-            "before that count as censored, which keeps them out of the rate and of the "
-            "transitions."
+            f"A cell's exit time is the largest of its states'. The "
+            f"{sojourns.weights[early].sum():,} forced jumps before that count as censored, which "
+            "keeps them out of the rate and of the transitions."
         )
     next_state = np.where(
         sojourns.next_state < 0, sojourns.next_state, cell[np.maximum(sojourns.next_state, 0)]
     )
     next_state[early] = CENSORED
-    quantized = replace(
-        sojourns, states=centres, exit_times=exit_times, state=state, next_state=next_state
+    return replace(
+        sojourns,
+        states=centres,
+        exit_times=exit_times,
+        state=state,
+        next_state=next_state,
+        grid={name: column.tolist() for name, column in grid.items()},
+        notes=(*sojourns.notes, *notes),
     )
-    return quantized, {name: column.tolist() for name, column in grid.items()}, notes
 
 
 def _bounds(values: Array, weights: Array, cells: Any, method: str, cuts: Any) -> Array:

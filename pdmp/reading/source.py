@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
 
 
 @dataclass
@@ -16,8 +16,9 @@ class Source:
     headers: list[str]
     column: Callable[[int], pd.Series]
     rows: int
-    place: Callable[[int], str]  # "line 12" for a row
-    from_file: bool = True
+    lines: Array | None = None  # on which each row begins, in a text file or a sheet
+    sheet: str | None = None
+    index: pd.Index | None = None  # of a DataFrame
     delimiter: str | None = None
     decimal: str = "."
     notes: list[str] = field(default_factory=list)
@@ -26,14 +27,20 @@ class Source:
     def of_frame(
         cls, frame: pd.DataFrame, name: str = "The table", from_file: bool = False
     ) -> "Source":
+        index = None if from_file else frame.index
         if any(level is not None and level not in frame.columns for level in frame.index.names):
             frame = frame.reset_index()
         headers = [str(header) for header in frame.columns]
+        return cls(name, headers, lambda column: frame.iloc[:, column], len(frame), index=index)
 
-        def place(row: int) -> str:
-            return f"row {row + 1}" + ("" if from_file else f" (index {frame.index[row]})")
+    @property
+    def from_file(self) -> bool:
+        return self.index is None
 
-        return cls(name, headers, lambda index: frame.iloc[:, index], len(frame), place, from_file)
+    def place(self, row: int) -> str:
+        if self.lines is None:
+            return f"row {row + 1}" + ("" if self.index is None else f" (index {self.index[row]})")
+        return ("" if self.sheet is None else f"sheet {self.sheet!r}, ") + f"line {self.lines[row]}"
 
     def refuse(self, bad: Array, column: int, problem: str | Callable[[int], str]) -> None:
         """Raise for the first bad row, if any. '{}' in a plain problem stands for the cell."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array, run_starts
-from pdmp.errors import is_number
-from pdmp.labels import label_array
+from pdmp.core.arrays import Array, run_starts
+from pdmp.core.errors import is_number
+from pdmp.core.labels import label_array
 from pdmp.reading.numerals import as_text, is_numeric, matches, parse_numbers, to_floats
 from pdmp.reading.source import Source
 
@@ -30,7 +30,7 @@ def code_states(source: Source, columns: list[pd.Series]) -> tuple[Array, list[A
             np.concatenate([v.to_numpy(np.int64) for v in values]), return_inverse=True
         )
     else:
-        numbers = np.concatenate([_numbers(distinct, source.decimal) for distinct in values])
+        numbers = np.concatenate([numbers_of(distinct, source.decimal) for distinct in values])
         typed = is_numeric(values[0])
         if np.isfinite(numbers).all() and (typed or source.from_file):
             labels, code_of = _merge_near(numbers)
@@ -72,7 +72,7 @@ def _distinct(column: pd.Series) -> tuple[Array, pd.Series]:
     return codes, values.infer_objects() if values.dtype == object else values
 
 
-def _numbers(distinct: pd.Series, mark: str) -> Array:
+def numbers_of(distinct: pd.Series, mark: str) -> Array:
     if is_numeric(distinct):
         return to_floats(distinct, mark)
     text = as_text(distinct)

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from pdmp.errors import InputError
+from pdmp.core.errors import InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

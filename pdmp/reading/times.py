@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array
-from pdmp.errors import InputError, require_choice
-from pdmp.reading.numerals import as_text, to_floats
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError, require_choice
+from pdmp.reading.numerals import MISSING, as_text, is_numeric, matches, to_floats
 from pdmp.reading.source import Source
 
 SECONDS = {
@@ -56,13 +56,26 @@ def read_times(source: Source, column: int, date_order: str | None) -> Array:
         if cells.dtype.kind in "OU" and np.isnan(values).mean() > 0.5:
             values = _from_text(source, column, date_order, values)
     kind = {"f": "a number", "m": "a length of time", "M": "a time stamp"}[values.dtype.kind]
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        kind += " that is finite"
     source.refuse(
-        ~np.isfinite(values),
-        column,
-        f"{{}} is not {kind}"
-        + " that is finite" * bool(values.dtype.kind == "f" and np.isinf(values).any())
-        + ". Correct it, or remove the row.",
+        ~np.isfinite(values), column, f"{{}} is not {kind}. Correct it, or remove the row."
     )
+    return values
+
+
+def read_lengths(source: Source, column: int, time_unit: str | None, mend: str) -> Array:
+    """Lengths of time beside the durations, as numbers. NaN where a cell is missing."""
+    cells = source.column(column)
+    if cells.dtype.kind == "m":
+        return in_unit(cells.to_numpy(), time_unit)
+    values = to_floats(cells, source.decimal)
+    if not is_numeric(cells):
+        written = matches(as_text(cells), ".") & ~matches(as_text(cells), MISSING)
+        if (unread := np.isnan(values) & written).any() and time_unit in SECONDS:
+            spans = _spans(_cleaned(source, column))
+            values = np.where(unread, in_unit(spans, time_unit), values)
+        source.refuse(np.isnan(values) & written, column, f"{{}} is not a number. {mend}")
     return values
 
 
@@ -83,12 +96,20 @@ def read_end(end: Any, like: Array) -> Any:
     return value
 
 
-def _from_text(source: Source, column: int, date_order: str | None, numbers: Array) -> Array:
+def _cleaned(source: Source, column: int) -> pd.Series:
     text = pd.Series(as_text(source.column(column)).to_pandas(), dtype="string").fillna("")
-    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
-    spans = text.str.fullmatch(_SPAN).to_numpy(bool)
-    if spans.mean() > 0.5:
-        return pd.to_timedelta(text.where(spans).astype(object), errors="coerce").to_numpy()
+    return text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
+
+
+def _spans(text: pd.Series) -> Array:
+    written = text.where(text.str.fullmatch(_SPAN)).astype(object)
+    return pd.to_timedelta(written, errors="coerce").to_numpy()
+
+
+def _from_text(source: Source, column: int, date_order: str | None, numbers: Array) -> Array:
+    text = _cleaned(source, column)
+    if text.str.fullmatch(_SPAN).mean() > 0.5:
+        return _spans(text)
     source.refuse(
         text.str.fullmatch(r"\d+:\d\d(\.\d+)?").to_numpy(bool),
         column,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pdmp.arrays import Array, order_by
+from pdmp.core.arrays import Array, order_by
 from pdmp.reading.source import Source
 
 
@@ -23,7 +23,7 @@ def code_trajectories(source: Source, columns: list[int]) -> tuple[Array | None,
     a_row[key] = np.arange(source.rows)
     names = [labels[codes[a_row]] for codes, labels in parts]
     if len(names) == 1:
-        return key, names[0]
+        return key, pd.Series(names[0]).infer_objects().to_numpy()
     return key, np.array(
         [" / ".join(map(str, row)) for row in zip(*names, strict=True)], dtype=object
     )

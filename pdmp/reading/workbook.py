@@ -6,9 +6,10 @@ from datetime import timedelta
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from pdmp.errors import InputError, suggest
+from pdmp.core.errors import InputError, suggest
 from pdmp.reading.delimited import text_source
 from pdmp.reading.headers import HEADER_SEARCH_ROWS, best_header, header_score
 from pdmp.reading.options import Options
@@ -37,9 +38,8 @@ def read_workbook(data: bytes, name: str, options: Options) -> Source:
         pa.array([rows[n][index] if index < len(rows[n]) else "" for n in numbers], pa.string())
         for index in range(len(rows[header]))
     ]
-    source = text_source(name, rows[header], columns)
-    kept = [number for number in numbers if any(rows[number][: len(rows[header])])]
-    source.place = lambda row: f"sheet {sheet.title!r}, line {kept[row] + 1}"
+    source = text_source(name, rows[header], columns, np.array(numbers) + 1)
+    source.sheet = sheet.title
     return source
 
 

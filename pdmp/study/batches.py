@@ -2,6 +2,9 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
+
+from pdmp.core.limits import MAX_STATES_PAIRWISE
 
 _JUMPS_PER_BATCH = 2_500_000
 _MOST_REPLICATES = 100
@@ -26,11 +29,23 @@ def split_replicates(replicates: int, jumps: int, batch_size: int | None) -> lis
     return batches
 
 
-def memory_mb(rows: int, attempt: int) -> int:
-    """A job holds one replicate at a time, so the rows of one decide."""
-    return (500 + math.ceil(rows * 400 / 2**20)) * attempt
+class Size(NamedTuple):
+    rows: int  # of one replicate, which is all that a job holds at a time
+    replicates: int
+    states: int
 
+    @property
+    def memory_mb(self) -> int:
+        """About twice what was measured: each state has its tables, and the theory each pair."""
+        pairs = min(self.states, MAX_STATES_PAIRWISE) ** 2
+        return 500 + math.ceil(self.rows * 400 / 2**20 + self.states / 4 + pairs / 1000)
 
-def minutes(rows: int, replicates: int, attempt: int) -> int:
-    """Several times what the slowest built-in estimator needs."""
-    return (5 + math.ceil(replicates * (0.5 + rows * 1e-5) / 60)) * attempt
+    @property
+    def minutes(self) -> int:
+        """Several times what the slowest built-in estimator needs."""
+        tabulating = self.states * (0.05 + self.states * 2e-5)
+        return 5 + math.ceil((tabulating + self.replicates * (0.5 + self.rows * 1e-5)) / 60)
+
+    @property
+    def is_small(self) -> bool:
+        return self.memory_mb <= 1000 and self.minutes <= 7

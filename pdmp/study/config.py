@@ -1,22 +1,22 @@
 """Loads a config, and checks all that can be checked before a job runs."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pdmp.bases import basis_size
-from pdmp.errors import InputError, require_choice, require_count
+from pdmp.core.errors import InputError, require_choice, require_count
+from pdmp.core.limits import MAX_ROWS, MAX_STATES_PAIRWISE
 from pdmp.estimators.flows import formula_flow
-from pdmp.estimators.methods import METHODS, check_options
-from pdmp.estimators.projection import choose_horizon
-from pdmp.limits import MAX_ROWS, MAX_STATES_PAIRWISE
+from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
 from pdmp.study.config_text import ConfigText, read_config_text, retype
-from pdmp.study.schema import validate
+from pdmp.study.schema import schema, validate
 
 Entry = dict[str, Any]
 
@@ -30,16 +30,34 @@ class Variant:
 
     @property
     def folder(self) -> str:
-        return re.sub(r"[^A-Za-z0-9_.+-]+", "-", self.label).removesuffix("-" * ("[" in self.label))
+        return re.sub(r"[^A-Za-z0-9_.+-]+", "-", self.label).removesuffix(
+            "-" if "[" in self.label else ""
+        )
 
 
-def load_config(paths: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Entry:
-    """Later files update earlier ones, and the overrides come last."""
+def load_config(
+    paths: Sequence[str | Path],
+    overrides: Mapping[str, Any] | None = None,
+    replaced: Mapping[str, Any] | None = None,
+    folders: Sequence[Path] = (),
+    shared: bool = False,
+) -> Entry:
+    """Later files update earlier ones, then come the overrides, then whole sections replaced.
+
+    Files that it names are also sought in the folders. If it is shared with the user's own rules,
+    a top-level key that is nothing like ours is theirs.
+    """
     texts = [read_config_text(Path(path)) for path in paths]
     merged: Entry = {}
     for values in [*(text.values for text in texts), retype(dict(overrides or {}))]:
-        merged = _merge(merged, values)
-    checker = _Checker(texts)
+        merged = merge(merged, values)
+    merged |= retype(dict(replaced or {}))
+    if shared:
+        ours = schema()["properties"]
+        merged = {
+            k: v for k, v in merged.items() if get_close_matches(str(k).lower(), ours, 1, 0.75)
+        }
+    checker = _Checker(texts, [*(text.path.parent for text in texts), *folders])
     config = validate(merged, checker.blame)
     checker.check(config)
     return config
@@ -65,20 +83,20 @@ def estimator_entry(config: Entry, name: str) -> Entry:
     return config["estimators"].get(name, {"method": name})
 
 
-def _merge(base: Any, update: Any) -> Any:
+def merge(base: Any, update: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(update, dict)):
         return update
-    return base | {key: _merge(base.get(key), value) for key, value in update.items()}
+    return base | {key: merge(base.get(key), value) for key, value in update.items()}
 
 
 class _Checker:
-    def __init__(self, texts: Sequence[ConfigText]) -> None:
-        self._texts = texts
+    def __init__(self, texts: Sequence[ConfigText], folders: Sequence[Path]) -> None:
+        self._texts, self._folders = texts, folders
 
     def blame(self, keys: Sequence[Any], problem: str) -> InputError:
         lines = [(text, text.line_of(keys)) for text in reversed(self._texts)]
-        text, line = next(((text, line) for text, line in lines if line), lines[0])
-        where = f"{text.path}{f', line {line}' if line else ''}"
+        places = [f"{text.path}, line {line}" for text, line in lines if line]
+        where = next(iter([*places, *(text.path for text, _ in lines), "The config"]))
         return InputError(f"{where}, at {'.'.join(map(str, keys)) or 'the top'}: {problem}")
 
     @contextmanager
@@ -94,13 +112,20 @@ class _Checker:
                 if "file" in entry:
                     with self._at(section, name, "file"):
                         entry["file"] = self._find(entry["file"])
+                if "reads" in entry:
+                    with self._at(section, name, "reads"):
+                        named = entry["reads"]
+                        entry["reads"] = list(
+                            map(self._find, [named] if isinstance(named, str) else named)
+                        )
         for name, entry in config["models"].items():
             with self._at("models", name):
                 for variant in variants(name, entry) if "file" not in entry else []:
                     build_model(variant.entry)
         for name, entry in config["estimators"].items():
             with self._at("estimators", name):
-                _check_estimator(entry)
+                if "file" not in entry:
+                    declared_estimator(entry)
         for section, check in [("studies", _check_study), ("datasets", _check_dataset)]:
             for name, entry in config[section].items():
                 for key in entry.keys() & {"models", "jumps", "estimators"}:
@@ -109,33 +134,20 @@ class _Checker:
                     check(config, entry)
         with self._at("datasets"):
             _refuse_twins([*config["studies"], *config["datasets"]])
+        config["output_folder"] = os.path.normpath(Path(config["output_folder"]).expanduser())
+        if config["output_folder"] == "." or re.search("[{}<>]", config["output_folder"]):
+            raise self.blame(["output_folder"], "name a folder of its own, with no { } < > in it.")
 
     def _find(self, file: str) -> str:
         """From the working folder, or else from the config's."""
         path = Path(file).expanduser()
-        places = [
-            path,
-            Path(file.replace("\\", "/")),
-            *(text.path.parent / path for text in self._texts),
-        ]
+        places = [path, Path(file.replace("\\", "/"))]
+        # Relative, so that moving the study's folder changes no setting.
+        places += [Path(os.path.relpath((folder / path).resolve())) for folder in self._folders]
         for place in places:
             if place.is_file():
                 return str(place)
         raise InputError(f"there is no file {file!r}, from this folder or from the config's.")
-
-
-def _check_estimator(entry: Entry) -> None:
-    if "file" in entry:
-        return
-    check_options(entry["method"], {key: entry[key] for key in entry.keys() - {"method"}})
-    basis_size(entry.get("basis", "spline"), entry.get("size", 9), 1)
-    choose_horizon(entry.get("horizon"), 1.0, lambda: 1.0)
-    _check_flow(entry)
-
-
-def _check_flow(entry: Entry) -> None:
-    if "flow" in entry:
-        formula_flow(entry["flow"] if isinstance(entry["flow"], dict) else {"x": entry["flow"]})
 
 
 def _check_study(config: Entry, study: Entry) -> None:
@@ -154,9 +166,10 @@ def _check_study(config: Entry, study: Entry) -> None:
 
 
 def _check_dataset(config: Entry, dataset: Entry) -> None:
-    _check_flow(dataset)
+    if "flow" in dataset:
+        formula_flow(dataset["flow"])
     for entry in _check_estimators(config, dataset):
-        if "flow" in METHODS.get(entry.get("method", ""), ()) and "flow" not in entry | dataset:
+        if entry.get("method") in methods_with("flow") and "flow" not in entry | dataset:
             raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
 
 
@@ -164,8 +177,8 @@ def _check_estimators(config: Entry, owner: Entry) -> list[Entry]:
     _refuse_twins(owner["estimators"])
     entries = [estimator_entry(config, name) for name in owner["estimators"]]
     for entry in entries:
-        listed = isinstance(owner["null_value"], list) and entry.get("method") == "projection"
-        if listed and len(owner["null_value"]) != entry.get("size", 9):
+        size = None if "file" in entry else getattr(declared_estimator(entry), "size", None)
+        if size and isinstance(owner["null_value"], list) and len(owner["null_value"]) != size:
             raise InputError(
                 "a list as null_value needs one number for each function of the basis."
             )

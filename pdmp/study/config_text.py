@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from pdmp.errors import InputError
+from pdmp.core.errors import InputError
 from pdmp.reading.text import decode_text, read_bytes
 
 

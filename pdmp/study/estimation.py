@@ -1,71 +1,89 @@
-"""The estimation stage: one estimator of the config over the replicates of a batch."""
+"""One estimator of the config over the replicates of a study. A fit that fails is a finding."""
 
+import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from pdmp.estimators import custom
-from pdmp.estimators.contract import Estimate, Evidence
-from pdmp.estimators.methods import METHODS, refuse_continuous_states, run_method
+from pdmp.core.arrays import Table
+from pdmp.core.errors import InputError
+from pdmp.core.rate import Rate
+from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.methods import declared_estimator, options_of
 from pdmp.models.declared import build_model
-from pdmp.study.countfiles import load_cumulated
-from pdmp.study.jumpfile import load_sojourns
-from pdmp.study.stagefile import StageFile, write_stage
-from pdmp.userfile import load_from_file
+from pdmp.study.jumpfile import simulate_replicates
+from pdmp.study.replicates import countings_of, sojourns_of
+
+if TYPE_CHECKING:
+    from pdmp.study.task import Task
 
 _MOST_NOTES = 5  # over the replicates of a batch
-NO_TABLE = {"state": np.empty(0, int)}
+# An estimator that fails on this many in a row always does, as far as a study can use it. One that
+# fails on half of all replicates is stopped so once in a thousand studies.
+TRIED_REPLICATES = 10
 
 
-def estimate_batch(
-    counts: StageFile, hazards: str, jumps: str | None, estimation: Mapping[str, Any]
-) -> Iterator[tuple[int, Estimate]]:
-    """`jumps` is needed only by an estimator from the user's file."""
-    entry = dict(estimation["estimator"])
-    run: Callable[[Evidence], Estimate]
-    if jumps:
-        function = load_from_file(entry["file"], entry.get("function", "estimate"))
-        sojourns = load_sojourns(StageFile(jumps, "jumps"))
-
-        def run(evidence: Evidence) -> Estimate:
-            return custom.estimate(evidence, next(sojourns)[1], function, entry.get("options", {}))
-    else:
-        method = entry.pop("method")
-        simulated = counts.about["settings"].get("model")
-        if "flow" in METHODS[method] and "flow" not in entry:
-            entry["flow"] = build_model(simulated)
-
-        def run(evidence: Evidence) -> Estimate:
-            if not simulated:
-                counting = evidence.counting
-                refuse_continuous_states(
-                    method, int(np.count_nonzero(counting.visits)), counting.jumps
-                )
-            return run_method(method, evidence, entry)
-
-    for replicate, counting, cumulative in load_cumulated(counts, hazards):
-        yield replicate, run(Evidence(counting, cumulative, estimation["confidence"]))
+def study_estimator(settings: Mapping[str, Any]) -> Estimator:
+    """A method that needs a flow gets the model's, unless it has its own."""
+    entry = settings["estimator"]
+    if "method" in entry and "flow" in options_of(entry["method"]) and "flow" not in entry:
+        entry = entry | {"flow": build_model(settings["model"])}
+    return declared_estimator(entry)
 
 
-def write_estimates(
-    estimates: Iterator[tuple[int, Estimate]], paths: Mapping[str, str], about: dict[str, Any]
-) -> None:
+def try_estimator(settings: Mapping[str, Any], name: str, replicates: int) -> None:
+    """Stop the study before its batches, if the estimator cannot work on this model."""
+    estimator, count, failure = study_estimator(settings), min(replicates, TRIED_REPLICATES), ""
+    for _, sojourns in simulate_replicates(settings, range(count)):
+        fit = partial(estimator.fit, sojourns, settings["confidence"])
+        if not (
+            failure := _attempt(fit, ["rates", "curves"] if settings["curves"] else ["rates"])[2]
+        ):
+            return
+    raise InputError(
+        f"The estimator {name} fails on each of the first {count} replicates of the model "
+        f"{settings['model']['label']} at n = {settings['n']:,}. The last time: {failure}"
+    )
+
+
+def estimate_batch(task: "Task") -> None:
     """A file for each kind of table; one that the method does not give has no rows."""
+    estimator, header = study_estimator(task.settings), task.header(task.open("model").about)
+    wanted = {"rates", *estimator.tables, "curves" if task.settings["curves"] else ""}
+    kinds = [kind for kind in task.output if kind in wanted]
+    header |= {"tables": kinds, "estimator_notes": [], "failures": []}
     with ExitStack() as stack:
-        writers = {
-            kind: stack.enter_context(write_stage(path, kind, about))
-            for kind, path in paths.items()
-        }
-        notes: list[str] = []
-        for replicate, estimate in estimates:
-            given = [
-                kind
-                for kind in paths
-                if kind in estimate.tables and (kind != "curves" or about["settings"]["curves"])
-            ]
-            notes = list(dict.fromkeys(notes + estimate.notes))[:_MOST_NOTES]
-            about |= {"tables": given, "estimator_notes": notes}
+        writers = {kind: stack.enter_context(task.write(kind, header)) for kind in task.output}
+        for replicate, fit in _fits(task, estimator):
+            tables, notes, failure = _attempt(fit, kinds)
+            if failure:
+                header["failures"].append((replicate, failure))
+            notes = list(dict.fromkeys(header["estimator_notes"] + notes))
+            header["estimator_notes"] = notes[:_MOST_NOTES]
             for kind, append in writers.items():
-                append(replicate, estimate.tables[kind]() if kind in given else NO_TABLE)
+                append(replicate, tables.get(kind, {}))
+
+
+def _fits(task: "Task", estimator: Any) -> Iterator[tuple[int, Callable[[], Rate]]]:
+    confidence = task.settings["confidence"]
+    if "coefficients" in estimator.tables:
+        for replicate, counting, cumulative in countings_of(task, task.settings):
+            yield replicate, partial(estimator.fit_counting, counting, cumulative, confidence)
+    else:
+        for replicate, sojourns in sojourns_of(task, task.settings):
+            yield replicate, partial(estimator.fit, sojourns, confidence)
+
+
+def _attempt(fit: Callable[[], Rate], kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:
+    """The tables and the notes, or else why there are none."""
+    try:
+        rate = fit()
+        return {kind: getattr(rate, kind) for kind in kinds}, rate.notes, ""
+    except Exception as error:
+        # That is the machine's doing, so a retry with more may succeed.
+        if isinstance(error.__cause__ or error, MemoryError):
+            raise
+        traceback.print_exc()
+        named = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return {}, [], f"{named}{error}"[:500]

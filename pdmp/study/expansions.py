@@ -1,26 +1,25 @@
 """The projection of each replicate, from its stage files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from pdmp.arrays import Table
-from pdmp.estimators.contract import Evidence
-from pdmp.estimators.projection import Expansion, expansion_of
-from pdmp.study.countfiles import load_cumulated
-from pdmp.study.stagefile import StageFile
+from pdmp.core.arrays import Table
+from pdmp.estimators.projection import Expansion, Projection
+from pdmp.study.replicates import countings_of
+
+if TYPE_CHECKING:
+    from pdmp.study.task import Task
 
 
-def load_expansions(
-    counts: str, hazards: str, coefficients: StageFile
-) -> Iterator[tuple[int, Expansion, Table]]:
-    settings = coefficients.about["settings"]
-    counted = StageFile(counts, "counting")
-    coefficients.require(counted.about["settings"], counted.about["replicates"])
-    for (replicate, counting, cumulative), (_, table) in zip(
-        load_cumulated(counted, hazards), coefficients.tables(), strict=True
-    ):
-        evidence = Evidence(counting, cumulative, settings["confidence"])
-        yield (
-            replicate,
-            expansion_of(evidence, table, settings["estimator"].get("basis", "spline")),
-            table,
-        )
+def write_by_expansion(task: "Task", kind: str, make: Callable[[Expansion, Table], Table]) -> None:
+    """A table from each replicate's coefficients, but for those whose fit failed."""
+    estimated = task.open("coefficients")
+    settings, failed = estimated.about["settings"], dict(estimated.about.get("failures", []))
+    projection = Projection(settings["estimator"].get("basis", "spline"))
+    replicates = zip(countings_of(task, settings), estimated.tables(), strict=True)
+    with task.write(kind, task.header(estimated.about)) as append:
+        for (replicate, counting, cumulative), (_, table) in replicates:
+            if replicate in failed:
+                append(replicate, {})
+            else:
+                append(replicate, make(projection.expansion(counting, cumulative, table), table))

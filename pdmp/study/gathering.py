@@ -1,5 +1,6 @@
 """The summaries of a study's cells, gathered into labelled tables."""
 
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.bases import basis_size
 from pdmp.models.theory import Theory
+from pdmp.numerics.bases import basis_size
 from pdmp.study.stagefile import StageFile, read_stage
 
 
@@ -27,6 +28,20 @@ def gather_cells(paths: Iterable[str]) -> pd.DataFrame:
         part = part.astype({name: object for name in ("state", "next_state") if name in part})
         parts.append(pd.concat([pd.DataFrame(cell, index=part.index), part], axis=1))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def gather_failures(paths: Iterable[str], config: str) -> pd.DataFrame:
+    """Each replicate whose fit failed, why, and the command that does it again."""
+    rows = []
+    for path in paths:
+        about, estimator = StageFile(path).about, Path(path).parent.name
+        model, n = about["settings"]["model"]["label"], about["settings"]["n"]
+        for replicate, error in about["failures"]:
+            flags = {"model": model, "jumps": n, "replicate": replicate, "estimator": estimator}
+            words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
+            command = shlex.join(["pdmp", "simulate", config, *words])
+            rows.append((model, n, estimator, replicate, error, command))
+    return pd.DataFrame(rows, columns=["model", "n", "estimator", "replicate", "error", "command"])
 
 
 def with_gain(overall: pd.DataFrame) -> pd.DataFrame:

@@ -4,19 +4,25 @@ import fcntl
 import os
 from pathlib import Path
 
-from pdmp.errors import InputError
+_held: set[Path] = set()
 
 
-def hold_lock(path: Path) -> None:
+def take_lock(path: Path, keep: bool = True) -> bool:
+    """On a file or a folder. False if another run has it."""
+    if path.resolve() in _held:
+        return True
     path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)  # stays open until we exit
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
-        raise InputError(
-            f"Another run is at work in {Path.cwd()}. Wait for it to end, or stop it; the lock "
-            "then clears itself."
-        ) from None
+        return False
     except OSError as error:
-        print(f"This file system has no locks ({error.strerror}): start only one run at a time.")
+        if not path.is_dir():
+            print(f"This file system has no locks ({error.strerror}): start one run at a time.")
+    if keep:
+        _held.add(path.resolve())  # its descriptor stays open until we exit
+    else:
+        os.close(descriptor)
+    return True

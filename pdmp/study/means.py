@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, divide
+from pdmp.core.arrays import Array, Table, divide
 
 
 class Means:

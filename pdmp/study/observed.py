@@ -1,65 +1,57 @@
-"""A data set's stage files, as the same Fit that the library returns."""
+"""A data set in the workflow: the library's analysis, with its stages kept in files."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pdmp.estimators.contract import Estimate, Evidence
-from pdmp.fit import Fit
-from pdmp.study.countfiles import load_cumulated
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.processes import count_processes
+from pdmp.estimators.custom import Custom
+from pdmp.estimators.methods import declared_estimator
+from pdmp.inference.analysis import Analysis
+from pdmp.inference.fit import Fit
+from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
+from pdmp.study.countfiles import load_countings
 from pdmp.study.jumpfile import load_sojourns
 from pdmp.study.stagefile import StageFile
 
-_SAME_FOR_ALL = ("transitions", "nelson_aalen", "grid")
+if TYPE_CHECKING:
+    from pdmp.study.task import Task
 
 
-def load_fits(paths: Iterable[str]) -> dict[str, Fit]:
-    """By estimator. The paths are the shared stage files and those in each estimator's folder."""
-    files = {(Path(path).parent.name, Path(path).stem): path for path in paths}
-    shared = {
-        kind: path
-        for (_, kind), path in files.items()
-        if kind in ("jumps", "counting", "nelson_aalen")
-    }
-    jumps = StageFile(shared["jumps"], "jumps")
-    _, sojourns = next(load_sojourns(jumps))
-    _, counting, cumulative = next(
-        load_cumulated(StageFile(shared["counting"], "counting"), shared["nelson_aalen"])
-    )
-    fits = {}
-    for estimator in [folder for folder, kind in files if kind == "rates"]:
-        rates = StageFile(files[estimator, "rates"], "rates")
-        rates.require(jumps.about["settings"])
-        stages = {kind: StageFile(files[estimator, kind], kind) for kind in rates.about["tables"]}
-        if "coefficients" in stages:
-            stages["coefficients"] = StageFile(files[estimator, "tests"], "tests")
-        settings = stages.get("coefficients", rates).about["settings"]
-        fits[estimator] = Fit(
-            settings["estimator"].get("method", "custom"),
-            sojourns,
-            Evidence(counting, cumulative, settings["confidence"]),
-            Estimate(
-                {kind: stage.only_table for kind, stage in stages.items()},
-                rates.about["estimator_notes"],
-            ),
-            jumps.about["origin"],
-            settings["estimator"].get("basis", "spline"),
-            settings.get("level", 0.05),
+def load_observations(task: "Task") -> Sojourns:
+    ((_, sojourns),) = load_sojourns(task.open("jumps"))
+    ((_, sojourns.derived[count_processes.__name__]),) = load_countings(task.open("counting"))
+    return sojourns
+
+
+def load_fits(task: "Task") -> dict[str, Fit]:
+    """By estimator, after which the folders of the stored tables are named."""
+    sojourns, fits = load_observations(task), {}
+    for folder in dict.fromkeys(Path(path).parent for path in task.input["stored"]):
+        files = {
+            Path(p).stem: StageFile(p) for p in task.input["stored"] if Path(p).parent == folder
+        }
+        about = files.get("tests", files["rates"]).about
+        settings, entry = about["settings"], about["settings"]["estimator"]
+        stored: dict[str, Callable[[], Any]] = {k: file.only_table for k, file in files.items()}
+        stored["notes"] = about["estimator_notes"].copy
+        # The user's file is not run again: all that it gave is stored.
+        estimator = Custom(NotImplemented, {}) if "file" in entry else declared_estimator(entry)
+        level = settings.get("level", 0.05)
+        fits[folder.name] = Fit(
+            Analysis(sojourns, estimator, settings["confidence"], level, stored)
         )
     return fits
 
 
 def combined_table(fits: dict[str, Fit], name: str) -> pd.DataFrame:
     """One of the fits' tables, with a column that names the estimator where it matters."""
-    parts = []
-    for estimator, fit in fits.items():
-        if name in _SAME_FOR_ALL:
-            return getattr(fit, name)
-        if (table := fit._named_table(name)) is not None:
-            parts.append(
-                pd.concat(
-                    [pd.DataFrame({"estimator": estimator}, index=table.index), table], axis=1
-                )
-            )
-    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    having = {estimator: fit for estimator, fit in fits.items() if name in fit.tables} or fits
+    if name in SAME_FOR_ALL_METHODS:
+        return next(iter(having.values())).table(name)
+    parts = [fit.table(name).assign(estimator=estimator) for estimator, fit in having.items()]
+    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    return table[["estimator", *table.columns.drop("estimator")]]

@@ -1,190 +1,156 @@
-"""Answers, for each job that the rules name, what it works on and what it needs."""
+"""What a checked config asks of each job: its settings, and what it needs of a scheduler."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+import os
+from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from pdmp.estimators.methods import METHODS
+from pdmp.estimators.methods import estimator_class, options_of
 from pdmp.reading.options import Options
-from pdmp.study import batches
-from pdmp.study.config import Entry, Variant, estimator_entry, variants
-from pdmp.study.digests import code_digest, file_digest
+from pdmp.study.batches import Size, split_replicates
+from pdmp.study.config import Entry, estimator_entry, variants
+from pdmp.study.digests import file_digest, users_modules
 
+OBSERVED = "observed"  # the unit of a data set
 _BYTES_PER_ROW = 10  # of a data file, at the least
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One model, sample size and estimator of a study."""
+class Job(NamedTuple):
+    """A stage and the wildcards of its rule."""
 
-    model: str  # its folder
-    n: int
-    estimator: str
+    stage: str
+    name: str  # of a study or a data set
+    unit: str = ""  # MODEL/nN/batchK, or OBSERVED
+    model: str = ""  # its folder
+    n: str = ""
+    estimator: str = ""
+    table: str = ""
+
+    def spelt_out(self) -> "Job":
+        """With the model and n of its batch."""
+        if self.unit in ("", OBSERVED):
+            return self
+        model, n, _ = self.unit.split("/")
+        return self._replace(model=model, n=n.removeprefix("n"))
 
 
 class Plan:
-    """Methods that take `job` read the study's or data set's name and the rest by attribute."""
-
-    def __init__(self, config: Entry, scripts: Path) -> None:
-        self.config, self._scripts = config, scripts
+    def __init__(self, config: Entry) -> None:
+        self.config = config
         self.studies: dict[str, Entry] = config["studies"]
         self.datasets: dict[str, Entry] = config["datasets"]
-        self.models: dict[str, dict[str, Variant]] = {
+        self.models = {
             name: {
                 v.folder: v
-                for model in study["models"]
-                for v in variants(model, config["models"][model])
+                for each in study["models"]
+                for v in variants(each, config["models"][each])
             }
             for name, study in self.studies.items()
         }
+        # Once, so that all jobs hold a file to the same content.
+        entries = [e for key in ("models", "estimators", "datasets") for e in config[key].values()]
+        self._checksums = {repr(_named_files(entry)): _checksums(entry) for entry in entries}
 
     def owner(self, name: str) -> Entry:
         return self.studies.get(name) or self.datasets[name]
 
-    def code(self, script: str, *modules: str) -> str:
-        return code_digest(self._scripts / f"{script}.py", *modules)
+    def model(self, job: Job) -> Entry:
+        variant = self.models[job.name][job.spelt_out().model]
+        return self._with_checksums(variant.entry) | {"label": variant.label}
 
-    def model(self, job: Any) -> Entry:
-        variant = self.models[job.name][_model_of(job)]
-        return _with_checksum(variant.entry) | {"label": variant.label}
-
-    def batches(self, name: str, n: int | str) -> list[range]:
-        study = self.studies[name]
-        return batches.split_replicates(study["replicates"], int(n), study.get("batch_size"))
-
-    def simulation(self, job: Any) -> Entry:
+    def simulation(self, job: Job) -> Entry:
         """All that decides the trajectories of a model and sample size."""
-        return {"model": self.model(job), "n": int(job.n), "seed": self.config["seed"]}
+        return {"model": self.model(job), "n": int(job.spelt_out().n), "seed": self.config["seed"]}
 
-    def replicates(self, job: Any) -> list[int]:
-        batch = self.batches(job.name, job.n)[int(job.batch)]
-        return [batch.start, batch.stop]
+    def batches(self, job: Job) -> list[range]:
+        study, n = self.studies[job.name], int(job.spelt_out().n)
+        return split_replicates(study["replicates"], n, study.get("batch_size"))
 
-    def reading(self, job: Any) -> Entry:
+    def batch(self, job: Job) -> range:
+        return self.batches(job)[int(job.unit.rpartition("batch")[2])]
+
+    def reading(self, job: Job) -> Entry:
         dataset = self.datasets[job.name]
         options = {
-            field.name: dataset[field.name] for field in fields(Options) if field.name in dataset
+            each.name: dataset[each.name] for each in fields(Options) if each.name in dataset
         }
-        return _with_checksum({"file": dataset["file"], "options": options})
+        return self._with_checksums({"file": dataset["file"], "options": options})
 
     def method(self, estimator: str) -> str:
         return estimator_entry(self.config, estimator).get("method", "custom")
 
-    def estimation(self, job: Any) -> Entry:
+    def own_tables(self, estimator: str) -> tuple[str, ...]:
+        method = self.method(estimator)
+        return () if method == "custom" else estimator_class(method).tables
+
+    def estimation(self, job: Job) -> Entry:
         """All that decides an estimator's numbers, beside the jumps."""
         owner, entry = self.owner(job.name), estimator_entry(self.config, job.estimator)
-        if "flow" in owner and "flow" in METHODS.get(self.method(job.estimator), ()):
+        if "flow" in owner and "method" in entry and "flow" in options_of(entry["method"]):
             entry = {"flow": owner["flow"]} | entry
-        return {
-            "estimator": _with_checksum(entry),
-            "confidence": owner["confidence"],
-            "curves": owner.get("curves", True),
-        }
+        settings = {"confidence": owner["confidence"], "curves": owner.get("curves", True)}
+        return {"estimator": self._with_checksums(entry)} | settings
 
-    def estimator_code(self, job: Any) -> str:
-        return self.code("estimate_rates", f"estimators/{self.method(job.estimator)}.py")
-
-    def testing(self, job: Any) -> Entry:
-        owner = self.owner(job.name)
-        return {"level": owner["level"], "null_value": owner["null_value"]}
+    def testing(self, job: Job) -> Entry:
+        return {key: self.owner(job.name)[key] for key in ("level", "null_value")}
 
     def projections(self, name: str) -> dict[str, Entry]:
-        return {
-            estimator: estimator_entry(self.config, estimator)
-            for estimator in self.owner(name)["estimators"]
-            if self.method(estimator) == "projection"
-        }
+        """The estimators that have coefficients to test."""
+        tested = [e for e in self.owner(name)["estimators"] if "coefficients" in self.own_tables(e)]
+        return {estimator: estimator_entry(self.config, estimator) for estimator in tested}
 
-    def cells(
-        self,
-        name: str,
-        model: str | None = None,
-        estimator: str | None = None,
-        tested: bool = False,
-    ) -> Iterator[Cell]:
-        study = self.studies[name]
-        estimators = list(self.projections(name)) if tested else study["estimators"]
-        for folder in [model] if model else self.models[name]:
+    def cells(self, job: Job, tested: bool = False) -> Iterator[Job]:
+        """Each model, sample size and estimator of a study that matches the job's."""
+        study = self.studies[job.name]
+        for model in [job.model] if job.model else self.models[job.name]:
             for n in sorted(study["jumps"]):
-                yield from (
-                    Cell(folder, n, each) for each in estimators if estimator in (None, each)
-                )
+                for each in self.projections(job.name) if tested else study["estimators"]:
+                    if job.estimator in ("", each):
+                        yield job._replace(model=model, n=str(n), estimator=each)
 
-    def study_tables(self, name: str) -> list[str]:
-        tested = bool(self.projections(name))
-        checked = tested and self.studies[name]["checks"]
-        return [
-            "summary",
-            "overall",
-            *["tests"] * tested,
-            *["checks", "coefficient_checks"] * checked,
-        ]
-
-    def study_figures(self, name: str) -> list[str]:
-        study, tested = self.studies[name], self.projections(name)
-        figures = ["comparison"] * (len(study["estimators"]) > 1)
-        for model in self.models[name]:
-            figures += [f"{model}/estimates_{estimator}" for estimator in study["estimators"]]
-        for model in self.models[name]:
-            if study["checks"]:
-                figures += [f"{model}/convergence", *(f"{model}/checks_{each}" for each in tested)]
-            figures += [f"{model}/trajectory", f"{model}/transition_law"]
-        return figures + [f"{kind}_{each}" for each in tested for kind in ("tests", "basis")]
-
-    def dataset_tables(self, name: str) -> list[str]:
-        dataset = self.datasets[name]
-        methods = {self.method(estimator) for estimator in dataset["estimators"]}
-        extras = {
-            "projection": ["coefficients", "constancy"],
-            "pooled": ["profile"],
-            "kernel": ["densities"],
-        }
-        return [
-            *["rates", "curves", "transitions", "nelson_aalen", "residual_check"],
-            *["grid"] * bool(dataset.keys() & {"quantize", "cuts"}),
-            *(table for method, tables in extras.items() if method in methods for table in tables),
-        ]
-
-    def settings(self, job: Any) -> Entry:
-        """The part of the config that a report's results came from."""
+    def excerpt(self, job: Job) -> Entry:
+        """The part of the config that makes one study or data set."""
         owner = self.owner(job.name)
-        used: Entry = {
-            "estimators": {each: estimator_entry(self.config, each) for each in owner["estimators"]}
-        }
+        used = {"estimators": {e: estimator_entry(self.config, e) for e in owner["estimators"]}}
         if job.name in self.datasets:
             return used | {"datasets": {job.name: owner}}
         models = {model: self.config["models"][model] for model in owner["models"]}
         return {"seed": self.config["seed"], "models": models, **used, "studies": {job.name: owner}}
 
-    def checksums(self, job: Any) -> dict[str, str]:
-        sections = [part for part in self.settings(job).values() if isinstance(part, dict)]
-        files = [entry["file"] for part in sections for entry in part.values() if "file" in entry]
-        return {file: file_digest(file) for file in files}
-
-    def memory_mb(self, job: Any, attempt: int) -> int:
-        return batches.memory_mb(self._size(job)[0], attempt)
-
-    def minutes(self, job: Any, attempt: int) -> int:
-        return batches.minutes(*self._size(job), attempt)
-
-    def _size(self, job: Any) -> tuple[int, int]:
-        """The rows of a replicate, and the replicates that the job goes through."""
+    def size(self, job: Job, file_model_states: int = 0) -> Size:
         if job.name in self.datasets:
-            return Path(self.datasets[job.name]["file"]).stat().st_size // _BYTES_PER_ROW, 1
-        if hasattr(job, "unit"):
-            _, n, batch = job.unit.split("/")
-            return int(n[1:]), len(self.batches(job.name, n[1:])[int(batch.removeprefix("batch"))])
-        if hasattr(job, "batch"):
-            return int(job.n), len(self.batches(job.name, job.n)[int(job.batch)])
+            rows = Path(self.datasets[job.name]["file"]).stat().st_size // _BYTES_PER_ROW
+            return Size(rows, 1, 0)
+        job, states = job.spelt_out(), 0
+        if job.model:
+            given = self.models[job.name][job.model].entry.get("states", file_model_states)
+            states = given if isinstance(given, int) else len(given)
+        if job.unit or job.stage == "try_estimator":
+            return Size(int(job.n), len(self.batch(job)) if job.unit else 1, states)
         # A summary spends about a fiftieth of an estimate's time on each replicate.
-        return 0, self.studies[job.name]["replicates"] // 50 * hasattr(job, "n")
+        return Size(0, self.studies[job.name]["replicates"] // 50 if job.n else 0, states)
+
+    def _with_checksums(self, entry: Entry) -> Entry:
+        if "file" not in entry:
+            return entry
+        checksums = self._checksums[repr(_named_files(entry))]
+        return entry | {"sha256": checksums[entry["file"]], "checksums": checksums}
 
 
-def _model_of(job: Any) -> str:
-    return job.model if hasattr(job, "model") else job.unit.split("/")[0]
+def _named_files(entry: Entry) -> list[str]:
+    return [entry["file"], *entry.get("reads", [])] if "file" in entry else []
 
 
-def _with_checksum(entry: Mapping[str, Any]) -> Entry:
+def _checksums(entry: Entry) -> dict[str, str]:
     """By content, since a file that is put back or copied in may have an old date."""
-    return dict(entry) | ({"sha256": file_digest(entry["file"])} if "file" in entry else {})
+    files = _named_files(entry)
+    for code in [Path(file) for file in files if file.endswith(".py")]:
+        # Named from the file that imports them, so that they move with it or stay with it.
+        files += [
+            os.path.normpath(code.parent / os.path.relpath(module, code.resolve().parent))
+            if module.is_relative_to(code.resolve().parent) or module.is_relative_to(Path.cwd())
+            else str(module)
+            for module in users_modules(code)
+        ]
+    return {file: file_digest(file) for file in files}

@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from pdmp.arrays import Table, divide
-from pdmp.estimators.chi_squared import coefficient_tests, wald_tests
+from pdmp.core.arrays import Table, divide
 from pdmp.estimators.projection import Expansion
+from pdmp.inference.chi_squared import coefficient_tests, wald_tests
 from pdmp.models.sojourn_law import SojournLaw, invariant_law
 
 _ANY_LEVEL = 0.05  # only p-values are kept, so that a new level redoes no comparison
 
 
-class Referee:
+class ExactValues:
     def __init__(self, laws: Sequence[SojournLaw]) -> None:
         self._transitions = np.array([law.transitions for law in laws])
         self._nu = invariant_law(self._transitions)

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import fields
 from functools import cache
 from typing import Any
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
-from pdmp.errors import InputError, suggest
-from pdmp.study.template import TEMPLATE
+from pdmp.core.errors import InputError, suggest
+from pdmp.core.installation import TEMPLATE
+from pdmp.estimators.methods import METHODS, all_options, options_of
+from pdmp.reading.options import Options
 
 # Makes the error for a place in the config, given as nested keys.
 Blame = Callable[[Sequence[Any], str], InputError]
@@ -28,8 +31,22 @@ _TYPES = {
 
 @cache
 def schema() -> dict[str, Any]:
+    """The workflow's file, with the options that the reader and the methods declare."""
     path = TEMPLATE / "workflow" / "schemas" / "config.schema.yaml"
-    return yaml.safe_load(path.read_text(encoding="utf-8"))
+    rules = yaml.safe_load(path.read_text(encoding="utf-8"))
+    dataset, built_in = rules["$defs"]["dataset"], rules["$defs"]["estimator"]["else"]
+    dataset["properties"] |= {each.name: each.metadata["schema"] for each in fields(Options)}
+    built_in["properties"] |= {name: {} for name in all_options()}
+    built_in["allOf"] = [
+        {
+            "if": {"properties": {"method": {"const": method}}},
+            "then": {
+                "properties": {k: v.metadata["schema"] for k, v in options_of(method).items()}
+            },
+        }
+        for method in METHODS
+    ]
+    return rules
 
 
 def validate(given: dict[str, Any], blame: Blame) -> dict[str, Any]:
@@ -80,7 +97,8 @@ def _explain(error: ValidationError) -> tuple[list[Any], str]:
     if error.validator == "additionalProperties":
         known = error.schema["properties"]
         stranger = next(key for key in error.instance if key not in known)
-        return [*keys, stranger], f"unknown key {stranger!r}. {suggest(stranger, known)}"
+        own = "" if keys else " Keys for rules of your own go under user."
+        return [*keys, stranger], f"unknown key {stranger!r}. {suggest(stranger, known)}{own}"
     if "propertyNames" in error.absolute_schema_path:
         return [*keys, error.instance], (
             "a name is text of up to 60 letters, digits, _ and -. Put quotes round a number."

@@ -5,7 +5,7 @@ double the cost of starting a job.
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -16,15 +16,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pdmp import __version__
-from pdmp.arrays import Array, Table, stack_tables
-from pdmp.errors import InputError
-from pdmp.labels import CENSORED, label_array, labelled_frame
-from pdmp.output.atomic import atomic_path
+from pdmp.core.arrays import Array, Table, stack_tables
+from pdmp.core.atomic import atomic_path
+from pdmp.core.errors import InputError
+from pdmp.core.labels import CENSORED, label_array, labelled_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 2 only added columns and keys of the header, so files of format 1 open as they are.
+_READABLE = (1, 2)
+COVARIATE = "covariate:"  # before the name of its column, which may be one of ours
+_PLAIN = {pa.bool_(): bool, pa.int32(): np.int32, pa.int64(): np.int64, pa.float64(): float}
 _MEND = "Delete it and run snakemake again, which makes it anew."
 
 
@@ -34,38 +38,46 @@ def write_stage(
 ) -> Iterator[Callable[[int, Table], None]]:
     """Yields a function that appends one replicate's table as a row group.
 
-    `about` is stored when the block ends, so it may grow meanwhile.
+    An empty mapping gives a replicate no rows. `about` is stored when the block ends, so it may
+    grow meanwhile.
     """
     replicates: list[int] = []
+    groups: list[int] = []  # those that are written
     with atomic_path(path) as partial, ExitStack() as stack:
         file = stack.enter_context(partial.open("wb"))
         writers: list[pq.ParquetWriter] = []
 
         def append(replicate: int, table: Table) -> None:
-            rows = len(next(iter(table.values())))
-            columns = {"replicate": np.full(rows, replicate, np.int32)} | table
-            arrow = pa.table({name: _to_arrow(column) for name, column in columns.items()})
-            if not writers:
-                writers.append(stack.enter_context(_writer(file, arrow.schema)))
-            writers[0].write_table(arrow, row_group_size=2**26)
             replicates.append(replicate)
+            if table:
+                rows = len(next(iter(table.values())))
+                columns = {"replicate": np.full(rows, replicate, np.int32)} | table
+                arrow = pa.table({name: _to_arrow(column) for name, column in columns.items()})
+                catch_up(arrow.schema, len(replicates) - 1).write_table(arrow, 2**26)
+                groups.append(replicate)
+
+        def catch_up(schema: pa.Schema, count: int) -> pq.ParquetWriter:
+            """Groups with no rows wait for one that shows the columns."""
+            if not writers:
+                writers.append(stack.enter_context(_writer(file, schema)))
+            while len(groups) < count:
+                known = writers[0].schema
+                nothing = [pa.nulls(0, field.type) for field in known]
+                writers[0].write_table(pa.Table.from_arrays(nothing, schema=known))
+                groups.append(replicates[len(groups)])
+            return writers[0]
 
         yield append
+        catch_up(pa.schema({"replicate": pa.int32(), "state": pa.int32()}), len(replicates))
         header = {"format": FORMAT_VERSION, "kind": kind, "replicates": replicates}
         versions = {"versions": {"pdmp": __version__, "numpy": np.__version__}}
         writers[0].add_key_value_metadata({"pdmp": json.dumps({**about, **header, **versions})})
 
 
-def save_stage(path: str | Path, kind: str, about: Mapping[str, Any], table: Table) -> None:
-    """A stage file of one table."""
-    with write_stage(path, kind, about) as append:
-        append(0, table)
-
-
 class StageFile:
     """An open stage file. Anything short of a whole file of a known format is refused."""
 
-    def __init__(self, path: str | Path, kind: str | None = None) -> None:
+    def __init__(self, path: str | Path) -> None:
         self.path = path
         if not Path(path).is_file():
             raise InputError(f"{path}: no such file.")
@@ -76,14 +88,13 @@ class StageFile:
             self.about: dict[str, Any] = json.loads(
                 (self._file.metadata.metadata or {}).get(b"pdmp", "{}")
             )
-        if self.about.get("format") != FORMAT_VERSION:
+        if self.about.get("format") not in _READABLE:
             raise InputError(
                 f"{path} has stage format {self.about.get('format', 'none')}, and this pdmp reads "
-                f"format {FORMAT_VERSION}. Upgrade pdmp if a later release wrote it. Otherwise: "
-                f"{_MEND}"
+                f"formats up to {_READABLE[-1]}. Upgrade pdmp if a later release wrote it. "
+                f"Otherwise: {_MEND}"
             )
-        if kind is not None and self.about.get("kind") != kind:
-            raise InputError(f"{path} holds {self.about.get('kind')}, not {kind}. {_MEND}")
+        self.columns: list[str] = self._file.schema_arrow.names
 
     @cached_property
     def states(self) -> Array:
@@ -95,27 +106,11 @@ class StageFile:
 
     def tables(self, columns: Sequence[str] | None = None) -> Iterator[tuple[int, Table]]:
         """One replicate at a time."""
-        names = columns or self._file.schema_arrow.names[1:]
+        names = columns or self.columns[1:]
         for group, replicate in enumerate(self.about["replicates"]):
             with self._guard():
                 arrow = self._file.read_row_group(group, names, use_threads=False)
             yield replicate, {name: _from_arrow(arrow[name]) for name in names}
-
-    def about_with(self, **settings: Any) -> dict[str, Any]:
-        """The header for the next stage, which adds its own settings to those so far."""
-        return self.about | {"settings": self.about["settings"] | settings}
-
-    def require(self, settings: Mapping[str, Any], replicates: Iterable[int] | None = None) -> None:
-        """Snakemake's record of settings may be lost or copied away; the file's own cannot."""
-        wanted = json.loads(json.dumps(settings))
-        stale = [key for key in wanted if self.about["settings"].get(key) != wanted[key]]
-        if replicates is not None and list(replicates) != self.about["replicates"]:
-            stale.append("replicates")
-        if stale:
-            raise InputError(
-                f"{self.path} was made with other settings ({', '.join(stale)}) than the config "
-                "now has. Run snakemake once with --forceall."
-            )
 
     def only_table(self) -> Table:
         return next(self.tables())[1]
@@ -135,15 +130,34 @@ def describe_states(states: Array, exit_times: Array) -> dict[str, Any]:
 
 
 def read_stage(path: str | Path) -> "pd.DataFrame":
-    """Any stage file of the workflow as a DataFrame, with the states as labels."""
+    """Open any stage file of the workflow, of this release or an earlier one.
+
+    Args:
+        path: A Parquet file under results/NAME/stages/.
+
+    Returns:
+        Its rows, with the states as labels and the number of each row's replicate. One
+        replicate of a jumps.parquet is a jump table for `estimate`.
+
+    Raises:
+        InputError: If the file is missing, damaged, or of a later release.
+
+    Examples:
+        >>> pdmp.read_stage("results/paper/stages/linear/model.parquet").columns.tolist()
+        ['replicate', 'state', 'rate']
+    """
     stage = StageFile(path)
-    names = stage._file.schema_arrow.names
-    table = stack_tables((table for _, table in stage.tables(names)), names)
+    tables = [table for _, table in stage.tables(stage.columns)]
+    table = tables[0] if len(tables) == 1 else stack_tables(tables, stage.columns)
+    table = {name.removeprefix(COVARIATE): column for name, column in table.items()}
     if stage.about["kind"] == "jumps":
         table["exit_time"] = stage.exit_times[table["state"]]
     if stage.about["kind"] in ("jumps", "counting"):
         table["censored"] = table["next_state"] == CENSORED
-    return labelled_frame(table, stage.states)
+    frame = labelled_frame(table, stage.states)
+    if stage.about["kind"] == "jumps" and "origin" in stage.about:
+        frame.attrs["pdmp"] = stage.about["origin"]
+    return frame
 
 
 def _writer(file: Any, schema: pa.Schema) -> pq.ParquetWriter:
@@ -163,18 +177,24 @@ def _writer(file: Any, schema: pa.Schema) -> pq.ParquetWriter:
     )
 
 
-def _to_arrow(column: Array) -> pa.Array:
+def _to_arrow(column: Any) -> pa.Array:
+    if not isinstance(column, np.ndarray) or column.dtype.kind not in "biuf":  # a covariate
+        return pa.array(column, from_pandas=True)
     if column.dtype.kind == "b":
         kind, data = pa.bool_(), np.packbits(column, bitorder="little")
-    elif column.dtype.kind in "iu":
+    elif column.dtype.kind == "f":
+        kind, data = pa.float64(), np.ascontiguousarray(column, float)
+    elif column.itemsize < 4 or -(2**31) <= column.min(initial=0) <= column.max(initial=0) < 2**31:
         kind, data = pa.int32(), np.ascontiguousarray(column, np.int32)
     else:
-        kind, data = pa.float64(), np.ascontiguousarray(column, float)
+        kind, data = pa.int64(), np.ascontiguousarray(column, np.int64)
     return pa.Array.from_buffers(kind, len(column), [None, pa.py_buffer(data)])
 
 
 def _from_arrow(column: pa.ChunkedArray) -> Array:
-    dtype: Any = {pa.bool_(): bool, pa.int32(): np.int32}.get(column.type, float)
+    dtype: Any = _PLAIN.get(column.type)
+    if dtype is None or column.null_count:  # a covariate
+        return column.to_pandas().array
     if not len(column):
         return np.empty(0, dtype)
     chunk = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmp.labels import name_states
-from pdmp.output.page import Page, Provenance, write_page
-from pdmp.study.gathering import gather_cells, with_gain
+from pdmp.core.labels import name_states
+from pdmp.report.page import Page, Provenance
+from pdmp.study.gathering import gather_cells, gather_failures, with_gain
 from pdmp.study.stagefile import StageFile
 
 _CELL = ["model", "n", "estimator"]
 
 
-def write_study_report(
-    target: str,
+def study_page(
     name: str,
     provenance: Provenance,
     accuracy: Sequence[str],
@@ -25,17 +24,23 @@ def write_study_report(
     checks: Sequence[str],
     figures: Sequence[str],
     tables: Sequence[str],
-) -> None:
+    config: Sequence[str],
+) -> Page:
     study = provenance.settings["studies"][name]
     by_state, together = gather_cells(accuracy), with_gain(gather_cells(overall))
     headers = {path: StageFile(path).about for path in overall}
     findings = _accuracy_findings(together)
-    warnings = _stage_notes(headers) + _accuracy_warnings(by_state, together, study["confidence"])
+    failures = gather_failures(overall, *config)
+    warnings = _failure_warnings(failures, study["replicates"]) + _stage_notes(headers)
+    warnings += _accuracy_warnings(by_state, together, study["confidence"])
+    idle = [] if len(study["estimators"]) > 1 else ["gain", "gain_mcse"]
+    if failures.empty:
+        idle.append("failed")
+    minor = ["std_error", "std_error_mcse", "width", "width_mcse", "failed"]
     shown = {
-        "All states together": together.drop(
-            columns=["gain", "gain_mcse"] * (len(study["estimators"]) < 2)
-        ),
-        "By state": by_state.drop(columns=["std_error", "std_error_mcse", "width", "width_mcse"]),
+        "All states together": together.drop(columns=idle),
+        "Replicates whose fit failed": failures,
+        "By state": by_state.drop(columns=minor),
     }
     if rejections:
         tests = gather_cells(rejections)
@@ -45,10 +50,7 @@ def write_study_report(
     if checks:
         shown["Against the exact theory"] = levels = gather_cells(checks)
         findings += _level_findings(levels, study["level"])
-    made_by = sorted(
-        {", ".join(map(" ".join, header["versions"].items())) for header in headers.values()}
-    )
-    beside = [Path(path).name for path in tables if Path(path).parent == Path(target).parent]
+    beside = [Path(path).name for path in tables if Path(path).parent == Path(tables[0]).parent]
     description = [
         f"{study['replicates']:,} simulated trajectories of "
         f"{' and of '.join(f'{n:,}' for n in study['jumps'])} jumps from each model "
@@ -56,12 +58,20 @@ def write_study_report(
         f"{', '.join(study['estimators'])}. Intervals are meant to cover "
         f"{100 * study['confidence']:g}%.",
         f"Each replicate's random stream comes from the seed {provenance.settings['seed']}, the "
-        f"model's name, n and the replicate's number. Summarised by {' and by '.join(made_by)}.",
+        "model's name, n and the replicate's number.",
         f"Full tables: {', '.join(beside)}.",
     ]
-    write_page(
-        Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance), target
-    )
+    return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
+
+
+def _failure_warnings(failures: pd.DataFrame, replicates: int) -> list[str]:
+    return [
+        f"{_cell(*keys)}: {len(part):,} of {replicates:,} replicates failed. The measures use the "
+        "others, and may flatter the estimator; failures.csv lists them all. Replicate "
+        f"{part['replicate'].iloc[0]}: {part['error'].iloc[0].rstrip('.')}. To see it again: "
+        f"{part['command'].iloc[0]}"
+        for keys, part in failures.groupby(_CELL, sort=False)
+    ]
 
 
 def _cell(model: str, n: int, estimator: str) -> str:
@@ -77,16 +87,12 @@ def _accuracy_findings(together: pd.DataFrame) -> list[str]:
                 findings.append(f"{cell}: no error could be measured.")
                 continue
             told = f"{cell}: the typical error (RMSE) is {row.rmse:.3g}"
-            told += f" ± {row.rmse_mcse:.1g}" * (row.rmse_mcse > 0)
-            if rank and np.isfinite(row.gain):
-                told += (
-                    f", {1 / row.gain:.0%} of that of {part['estimator'].iloc[0]}"
-                    if row.gain
-                    else ""
-                )
-            told += f"; the intervals hold the true rate {row.coverage:.1%} of the time" * (
-                row.coverage >= 0
-            )
+            if row.rmse_mcse > 0:
+                told += f" ± {row.rmse_mcse:.1g}"
+            if rank and 0 < row.gain < np.inf:
+                told += f", {1 / row.gain:.0%} of that of {part['estimator'].iloc[0]}"
+            if row.coverage >= 0:
+                told += f"; the intervals hold the true rate {row.coverage:.1%} of the time"
             findings.append(f"{told}.")
     return findings
 

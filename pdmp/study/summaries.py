@@ -1,15 +1,15 @@
 """Summaries of one model, sample size and estimator, streamed over its replicates."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from pdmp.arrays import Array, Table, divide, stack_tables
-from pdmp.errors import InputError
-from pdmp.limits import MAX_BASIS_SIZE, MAX_STATES
-from pdmp.models.model import Model
+from pdmp.core.arrays import Array, Table, divide, stack_tables
+from pdmp.core.errors import InputError
+from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
+from pdmp.models.model import Model, dynamics_of
 from pdmp.study.means import Means, happened
 from pdmp.study.stagefile import StageFile
 
@@ -17,25 +17,24 @@ PLOTTED_REPLICATES = 1000
 _PLOTTED_ROWS = 50_000
 
 
-def stream_batches(
-    paths: Sequence[str], kind: str, settings: Mapping[str, Any], replicates: int
-) -> Iterator[Table]:
-    """Each replicate once and in order, from files that were made with these settings."""
-    done = 0
-    for path in paths:
-        stage = StageFile(path, kind)
-        stage.require(settings, range(done, min(done + len(stage.about["replicates"]), replicates)))
-        done += len(stage.about["replicates"])
-        yield from (table for _, table in stage.tables())
-    if done < replicates:
-        raise InputError(
-            f"{paths[-1]} ends at replicate {done} of {replicates}. Run snakemake once with "
-            "--forceall."
-        )
+def gather_headers(paths: Sequence[str], estimator: str) -> dict[str, Any]:
+    """The first batch's, with the failures of all."""
+    headers = [StageFile(path).about for path in paths]
+    failures = [failure for header in headers for failure in header["failures"]]
+    if len(failures) == sum(len(header["replicates"]) for header in headers):
+        raise InputError(f"The estimator {estimator} fails on every replicate: {failures[0][1]}")
+    return headers[0] | {"failures": failures}
+
+
+def stream_batches(paths: Sequence[str]) -> Iterator[Table]:
+    """Each replicate in order, but for those whose fit failed."""
+    for stage in map(StageFile, paths):
+        failed = dict(stage.about["failures"])
+        yield from (table for replicate, table in stage.tables() if replicate not in failed)
 
 
 def summarise_rates(
-    model: Model, rates: Iterable[Table], curves: Iterable[Table]
+    model: Model, rates: Iterable[Table], curves: Iterable[Table], failed: int
 ) -> dict[str, Table]:
     """The tables 'accuracy' by state, 'overall', and a 'sample' of estimates for the boxplots."""
     truth = model.rate(model.positions)
@@ -71,11 +70,13 @@ def summarise_rates(
         **by_state.root_columns("rmse"),
         **by_state.columns("coverage", "std_error", "width"),
         "replicates": used,
+        "failed": np.full(len(states), failed),
     }
     together = overall.root_columns("rmse") | overall.columns(
         "bias", "coverage", "width", "curve_coverage", "band_coverage"
     )
     together |= {"missing": overall.mean("missing"), "replicates": np.array([count])}
+    together["failed"] = np.array([failed])
     return {"accuracy": accuracy, "overall": together, "sample": stack_tables(sample, sample[0])}
 
 
@@ -89,7 +90,7 @@ def _add_curves(overall: Means, model: Model, curve: Table | None) -> None:
     """A band counts as covering when it holds the whole true curve of a state."""
     pointwise = whole = np.full(1, np.nan)
     if curve is not None and len(curve["state"]):
-        truth = model.rate(model._follow(curve["state"], curve["time"]))
+        truth = model.rate(dynamics_of(model).follow(curve["state"], curve["time"]))
         pointwise = _covered(truth, curve["lower"], curve["upper"])
         if "band_lower" in curve:
             inside = _covered(truth, curve["band_lower"], curve["band_upper"])

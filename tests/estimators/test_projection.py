@@ -4,7 +4,7 @@ import pytest
 from samples import REFERENCE, censor, exponential, random_table, said
 
 import pdmp
-from pdmp.bases import BASES, make_basis
+from pdmp.numerics.bases import BASES, make_basis
 
 
 def test_matches_the_reference():

@@ -3,6 +3,7 @@
 channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
+  - cloudpickle>=3.0
   - jinja2>=3.1
   - jsonschema>=4.18
   - matplotlib-base>=3.10

@@ -1,128 +1,146 @@
 # From jumps to rates and tests. Later stages have priority, so bulky files can go early.
 
 
-rule count_processes:
-    """N and Y for each pair of states."""
+rule try_estimator:
+    """Stop before the batches if an estimator always fails."""
     input:
-        jumps=f"{UNIT}/jumps.parquet",
+        stage_inputs("try_estimator"),
     output:
-        counting=bulky(f"{UNIT}/counting.parquet"),
+        **stage_outputs("try_estimator"),
     log:
-        "results/{name}/logs/count_processes/{unit}.log",
-    priority: 1
-    group:
-        "batch"
+        stage_log("try_estimator"),
+    priority: 5
+    localrule: PDMP.is_small("try_estimator")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("try_estimator"),
     params:
-        code=PLAN.code("count_processes"),
-    script:
-        "../../scripts/count_processes.py"
+        command=stage_command("try_estimator"),
+    shell:
+        "{params.command}"
+
+
+rule count_processes:
+    """N and Y for each pair of states."""
+    input:
+        stage_inputs("count_processes"),
+    output:
+        **stage_outputs("count_processes"),
+    log:
+        stage_log("count_processes"),
+    priority: 1
+    group:
+        batch_group
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("count_processes"),
+    params:
+        command=stage_command("count_processes"),
+    shell:
+        "{params.command}"
 
 
 rule cumulate_hazards:
     """Nelson–Aalen for each pair."""
     input:
-        counting=rules.count_processes.output.counting,
+        stage_inputs("cumulate_hazards"),
     output:
-        nelson_aalen=bulky(f"{UNIT}/nelson_aalen.parquet"),
+        **stage_outputs("cumulate_hazards"),
     log:
-        "results/{name}/logs/cumulate_hazards/{unit}.log",
+        stage_log("cumulate_hazards"),
     priority: 2
     group:
-        "batch"
+        batch_group
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("cumulate_hazards"),
     params:
-        code=PLAN.code("cumulate_hazards"),
-    script:
-        "../../scripts/cumulate_hazards.py"
+        command=stage_command("cumulate_hazards"),
+    shell:
+        "{params.command}"
 
 
 rule estimate_rates:
     """λ̂ by one estimator; for the projection, θ̂, R̂ and ν̂ too."""
     input:
-        counting=rules.count_processes.output.counting,
-        nelson_aalen=rules.cumulate_hazards.output.nelson_aalen,
-        jumps=jumps_if_needed,
+        stage_inputs("estimate_rates"),
     output:
-        **{kind: f"{UNIT}/{{estimator}}/{kind}.parquet" for kind in FIT_TABLES[:3]},
+        **stage_outputs("estimate_rates"),
     log:
-        "results/{name}/logs/estimate_rates/{unit}/{estimator}.log",
-    wildcard_constraints:
-        name=one_of(PLAN.studies),
+        stage_log("estimate_rates"),
     priority: 3
     group:
-        "batch"
+        batch_group
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("estimate_rates"),
     params:
-        settings=lambda wildcards: PLAN.estimation(wildcards),
-        code=lambda wildcards: PLAN.estimator_code(wildcards),
-    script:
-        "../../scripts/estimate_rates.py"
+        command=stage_command("estimate_rates"),
+    shell:
+        "{params.command}"
 
 
-use rule estimate_rates as estimate_observed_rates with:
+rule estimate_observed_rates:
+    """The same for a data set, with its curves and residuals."""
+    input:
+        stage_inputs("estimate_observed_rates"),
     output:
-        **{kind: f"{UNIT}/{{estimator}}/{kind}.parquet" for kind in FIT_TABLES},
-    wildcard_constraints:
-        name=one_of(PLAN.datasets),
+        **stage_outputs("estimate_observed_rates"),
+    log:
+        stage_log("estimate_observed_rates"),
+    priority: 3
+    localrule: PDMP.is_small("estimate_observed_rates")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("estimate_observed_rates"),
+    params:
+        command=stage_command("estimate_observed_rates"),
+    shell:
+        "{params.command}"
 
 
 rule test_coefficients:
     """σ̂² and the χ² test of each θ̂."""
     input:
-        counting=rules.count_processes.output.counting,
-        nelson_aalen=rules.cumulate_hazards.output.nelson_aalen,
-        coefficients=f"{UNIT}/{{estimator}}/coefficients.parquet",
+        stage_inputs("test_coefficients"),
     output:
-        tests=f"{UNIT}/{{estimator}}/tests.parquet",
+        **stage_outputs("test_coefficients"),
     log:
-        "results/{name}/logs/test_coefficients/{unit}/{estimator}.log",
+        stage_log("test_coefficients"),
     priority: 4
     group:
-        "batch"
+        batch_group
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("test_coefficients"),
     params:
-        settings=lambda wildcards: PLAN.testing(wildcards),
-        code=PLAN.code("test_coefficients"),
-    script:
-        "../../scripts/test_coefficients.py"
+        command=stage_command("test_coefficients"),
+    shell:
+        "{params.command}"
 
 
 rule compare_with_theory:
     """Each θ̂, R̂ and σ̂² beside its exact value."""
     input:
-        counting=rules.count_processes.output.counting,
-        nelson_aalen=rules.cumulate_hazards.output.nelson_aalen,
-        coefficients=f"{UNIT}/{{estimator}}/coefficients.parquet",
+        stage_inputs("compare_with_theory"),
     output:
-        comparisons=f"{UNIT}/{{estimator}}/comparisons.parquet",
+        **stage_outputs("compare_with_theory"),
     log:
-        "results/{name}/logs/compare_with_theory/{unit}/{estimator}.log",
+        stage_log("compare_with_theory"),
     priority: 4
     group:
-        "batch"
+        batch_group
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("compare_with_theory"),
     params:
-        code=PLAN.code("compare_with_theory"),
-    script:
-        "../../scripts/compare_with_theory.py"
+        command=stage_command("compare_with_theory"),
+    shell:
+        "{params.command}"

@@ -4,148 +4,131 @@
 rule plot_model:
     """A short trajectory, and the transition law."""
     input:
-        model=rules.check_model.output.model,
+        stage_inputs("plot_model"),
     output:
-        trajectory=figure(f"{FIGURES}/{{model}}/trajectory", "trajectory"),
-        transition_law=figure(f"{FIGURES}/{{model}}/transition_law", "transition_law"),
+        **stage_outputs("plot_model"),
     log:
-        "results/{name}/logs/plot_model/{model}.log",
-    priority: -1  # waits for no batch, so it can fill the cores that fall idle at the end
+        stage_log("plot_model"),
+    localrule: PDMP.is_small("plot_model")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_model"),
     params:
-        model=lambda wildcards: PLAN.model(wildcards),
-        seed=config["seed"],
-        code=PLAN.code("plot_model"),
-    script:
-        "../../scripts/plot_model.py"
+        command=stage_command("plot_model"),
+    shell:
+        "{params.command}"
 
 
 rule plot_estimates:
     """Boxplots of the estimates over the true rate."""
     input:
-        samples=cell_files("sample"),
+        stage_inputs("plot_estimates"),
     output:
-        figure=figure(f"{FIGURES}/{{model}}/estimates_{{estimator}}", "estimates"),
+        **stage_outputs("plot_estimates"),
     log:
-        "results/{name}/logs/plot_estimates/{model}/{estimator}.log",
+        stage_log("plot_estimates"),
+    localrule: PDMP.is_small("plot_estimates")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_estimates"),
     params:
-        model=lambda wildcards: PLAN.model(wildcards),
-        code=PLAN.code("plot_estimates"),
-    script:
-        "../../scripts/plot_estimates.py"
+        command=stage_command("plot_estimates"),
+    shell:
+        "{params.command}"
 
 
 rule plot_tests:
     """A projection's basis, and the map of its tests."""
     input:
-        rejections=cell_files("rejections"),
+        stage_inputs("plot_tests"),
     output:
-        basis=figure(f"{FIGURES}/basis_{{estimator}}", "basis"),
-        tests=figure(f"{FIGURES}/tests_{{estimator}}", "tests"),
+        **stage_outputs("plot_tests"),
     log:
-        "results/{name}/logs/plot_tests/{estimator}.log",
-    wildcard_constraints:
-        name=one_of(PLAN.studies),
+        stage_log("plot_tests"),
+    localrule: PDMP.is_small("plot_tests")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_tests"),
     params:
-        estimator=lambda wildcards: PLAN.projections(wildcards.name)[wildcards.estimator],
-        largest_n=lambda wildcards: max(PLAN.studies[wildcards.name]["jumps"]),
-        settings=lambda wildcards: PLAN.testing(wildcards),
-        code=PLAN.code("plot_tests"),
-    script:
-        "../../scripts/plot_tests.py"
+        command=stage_command("plot_tests"),
+    shell:
+        "{params.command}"
 
 
 rule plot_comparison:
     """The error of each estimator by state."""
     input:
-        accuracy=cell_files("accuracy"),
+        stage_inputs("plot_comparison"),
     output:
-        figure=figure(f"{FIGURES}/comparison", "comparison"),
+        **stage_outputs("plot_comparison"),
     log:
-        "results/{name}/logs/plot_comparison.log",
-    wildcard_constraints:
-        name=one_of(PLAN.studies),
+        stage_log("plot_comparison"),
+    localrule: PDMP.is_small("plot_comparison")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_comparison"),
     params:
-        code=PLAN.code("plot_comparison"),
-    script:
-        "../../scripts/plot_comparison.py"
+        command=stage_command("plot_comparison"),
+    shell:
+        "{params.command}"
 
 
 rule plot_convergence:
     """Errors against the sample size."""
     input:
-        overall=cell_files("overall"),
-        checks=cell_files("checks"),
+        stage_inputs("plot_convergence"),
     output:
-        figure=figure(f"{FIGURES}/{{model}}/convergence", "convergence"),
+        **stage_outputs("plot_convergence"),
     log:
-        "results/{name}/logs/plot_convergence/{model}.log",
+        stage_log("plot_convergence"),
+    localrule: PDMP.is_small("plot_convergence")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_convergence"),
     params:
-        code=PLAN.code("plot_convergence"),
-    script:
-        "../../scripts/plot_convergence.py"
+        command=stage_command("plot_convergence"),
+    shell:
+        "{params.command}"
 
 
 rule plot_checks:
     """Normality, variances, level and power."""
     input:
-        **{kind: cell_files(kind) for kind in ["checks", "coefficient_checks", "standardised"]},
+        stage_inputs("plot_checks"),
     output:
-        figure=figure(f"{FIGURES}/{{model}}/checks_{{estimator}}", "checks"),
+        **stage_outputs("plot_checks"),
     log:
-        "results/{name}/logs/plot_checks/{model}/{estimator}.log",
+        stage_log("plot_checks"),
+    localrule: PDMP.is_small("plot_checks")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_checks"),
     params:
-        level=lambda wildcards: PLAN.studies[wildcards.name]["level"],
-        code=PLAN.code("plot_checks"),
-    script:
-        "../../scripts/plot_checks.py"
+        command=stage_command("plot_checks"),
+    shell:
+        "{params.command}"
 
 
 rule plot_dataset:
     """The figures of one fit to a data set."""
     input:
-        stages=observed_files,
+        stage_inputs("plot_dataset"),
     output:
-        **{kind: figure(f"{FIGURES}/{{estimator}}/{kind}", kind) for kind in FIT_FIGURES},
+        **stage_outputs("plot_dataset"),
     log:
-        "results/{name}/logs/plot_dataset/{estimator}.log",
-    wildcard_constraints:
-        name=one_of(PLAN.datasets),
+        stage_log("plot_dataset"),
+    localrule: PDMP.is_small("plot_dataset")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("plot_dataset"),
     params:
-        code=PLAN.code("plot_dataset"),
-    script:
-        "../../scripts/plot_dataset.py"
+        command=stage_command("plot_dataset"),
+    shell:
+        "{params.command}"

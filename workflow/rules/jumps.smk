@@ -3,60 +3,57 @@
 
 rule check_model:
     """Refuse a model that cannot run, and note the assumptions that it breaks."""
+    input:
+        stage_inputs("check_model"),
     output:
-        model=f"{MODEL}/model.parquet",
+        **stage_outputs("check_model"),
     log:
-        "results/{name}/logs/check_model/{model}.log",
+        stage_log("check_model"),
+    localrule: PDMP.is_small("check_model")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("check_model"),
     params:
-        model=lambda wildcards: PLAN.model(wildcards),
-        code=PLAN.code("check_model"),
-    script:
-        "../../scripts/check_model.py"
+        command=stage_command("check_model"),
+    shell:
+        "{params.command}"
 
 
 rule simulate_jumps:
     """A batch of trajectories."""
     input:
-        model=rules.check_model.output.model,
+        stage_inputs("simulate_jumps"),
     output:
-        jumps=bulky(f"{BATCH}/jumps.parquet"),
+        **stage_outputs("simulate_jumps"),
     log:
-        "results/{name}/logs/simulate_jumps/{model}/n{n}/batch{batch}.log",
+        stage_log("simulate_jumps"),
     group:
-        "batch"
+        batch_group
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("simulate_jumps"),
     params:
-        settings=lambda wildcards: PLAN.simulation(wildcards),
-        replicates=lambda wildcards: PLAN.replicates(wildcards),
-        code=PLAN.code("simulate_jumps"),
-    script:
-        "../../scripts/simulate_jumps.py"
+        command=stage_command("simulate_jumps"),
+    shell:
+        "{params.command}"
 
 
 rule read_observations:
-    """A user's file as a checked jump table. Its checksum is among the settings."""
+    """A user's file as a checked jump table."""
+    input:
+        stage_inputs("read_observations"),
     output:
-        jumps=f"{OBSERVED}/jumps.parquet",
+        **stage_outputs("read_observations"),
     log:
-        "results/{name}/logs/read_observations.log",
-    wildcard_constraints:
-        name=one_of(PLAN.datasets),
+        stage_log("read_observations"),
+    localrule: PDMP.is_small("read_observations")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("read_observations"),
     params:
-        settings=lambda wildcards: PLAN.reading(wildcards),
-        code=PLAN.code("read_observations"),
-    script:
-        "../../scripts/read_observations.py"
+        command=stage_command("read_observations"),
+    shell:
+        "{params.command}"

@@ -4,51 +4,62 @@
 rule report_study:
     """What was run, what was found, and where it came from."""
     input:
-        accuracy=cell_files("accuracy"),
-        overall=cell_files("overall"),
-        rejections=cell_files("rejections"),
-        checks=checks_if_asked,
-        figures=lambda wildcards: figures_of(wildcards.name),
-        tables=lambda wildcards: tables_of(wildcards.name),
+        stage_inputs("report_study"),
     output:
-        report="results/{name}/report.html",
+        **stage_outputs("report_study"),
     log:
-        "results/{name}/logs/report_study.log",
-    wildcard_constraints:
-        name=one_of(PLAN.studies),
+        stage_log("report_study"),
+    localrule: PDMP.is_small("report_study")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("report_study"),
     params:
-        settings=lambda wildcards: PLAN.settings(wildcards),
-        checksums=lambda wildcards: PLAN.checksums(wildcards),
-        code=PLAN.code("report_study", "output/page.html"),
-    script:
-        "../../scripts/report_study.py"
+        command=stage_command("report_study"),
+    shell:
+        "{params.command}"
 
 
 rule report_dataset:
     """The same for a data set."""
     input:
-        stages=observed_files,
-        figures=lambda wildcards: figures_of(wildcards.name),
-        tables=lambda wildcards: tables_of(wildcards.name),
+        stage_inputs("report_dataset"),
     output:
-        report="results/{name}/report.html",
+        **stage_outputs("report_dataset"),
     log:
-        "results/{name}/logs/report_dataset.log",
-    wildcard_constraints:
-        name=one_of(PLAN.datasets),
+        stage_log("report_dataset"),
+    localrule: PDMP.is_small("report_dataset")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("report_dataset"),
     params:
-        settings=lambda wildcards: PLAN.settings(wildcards),
-        checksums=lambda wildcards: PLAN.checksums(wildcards),
-        code=PLAN.code("report_dataset", "output/page.html"),
-    script:
-        "../../scripts/report_dataset.py"
+        command=stage_command("report_dataset"),
+    shell:
+        "{params.command}"
+
+
+rule pdmp_list_unused:
+    """List the outputs that have left the config."""
+    log:
+        f".snakemake/log/pdmp_list_unused.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        command=lambda wildcards, input: PDMP.command(Job("pdmp_list_unused", "")),
+    shell:
+        "{params.command} | tee {log:q}"
+
+
+rule pdmp_clean_unused:
+    """Delete them, and nothing else."""
+    log:
+        f".snakemake/log/pdmp_clean_unused.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        command=lambda wildcards, input: PDMP.command(Job("pdmp_clean_unused", "")),
+    shell:
+        "{params.command} | tee {log:q}"

@@ -4,145 +4,131 @@
 rule summarise_rates:
     """Bias, spread and coverage of one model, sample size and estimator."""
     input:
-        rates=batch_files("rates"),
-        curves=batch_files("curves"),
+        stage_inputs("summarise_rates"),
     output:
-        accuracy=f"{CELL}/accuracy.parquet",
-        overall=f"{CELL}/overall.parquet",
-        sample=f"{CELL}/sample.parquet",
+        **stage_outputs("summarise_rates"),
     log:
-        "results/{name}/logs/summarise_rates/{model}/n{n}/{estimator}.log",
+        stage_log("summarise_rates"),
+    localrule: PDMP.is_small("summarise_rates")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("summarise_rates"),
     params:
-        settings=lambda wildcards: PLAN.simulation(wildcards) | PLAN.estimation(wildcards),
-        replicates=lambda wildcards: PLAN.studies[wildcards.name]["replicates"],
-        code=PLAN.code("summarise_rates"),
-    script:
-        "../../scripts/summarise_rates.py"
+        command=stage_command("summarise_rates"),
+    shell:
+        "{params.command}"
 
 
 rule summarise_tests:
     """How often each test rejects."""
     input:
-        tests=batch_files("tests"),
+        stage_inputs("summarise_tests"),
     output:
-        rejections=f"{CELL}/rejections.parquet",
+        **stage_outputs("summarise_tests"),
     log:
-        "results/{name}/logs/summarise_tests/{model}/n{n}/{estimator}.log",
+        stage_log("summarise_tests"),
+    localrule: PDMP.is_small("summarise_tests")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("summarise_tests"),
     params:
-        settings=lambda wildcards: PLAN.simulation(wildcards)
-        | PLAN.estimation(wildcards)
-        | PLAN.testing(wildcards),
-        replicates=lambda wildcards: PLAN.studies[wildcards.name]["replicates"],
-        code=PLAN.code("summarise_tests"),
-    script:
-        "../../scripts/summarise_tests.py"
+        command=stage_command("summarise_tests"),
+    shell:
+        "{params.command}"
 
 
 rule summarise_checks:
     """Errors against the theory, and the tests' level and power."""
     input:
-        comparisons=batch_files("comparisons"),
+        stage_inputs("summarise_checks"),
     output:
-        checks=f"{CELL}/checks.parquet",
-        coefficient_checks=f"{CELL}/coefficient_checks.parquet",
-        standardised=f"{CELL}/standardised.parquet",
+        **stage_outputs("summarise_checks"),
     log:
-        "results/{name}/logs/summarise_checks/{model}/n{n}/{estimator}.log",
+        stage_log("summarise_checks"),
+    localrule: PDMP.is_small("summarise_checks")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("summarise_checks"),
     params:
-        settings=lambda wildcards: PLAN.simulation(wildcards) | PLAN.estimation(wildcards),
-        replicates=lambda wildcards: PLAN.studies[wildcards.name]["replicates"],
-        level=lambda wildcards: PLAN.studies[wildcards.name]["level"],
-        code=PLAN.code("summarise_checks"),
-    script:
-        "../../scripts/summarise_checks.py"
+        command=stage_command("summarise_checks"),
+    shell:
+        "{params.command}"
 
 
 rule compute_theory:
     """A model's exact laws by quadrature."""
     input:
-        model=rules.check_model.output.model,
+        stage_inputs("compute_theory"),
     output:
-        **{table: f"results/{{name}}/theory/{{model}}/{table}.csv" for table in THEORY_TABLES},
+        **stage_outputs("compute_theory"),
     log:
-        "results/{name}/logs/compute_theory/{model}.log",
+        stage_log("compute_theory"),
+    localrule: PDMP.is_small("compute_theory")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("compute_theory"),
     params:
-        model=lambda wildcards: PLAN.model(wildcards),
-        projections=lambda wildcards: PLAN.projections(wildcards.name),
-        jumps=lambda wildcards: PLAN.studies[wildcards.name]["jumps"],
-        code=PLAN.code("compute_theory"),
-    script:
-        "../../scripts/compute_theory.py"
+        command=stage_command("compute_theory"),
+    shell:
+        "{params.command}"
+
+
+rule pin_study_config:
+    """A study's config as it was run, to make a replicate again."""
+    input:
+        stage_inputs("pin_study_config"),
+    output:
+        **stage_outputs("pin_study_config"),
+    log:
+        stage_log("pin_study_config"),
+    localrule: PDMP.is_small("pin_study_config")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("pin_study_config"),
+    params:
+        command=stage_command("pin_study_config"),
+    shell:
+        "{params.command}"
 
 
 rule tabulate_study:
     """One table of a study."""
     input:
-        cells=cells_of_table,
+        stage_inputs("tabulate_study"),
     output:
-        table=report(
-            "results/{name}/{table}.csv",
-            caption="../report/table.rst",
-            category="{name}",
-            subcategory="Tables",
-        ),
+        **stage_outputs("tabulate_study"),
     log:
-        "results/{name}/logs/tabulate_study/{table}.log",
-    wildcard_constraints:
-        name=one_of(PLAN.studies),
+        stage_log("tabulate_study"),
+    localrule: PDMP.is_small("tabulate_study")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("tabulate_study"),
     params:
-        order=cells_of_table,
-        code=PLAN.code("tabulate_study"),
-    script:
-        "../../scripts/tabulate_study.py"
+        command=stage_command("tabulate_study"),
+    shell:
+        "{params.command}"
 
 
 rule tabulate_dataset:
     """One table of a data set."""
     input:
-        stages=observed_files,
+        stage_inputs("tabulate_dataset"),
     output:
-        table=report(
-            "results/{name}/{table}.csv",
-            caption="../report/table.rst",
-            category="{name}",
-            subcategory="Tables",
-        ),
+        **stage_outputs("tabulate_dataset"),
     log:
-        "results/{name}/logs/tabulate_dataset/{table}.log",
-    wildcard_constraints:
-        name=one_of(PLAN.datasets),
+        stage_log("tabulate_dataset"),
+    localrule: PDMP.is_small("tabulate_dataset")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory,
-        runtime=minutes,
+        **stage_resources("tabulate_dataset"),
     params:
-        estimators=lambda wildcards: PLAN.datasets[wildcards.name]["estimators"],
-        code=PLAN.code("tabulate_dataset"),
-    script:
-        "../../scripts/tabulate_dataset.py"
+        command=stage_command("tabulate_dataset"),
+    shell:
+        "{params.command}"

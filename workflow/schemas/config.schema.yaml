@@ -5,6 +5,8 @@ additionalProperties: false
 properties:
   seed: {type: integer, minimum: 0, default: 1}
   keep_intermediates: {type: boolean, default: true}
+  output_folder: {type: string, minLength: 1, default: results}
+  user: {}
   models: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/model"}, default: {}}
   estimators: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/estimator"}, default: {}}
   studies: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/study"}, default: {}}
@@ -39,6 +41,7 @@ $defs:
       properties:
         file: {type: string}
         function: {type: string}
+        reads: {$ref: "#/$defs/names"}
         parameters: {$ref: "#/$defs/parameters"}
     else:
       if: {required: [type]}
@@ -80,6 +83,7 @@ $defs:
       properties:
         file: {type: string}
         function: {type: string}
+        reads: {$ref: "#/$defs/names"}
         options: {type: object, propertyNames: {type: string}}
     else:
       additionalProperties: false
@@ -87,11 +91,7 @@ $defs:
       properties:
         file: false
         method: {type: string}
-        basis: {type: string}
-        size: {type: [integer, string]}
-        horizon: {type: [number, string]}
-        flow: {$ref: "#/$defs/formula_by_mode"}
-        coordinate: {type: [string, integer]}
+        # And the options that the methods' classes declare.
 
   study:
     type: object
@@ -126,23 +126,4 @@ $defs:
       level: {$ref: "#/$defs/probability", default: 0.05}
       null_value: {$ref: "#/$defs/null_value", default: 0}
       flow: {$ref: "#/$defs/formula_by_mode"}
-      # The options of pdmp.read_jumps.
-      state: {type: string}
-      duration: {type: string}
-      next_state: {type: string}
-      time: {type: string}
-      censored: {type: string}
-      trajectory: {type: [string, array], items: {type: string}}
-      exit_time: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
-      censored_value: {type: [string, number, boolean]}
-      same_state_censored: {type: boolean}
-      end: {type: [string, number]}
-      time_unit: {type: string}
-      date_order: {enum: [day-first, month-first]}
-      quantize: {type: integer, minimum: 1}
-      quantize_method: {enum: [lloyd, quantiles]}
-      cuts: {type: array, items: {type: number}}
-      encoding: {type: string}
-      delimiter: {type: string}
-      decimal: {enum: [".", ","]}
-      sheet: {type: string}
+      # And the options that pdmp/reading/options.py declares.

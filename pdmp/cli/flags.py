@@ -1,0 +1,56 @@
+"""A flag for each declared option."""
+
+import argparse
+import re
+from dataclasses import Field
+from typing import Any
+
+
+def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
+    """Its value is None unless it is given."""
+    schema, meaning = option.metadata["schema"], option.metadata["meaning"]
+    types = schema.get("type", [])
+    types = [types] if isinstance(types, str) else types
+    how: dict[str, Any] = {"metavar": option.metadata["metavar"]}
+    if "enum" in schema and not how["metavar"]:
+        how["choices"] = schema["enum"]
+    elif types == ["boolean"]:
+        how = {"action": "store_true"}
+    elif types == ["array"]:
+        how["type"] = _numbers
+    elif "array" in types:
+        how |= {"nargs": "+", "action": "extend"}
+    elif "object" in types:
+        how["type"] = _table_or_text
+    elif types and types[0] != "string":
+        how["type"] = _number_or_word if len(types) > 1 else int if "integer" in types else float
+    if option.default:
+        meaning += f" (default: {option.default})"
+    flag = "--" + option.name.replace("_", "-")
+    group.add_argument(flag, default=None, help=(prefix + meaning).replace("%", "%%"), **how)
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers such as 1.5,3"
+        ) from None
+
+
+def _table_or_text(text: str) -> dict[str, str] | str:
+    """'a=1,b=max(2,3)' is a table; 'where(x>=1,2,3)' is not."""
+    parts = re.split(r"(?:^|,)\s*([^,=<>!()]+?)\s*=(?!=)", text)
+    return (
+        dict(zip(parts[1::2], parts[2::2], strict=True))
+        if len(parts) > 1 and not parts[0]
+        else text
+    )

@@ -1,0 +1,1 @@
+"""The types and the checks that every other part shares."""

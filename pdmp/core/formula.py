@@ -1,0 +1,131 @@
+"""Arithmetic formulas such as ``20*x``, evaluated on arrays and never passed to eval."""
+
+import ast
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError, is_number, suggest
+from pdmp.core.limits import MAX_FORMULA_LENGTH
+
+Operation = Callable[..., Any]
+
+CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
+_ONE_ARGUMENT = "abs sqrt exp expm1 log log1p log2 log10 sin cos tan arctan sinh cosh tanh"
+# Each with its fewest and most arguments.
+FUNCTIONS: dict[str, tuple[Operation, int, int]] = {
+    **{name: (getattr(np, name), 1, 1) for name in f"{_ONE_ARGUMENT} floor ceil sign".split()},
+    "min": (lambda *values: reduce(np.minimum, values), 2, MAX_FORMULA_LENGTH),
+    "max": (lambda *values: reduce(np.maximum, values), 2, MAX_FORMULA_LENGTH),
+    "where": (np.where, 3, 3),
+}
+_OPERATORS: dict[type, Operation] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Not: lambda value: np.logical_not(value) * 1.0,
+    ast.And: lambda *values: reduce(np.logical_and, values) * 1.0,
+    ast.Or: lambda *values: reduce(np.logical_or, values) * 1.0,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi", "–": "-", "\n": " ", "\u00a0": " "}
+)
+
+
+class Formula:
+    """A parsed formula in the given variables. Call it with their values by name."""
+
+    def __init__(
+        self, text: str | float, variables: Iterable[str], constants: Mapping[str, float] = {}
+    ) -> None:
+        self.text = str(text)
+        if len(self.text) > MAX_FORMULA_LENGTH:
+            raise InputError(
+                f"A formula has {len(self.text):,} characters; the limit is "
+                f"{MAX_FORMULA_LENGTH:,}. Define the model in a Python file instead."
+            )
+        self._variables = list(variables)
+        self._constants = {**CONSTANTS, **constants}
+        try:
+            tree = ast.parse(self.text.translate(_SPELLINGS).strip(), mode="eval")
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise self._error("it is not arithmetic. Write products with *, as in 20*x.") from None
+        # A flat postfix program, so that a long sum cannot exhaust the call stack.
+        self._program: list[tuple[Any, int]] = []
+        pending = [tree.body]
+        while pending:
+            step, operands = self._translate(pending.pop())
+            self._program.append((step, len(operands)))
+            pending.extend(operands)
+        self._program.reverse()
+
+    def __call__(self, /, **values: Any) -> Array:
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step, count in self._program:
+                if count:
+                    stack[-count:] = [step(*stack[-count:])]
+                else:
+                    stack.append(values[step] if isinstance(step, str) else step)
+        shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
+        return np.broadcast_to(np.asarray(stack[0], dtype=float), shape)
+
+    def _translate(self, node: ast.expr) -> tuple[Any, list[ast.expr]]:
+        """A number, a variable's name or an operation, and the operands that it takes."""
+        match node:
+            case ast.Constant(value=int() | float() as value) if is_number(value):
+                return float(str(value)), []
+            case ast.Name(id=name) if name in self._variables:
+                return name, []
+            case ast.Name(id=name) if name in self._constants:
+                return float(self._constants[name]), []
+            case ast.Name(id=name):
+                known = [*self._variables, *self._constants]
+                raise self._error(f"{name!r} is unknown. {suggest(name, known)}")
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+                return _OPERATORS[type(operator)], [left, right]
+            case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)], [operand]
+            case ast.BoolOp(op=connective, values=operands):
+                return _OPERATORS[type(connective)], operands
+            case ast.Compare(left=left, ops=signs, comparators=others) if all(
+                type(sign) in _OPERATORS for sign in signs
+            ):
+                return _chain([_OPERATORS[type(sign)] for sign in signs]), [left, *others]
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return np.where, [test, body, otherwise]
+            case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+                if name not in FUNCTIONS:
+                    raise self._error(f"{name!r} is no function. {suggest(name, FUNCTIONS)}")
+                function, fewest, most = FUNCTIONS[name]
+                if not fewest <= len(operands) <= most:
+                    raise self._error(f"{name} cannot take {len(operands)} arguments.")
+                return function, operands
+            case ast.Tuple():
+                raise self._error("it has a stray comma. Write decimals with a point.")
+        raise self._error("only numbers, names, operators and listed functions are allowed.")
+
+    def _error(self, reason: str) -> InputError:
+        return InputError(f"Cannot read the formula {self.text[:80]!r}: {reason}")
+
+
+def _chain(comparisons: list[Operation]) -> Operation:
+    def compare(*values: Any) -> Any:
+        links = (test(a, b) for test, a, b in zip(comparisons, values, values[1:], strict=False))
+        return reduce(np.logical_and, links) * 1.0
+
+    return compare

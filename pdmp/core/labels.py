@@ -1,0 +1,81 @@
+"""States as users name them, and the integer codes that stand for them inside."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError, is_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Codes of a next state that is no state.
+CENSORED = -1
+UNKNOWN = -2
+
+_NAMED_IN_A_NOTE = 6
+
+
+def label_array(labels: Iterable[Any]) -> Array:
+    """A one-dimensional array: numeric if all labels are numbers, else of objects."""
+    plain = [_plain(label) for label in labels]
+    if all(is_number(label) for label in plain):
+        return np.array(plain)
+    return np.fromiter(plain, dtype=object, count=len(plain))
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, list | tuple | np.ndarray):
+        return tuple(_plain(part) for part in label)
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def show_state(label: Any) -> str:
+    return f"{label:.10g}" if isinstance(label, float | np.floating) else str(label)
+
+
+def name_states(labels: Array) -> str:
+    """'state a' or 'states a, b and 12 more', for a message."""
+    named = ", ".join(show_state(label) for label in labels[:_NAMED_IN_A_NOTE])
+    if (rest := len(labels) - _NAMED_IN_A_NOTE) > 0:
+        named += f" and {rest:,} more"
+    return f"states {named}" if len(labels) > 1 else f"state {named}"
+
+
+def find_state(label: Any, states: Array) -> int:
+    """The code of a state that a user names, as it is or as a table prints it."""
+    label = _plain(label)
+    if is_number(label) and states.dtype.kind in "iuf":
+        nearest = int(np.abs(states - float(label)).argmin())
+        if abs(states[nearest] - label) <= 1e-9 * abs(label):
+            return nearest
+    else:
+        for spell in (lambda state: state, show_state):
+            if spell(label) in (spelt := [spell(state) for state in states.tolist()]):
+                return spelt.index(spell(label))
+    raise InputError(f"There is no state {label!r}. The data have {name_states(states)}.")
+
+
+def decode(codes: Array, states: Array) -> Any:
+    """The labels of codes, missing where a code is no state."""
+    absent = codes < 0
+    if not absent.any():
+        return states[codes]
+    labels = states[np.maximum(codes, 0)]
+    if states.dtype.kind in "iu":
+        import pandas as pd
+
+        return pd.arrays.IntegerArray(labels, absent)
+    labels[absent] = np.nan if states.dtype.kind == "f" else None
+    return labels
+
+
+def labelled_frame(table: Table, states: Array) -> "pd.DataFrame":
+    import pandas as pd
+
+    coded = ("state", "next_state")
+    return pd.DataFrame(
+        {name: decode(part, states) if name in coded else part for name, part in table.items()}
+    )

@@ -1,0 +1,117 @@
+"""The jump table as checked arrays: a row a sojourn, with states replaced by their codes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.labels import CENSORED, labelled_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A file says 0.3 where 1 - 0.7 is 0.30000000000000004.
+EXIT_TOLERANCE = 1e-9
+# The fields that have a value for each sojourn, by their names in tables.
+COLUMNS = {
+    "state": "state",
+    "duration": "duration",
+    "next_state": "next_state",
+    "trajectory": "trajectory",
+    "observed_from": "entry",
+    "case_weight": "weight",
+    "source_row": "row",
+    "source_line": "line",
+}
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Sojourns:
+    states: Array  # the label of each code
+    exit_times: Array  # by code; infinite where there is no boundary
+    state: Array
+    duration: Array  # the age at which observation ended; exactly the exit time if forced
+    next_state: Array  # a code, CENSORED or UNKNOWN
+    trajectory: Array | None = None  # codes
+    entry: Array | None = None  # the age at which observation began, unless 0 for all
+    weight: Array | None = None  # whole numbers from 1: how many sojourns a row stands for
+    row: Array | None = None  # the position in the source, if rows of that were left out
+    line: Array | None = None  # in the source, if that is a text file or a sheet
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    trajectories: Array | None = None  # the label of each trajectory code
+    time_unit: str | None = None
+    grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
+    notes: tuple[str, ...] = ()  # on the reading
+    derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sojourns, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    @cached_property
+    def is_event(self) -> Array:
+        """Whether each sojourn ended in a jump that was not forced."""
+        return (self.next_state != CENSORED) & (self.duration < self.exit_times[self.state])
+
+    @cached_property
+    def visits(self) -> Array:
+        return self.count_by_state(slice(None))
+
+    @property
+    def entries(self) -> Array:
+        return np.zeros(len(self.state)) if self.entry is None else self.entry
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self.state), np.int64) if self.weight is None else self.weight
+
+    def count_by_state(self, rows: Array | slice) -> Array:
+        weight = None if self.weight is None else self.weight[rows]
+        return np.bincount(self.state[rows], weight, len(self.states)).astype(np.int64)
+
+    def columns(self) -> Table:
+        found = {column: getattr(self, name) for column, name in COLUMNS.items()}
+        return {column: values for column, values in found.items() if values is not None}
+
+    def take(self, rows: Array) -> "Sojourns":
+        """These rows, which remember where they came from."""
+        columns = {"source_row": np.arange(len(self.state))} | self.columns()
+        taken: dict[str, Any] = {COLUMNS[name]: values[rows] for name, values in columns.items()}
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return replace(self, **taken, covariates=covariates)
+
+    def origin(self) -> dict[str, Any]:
+        """What the columns do not say, as plain values for a header or a DataFrame's attrs."""
+        origin: dict[str, Any] = {"notes": list(self.notes), "time_unit": self.time_unit}
+        if self.grid is not None:
+            origin["grid"] = self.grid
+        if self.covariates:
+            origin["covariates"] = list(self.covariates)
+        return origin
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The jump table."""
+        table = {"state": self.state, "duration": self.duration, "next_state": self.next_state}
+        if np.isfinite(self.exit_times).any():
+            table["exit_time"] = self.exit_times[self.state]
+        if (censored := self.next_state == CENSORED).any():
+            table["censored"] = censored
+        table |= {k: v for k, v in self.columns().items() if not k.startswith("source_")}
+        if self.trajectories is not None:
+            table["trajectory"] = self.trajectories[self.trajectory]
+        return labelled_frame(table | dict(self.covariates), self.states)
+
+
+def cached(derive: Callable[[Sojourns], _Result]) -> Callable[[Sojourns], _Result]:
+    """Keep the result with the sojourns, so that an estimator and the checks share one sort."""
+
+    @wraps(derive)
+    def once(sojourns: Sojourns) -> _Result:
+        if derive.__name__ not in sojourns.derived:
+            sojourns.derived[derive.__name__] = derive(sojourns)
+        return sojourns.derived[derive.__name__]
+
+    return once

@@ -1,0 +1,68 @@
+"""Models and estimators that users write in a Python file of their own."""
+
+import runpy
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pdmp.core.errors import InputError, suggest
+from pdmp.core.installation import PACKAGE
+
+_INSTALLED = (f"{PACKAGE}/", f"{sysconfig.get_path('stdlib')}/", "<")
+_folders: list[str] = []  # of the files that were loaded
+_neighbours: set[str] = set()  # the modules that those imported from there
+
+
+def is_users(file: str) -> bool:
+    """Whether a file of code is neither Python's, nor a library's, nor ours."""
+    return not (file.startswith(_INSTALLED) or "site-packages" in file or "dist-packages" in file)
+
+
+def load_from_file(path: str | Path, name: str) -> Any:
+    """Run the file and return what it defines under the name. It may import its neighbours."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file.")
+    with user_code(str(path)), _importing_from(str(Path(path).resolve().parent)):
+        defined = runpy.run_path(str(path))
+    if name not in defined:
+        public = [key for key in defined if not key.startswith("_")]
+        raise InputError(f"{path} defines no {name!r}. {suggest(name, public)}")
+    return defined[name]
+
+
+@contextmanager
+def _importing_from(folder: str) -> Iterator[None]:
+    # Another file may have had a neighbour of the same name.
+    while _neighbours:
+        sys.modules.pop(_neighbours.pop(), None)
+    _folders.insert(0, folder)
+    # Last, so as to hide no library, and for good, as a function may import when it is called.
+    sys.path[:] = [entry for entry in sys.path if entry not in _folders] + _folders
+    before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # its cache misses an edit of equal length within a second
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = no_bytecode
+        for module in set(sys.modules) - before:
+            file = getattr(sys.modules[module], "__file__", None) or ""
+            if file.startswith(folder) and is_users(file):
+                _neighbours.add(module)
+
+
+@contextmanager
+def user_code(what: str) -> Iterator[None]:
+    """Report a failure in the user's code as bad input, with the line at fault."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if is_users(frame.filename)]
+        place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        raise InputError(f"{what} failed{place}: {type(error).__name__}: {error}") from error

@@ -1,1 +1,0 @@
-"""Checks of the data and of a fit, told in plain words."""

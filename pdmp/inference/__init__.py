@@ -1,0 +1,1 @@
+"""A fit, its tests, and the checks that it tells in plain words."""

@@ -1,0 +1,133 @@
+"""Sojourns and an estimator, and all that follows from them, with states as codes.
+
+This is the one route to a `Fit`, from the library, the command and the workflow alike.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table, run_slice, stack_tables
+from pdmp.core.errors import InputError, require_probability
+from pdmp.core.pickling import HoldsFunctions
+from pdmp.core.rate import Rate
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.nelson_aalen import nelson_aalen, nelson_aalen_table
+from pdmp.counting.processes import count_processes
+from pdmp.counting.risk import RiskSet
+from pdmp.counting.rounding import unrounded
+from pdmp.counting.transitions import transition_table
+from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.projection import Expansion, Projection
+from pdmp.inference.chi_squared import coefficient_tests
+from pdmp.inference.dependence import dependence_notes
+from pdmp.inference.goodness import fit_notes, residual_check, test_notes
+from pdmp.inference.sample import sample_notes
+
+
+class Analysis(HoldsFunctions):
+    def __init__(
+        self,
+        sojourns: Sojourns,
+        estimator: Estimator,
+        confidence: float = 0.95,
+        level: float = 0.05,
+        stored: Mapping[str, Callable[[], Any]] = {},
+    ) -> None:
+        """`stored` loads what an earlier job found, in place of computing it again."""
+        self.confidence = require_probability("The confidence", confidence)
+        self.level = require_probability("The level", level)
+        estimator.require_support(sojourns)
+        self.sojourns, self.estimator, self._stored = sojourns, estimator, stored
+        self._tables: dict[str, Table] = {}
+        if not stored:
+            self.table("rates")  # now, so that a method that fails does so at once
+
+    @cached_property
+    def rate(self) -> Rate:
+        return self.estimator.fit(self.sojourns, self.confidence)
+
+    def table(self, name: str) -> Table:
+        if name not in self._tables:
+            make = self._stored.get(name) or getattr(self, f"_{name}", None)
+            self._tables[name] = make() if make else getattr(self.rate, name)
+        return self._tables[name]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [
+            *self.sojourns.notes,
+            *sample_notes(self.sojourns, self.estimator.pools_states),
+            *dependence_notes(self.sojourns),
+            *(self._stored["notes"]() if self._stored else self.rate.notes),
+            *fit_notes(self.sojourns, *map(self.table, ("rates", "curves", "residual_check"))),
+        ]
+        if "coefficients" in self.estimator.tables:
+            notes += test_notes(self.sojourns, self.table("tests"))
+        return notes
+
+    def expansion(self) -> Expansion:
+        if not isinstance(self.estimator, Projection):
+            raise InputError(
+                f"Tests of coefficients need method='projection', not {self.estimator.name!r}."
+            )
+        counting = count_processes(self.sojourns)
+        return self.estimator.expansion(
+            counting, nelson_aalen(counting), self.table("coefficients")
+        )
+
+    def _rates(self) -> Table:
+        if self.sojourns.entry is None:
+            return self.rate.rates
+        return self.rate.rates | {"observed_from": self.rate.start + 0 * self.rate.end}
+
+    def _tests(self) -> Table:
+        return coefficient_tests(self.expansion(), self.table("coefficients"), self.level)
+
+    def _transitions(self) -> Table:
+        return transition_table(self.sojourns)
+
+    def _nelson_aalen(self) -> Table:
+        counting = count_processes(self.sojourns)
+        return nelson_aalen_table(counting, nelson_aalen(counting), self.confidence)
+
+    def _residuals(self) -> Table:
+        sojourns = self.sojourns
+        table = _residuals_of(sojourns, self.rate) | {"source_row": np.arange(len(sojourns.state))}
+        table |= {
+            k: v for k, v in sojourns.columns().items() if k not in ("next_state", "trajectory")
+        }
+        return {name: column[~np.isnan(table["residual"])] for name, column in table.items()}
+
+    def _residual_check(self) -> Table:
+        # Of the spread times, or the steps of a coarse clock would pass for a bad fit.
+        spread = unrounded(self.sojourns)
+        return residual_check(_residuals_of(spread, self.rate), spread.weights)
+
+    def _exposure(self) -> Table:
+        curves, parts = self.table("curves"), []
+        for state in np.unique(curves["state"][self.sojourns.visits[curves["state"]] > 0]):
+            risk = RiskSet.of_state(unrounded(self.sojourns), state)
+            times = curves["time"][run_slice(curves["state"], state)]
+            found = risk.exposure(_coarser(times, len(risk.event_times)))
+            part = {"start": found.edges[:-1], "stop": found.edges[1:], "events": found.events}
+            part |= {"state": np.full(len(found.events), state), "time_at_risk": found.time_at_risk}
+            parts.append(part)
+        return stack_tables(parts, ("state", "start", "stop", "events", "time_at_risk"))
+
+
+def _residuals_of(sojourns: Sojourns, rate: Rate) -> Table:
+    """Cox–Snell residuals, which are Exp(1) for a good fit, whatever the age at entry."""
+    residual, cut_short = rate.residuals(sojourns)
+    table = {"state": sojourns.state, "duration": sojourns.duration, "residual": residual}
+    return table | {"censored": ~sojourns.is_event | cut_short}
+
+
+def _coarser(times: Array, jumps: int) -> Array:
+    """Edges for a few stretches, spaced like the points of a curve."""
+    count = int(np.clip(jumps**0.5, 4, 24))
+    return np.unique(
+        np.interp(np.linspace(0, len(times) - 1, count + 1), np.arange(len(times)), times)
+    )

@@ -1,0 +1,432 @@
+"""A fit as users see it: functions of time, labelled tables, tests and figures."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError, require_choice, require_probability
+from pdmp.core.labels import find_state, labelled_frame, name_states
+from pdmp.inference.analysis import Analysis
+from pdmp.inference.chi_squared import coefficient_tests, null_by_order, wald_tests
+from pdmp.inference.table_names import table_names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """The result of `estimate`. Tables are DataFrames, computed when first read.
+
+    A fit can be pickled, to pass it between processes. To keep its results, `save` them.
+
+    Attributes:
+        method: The method's name, or "custom".
+        confidence: The coverage of intervals and bands.
+        level: The level of the projection's tests.
+        time_unit: The unit of time, if it is known. Rates are per that unit.
+
+    Examples:
+        The examples of its members use this fit:
+
+        >>> jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=2), n=20_000, seed=1)
+        >>> fit = pdmp.estimate(jumps)
+        >>> fit.method, fit.confidence
+        ('adaptive', 0.95)
+    """
+
+    def __init__(self, analysis: Analysis, index: pd.Index | None = None) -> None:
+        self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
+        self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
+        self.confidence, self.level = analysis.confidence, analysis.level
+
+    def rate_at(self, t: ArrayLike, state: Any = None, *, interval: bool = False) -> Any:
+        """The jump rate at any times since a state was entered.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            interval: Whether to give pointwise intervals too.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, rate, std_error,
+            lower and upper. Values are missing outside the times at which the data show the rate.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.rate_at([0.1, 0.3, 99], state=0).round()
+            array([ 5.,  5., nan])
+        """
+        code, times = self._point(t, state)
+        found = self._analysis.rate.at(np.full(times.size, code), times.ravel())
+        return _shaped(times, "rate", found, interval)
+
+    def cumulative_hazard_at(
+        self, t: ArrayLike, state: Any = None, *, interval: bool = False
+    ) -> Any:
+        """The integral of the rate, from 0 or with late entry from the first age observed.
+
+        A negative estimate counts as 0. The interval is that of the jumps as counted, widened
+        where needed to hold the estimate, so it does not depend on the smoothing being right.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            interval: Whether to give pointwise intervals too.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, cumulative_hazard,
+            lower and upper. Values are missing where the rate is, or was before.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.cumulative_hazard_at([0, 0.2], state=0).round(1)
+            array([0., 1.])
+
+        References:
+            The gamma interval of Fay and Feuer (1997), Statistics in Medicine 16, 791-801.
+        """
+        code, times = self._point(t, state)
+        return _shaped(times, "cumulative_hazard", self._integral(code, times, interval), interval)
+
+    def survival_at(self, t: ArrayLike, state: Any = None, *, interval: bool = False) -> Any:
+        """The chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
+
+        With late entry, it is the chance for a sojourn that has reached the first age observed.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            interval: Whether to give pointwise intervals too.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, survival, lower and
+            upper. Values are missing past the range of the data, and past the exit time.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.survival_at([0, 0.2], state=0, interval=True).round(1)
+               time  survival  lower  upper
+            0   0.0       1.0    1.0    1.0
+            1   0.2       0.4    0.4    0.4
+        """
+        code, times = self._point(t, state)
+        found = self._integral(code, times, interval)
+        names = {"survival": "cumulative_hazard", "lower": "upper", "upper": "lower"}
+        survival = {name: np.exp(-found[of]) for name, of in names.items() if of in found}
+        return _shaped(times, "survival", survival, interval)
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """λ on entering each state: state, rate, std_error, lower, upper, visits.
+
+        With late entry it is the rate at the first age observed, which is in observed_from.
+
+        Examples:
+            >>> fit.rates["rate"].round().tolist()
+            [5.0, 5.0]
+        """
+        return self._frame("rates")
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """λ along the flow: state, time, rate, lower, upper; for adaptive and pooled, a band.
+
+        Examples:
+            >>> list(fit.curves)
+            ['state', 'time', 'rate', 'lower', 'upper', 'band_lower', 'band_upper']
+        """
+        return self._frame("curves")
+
+    @cached_property
+    def exposure(self) -> pd.DataFrame:
+        """The counts under each curve: state, start, stop, events, time_at_risk.
+
+        Examples:
+            >>> round(fit.exposure["events"].sum() / fit.exposure["time_at_risk"].sum())
+            5
+        """
+        return self._frame("exposure")
+
+    @cached_property
+    def transitions(self) -> pd.DataFrame:
+        """For the pairs seen: state, next_state, count, probability, std_error.
+
+        Under censoring or late entry the probability is the estimate of Aalen and Johansen.
+
+        Examples:
+            >>> fit.transitions.groupby("state")["probability"].sum().round(9).tolist()
+            [1.0, 1.0]
+        """
+        return self._frame("transitions")
+
+    @cached_property
+    def nelson_aalen(self) -> pd.DataFrame:
+        """The paper's dN, Y, Λ̂ with its interval, and exp(-Λ̂), at each duration of each pair.
+
+        It is conditional on the next state. For a state as a whole, see `survival_at`.
+
+        Examples:
+            >>> list(fit.nelson_aalen)[:6]
+            ['state', 'next_state', 'time', 'events', 'at_risk', 'cumulative_hazard']
+        """
+        return self._frame("nelson_aalen")
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """The fitted rate integrated over each sojourn: state, duration, residual, censored.
+
+        Rows have the order and the index of the jump table, and source_row is their position in
+        it. A sojourn from a state with no curve has none.
+
+        Examples:
+            >>> jumps.join(fit.residuals["residual"]).shape
+            (20000, 5)
+
+        References:
+            Cox and Snell (1968), A general definition of residuals, J. R. Stat. Soc. B 30.
+        """
+        frame = self._frame("residuals")
+        return frame if self._index is None else frame.set_axis(self._index[frame["source_row"]])
+
+    @cached_property
+    def residual_check(self) -> pd.DataFrame:
+        """By state, how far the residuals are from Exp(1), and whether that is too far.
+
+        Examples:
+            >>> fit.residual_check["fits"].tolist()
+            [True, True]
+        """
+        return self._frame("residual_check")
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame | None:
+        """θ̂, its variance, and the test of θ = 0. None unless the method is the projection.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "projection", size=2).coefficients["p"].tolist()
+            [0, 1, 0, 1, 0, 1, 0, 1]
+        """
+        return self._frame("tests") if "coefficients" in self.tables else None
+
+    @cached_property
+    def profile(self) -> pd.DataFrame | None:
+        """λ against position, on the whole visited range. None unless the method is pooled.
+
+        Examples:
+            >>> list(pdmp.estimate(jumps, "pooled", flow="x + t").profile)[:2]
+            ['position', 'rate']
+        """
+        return self._frame("profile") if "profile" in self.tables else None
+
+    @cached_property
+    def densities(self) -> pd.DataFrame | None:
+        """The conditional density f̂(t|x). None unless the method is the kernel.
+
+        Examples:
+            >>> list(pdmp.estimate(jumps, "kernel").densities)
+            ['state', 'time', 'density', 'bandwidth']
+        """
+        return self._frame("densities") if "densities" in self.tables else None
+
+    @cached_property
+    def grid(self) -> pd.DataFrame | None:
+        """The cells onto which the states were quantized, or None.
+
+        Examples:
+            >>> pdmp.estimate(pdmp.read_jumps(jumps, cuts=[0.2])).grid["upper"].tolist()
+            [0.2, 0.5]
+        """
+        grid = self._analysis.sojourns.grid
+        return None if grid is None else pd.DataFrame(grid)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of this fit's tables, for `table`.
+
+        Examples:
+            >>> fit.tables[:2]
+            ['rates', 'curves']
+        """
+        return table_names(self._analysis.estimator.tables, self.grid is not None)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table by the name of the file that `save` writes.
+
+        Args:
+            name: One of `tables`.
+
+        Returns:
+            The member of that name; for "constancy", the result of `wald()`.
+
+        Raises:
+            InputError: If this fit has no such table.
+
+        Examples:
+            >>> fit.table("rates") is fit.rates
+            True
+        """
+        require_choice("table", name, self.tables)
+        if name == "constancy":
+            return self.wald()
+        return getattr(self, name) if hasattr(Fit, name) else self._frame(name)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What to know before using the numbers, in plain words.
+
+        Examples:
+            >>> pdmp.estimate(jumps[:20]).notes[0][:14]
+            'Too few visits'
+        """
+        return self._analysis.notes
+
+    def test(self, null_value: Any = 0.0, level: float | None = None) -> pd.DataFrame:
+        """The χ² test of θ = null_value, for each coefficient of a projection.
+
+        Args:
+            null_value: A number, a number for each p, or a table with the columns state,
+                next_state, p and theta, such as `Theory.coefficients` returns.
+            level: By default the fit's.
+
+        Returns:
+            The table `coefficients`, for this test. Trust the rows marked reliable.
+
+        Raises:
+            InputError: If the method is not the projection, or an argument is not valid.
+
+        Examples:
+            >>> tests = pdmp.estimate(jumps, "projection", size=1).test(null_value=50)
+            >>> bool(tests["reject"].all())
+            True
+
+        References:
+            Azaïs and Genadot, arXiv:1606.06130.
+        """
+        return labelled_frame(coefficient_tests(*self._testing(null_value, level)), self._states)
+
+    def wald(
+        self, orders: Sequence[int] | None = None, null_value: Any = 0.0, level: float | None = None
+    ) -> pd.DataFrame:
+        """For each pair of states, a joint test of several coefficients of a projection.
+
+        Args:
+            orders: The orders p. By default all but 0, which tests that the rate is constant.
+            null_value: As for `test`.
+            level: By default the fit's.
+
+        Returns:
+            state, next_state, statistic, df, p_value, reliable, reject, p_holm, p_bh.
+
+        Raises:
+            InputError: If the method is not the projection, or an argument is not valid.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "projection").wald([1, 2])["df"].tolist()
+            [2, 2, 2, 2]
+        """
+        expansion, table, level, null = self._testing(null_value, level)
+        return labelled_frame(wald_tests(expansion, table, level, orders, null), self._states)
+
+    def plot(
+        self, kind: str = "rates", *, states: Any = None, ax: "Axes | Sequence[Axes] | None" = None
+    ) -> "Figure":
+        """Draw a figure.
+
+        Args:
+            kind: "rates", "curves", "nelson_aalen", "transitions" or "residuals".
+            states: A state, or a list of them. By default the most visited.
+            ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
+                a single one on which to overlay them.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: If the kind or a state is unknown, or there are too few axes.
+
+        Examples:
+            >>> len(fit.plot("curves", states=[0.5]).axes)
+            1
+        """
+        from pdmp.report.figures.fit import plot_fit
+
+        return plot_fit(self, kind, states, ax)
+
+    def save(self, folder: str | Path) -> None:
+        """Write every table as CSV, every figure as PNG and PDF, and report.html.
+
+        Args:
+            folder: Made if needed. Files of the same names are replaced, once all are ready.
+
+        Raises:
+            OSError: If it cannot be written.
+
+        Examples:
+            >>> fit.save("fitted")
+            >>> len(pd.read_csv("fitted/rates.csv"))
+            2
+        """
+        from pdmp.report.folder import save_fit
+
+        save_fit(self, Path(folder))
+
+    def __repr__(self) -> str:
+        from pdmp.report.text import describe_fit
+
+        return describe_fit(self)
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        return labelled_frame(self._analysis.table(name), self._states)
+
+    def _point(self, t: ArrayLike, state: Any) -> tuple[int, Array]:
+        if (times := np.asarray(t)).dtype.kind not in "iuf":
+            raise InputError(f"Times are numbers in the fit's unit, and come first; not {t!r}.")
+        visited = np.flatnonzero(self._analysis.sojourns.visits)
+        if state is None and len(visited) > 1:
+            raise InputError(f"Name one of the {name_states(self._states[visited])}.")
+        return visited[0] if state is None else find_state(state, self._states), times.astype(float)
+
+    def _integral(self, code: int, times: Array, interval: bool) -> Table:
+        rate, ages = self._analysis.rate, times.ravel()
+        hazard = rate.integral(code, ages)
+        if not interval:
+            return {"cumulative_hazard": hazard}
+        lower, upper = hazard.copy(), hazard.copy()
+        if (known := ~np.isnan(hazard) & (ages > rate.start[code])).any():
+            low, high = rate.integral_bounds(code, ages[known])
+            lower[known], upper[known] = (
+                np.minimum(low, lower[known]),
+                np.maximum(high, upper[known]),
+            )
+        return {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
+
+    def _testing(self, null_value: Any, level: float | None) -> tuple[Any, Table, float, Array]:
+        expansion, table = self._analysis.expansion(), self._analysis.table("coefficients")
+        level = self.level if level is None else require_probability("The level", level)
+        if not isinstance(null_value, pd.DataFrame):
+            return expansion, table, level, null_by_order(null_value, table, expansion.size)
+        keys = ["state", "next_state", "p"]
+        if not {*keys, "theta"} <= set(null_value) or null_value.duplicated(keys).any():
+            raise InputError("A table of null values needs one theta a state, next_state and p.")
+        ours = self._frame("coefficients")[keys].astype(object)
+        merged = ours.merge(null_value.astype(dict.fromkeys(keys, object)), how="left", on=keys)
+        return expansion, table, level, merged["theta"].to_numpy(float)
+
+
+def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:
+    if interval:
+        return pd.DataFrame({"time": times.ravel()} | found)
+    return found[name].reshape(times.shape)[()]

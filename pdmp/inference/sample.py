@@ -1,0 +1,154 @@
+"""What the sojourns can and cannot support, whatever the method."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pdmp.core.arrays import Array, divide
+from pdmp.core.labels import CENSORED, UNKNOWN, name_states
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.life_table import life_table_by_state
+from pdmp.counting.processes import pair_keys
+from pdmp.counting.risk import RiskSet
+from pdmp.counting.rounding import resolution
+
+_FEW_VISITS = 30
+_COARSE = 0.02  # the share of sojourns within the first step of the clock
+# What the early jumps may add to the variance of Nelson–Aalen: one jump among five at risk.
+_THIN_START = 0.04
+
+
+def sample_notes(sojourns: Sojourns, pooled: bool) -> list[str]:
+    parts = _visits(sojourns, pooled), _endings(sojourns), _boundary(sojourns), _clock(sojourns)
+    return [note for part in (*parts, _entries(sojourns)) for note in part]
+
+
+def about(sojourns: Sojourns, affected: Array, note: str) -> Iterator[str]:
+    """The note with the affected states named in it, if there are any."""
+    if len(states := sojourns.states[affected]):
+        yield note.format(name_states(states))
+
+
+def _visits(sojourns: Sojourns, pooled: bool) -> Iterator[str]:
+    visits = sojourns.visits
+    yield from about(
+        sojourns,
+        visits == 0,
+        "No sojourn starts from {} (absorbing, or reached only at the end), so the rate there is "
+        "missing.",
+    )
+    if pooled:
+        yield from about(
+            sojourns,
+            visits == 1,
+            "Only one sojourn starts from {}. The rate there rests on other sojourns that pass "
+            "by, and is missing if none does.",
+        )
+        if not sojourns.is_event.any():
+            yield "No unforced jump was seen, so the rate is 0."
+        return
+    yield from about(sojourns, visits == 1, "Seen only once, so the rate is missing: {}.")
+    yield from about(
+        sojourns,
+        (visits > 1) & (visits < _FEW_VISITS),
+        f"Too few visits (under {_FEW_VISITS}) for a dependable rate: {{}}. Consider merging or "
+        "quantizing states.",
+    )
+    yield from about(
+        sojourns,
+        (visits > 1) & (sojourns.count_by_state(sojourns.is_event) == 0),
+        "No unforced jump was seen from {}: every sojourn was forced or censored. Its own "
+        "sojourns give rate 0, with the upper bound for a constant rate.",
+    )
+    moving = (sojourns.next_state >= 0) & (sojourns.next_state != sojourns.state)
+    moves = len(np.unique(pair_keys(sojourns)[moving]))
+    if moves < (possible := np.count_nonzero(visits) * (len(visits) - 1)):
+        yield (
+            f"{possible - moves:,} of the {possible:,} transitions between different states were "
+            "never seen. They have no row in the tables: nothing is estimated for them."
+        )
+
+
+def _endings(sojourns: Sojourns) -> Iterator[str]:
+    if censored := sojourns.count_by_state(sojourns.next_state == CENSORED).sum():
+        yield (
+            f"{censored:,} of {sojourns.visits.sum():,} sojourns are censored. They count as time "
+            "at risk, on the assumption that the end of observation says nothing of the next jump. "
+            "Transition probabilities are Aalen–Johansen estimates: what a row lacks of 1 is the "
+            "chance of no jump by the longest time seen."
+        )
+    if unknown := sojourns.count_by_state(sojourns.next_state == UNKNOWN).sum():
+        yield (
+            f"{unknown:,} completed sojourn(s) have no known next state. They count as jumps, and "
+            "have a row of their own, with an empty next state, among the transitions."
+        )
+
+
+def _boundary(sojourns: Sojourns) -> Iterator[str]:
+    exits, table = sojourns.exit_times, life_table_by_state(sojourns)
+    reached = sojourns.count_by_state(sojourns.duration >= exits[sojourns.state])
+    tied = (table.events > 2) & (table.time > exits[table.group] * 0.995)
+    yield from about(
+        sojourns,
+        np.isfinite(exits) & (sojourns.visits > 1) & (reached < 5),
+        "From {}, the risk set empties early: no forced jump, or under five, reached the exit "
+        "time. Little is known of the rate near the boundary.",
+    )
+    yield from about(
+        sojourns,
+        (np.bincount(table.group[tied], minlength=len(exits)) > 0) & (reached == 0),
+        "From {}, several equal durations fall just short of the exit time and count as unforced "
+        "jumps. If they are forced jumps that were rounded, round the exit time in the same way.",
+    )
+
+
+def _clock(sojourns: Sojourns) -> Iterator[str]:
+    duration, step = sojourns.duration, resolution(sojourns)
+    zeros = sojourns.count_by_state(sojourns.is_event & (duration == 0))
+    if zeros.any():
+        yield f"{zeros.sum():,} duration(s) are 0. They count as jumps at time 0."
+    if not step:
+        return
+    first = sojourns.count_by_state(sojourns.is_event & (np.abs(duration - step) < step / 2))
+    yield f"Durations lie on a grid of step {step:.4g}, and are taken as rounded to it."
+    yield from about(
+        sojourns,
+        (divide(zeros + first, sojourns.visits, 0) > _COARSE) & (zeros + first >= 3),
+        "Times are too coarse for a rate at exactly 0 from {}: many sojourns end within one step "
+        "of the clock, so the rate describes the first few steps.",
+    )
+    yield from about(
+        sojourns,
+        (first >= 20) & (zeros == 0) & (sojourns.count_by_state(sojourns.entries == 0) > 0),
+        "From {}, many durations are one step long and none is 0. If times were rounded up, or the "
+        "shortest were dropped, the rate at 0 is too low; for rounding up, subtract half a step.",
+    )
+
+
+def _entries(sojourns: Sojourns) -> Iterator[str]:
+    if sojourns.entry is None:
+        return
+    yield (
+        f"{sojourns.count_by_state(sojourns.entry > 0).sum():,} of {sojourns.visits.sum():,} "
+        "sojourns entered late, and are at risk only from then on. A state's rate is that at the "
+        "first age observed (observed_from); its survival and transitions are those of a sojourn "
+        "that has reached that age."
+    )
+    thin, broken = np.zeros((2, len(sojourns.states)), dtype=bool)
+    for state in np.flatnonzero(sojourns.visits >= _FEW_VISITS).tolist():
+        risk = RiskSet.of_state(sojourns, state)
+        early = slice(risk.at_risk.argmax())
+        thin[state] = divide(risk.events, risk.at_risk**2.0, 0.0)[early].sum() > _THIN_START
+        broken[state] = (risk.gaps < risk.reach).any()
+    yield from about(
+        sojourns,
+        thin,
+        "From {}, some jumps came while few sojourns had entered. That makes Nelson–Aalen and the "
+        "transition probabilities unstable. Raise the earliest entries to a later age.",
+    )
+    yield from about(
+        sojourns,
+        broken,
+        "From {}, no sojourn was at risk over a stretch of ages. Its own sojourns give no rate "
+        "there, and no survival past it; the transition probabilities are not to be trusted.",
+    )

@@ -1,9 +1,0 @@
-"""Sizes past which input is refused at once. docs/data.md lists them."""
-
-MAX_ROWS = 50_000_000
-MAX_STATES = 10_000
-MAX_BASIS_SIZE = 200
-MAX_COEFFICIENTS = 20_000_000
-MAX_FORMULA_LENGTH = 2_000
-# Theory and the ratio estimator relate every state to every other.
-MAX_STATES_PAIRWISE = 500

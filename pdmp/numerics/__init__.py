@@ -1,0 +1,1 @@
+"""Bases, splines, smoothing and quadrature, on plain arrays."""

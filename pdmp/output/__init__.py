@@ -1,1 +1,0 @@
-"""Tables and pages as they are written for people."""

@@ -1,0 +1,105 @@
+"""Which states of a fit are drawn, and on which axes: our own, or the user's."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
+from pdmp.core.labels import find_state
+from pdmp.inference.fit import Fit
+from pdmp.report.figures.style import legend_below, panels, text
+from pdmp.report.text import per_unit
+
+MOST_PANELS = 12
+_MOST_STEPS = 500
+
+
+class Canvas:
+    """States are known by their codes, which are their rows in the fit's rates."""
+
+    def __init__(self, fit: Fit, states: Any, ax: Any) -> None:
+        self.fit, self.labels = fit, fit.rates["state"].to_numpy()
+        self.visits = fit.rates["visits"].to_numpy()
+        self.percent = f"{100 * fit.confidence:g}%"
+        self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))})"
+        unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
+        self.time_label = f"Time since jump{unit}"
+        self.chosen = None if states is None else self._find(states)
+        self._given = None if ax is None else list(np.ravel(ax))
+        if self._given is not None and not all(
+            isinstance(each, Axes) for each in self._given or [0]
+        ):
+            raise InputError(f"ax is Matplotlib axes, or a list of them, not {ax!r}.")
+
+    def codes(self, column: pd.Series) -> Array:
+        """Of a column of labels; -1 where it is empty."""
+        rows, distinct = pd.factorize(column)
+        code = {label: index for index, label in enumerate(self.labels)}
+        return np.array([code.get(label, -1) for label in distinct] + [-1])[rows]
+
+    def states(self, available: Array, most: int = MOST_PANELS) -> Array:
+        """The user's choice, or else the most visited of these, in their order."""
+        if self.chosen is not None:
+            return self.chosen
+        return np.sort(available[np.argsort(-self.visits[available], kind="stable")[:most]])
+
+    def open(self, count: int = 1, height: float | None = None) -> list[Axes]:
+        """A panel for each of `count` things, unless the user gave a single one for all."""
+        if self._given is None:
+            self.figure, self.axes = panels(count, height=height or (2.6 if count < 4 else 1.9))
+        elif 1 < len(self._given) < count:
+            raise InputError(f"Give one axes or {count}, not {len(self._given)}; or choose states.")
+        else:
+            self.axes = self._given[: max(count, 1)]
+            self.figure = cast(Figure, self.axes[0].get_figure(root=True))
+        self.overlaid = len(self.axes) < count
+        return self.axes
+
+    def by_state(self, codes: Array) -> Iterator[tuple[Axes, int]]:
+        for panel, code in zip(cycle(self.open(len(codes))), codes):
+            if not self.overlaid:
+                panel.set_title(f"{self.name(code)} (n = {self.visits[code]:,})")
+            yield panel, code
+
+    def name(self, code: int) -> str:
+        grid, label = self.fit.grid, self.labels[code]
+        for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
+            return f"{cell.lower:.3g} to {cell.upper:.3g}"
+        return f"State {text(label, 20)}"
+
+    def finish(self, title: str, ylabel: str | None = None, columns: int = 4) -> Figure:
+        """A user's figure may hold other things, so there we write only on the axes."""
+        if self._given is None:
+            self.figure.suptitle(title)
+            if ylabel:
+                self.figure.supylabel(ylabel)
+            legend_below(
+                self.figure, self.axes, columns if len(self.axes) > 1 else columns // 2 + 1
+            )
+        elif self.axes[0].get_legend_handles_labels()[0]:
+            self.axes[0].legend()
+            self.axes[0].set_ylabel(ylabel or self.axes[0].get_ylabel())
+        return self.figure
+
+    def _find(self, states: Any) -> Array:
+        # A tuple is one state where states are vectors.
+        single = isinstance(states, tuple) and isinstance(self.labels[0], tuple)
+        single = single and not isinstance(states[0], tuple)
+        listed = [states] if single or np.isscalar(states) else list(states)
+        if not listed:
+            raise InputError("Choose at least one state.")
+        return np.array(list(dict.fromkeys(find_state(state, self.labels) for state in listed)))
+
+
+def thinned(steps: int) -> Array:
+    """Enough steps of a curve to draw it: all of those at the ends, where they are far apart."""
+    ends = np.geomspace(1, steps, _MOST_STEPS // 2).round().astype(int)
+    return np.unique(
+        np.concatenate([ends - 1, steps - ends, np.linspace(0, steps - 1, _MOST_STEPS).astype(int)])
+    )

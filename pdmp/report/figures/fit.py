@@ -1,0 +1,160 @@
+"""The figures of a fit to observed jumps."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pdmp.core.arrays import divide
+from pdmp.core.errors import require_choice
+from pdmp.counting.life_table import life_table
+from pdmp.inference.fit import Fit
+from pdmp.report.figures.canvas import Canvas, thinned
+from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
+from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled
+
+
+@styled
+def plot_fit(fit: Fit, kind: str, states: Any, ax: Any) -> Figure:
+    require_choice("figure", kind, FIGURES)
+    return FIGURES[kind](Canvas(fit, states, ax))
+
+
+def plot_rates(canvas: Canvas) -> Figure:
+    fit = canvas.fit
+    if fit.profile is not None and canvas.chosen is None:
+        return _plot_profile(canvas, fit.profile)
+    (axes,) = canvas.open()
+    rates = fit.rates if canvas.chosen is None else fit.rates.iloc[canvas.chosen]
+    places = place_states(axes, rates["state"].tolist())
+    axes.vlines(places, rates["lower"], rates["upper"], BLUE)
+    size = 5 if len(rates) < 30 else 2
+    axes.plot(places, rates["rate"], "o", color=BLUE, markersize=size, clip_on=False)
+    when = "at the first age observed in" if "observed_from" in rates else "on entering"
+    title = f"Rate {when} each state ({fit.method}, {canvas.percent} intervals)"
+    axes.set(ylabel=canvas.rate_label, title=title)
+    if not (rates[["rate", "lower"]] < 0).any(axis=None):
+        axes.set_ylim(bottom=0)
+    return canvas.figure
+
+
+def _plot_profile(canvas: Canvas, profile: pd.DataFrame) -> Figure:
+    """The whole range; and where the jumps fill little of it, their part beside it."""
+    share = profile["jumps"].cumsum() / (profile["jumps"].sum() or 1)
+    bulk = profile[(share >= 0.002) & (share.shift(fill_value=0) <= 0.995)]
+    parts = {"The whole visited range": profile}
+    if len(bulk) > 5 and np.ptp(bulk["position"]) < np.ptp(profile["position"]) / 2:
+        parts = {"Where 99% of the jumps happen": bulk} | parts
+    for panel, (title, part) in zip(canvas.open(len(parts)), parts.items(), strict=False):
+        groups = part.groupby(np.arange(len(part)) // max(len(part) // 25, 1))
+        spent, position = groups["time_spent"].sum(), part["position"]
+        middle = (position * part["time_spent"]).groupby(groups.ngroup()).sum() / spent
+        _draw_rate(panel, canvas, position, part, middle, groups["jumps"].sum() / spent)
+        panel.set(xlabel="Position", ylabel=canvas.rate_label, title=title)
+        if len(parts) > 1 and part is profile and 0 < 20 * position.min() < position.max():
+            panel.set_xscale("log")
+    return canvas.finish("Rate against position (pooled)")
+
+
+def plot_curves(canvas: Canvas) -> Figure:
+    fit = canvas.fit
+    of_curve, of_count = canvas.codes(fit.curves["state"]), canvas.codes(fit.exposure["state"])
+    available = np.unique(of_curve)
+    codes = canvas.states(available)
+    for index, (panel, code) in enumerate(canvas.by_state(codes)):
+        curve, counts = fit.curves[of_curve == code], fit.exposure[of_count == code]
+        if curve.empty:  # a state of the user's choice
+            curve = _curve_of(fit, canvas.labels[code])
+        time = curve["time"].to_numpy()
+        decades = len(time) > 3 and time[-1] - time[-2] > 10 * (time[2] - time[1])
+        if decades:
+            curve, counts = curve[time > 0], counts[counts["start"] > 0]
+            panel.set_xscale("log")
+        panel.set_xlabel(canvas.time_label)
+        if canvas.overlaid:
+            colour = COLOURS[index % len(COLOURS)]
+            bounds = curve["lower"], curve["upper"]
+            panel.fill_between(curve["time"], *bounds, color=colour, alpha=0.18, linewidth=0)
+            panel.plot(curve["time"], curve["rate"], color=colour, label=canvas.name(code))
+        elif curve.empty:
+            say_empty(panel, "No curve")
+        else:
+            start, stop = counts["start"], counts["stop"]
+            middle = np.sqrt(start * stop) if decades else (start + stop) / 2
+            crude = divide(counts["events"].to_numpy(), counts["time_at_risk"].to_numpy())
+            _draw_rate(panel, canvas, curve["time"], curve, middle, crude)
+        positive = curve["rate"][curve["rate"] > 0]
+        if decades and len(positive) and positive.max() > 100 * positive.iloc[-1]:
+            panel.set_yscale("log")
+            if not canvas.overlaid:
+                panel.set_ylim(positive.min() / 3, positive.max() * 3)
+    if not len(codes):
+        say_empty(canvas.axes[0], "No state has a curve")
+    title = f"Rate along the flow ({fit.method}"
+    if canvas.chosen is None and len(codes) < len(available):
+        title += f", {len(codes)} most visited of {len(available):,} states"
+    return canvas.finish(f"{title})", canvas.rate_label)
+
+
+def plot_residuals(canvas: Canvas) -> Figure:
+    (axes,), residuals = canvas.open(height=3.2), canvas.fit.residuals
+    state = canvas.codes(residuals["state"])
+    codes = (
+        np.unique(state) if canvas.chosen is None else canvas.chosen[np.isin(canvas.chosen, state)]
+    )
+    if not len(codes):
+        say_empty(axes, "No state has a curve")
+        return canvas.figure
+    groups = [(canvas.name(code), state == code) for code in codes[: len(COLOURS)]]
+    if len(codes) > len(COLOURS):
+        groups = [(f"{len(codes):,} states", np.isin(state, codes))]
+    for colour, (label, rows) in zip(COLOURS, groups, strict=False):
+        part = residuals[rows]
+        weight = part["case_weight"].to_numpy() if "case_weight" in part else None
+        ends = part["residual"].to_numpy(), ~part["censored"].to_numpy()
+        table = life_table(np.zeros(len(part), int), *ends, weight)
+        shown = thinned(int((table.at_risk >= min(10, table.at_risk[0] // 4)).sum()))
+        hazard = np.log(divide(1, table.survival[shown]))
+        axes.step(table.time[shown], hazard, where="post", color=colour, linewidth=1.1, label=label)
+    axes.axline((0, 0), slope=1, color=GREY, linestyle="--", linewidth=0.8, label="Exp(1)")
+    axes.set(
+        xlabel="Residual (fitted hazard cumulated over a sojourn)",
+        ylabel="Cumulative hazard of the residuals",
+        title=f"Residual check ({canvas.fit.method})",
+    )
+    axes.legend()
+    return canvas.figure
+
+
+def _curve_of(fit: Fit, state: Any) -> pd.DataFrame:
+    """For a state that the table of curves leaves out, over the times of the others."""
+    times = np.linspace(0, fit.curves["time"].max(), 101)
+    return fit.rate_at(times, state, interval=True).dropna(subset="rate")
+
+
+def _draw_rate(
+    axes: Axes, canvas: Canvas, x: pd.Series, table: pd.DataFrame, crude_x: Any, crude: Any
+) -> None:
+    shades = [("band_", "#dcebf5", "simultaneous band"), ("", "#a6cbe4", "interval")]
+    for prefix, colour, name in shades:
+        if f"{prefix}lower" in table:
+            bounds = table[f"{prefix}lower"], table[f"{prefix}upper"]
+            label = f"{canvas.percent} {name}"
+            axes.fill_between(x, *bounds, color=colour, linewidth=0, label=label)
+    axes.plot(x, table["rate"], color=BLUE, label="Estimate")
+    axes.plot(crude_x, crude, ".", color=GREY, label="Jumps over time spent")
+    # A flaring tail must not flatten the curve itself.
+    highest = np.nanmax([1.6 * table["rate"].max(), 1.2 * table["upper"].dropna().median(), 0])
+    if highest > 0:
+        axes.set_ylim(min(1.5 * table["rate"].min(), 0), min(highest, axes.get_ylim()[1]))
+
+
+FIGURES = {
+    "rates": plot_rates,
+    "curves": plot_curves,
+    "nelson_aalen": plot_nelson_aalen,
+    "transitions": plot_transitions,
+    "residuals": plot_residuals,
+}

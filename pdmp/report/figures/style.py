@@ -1,0 +1,134 @@
+"""The look that all figures share, and how they are saved."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pdmp.core.arrays import Array
+from pdmp.core.atomic import atomic_path
+from pdmp.core.errors import is_number
+from pdmp.core.labels import show_state
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+BLUE, RED = COLOURS[:2]
+GREY = "#666666"
+MARKERS = "os^DvP*X"
+SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+WIDTH = 7.0  # inches: two columns of a journal
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "figure.labelsize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+}
+_Arguments = ParamSpec("_Arguments")
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Shows itself in a notebook that never imported pyplot."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+    @wraps(draw)
+    def in_style(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*arguments, **keywords)
+
+    return in_style
+
+
+def panels(
+    count: int, columns: int = 3, height: float = 2.6, wide: bool = False, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    count = max(count, 1)
+    columns = 2 if count == 4 and columns == 3 else min(count, columns)
+    rows = -(-count // columns)
+    width = WIDTH if count > 1 or wide else 0.7 * WIDTH
+    figure = _Figure(figsize=(width, 0.6 + height * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return figure, list(grid[:count])
+
+
+def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
+    for path in map(Path, paths):
+        with atomic_path(path) as partial:
+            write_figure(figure, partial, path.suffix[1:])
+
+
+def write_figure(figure: Figure, target: Any, form: str) -> None:
+    with mpl.rc_context(_STYLE):
+        undated = {"CreationDate": None} if form == "pdf" else None
+        figure.savefig(target, format=form, dpi=200, metadata=undated)
+        figure.set_layout_engine(None)  # laid out once is enough
+
+
+def text(label: Any, longest: int = 40) -> str:
+    """A user's label, short enough to fit, and never read as mathematics."""
+    shown = f"{label:.5g}" if isinstance(label, float) else " ".join(show_state(label).split())
+    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
+
+
+def place_states(axes: Axes, states: Sequence[Any] | Array) -> Array:
+    """Where the states go on the horizontal axis: at their values, or in a labelled row."""
+    axes.set_xlabel("State")
+    if all(is_number(state) for state in states):
+        places = np.array(states, dtype=float)
+        if len(places) <= 6 and (
+            len(places) < 2 or np.diff(np.sort(places)).min() > np.ptp(places) / 10
+        ):
+            axes.set_xticks(places, [text(state) for state in states])
+        return places
+    crowded = sum(len(text(state)) + 2 for state in states) > 30
+    label_ticks(axes.xaxis, states, **(SLANTED if crowded else {}))
+    axes.set_xlim(-0.6, len(states) - 0.4)
+    return np.arange(len(states), dtype=float)
+
+
+def label_ticks(axis: Any, states: Sequence[Any] | Array, most: int = 20, **style: Any) -> None:
+    ticks = range(0, len(states), -(-len(states) // most) or 1)
+    axis.set_ticks(ticks, [text(states[tick], 18) for tick in ticks], **style)
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[(index + index // 8) % len(MARKERS)],
+    }
+
+
+def legend_below(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None:
+    entries: dict[str, Any] = {}
+    for panel in axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def say_empty(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=axes.transAxes)
+    axes.set_axis_off()

@@ -1,0 +1,106 @@
+"""A report as one HTML page that needs no other file and no network."""
+
+import base64
+import platform
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import yaml
+
+from pdmp import __version__
+from pdmp.core.atomic import write_text
+from pdmp.core.installation import TEMPLATE
+from pdmp.core.labels import show_state
+
+_MOST_ROWS = 300
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    settings: Mapping[str, Any]
+    checksums: Mapping[str, str]
+    made_by: Sequence[str] = ()  # the versions that computed the numbers, if in other jobs
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    description: list[str]
+    findings: list[str]
+    warnings: list[str]
+    tables: Mapping[str, pd.DataFrame]
+    figures: Sequence[str | Path]  # PNG files, each named after its caption
+    provenance: Provenance
+
+
+def write_page(page: Page, target: str | Path) -> None:
+    template = jinja2.Template(
+        Path(__file__).with_suffix(".html").read_text(encoding="utf-8"), autoescape=True
+    )
+    versions = {"pdmp": __version__, "Python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
+    html = template.render(
+        page=page,
+        tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
+        figures=[_figure(Path(path), Path(target).parent) for path in page.figures],
+        settings=yaml.safe_dump(
+            dict(page.provenance.settings),
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+        ),
+        checksums=page.provenance.checksums,
+        versions=", ".join(f"{name} {number}" for name, number in versions.items()),
+    )
+    write_text(target, html)
+
+
+def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+    shown = table.head(_MOST_ROWS).dropna(axis=1, how="all")
+    columns = {}
+    for name in shown:
+        if name.endswith("_mcse"):
+            continue
+        show = show_state if name in ("state", "next_state") else _number
+        cells = ["–" if pd.isna(cell) is True else show(cell) for cell in shown[name]]
+        if f"{name}_mcse" in shown:
+            errors = shown[f"{name}_mcse"]
+            cells = [
+                f"{cell} ({error:.2g})" if error > 0 else cell
+                for cell, error in zip(cells, errors, strict=True)
+            ]
+        columns[name.replace("_", " ")] = cells
+    return {
+        "title": title,
+        "columns": list(columns),
+        "rows": list(zip(*columns.values(), strict=True)),
+        "hidden": len(table) - len(shown),
+        "errors": any(name.endswith("_mcse") for name in shown),
+    }
+
+
+def _number(cell: Any) -> str:
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def _figure(path: Path, folder: Path) -> dict[str, Any]:
+    captions = TEMPLATE / "workflow" / "report"
+    own = captions / f"{path.stem}.rst"
+    caption = own if own.is_file() else captions / f"{path.stem.partition('_')[0]}.rst"
+    image = path.read_bytes()
+    width, height = struct.unpack(">II", image[16:24])
+    return {
+        "name": path.relative_to(folder).as_posix(),
+        "caption": " ".join(caption.read_text(encoding="utf-8").split()),
+        "data": base64.b64encode(image).decode(),
+        "width": width * 3 // 5,
+        "height": height * 3 // 5,
+    }

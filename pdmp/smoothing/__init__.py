@@ -1,1 +1,0 @@
-"""Smoothers of events over exposure, shared by the estimators."""

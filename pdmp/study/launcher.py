@@ -1,0 +1,57 @@
+"""The shell commands of a run's jobs, and the fork server that they call."""
+
+import atexit
+import os
+import pickle
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from pdmp.core.installation import PACKAGE
+from pdmp.study.graph import Graph
+from pdmp.study.plan import Job
+
+_ONE_THREAD = ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")
+
+
+class Launcher:
+    def __init__(self, graph: Graph, own_environments: bool) -> None:
+        """With environments of their own, as by --use-conda, jobs take the Python of those."""
+        self._graph, self._own_environments = graph, own_environments
+        self._folder = tempfile.mkdtemp(prefix="pdmp-")
+        atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+
+    def prepare(self, serve: bool) -> None:
+        """Before a run. Jobs get the plan as it is now."""
+        for job in self._graph.jobs() if serve else []:
+            self._graph.recipe(job)
+        Path(self._folder, "graph").write_bytes(pickle.dumps(self._graph))
+        if serve and not self._own_environments:
+            with suppress(OSError):  # such as too long a path for a socket; jobs then start singly
+                self._start_server()
+
+    def command(self, job: Job, simulates_again: bool) -> str:
+        python = "python" if self._own_environments else sys.executable
+        words = [f"{name}={value}" for name, value in job._asdict().items() if value][1:]
+        if simulates_again:
+            words.append("again")
+        script = str(PACKAGE / "study" / "launch.py")
+        return shlex.join([python, "-SP", script, self._folder, job.stage, *words])
+
+    def _start_server(self) -> None:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(f"{self._folder}/s")
+            listener.listen(1024)
+            code = "from pdmp.study.forkserver import main; main()"
+            server = subprocess.Popen(
+                [sys.executable, "-P", "-c", code, self._folder, str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+                env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
+            )
+        atexit.register(server.communicate)

@@ -1,0 +1,12 @@
+"""Fit one estimator to a data set, and store all that needs the fitted rate."""
+
+from pdmp.estimators.methods import declared_estimator
+from pdmp.inference.analysis import Analysis
+from pdmp.inference.table_names import STORED_TABLES
+from pdmp.study.observed import load_observations
+
+estimator = declared_estimator(task.settings["estimator"])
+analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
+given = [*STORED_TABLES, *estimator.tables]
+about = task.open("jumps").about | {"tables": given, "estimator_notes": analysis.rate.notes}
+task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)
