@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 
 import pdmp
+from pdmp.estimators import methods
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 # Every built-in method, with the options that it cannot do without.
 METHODS = {
-    "adaptive": {},
-    "projection": {},
-    "kernel": {},
-    "pooled": {"flow": "x + t"},
-    "ratio": {"flow": "x + t"},
-    "quotient": {"flow": "x + t"},
+    method: {"flow": "x + t"} if "flow" in methods.options_of(method) else {}
+    for method in methods.METHODS
 }
 
 
@@ -37,6 +34,12 @@ def censor(jumps, rate, seed=0):
         censored=cut,
         next_state=jumps["next_state"].mask(cut),
     )
+
+
+def entering_late(jumps, latest, seed=0):
+    """Half come under observation at an independent age, and are seen only if they reach it."""
+    entry = np.random.default_rng([seed, 1]).uniform(-latest, latest, len(jumps)).clip(0)
+    return jumps.assign(observed_from=entry)[jumps["duration"] >= entry]
 
 
 def one_state(rate, start=0.0, **motion):

@@ -24,6 +24,13 @@ SMALL = {
         }
     },
 }
+# An estimator that fails on the replicates whose first sojourn is long.
+FRAGILE = """
+def estimate(jumps, longest):
+    if jumps["duration"][0] > longest:
+        1 / 0
+    return (1 / jumps.groupby("state")["duration"].mean()).rename("rate").reset_index()
+"""
 TABLES = ["results/small/summary.csv", "results/small/tests.csv"]
 
 

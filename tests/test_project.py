@@ -1,6 +1,8 @@
 """What keeps the project's files in step with each other."""
 
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -10,6 +12,8 @@ import yaml
 from samples import ROOT
 
 import pdmp
+from pdmp.cli.main import main
+from pdmp.study.config import load_config
 from pdmp.study.template import COPIED
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -42,10 +46,11 @@ def test_the_wheel_carries_the_workflow():
     }
 
 
+@pytest.mark.slow
 def test_jobs_start_without_the_slow_libraries():
     code = (
         "import sys, pdmp.study.estimation, pdmp.inference.chi_squared, "
-        "pdmp.models.simulation; print(*sys.modules)"
+        "pdmp.study.forkserver; print(*sys.modules)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
@@ -63,33 +68,24 @@ def test_the_api_page_lists_every_public_name():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_links_hold_and_examples_run(page, tmp_path):
+@pytest.mark.slow
+def test_links_hold_and_examples_run(page, tmp_path, monkeypatch):
     """Runs a page's Python blocks, its `pdmp` commands, and checks each whole config in it."""
     text = page.read_text()
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert link.startswith("https:") or (page.parent / link).exists()
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / "config.yaml").symlink_to(ROOT / "config.yaml")
+    monkeypatch.chdir(tmp_path)
     python = []
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             python.append(block)
-        elif language == "yaml" and re.search(
-            "^(studies|datasets|models|estimators):", block, re.MULTILINE
-        ):
+        elif language == "yaml" and re.search("(?m)^(studies|datasets|models|estimators):", block):
             (tmp_path / "page.yaml").write_text(block)
-            subprocess.run(
-                [
-                    sys.executable,
-                    "-c",
-                    "from pdmp.study.config import load_config as load; load(['page.yaml'])",
-                ],
-                cwd=tmp_path,
-                check=True,
-            )
+            load_config(["page.yaml"])
         elif language == "sh":
-            for command in re.findall(r"^pdmp .*", block.replace("\\\n", " "), re.MULTILINE):
-                subprocess.run(
-                    f"'{sys.executable}' -m {command}", shell=True, cwd=tmp_path, check=True
-                )
-    subprocess.run([sys.executable, "-c", "\n".join(python)], cwd=tmp_path, check=True)
+            for command in re.findall(r"(?m)^pdmp (.*)", block.replace("\\\n", " ")):
+                assert main(shlex.split(command, comments=True)) == 0
+    (tmp_path / "page.py").write_text("\n".join(python))
+    runpy.run_path("page.py")

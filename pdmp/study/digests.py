@@ -37,7 +37,11 @@ def settings_digest(settings: Any) -> str:
 @cache
 def code_digest(*files: Path) -> str:
     """Covers these files, and all that they import from pdmp, however deep."""
-    return settings_digest(sorted(map(_code_file_digest, _closure(files, _our_imports))))
+    return settings_digest(sorted(map(_code_file_digest, code_files(files))))
+
+
+def code_files(files: Iterable[Path]) -> set[Path]:
+    return _closure(files, _our_imports)
 
 
 def users_modules(file: Path) -> list[Path]:

@@ -3,10 +3,11 @@ import io
 import json
 import subprocess
 import sys
+import time
 
 import pandas as pd
 import pytest
-from samples import REFERENCE, ROOT
+from samples import REFERENCE, ROOT, entering_late, random_table
 
 import pdmp
 from pdmp.cli.main import main
@@ -35,6 +36,7 @@ def test_three_formats_hold_the_librarys_rates(run):
     assert f"{expected['rate'][1]:.4g}" in run(*command).out
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_tables_figures_and_the_page(run, tmp_path):
     labels = ["=1+1", "<script>alert(1)</script>", "$\\frac$", "NA", "_x", "-"]
     pd.DataFrame({"state": labels * 40, "duration": range(240)}).to_csv(tmp_path / "in.csv")
@@ -50,6 +52,7 @@ def test_labels_stay_text_in_tables_figures_and_the_page(run, tmp_path):
     assert page.count("data:image/png") == len(list((tmp_path / "out").glob("*.pdf"))) == 5
 
 
+@pytest.mark.slow
 def test_bad_input_leaves_earlier_results_whole(run, tmp_path):
     (tmp_path / "rates.csv").write_text("state,duration\na,1\n")
     (tmp_path / "bad.csv").write_text("state,duration\na,-1\n")
@@ -93,12 +96,43 @@ def test_simulate_writes_what_the_library_gives(run, tmp_path, suffix):
     assert pdmp.read_jumps(file)["state"][0] == "(2.0, 0.5)"
 
 
+@pytest.mark.slow
+def test_entry_weight_and_residuals_by_line(run, tmp_path):
+    table = entering_late(random_table(1), 0.3).rename(columns={"observed_from": "age"})
+    table.assign(n=2, dose=1).to_csv(file := tmp_path / "in.csv", index=False)
+    flags = ["--entry", "age", "--weight", "n", "--covariates", "dose", "--out", tmp_path / "out"]
+    printed = run("estimate", file, *flags, "--format", "csv")
+    expected = pdmp.estimate(pdmp.read_jumps(file, entry="age", weight="n")).rates
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed.out)), expected)
+    assert "not used" not in printed.err
+    residuals, lines = pd.read_csv(tmp_path / "out" / "residuals.csv"), file.read_text().split()
+    assert len(residuals) == len(table)
+    for row in residuals.itertuples():
+        assert float(lines[row.source_line - 1].split(",")[1]) == row.duration
+    assert (
+        "cannot honour late entry"
+        in run("estimate", file, "--entry", 0.1, "--method", "kernel", status=1).err
+    )
+
+
+def test_long_work_shows_on_a_terminal_alone(run, monkeypatch):
+    monkeypatch.setattr("pdmp.cli.progress._PATIENCE", 0)
+    monkeypatch.setattr(
+        "pdmp.reading.jumps.quantize_states", lambda rows, *_: time.sleep(0.4) or rows
+    )
+    assert not run("estimate", SAMPLE, "--quantize", 2).err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    shown = run("estimate", SAMPLE, "--quantize", 2).err
+    assert shown.startswith("\rReading... ") and shown.endswith("\r\033[K")
+
+
 def test_simulate_asks_which_model(run):
     assert "constant, linear" in run("simulate", ROOT / "config.yaml", status=1).err
 
 
 def test_init_overwrites_nothing(run, tmp_path):
     run("init", tmp_path)
+    assert f"pandas=={pd.__version__}\n" in (tmp_path / "pdmp-versions.txt").read_text()
     (tmp_path / "config.yaml").write_text("mine")
     assert "already holds" in run("init", tmp_path, status=1).err
     assert (tmp_path / "config.yaml").read_text() == "mine"

@@ -63,9 +63,13 @@ def test_censored_sojourns_stay_in_the_denominator():
     assert said(fit, "describe the observed process")
 
 
+@pytest.mark.slow
 def test_three_million_sojourns_in_one_pair():
     fit = pdmp.estimate(exponential(3_000_000), "projection")
-    assert (fit.coefficients["variance"].between(0.1, 100)).all()
+    # With one pair and rate 1, σ² is the integral of B² exp(t) over the horizon log 5, over h².
+    points, horizon = (np.arange(2000) + 0.5) / 2000, np.log(5)
+    exact = (make_basis("spline", 9)(points) ** 2 * 5**points).mean(axis=1) / horizon
+    np.testing.assert_allclose(fit.coefficients["variance"], exact, rtol=0.02)
     assert (fit.nelson_aalen["std_error"] > 0).all()
     assert abs(fit.rates["rate"][0] - 1) < 4 * fit.rates["std_error"][0] < 0.05
 

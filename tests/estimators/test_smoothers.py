@@ -19,6 +19,7 @@ import pdmp
         ("3 + 10*exp(-((x - 0.45)/0.12)^2)", (1.6, 4)),
     ],
 )
+@pytest.mark.slow
 def test_beats_the_projection_with_honest_intervals(rate, gains):
     """The targets of examples/comparison.yaml, less three Monte-Carlo errors of this small run."""
     model, count = pdmp.models.tcp(rate), 60

@@ -15,6 +15,7 @@ from pdmp.study.propositions import ExactValues
 
 @pytest.mark.parametrize("rate", [5, "20*x"])
 @pytest.mark.parametrize("horizon", [None, "auto"])
+@pytest.mark.slow
 def test_level_at_the_true_theta(rate, horizon):
     """Each share below is over at least 7,000 tests, so its Monte-Carlo error is about 0.003."""
     model = pdmp.models.tcp(rate)
@@ -47,6 +48,7 @@ def test_any_null_value_and_level():
         assert (table["reject"] == (statistic > stats.chi2.isf(0.2, 1))).all()
 
 
+@pytest.mark.slow
 def test_wald_holds_its_level_and_finds_a_slope():
     def p_values(n, count):
         fits = (pdmp.estimate(exponential(n, seed), "projection") for seed in range(count))

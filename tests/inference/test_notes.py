@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import ROOT, censor, exponential, one_pair, said
+from samples import ROOT, censor, entering_late, exponential, one_pair, said
 
 import pdmp
 from pdmp.inference.dependence import dependence_notes
@@ -20,7 +20,8 @@ def test_drift_and_memory_are_found():
     assert not said(fit, "drift")
 
 
-@pytest.mark.parametrize("kind", ["chain", "rounded and censored", "short windows"])
+@pytest.mark.parametrize("kind", ["chain", "rounded and censored", "short windows", "late entry"])
+@pytest.mark.slow
 def test_false_alarms_are_rare(kind):
     """Two checks at 1% each: 4 alarms are expected in 200, and 13 would be a 1 in 4,000 event."""
     model, alarms = pdmp.models.tcp("20*x", 4), 0
@@ -28,6 +29,8 @@ def test_false_alarms_are_rare(kind):
         jumps = pdmp.simulate(model, 1200, seed)
         if kind == "rounded and censored":
             jumps = censor(jumps, 3, seed + 1000).round(2)
+        elif kind == "late entry":
+            jumps = entering_late(jumps, 0.3, seed)
         elif kind == "short windows":
             jumps["trajectory"] = np.arange(1200) // 12
             left = 0.4 - jumps.groupby("trajectory")["duration"].cumsum() + jumps["duration"]

@@ -1,7 +1,11 @@
+import io
+
+import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
-from samples import METHODS, exponential, one_pair, random_table
+from matplotlib.figure import Figure
+from samples import METHODS, entering_late, exponential, one_pair, random_table
 
 import pdmp
 from pdmp.report.figures.fit import FIGURES
@@ -15,24 +19,94 @@ CASES += [
     (one_pair([1.0]), "pooled"),
     (one_pair([0, 0.0]), "projection"),
     (CONTINUOUS, "pooled"),
+    (one_pair([1.0, 2], censored=True, next_state=np.nan), "adaptive"),
+    (entering_late(random_table(1), 0.5).assign(case_weight=2), "adaptive"),
 ]
-CASES += [(one_pair([1.0, 2], censored=True, next_state=np.nan), "adaptive")]
+FIT = pdmp.estimate(random_table(2))
 
 
+def line(axes, label):
+    (found,) = [each for each in axes.lines if each.get_label() == label]
+    return found.get_xydata()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("jumps", "method"), CASES)
-def test_every_figure_draws_whatever_the_data(jumps, method):
+def test_every_figure_shows_data_or_says_why_not(jumps, method):
     fit = pdmp.estimate(jumps, method, **METHODS[method])
     for kind in FIGURES:
-        assert fit.plot(kind)._repr_png_().startswith(b"\x89PNG")
+        figure = fit.plot(kind)
+        image = matplotlib.image.imread(io.BytesIO(figure._repr_png_()))[..., :3]
+        assert 0.001 < (image < 0.9).any(axis=2).mean() < 0.7
+        assert (image[[0, -1]] == 1).all() and (image[:, [0, -1]] == 1).all(), f"{kind} is cut off"
+        axes = figure.axes[0]
+        if len(jumps) > 2 and not (jumps is CONTINUOUS and kind in ("nelson_aalen", "transitions")):
+            assert (
+                axes.images or max(np.isfinite(each.get_ydata()).sum() for each in axes.lines) > 2
+            )
+        elif axes.axison:
+            assert axes.get_title()
+        else:
+            assert axes.texts[0].get_text().startswith("No ")
 
 
-def test_the_rates_figure_shows_the_table():
-    fit = pdmp.estimate(random_table(2))
-    (axes,) = fit.plot().axes
-    np.testing.assert_allclose(axes.lines[0].get_xydata(), fit.rates[["state", "rate"]])
+def test_the_figures_show_the_tables():
+    np.testing.assert_allclose(
+        FIT.plot().axes[0].lines[0].get_xydata(), FIT.rates[["state", "rate"]]
+    )
+    (axes,) = FIT.plot("curves", states=1).axes
+    np.testing.assert_allclose(
+        line(axes, "Estimate"), FIT.curves.query("state == 1")[["time", "rate"]]
+    )
+    counts = FIT.exposure.query("state == 1")
+    crude = line(axes, "Jumps over time spent")[:, 1]
+    np.testing.assert_allclose(crude, counts["events"] / counts["time_at_risk"])
+    steps = FIT.nelson_aalen.query("state == 2 and next_state == 0")[["time", "cumulative_hazard"]]
+    np.testing.assert_allclose(line(FIT.plot("nelson_aalen").axes[2], "To 0")[1:], steps)
+    matrix = FIT.transitions.dropna().pivot(
+        index="state", columns="next_state", values="probability"
+    )
+    np.testing.assert_allclose(FIT.plot("transitions").axes[0].images[0].get_array(), matrix)
+    shown = FIT.plot("transitions", states=[2]).axes[0].images[0].get_array()
+    np.testing.assert_allclose(shown, matrix[2:])
+
+
+def test_residuals_of_a_good_fit_follow_the_diagonal():
+    points = line(pdmp.estimate(exponential(20_000)).plot("residuals").axes[0], "State 0")
+    np.testing.assert_allclose(*points[points[:, 0] < 2].T, atol=0.03)
+
+
+@pytest.mark.parametrize("kind", FIGURES)
+def test_the_users_axes_are_drawn_on_and_nothing_else(kind):
+    figure = Figure()
+    mine, other = figure.subplots(1, 2)
+    assert FIT.plot(kind, ax=mine) is figure
+    assert mine.has_data() and not other.has_data()
+    assert not figure.legends and not figure.get_suptitle()
+
+
+def test_states_are_overlaid_on_one_axes_or_spread_over_several():
+    one, *several = Figure().subplots(1, 3)
+    FIT.plot("curves", states=[2, 0], ax=one)
+    assert [each.get_text() for each in one.get_legend().get_texts()] == ["State 2", "State 0"]
+    FIT.plot("curves", states=[2, 0], ax=several)
+    assert [axes.get_title()[:7] for axes in several] == ["State 2", "State 0"]
+    for options, cause in [
+        ({"ax": several}, "one axes or 3"),
+        ({"states": 7}, "no state 7"),
+        ({"ax": 1}, "axes"),
+    ]:
+        with pytest.raises(pdmp.InputError, match=cause):
+            FIT.plot("curves", **options)
+
+
+def test_panels_keep_their_own_cells_when_a_quantized_table_is_filtered():
+    jumps = pdmp.read_jumps(CONTINUOUS.assign(next_state=1.0), cuts=[0.5])
+    fit = pdmp.estimate(pdmp.read_jumps(jumps[jumps["state"] > 0.5]))
+    assert fit.plot("curves").axes[0].get_title() == "0.5 to 1 (n = 200)"
 
 
 @pytest.mark.parametrize(("power", "scale"), [(1, "linear"), (5, "log")])
 def test_time_is_logarithmic_where_durations_span_decades(power, scale):
     fit = pdmp.estimate(exponential(3000) ** power)
-    assert fit.plot("curves").axes[0].get_xscale() == scale
+    assert {fit.plot(kind).axes[0].get_xscale() for kind in ("curves", "nelson_aalen")} == {scale}

@@ -5,7 +5,7 @@ import pytest
 from samples import ROOT
 
 import pdmp
-from pdmp.estimators.methods import METHODS
+from pdmp.estimators.methods import all_options
 from pdmp.reading.options import Options
 from pdmp.study.config import load_config, variants
 from pdmp.study.schema import schema
@@ -55,6 +55,9 @@ def test_overrides_arrive_as_text(load):
     ("old", "new", "cause"),
     [
         ("replicates", "replicate", "line 7, at studies.s.replicate: .*Did you mean 'replicates'"),
+        ("studies:", "samples: 3\nstudies:", "line 3.*rules of your own go under user"),
+        ("studies:", "output_folder: .\nstudies:", "a folder of its own"),
+        ("studies:", "estimators:\n  e: {method: projection, basis: 3}\nstudies:", "line 4.*text"),
         ("studies", "Studies", "line 3.*Did you mean 'studies'"),
         ("rate: 5", "rat: 5", "Did you mean 'rate'"),
         ("20000", "2.5", "line 6.*expected a whole number or a list"),
@@ -89,9 +92,7 @@ def test_a_sweep_is_a_product():
 def test_the_schema_covers_the_library_and_the_docs_cover_the_schema():
     parts = schema()["$defs"]
     assert {field.name for field in fields(Options)} <= set(parts["dataset"]["properties"])
-    assert {name for names in METHODS.values() for name in names} <= set(
-        parts["estimator"]["else"]["properties"]
-    )
+    assert set(all_options()) <= set(parts["estimator"]["else"]["properties"])
     entries = [
         schema(),
         parts["study"],

@@ -16,13 +16,12 @@ def test_batches_cover_the_replicates_and_more_leave_them_alone(seed):
     assert fewer[:-1] == more[: len(fewer) - 1]
 
 
-def test_requests_follow_the_batch_and_grow_on_a_retry():
-    assert batches.memory_mb(10**4, 1) < batches.memory_mb(10**7, 1) < batches.memory_mb(10**7, 2)
-    assert (
-        batches.minutes(10**5, 10, 1)
-        < batches.minutes(10**5, 1000, 1)
-        < batches.minutes(10**5, 1000, 2)
-    )
+def test_requests_follow_the_rows_the_replicates_and_the_states():
+    small = batches.Size(10**4, 10, 10)
+    assert small.is_small
+    for larger in small._replace(rows=10**7), small._replace(states=3000):
+        assert larger.memory_mb > 2 * small.memory_mb and not larger.is_small
+    assert small._replace(replicates=1000).minutes > 2 * small.minutes
 
 
 def test_streamed_means_match_numpy_as_keys_arrive():

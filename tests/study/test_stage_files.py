@@ -4,8 +4,10 @@ import pytest
 from samples import REFERENCE
 
 import pdmp
+from pdmp.reading.jumps import read_sojourns
 from pdmp.study import stagefile
-from pdmp.study.stagefile import StageFile, save_stage, write_stage
+from pdmp.study.jumpfile import load_sojourns, sojourn_table
+from pdmp.study.stagefile import StageFile, describe_states, write_stage
 
 ABOUT = {"states": ["a", "b"], "exit_times": [None, 2.0], "settings": {"seed": 1}}
 TABLE = {
@@ -15,11 +17,50 @@ TABLE = {
 }
 
 
+def save_stage(path, kind, about, table):
+    with write_stage(path, kind, about) as append:
+        append(0, table)
+
+
+def test_replicates_that_failed_keep_their_places(tmp_path):
+    with write_stage(tmp_path / "f", "test", ABOUT) as append:
+        for replicate in range(5):
+            append(replicate, TABLE if replicate % 2 else {})
+    assert [len(table["flag"]) for _, table in StageFile(tmp_path / "f").tables()] == [
+        0,
+        3,
+        0,
+        3,
+        0,
+    ]
+
+
+def test_entries_weights_and_covariates_come_back_whole(tmp_path):
+    covariates = {
+        "replicate": ["r1", None],
+        "id": [2**40, 3],
+        "dose": pd.array([1, None], "Int64"),
+        "arm": pd.Categorical(["x", "y"]),
+        "day": pd.to_datetime(["2024-01-01", "2024-01-02"]),
+        "flag": [True, False],
+    }
+    table = pd.DataFrame({"state": "a", "duration": [1.0, 2], "n": [2**33, 1], **covariates})
+    options = {"weight": "n", "entry": 0.5, "covariates": list(covariates), "time_unit": "days"}
+    sojourns = read_sojourns(table, options)
+    about = describe_states(sojourns.states, sojourns.exit_times) | {"origin": sojourns.origin()}
+    save_stage(tmp_path / "f", "jumps", about, sojourn_table(sojourns))
+    ((_, again),) = load_sojourns(StageFile(tmp_path / "f"))
+    expected = sojourns.to_frame().astype({"dose": float, "arm": object})
+    for found in again.to_frame(), pdmp.read_stage(tmp_path / "f"):
+        pd.testing.assert_frame_equal(found[list(expected)], expected)
+    assert pdmp.estimate(pdmp.read_stage(tmp_path / "f")[1:]).time_unit == "days"
+
+
 def test_round_trip_with_an_empty_replicate(tmp_path):
     with write_stage(tmp_path / "f", "test", ABOUT) as append:
         append(3, {name: column[:0] for name, column in TABLE.items()})
         append(4, TABLE)
-    (_, empty), (replicate, table) = StageFile(tmp_path / "f", "test").tables()
+    (_, empty), (replicate, table) = StageFile(tmp_path / "f").tables()
     assert (replicate, len(empty["flag"])) == (4, 0)
     np.testing.assert_equal(table, TABLE)
     assert pdmp.read_stage(tmp_path / "f")["state"].tolist() == ["a", "b", "b"]
@@ -36,17 +77,14 @@ def test_damage_is_never_read_as_data(tmp_path):
             pdmp.read_stage(tmp_path / "f")
 
 
-def test_unknown_formats_and_stale_settings_are_refused(tmp_path, monkeypatch):
+def test_unknown_formats_are_refused(tmp_path, monkeypatch):
     pd.DataFrame(TABLE).to_parquet(tmp_path / "foreign")
-    save_stage(tmp_path / "now", "test", ABOUT, TABLE)
     with monkeypatch.context() as later:
         later.setattr(stagefile, "FORMAT_VERSION", 99)
         save_stage(tmp_path / "later", "test", ABOUT, TABLE)
     for name, version in [("foreign", "none"), ("later", 99)]:
         with pytest.raises(pdmp.InputError, match=f"{name} has stage format {version}.*Upgrade"):
             pdmp.read_stage(tmp_path / name)
-    with pytest.raises(pdmp.InputError, match=r"other settings \(seed\)"):
-        StageFile(tmp_path / "now").require({"seed": 2})
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

@@ -7,12 +7,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from samples import ROOT
+from samples import METHODS, ROOT
 from study_folder import TABLES, StudyFolder
 
 import pdmp
 from pdmp.cli.main import main
+from pdmp.study.digests import code_files
 
+pytestmark = pytest.mark.workflow
 CHAIN = [
     "simulate_jumps",
     "count_processes",
@@ -78,11 +80,19 @@ def test_cores_batches_neighbours_and_dropped_files_change_nothing(finished, tmp
     ]
     assert not other.pending(*TABLES)
 
+    # A second estimator needs the jumps again, but not the first one's work.
+    other.config["studies"]["small"]["estimators"] = ["paper", "kernel"]
+    assert redone(other) == [0, 0, 0, 1, 0]
+    other.config["studies"]["small"]["level"] = 0.5
+    other.run(*TABLES)
+    assert other.tables()[0].startswith(finished.tables()[0])
+    assert other.tables()[1] != finished.tables()[1]
+    assert not other.pending(*TABLES)
+
 
 @pytest.mark.parametrize(
     ("section", "change", "expected"),
     [
-        ("studies", {}, [0, 0, 0, 0, 0]),
         ("studies", {"level": 0.01}, [0, 0, 0, 0, 2]),
         ("studies", {"replicates": 7}, [2, 2, 2, 2, 2]),
         ("studies", {"replicates": 6}, [1, 1, 1, 1, 1]),
@@ -95,6 +105,21 @@ def test_a_change_of_settings(folder, section, change, expected):
     assert redone(folder) == expected
 
 
+def test_moving_the_folder_losing_its_records_and_reordering_keys_redo_nothing(folder):
+    for section in ("models", "estimators", "studies"):
+        entries = folder.config[section].items()
+        folder.config[section] = {name: dict(reversed(entry.items())) for name, entry in entries}
+    assert not folder.pending(*TABLES)
+    shutil.rmtree(folder.path / ".snakemake")
+    assert not folder.pending(*TABLES)
+
+
+def test_an_edit_to_a_smoother_reaches_the_methods_that_use_it():
+    smoother, estimators = ROOT / "pdmp/numerics/local_linear.py", ROOT / "pdmp/estimators"
+    using = [name for name in METHODS if smoother in code_files([estimators / f"{name}.py"])]
+    assert using == ["kernel", "ratio", "quotient"]
+
+
 def test_fewer_replicates_reach_the_tables(folder):
     folder.config["studies"]["small"]["replicates"] = 3
     folder.run(*TABLES)
@@ -104,11 +129,11 @@ def test_fewer_replicates_reach_the_tables(folder):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("plots/style.py", [0, 0, 0, 0, 0]),
+        ("report/figures/style.py", [0, 0, 0, 0, 0]),
         ("estimators/adaptive.py", [0, 0, 0, 0, 0]),
-        ("estimators/chi_squared.py", [0, 0, 0, 0, 2]),
+        ("inference/chi_squared.py", [0, 0, 0, 0, 2]),
         ("../scripts/test_coefficients.py", [0, 0, 0, 0, 2]),
-        ("bases.py", [0, 0, 0, 2, 2]),
+        ("numerics/bases.py", [0, 0, 0, 2, 2]),
         ("counting/nelson_aalen.py", [0, 0, 2, 2, 2]),
         ("counting/processes.py", [0, 2, 2, 2, 2]),
         ("models/hazard.py", [2, 2, 2, 2, 2]),
@@ -133,24 +158,38 @@ def test_an_edit_to_a_model_file_even_with_an_old_date(tmp_path):
         assert "simulate_jumps" in folder.run(target)
 
 
-def test_results_that_lost_their_record_are_not_mixed_with_new_ones(folder):
-    shutil.rmtree(folder.path / ".snakemake")
-    shutil.rmtree(folder.path / "results/small/stages/linear/n1000/summaries")
-    shutil.rmtree(folder.path / "results/small/stages/linear/n1000/batch1")
-    (folder.path / TABLES[0]).unlink()
-    folder.config["seed"] = 2
-    assert "made with other settings (seed)" in folder.run(TABLES[0], succeeds=False)
+def test_a_job_refuses_a_model_file_that_is_not_the_planned_one(tmp_path):
+    folder, file = StudyFolder(tmp_path), tmp_path / "mine.py"
+    folder.config["models"]["linear"] = {"file": file.name}
+    # It edits itself once the first batch is there.
+    code = """
+import pathlib, pdmp
+if list(pathlib.Path("results").glob("**/jumps.parquet")) and pathlib.Path("edit").exists():
+    pathlib.Path(__file__).write_text("import pdmp; model = pdmp.models.tcp(50, 3)")
+model = pdmp.models.tcp("20*x", 3)
+"""
+    file.write_text(code)
+    (tmp_path / "edit").touch()
+    output = folder.run(TABLES[0], cores=1, succeeds=False)
+    assert "mine.py has changed since this run began" in output
+    assert len(list(tmp_path.glob("results/**/jumps.parquet"))) == 1
 
 
-def test_a_truncated_stage_file_is_named_and_its_mend_works(folder, finished):
+def test_a_truncated_stage_file_is_made_again(folder, finished):
+    os.truncate(folder.path / "results/small/stages/linear/n1000/batch0/counting.parquet", 500)
+    assert "count_processes" in folder.run(*TABLES)
+    assert folder.tables() == finished.tables()
+
+
+def test_damage_inside_a_stage_file_is_named(folder):
     damaged = "results/small/stages/linear/n1000/batch0/counting.parquet"
-    os.truncate(folder.path / damaged, 500)
+    with (folder.path / damaged).open("r+b") as file:
+        file.seek(3000)
+        file.write(bytes(8))
+    folder.config["studies"]["small"]["level"] = 0.1
     output = folder.run(*TABLES, succeeds=False)
     assert f"{damaged} is truncated or damaged. Delete it" in output
     assert "Traceback" not in output
-    (folder.path / damaged).unlink()
-    folder.run(*TABLES)
-    assert folder.tables() == finished.tables()
 
 
 def test_a_bad_config_stops_before_any_job(tmp_path):

@@ -1,6 +1,7 @@
 """The default config and every example, at small size, through to the reports."""
 
 import re
+from functools import reduce
 
 import pandas as pd
 import pytest
@@ -9,11 +10,11 @@ from samples import REFERENCE, ROOT
 from study_folder import StudyFolder
 
 import pdmp
+from pdmp.study.config import merge
+from pdmp.study.digests import file_digest
 
-CONFIGS = [
-    "config.yaml",
-    *sorted(f"examples/{file.name}" for file in (ROOT / "examples").glob("*.yaml")),
-]
+EXAMPLES = sorted(f"examples/{file.name}" for file in (ROOT / "examples").glob("*.yaml"))
+pytestmark = pytest.mark.workflow
 
 
 def shrunk(name):
@@ -27,15 +28,12 @@ def shrunk(name):
     return config
 
 
-@pytest.mark.parametrize("name", CONFIGS)
-def test_runs_to_a_self_contained_report(tmp_path, name):
-    folder = StudyFolder(tmp_path, shrunk(name))
-    folder.run()
+def assert_reported(folder):
     names = [*folder.config["studies"], *folder.config.get("datasets", {})]
-    assert {path.name for path in (tmp_path / "results").iterdir()} == {*names, "README.md"}
+    assert {path.name for path in (folder.path / "results").iterdir()} == {*names, "README.md"}
     for each in names:
-        page = (tmp_path / "results" / each / "report.html").read_text()
-        figures = list(tmp_path.glob(f"results/{each}/figures/**/*.pdf"))
+        page = (folder.path / "results" / each / "report.html").read_text()
+        figures = list(folder.path.glob(f"results/{each}/figures/**/*.pdf"))
         # These two are alike for all estimators of a data set, and are shown once.
         shown = {
             file.stem if file.stem in ("nelson_aalen", "transitions") else file for file in figures
@@ -44,45 +42,75 @@ def test_runs_to_a_self_contained_report(tmp_path, name):
         assert all(
             link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
         )
-    summary = pd.read_csv(tmp_path / "results" / names[0] / "summary.csv")
-    assert summary["rmse"].between(0, 15).all()
-    assert (summary["replicates"] == 3).all()
+    for each in folder.config["studies"]:
+        summary = pd.read_csv(folder.path / "results" / each / "summary.csv")
+        assert (summary[["replicates", "failed"]] == [3, 0]).all(axis=None)
+        # Each estimator's errors are of the size that it claims.
+        for _, part in summary.groupby(["model", "estimator"]):
+            assert 0.25 < (part["rmse"] / part["std_error"]).median() < 3
     assert not folder.pending()
-    if name == "config.yaml":
-        assert "Congratulations" in folder.run("--lint")
-        folder.run("--report", "report.html")
-        assert "forced by the boundary" in (tmp_path / "report.html").read_text()
+
+
+def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
+    folder = StudyFolder(tmp_path, shrunk("config.yaml"))
+    output = folder.run()
+    assert_reported(folder)
+    assert len(output.splitlines()) <= 120
+    assert "pdmp reads mine.yaml" in output and re.search(r"about \d+ s left", output)
+    closing = output.partition("\nReport: results/paper/report.html\n")[2]
+    assert all(
+        words in closing for words in ("RMSE", "old_faithful/report.html", "Warning: Durations")
+    )
+    (log,) = tmp_path.glob(".snakemake/log/*.log")
+    assert "rule simulate_jumps:" in log.read_text()
+    assert "Congratulations" in folder.run("--lint")
+    folder.run("--report", "report.html")
+    assert "forced by the boundary" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("names", [EXAMPLES[::2], EXAMPLES[1::2]], ids=["some", "the others"])
+def test_the_examples_run_to_self_contained_reports(tmp_path, names):
+    folder = StudyFolder(tmp_path, reduce(merge, map(shrunk, names)))
+    folder.run()
+    assert len(folder.config["studies"]) == len(names)
+    assert_reported(folder)
 
 
 def test_a_data_set_gives_the_librarys_tables(tmp_path):
     jumps = pd.read_csv(REFERENCE / "sample.csv").drop(columns=["next_state", "exit_time"])
+    jumps = jumps.assign(n=1 + jumps.index % 3, arm=["x", "y"] * 600, age=jumps["duration"] / 2)
     jumps.rename(columns={"state": "Größe"}).to_csv(
         tmp_path / "my <data>.csv", sep=";", decimal=",", index=False
     )
     reading = {"state": "Größe", "exit_time": "1 - x", "cuts": [0.1, 0.3, 0.6]}
+    reading |= {"weight": "n", "covariates": ["arm"]}
     methods = {"projection": {}, "pooled": {"flow": "x + t"}, "kernel": {}}
     dataset = {"file": "my <data>.csv", "flow": "x + t", "estimators": list(methods), **reading}
-    folder = StudyFolder(tmp_path, {"datasets": {"mine": dataset}})
-    folder.run()
+    late = dataset | {"entry": "age", "estimators": "adaptive"}
+    folder = StudyFolder(tmp_path, {"datasets": {"mine": dataset, "late": late}})
+    folder.run("results/mine/report.html", "results/late/rates.csv", "results/late/transitions.csv")
+    fit = pdmp.estimate(pdmp.read_jumps(tmp_path / late["file"], **reading, entry="age"))
+    for name in ("rates", "transitions"):
+        found = pd.read_csv(tmp_path / "results" / "late" / f"{name}.csv")
+        pd.testing.assert_frame_equal(found[list(fit.table(name))], fit.table(name))
     results = tmp_path / "results" / "mine"
     for method, options in methods.items():
         fit = pdmp.estimate(
             pdmp.read_jumps(tmp_path / "my <data>.csv", **reading), method, **options
         )
-        for name in ("rates", "curves", "coefficients", "profile", "densities", "residual_check"):
-            if (expected := getattr(fit, name)) is not None:
-                found = (
-                    pd.read_csv(results / f"{name}.csv")
-                    .query("estimator == @method")
-                    .reset_index(drop=True)
-                )
-                pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
-    assert "my &lt;data&gt;.csv" in (results / "report.html").read_text()
+        for name in set(fit.tables) - {"transitions", "nelson_aalen", "grid"}:
+            found = pd.read_csv(results / f"{name}.csv").query("estimator == @method")
+            expected = fit.table(name)
+            found = found[expected.columns].reset_index(drop=True)
+            pd.testing.assert_frame_equal(found, expected, check_dtype=False, obj=name)
+    page = (results / "report.html").read_text()
+    assert f"{file_digest(tmp_path / dataset['file'])}  my &lt;data&gt;.csv" in page
+    assert pdmp.read_stage(results / "stages/observed/jumps.parquet")["arm"].equals(jumps["arm"])
 
     earlier = (results / "rates.csv").read_text()
     with (tmp_path / "my <data>.csv").open("a") as file:
-        file.write("0,25;-1\n")
-    output = folder.run(succeeds=False)
+        file.write("0,25;-1;1;x;0\n")
+    output = folder.run("results/mine/report.html", succeeds=False)
     assert "my <data>.csv, line 1202, column 'duration'" in output
     assert "Traceback" not in output
     assert (results / "rates.csv").read_text() == earlier

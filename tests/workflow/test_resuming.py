@@ -9,6 +9,7 @@ import time
 import pytest
 from study_folder import SMALL, TABLES, StudyFolder
 
+pytestmark = pytest.mark.workflow
 CONFIG = SMALL | {
     "studies": {
         "small": SMALL["studies"]["small"] | {"jumps": 200_000, "replicates": 12, "batch_size": 6}
@@ -29,10 +30,10 @@ def heed_signals():
         signal.signal(number, signal.SIG_DFL)
 
 
-def start_until(folder, pattern):
+def start_until(folder, pattern, *flags):
     """A run on one core, caught when a file that matches the pattern appears."""
     run = subprocess.Popen(
-        folder.command(*TABLES, cores=1),
+        folder.command(*TABLES, *flags, cores=1),
         cwd=folder.path,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -68,13 +69,18 @@ def test_every_kind_of_interruption_in_turn(tmp_path, unbroken):
 
 def test_a_second_run_is_refused_and_harms_nothing(tmp_path, unbroken):
     folder = StudyFolder(tmp_path, CONFIG)
-    first = start_until(folder, "results/**/counting.parquet")
+    with (tmp_path / "Snakefile").open("a") as snakefile:
+        snakefile.write("onstart:\n    print('mine')\n")
+    first = start_until(folder, "results/**/counting.parquet", "--no-hooks")
     os.kill(first.pid, signal.SIGSTOP)
     try:
-        output = folder.run(*TABLES, succeeds=False)
+        outputs = [
+            folder.run(*TABLES, *flags, succeeds=False) for flags in ([], ["--delete-all-output"])
+        ]
+        assert folder.pending(*TABLES)
     finally:
         os.kill(first.pid, signal.SIGCONT)
-    assert "Another run is at work" in output
+    assert all("Another run is at work" in output for output in outputs)
     assert first.wait(300) == 0
     assert folder.tables() == unbroken
 

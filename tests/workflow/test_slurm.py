@@ -4,12 +4,13 @@ import subprocess
 import pytest
 import slurm_cluster
 from slurm_cluster import ask, cluster, wait_for
-from study_folder import SMALL, StudyFolder
+from study_folder import FRAGILE, SMALL, StudyFolder
 
+STUDY = {"jumps": 200_000, "replicates": 60, "batch_size": 20, "estimators": ["paper", "fragile"]}
 CONFIG = SMALL | {
-    "studies": {
-        "small": SMALL["studies"]["small"] | {"jumps": 200_000, "replicates": 60, "batch_size": 20}
-    }
+    "estimators": SMALL["estimators"]
+    | {"fragile": {"file": "fragile.py", "options": {"longest": 0.5}}},
+    "studies": {"small": SMALL["studies"]["small"] | STUDY},
 }
 # A cluster with no accounting database, asked often so that the test is short.
 FLAGS = "--profile profiles/slurm --slurm-no-account --slurm-status-command squeue "
@@ -31,6 +32,8 @@ def test_a_study_survives_a_cancelled_job_and_matches_a_local_run(tmp_path):
         StudyFolder(tmp_path / "local", CONFIG),
         StudyFolder(tmp_path / "remote", CONFIG),
     )
+    for folder in local, remote:
+        (folder.path / "fragile.py").write_text(FRAGILE)
     # The local run is inside too: with the plugin installed, Snakemake always calls scontrol.
     with cluster(), (tmp_path / "log").open("w") as log:
         run = subprocess.Popen(
@@ -56,7 +59,10 @@ def test_a_study_survives_a_cancelled_job_and_matches_a_local_run(tmp_path):
     print(*jobs, sep="\n")
     assert remote.tables() == local.tables()
     assert (remote.path / "results/small/report.html").exists()
-    batches = [job.split()[:4] for job in jobs if "rule_" not in job or "rule_batch" in job]
+    failures = [(each.path / "results/small/failures.csv").read_text() for each in (local, remote)]
+    assert failures[0] == failures[1] and "ZeroDivisionError" in failures[0]
+    # Small jobs do not queue, and a failing replicate costs no submission.
+    batches = [job.split()[:4] for job in jobs]
     assert sorted(state for state, *_ in batches) == ["CANCELLED"] + ["COMPLETED"] * 3
     memory = sorted(int(re.sub(r"\D", "", asked)) for _, asked, *_ in batches)
     assert memory == [memory[0]] * 3 + [2 * memory[0]]
