@@ -10,7 +10,8 @@ from statistics import median
 
 import yaml
 
-from pdmp.study.template import TEMPLATE, lay_out_study
+from pdmp.core.installation import TEMPLATE
+from pdmp.study.template import lay_out_study
 
 
 class Targets:

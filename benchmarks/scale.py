@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import release
 from measuring import Targets, peak_memory_mb, run_paper
 
 
@@ -27,4 +28,6 @@ if __name__ == "__main__":
     targets.at_most("memory of a job: 10 times the replicates", many_memory / memory, 1.1)
     targets.at_least("time: 1 core / 2 cores", one_core / time, 1.7)
     targets.at_most("dry run: 100,000 replicates / 100", huge_dry / dry, 15)
+    gain = release.compare(rounds=1, replicates=1000)[1]
+    targets.at_least("jumps a core-second, 1,000 replicates: now / the release", gain, 1.3)
     raise SystemExit(targets.missed > 0)

@@ -1,11 +1,14 @@
 """The library and the paper's workflow against the baseline. `make bench` runs it."""
 
+import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import baseline
 import numpy as np
+import release
 from measuring import Targets, median_seconds, peak_memory_mb, run_paper, seconds
 
 import pdmp
@@ -79,15 +82,30 @@ def workflow(targets: Targets) -> None:
             file.stat().st_size for file in folder.glob("results/paper/stages/**/*.parquet")
         )
         print(f"The paper's study: {ours:.1f} s on 2 cores; the baseline would take {theirs:.0f} s")
-        targets.at_least("workflow: baseline / pdmp", theirs / ours, 15)
+        targets.at_least("workflow: baseline / pdmp", theirs / ours, 40)
         targets.at_most("memory of a job, MB", peak_memory_mb(folder), 500)
         targets.at_most(
             "bytes of stage files a jump", stored / (len(RATES) * sum(SIZES) * REPLICATES), 40
         )
 
 
+def imports() -> None:
+    """Why pdmp/numerics has its own B-splines, tails and false discovery rate."""
+
+    def load(modules: str) -> object:
+        return subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+
+    modules = ["pdmp.study.estimation", "scipy.interpolate", "scipy.stats"]
+    times = median_seconds({name: partial(load, f"{modules[0]}, {name}") for name in modules}, 5)
+    start = times.pop(modules[0])
+    added = ", ".join(f"{name} {time - start:.2f} s" for name, time in times.items())
+    print(f"A job on a cluster starts in {start:.2f} s. SciPy would add: {added}")
+
+
 if __name__ == "__main__":
     checked = Targets()
     library(checked)
+    imports()
     workflow(checked)
+    checked.at_least("default run: the release / now", release.compare(rounds=3)[0], 1.5)
     raise SystemExit(checked.missed > 0)

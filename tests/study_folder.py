@@ -1,13 +1,12 @@
 """A study folder of its own, in which tests run the real workflow."""
 
-import os
 import re
-import subprocess
 import sys
 from collections import Counter
 from copy import deepcopy
 
 import yaml
+from warm_snakemake import snakemake
 
 from pdmp.study.template import lay_out_study
 
@@ -54,18 +53,10 @@ class StudyFolder:
             str(cores),
         ]
 
-    def run(self, *arguments, cores=2, succeeds=True, **options):
-        done = subprocess.run(
-            self.command(*arguments, cores=cores),
-            cwd=self.path,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            env=os.environ | {"PYTHONPATH": str(self.path)},  # where a test has its own pdmp
-            **options,
-        )
-        assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
-        return done.stdout
+    def run(self, *arguments, cores=2, succeeds=True):
+        status, output = snakemake(self.path, *self.command(*arguments, cores=cores)[3:])
+        assert (status == 0) == succeeds, output[-6000:]
+        return output
 
     def pending(self, *targets):
         """How many jobs of each rule a run would do."""

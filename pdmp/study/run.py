@@ -174,7 +174,7 @@ class Run:
                 atexit.register(self._close, progress, Path.cwd())
 
     def _close(self, progress: Progress, folder: Path) -> None:
-        if progress.started:
+        if progress.started and not any(word.endswith("_unused") for word in sys.argv):
             os.chdir(folder)
             for line in closing_lines(self.graph):
                 print(line, file=sys.stderr)

@@ -1,7 +1,6 @@
 """Programs and study folders of the last release keep working, with the same numbers."""
 
 import json
-import subprocess
 import sys
 import tarfile
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 import program
 import pyarrow.parquet as pq
 import pytest
+from warm_snakemake import snakemake
 
 import pdmp
 
@@ -70,9 +70,8 @@ def test_its_study_folder_runs_on_to_the_same_tables(study):
     released = {file: pd.read_csv(file) for file in study.glob("results/**/*.csv")}
     jumps = study / "results/small/stages/linear/n200/batch0/jumps.parquet"
     simulated = pdmp.read_stage(jumps)
-    command = [sys.executable, "-m", "snakemake", "--cores", "2"]
-    done = subprocess.run(command, cwd=study, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-6000:]
+    status, output = snakemake(study, "--cores", "2")
+    assert status == 0, output[-6000:]
     assert len(list(study.glob("results/*/report.html"))) == 2
     pd.testing.assert_frame_equal(pdmp.read_stage(jumps), simulated, rtol=1e-12)
     assert len(released) == 18

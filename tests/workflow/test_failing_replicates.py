@@ -46,7 +46,7 @@ def test_a_failure_is_counted_told_and_reproduced(tmp_path, monkeypatch, capsys)
     folder.run()
     assert not [*results.glob("tests.csv"), *results.glob("figures/**/*paper*")]
     listed = [
-        line for line in folder.run("pdmp_list_unused").splitlines() if "results/small" in line
+        line for line in folder.run("pdmp_list_unused").splitlines() if line.startswith("results/")
     ]
     assert listed and all((tmp_path / line).is_file() for line in listed)
     folder.run("pdmp_clean_unused")

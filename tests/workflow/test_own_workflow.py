@@ -1,12 +1,12 @@
 """pdmp's rules inside a workflow of the user's own."""
 
-import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import warm_snakemake
 import yaml
 from samples import ROOT
 from study_folder import SMALL
@@ -23,11 +23,7 @@ USE = "use rule * from jumps as jumps_*\n"
 def snakemake(folder, snakefile, *flags):
     (folder / "Snakefile").write_text(snakefile)
     (folder / "mine.yaml").write_text(yaml.safe_dump(MINE))
-    command = [sys.executable, "-m", "snakemake", "--cores", "1", *flags]
-    done = subprocess.run(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    )
-    return done.returncode, done.stdout
+    return warm_snakemake.snakemake(folder, "--cores", "1", *flags)
 
 
 @pytest.mark.workflow

@@ -87,11 +87,14 @@ def test_a_second_run_is_refused_and_harms_nothing(tmp_path, unbroken):
 
 def test_writes_that_fail_for_lack_of_room(tmp_path, unbroken):
     folder = StudyFolder(tmp_path, CONFIG)
-    output = folder.run(
-        *TABLES,
-        succeeds=False,
+    failed = subprocess.run(
+        folder.command(*TABLES),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)),
     )
+    assert failed.returncode and (output := failed.stderr)
     assert "File too large: 'results/small/stages/linear/n200000/batch" in output
     assert "Traceback" not in output
     folder.run(*TABLES)

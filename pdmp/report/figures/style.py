@@ -1,7 +1,8 @@
 """The look that all figures share, and how they are saved."""
 
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec
@@ -80,10 +81,27 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
 
 
 def write_figure(figure: Figure, target: Any, form: str) -> None:
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(_STYLE), _lean_fonts():
         undated = {"CreationDate": None} if form == "pdf" else None
         figure.savefig(target, format=form, dpi=200, metadata=undated)
         figure.set_layout_engine(None)  # laid out once is enough
+
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """A PDF's glyphs are placed already, yet parsing the font's rules for that is half its cost."""
+    from fontTools import subset
+
+    class Options(subset.Options):
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options)
+            self.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+
+    usual, subset.Options = subset.Options, Options
+    try:
+        yield
+    finally:
+        subset.Options = usual
 
 
 def text(label: Any, longest: int = 40) -> str:

@@ -1,0 +1,70 @@
+"""This checkout against release 24d9c1e, side by side, with the same libraries."""
+
+import io
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from measuring import seconds
+
+from pdmp.core.installation import TEMPLATE
+
+RELEASE = "24d9c1e"
+
+
+def compare(rounds: int, **study: object) -> tuple[float, float]:
+    """The release's wall time and core-seconds over ours, for the default run.
+
+    With changes to its study, the data set is left out. The tables must be the same.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        released = Path(scratch, "release")
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=TEMPLATE, capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(released, filter="data")
+        subprocess.run([sys.executable, "-m", "compileall", "-q", released / "pdmp"], check=True)
+        runs = [
+            [
+                _run(code, Path(scratch, f"{name}{turn}"), study)
+                for name, code in [("old", released), ("new", TEMPLATE)]
+            ]
+            for turn in range(rounds)
+        ]
+        old, new = Path(scratch, "old0"), Path(scratch, "new0")
+        for file in old.glob("results/*/*.csv"):
+            theirs, ours = pd.read_csv(file), pd.read_csv(new / file.relative_to(old))
+            pd.testing.assert_frame_equal(ours[theirs.columns], theirs, rtol=1e-9, atol=1e-9)
+        assert all(
+            (new / file.relative_to(old)).exists() for file in old.glob("results/**/*.p[dn][fg]")
+        )
+    theirs, ours = np.median(runs, axis=0)
+    print(f"Seconds, and core-seconds: {RELEASE} {theirs.round(1)}, now {ours.round(1)}")
+    return tuple(theirs / ours)
+
+
+def _run(code: Path, folder: Path, study: dict[str, object]) -> tuple[float, float]:
+    def python(*arguments: str) -> None:
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        command = [sys.executable, "-m", *arguments]
+        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+
+    folder.mkdir()
+    python("pdmp", "init", ".")
+    if study:
+        config = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))
+        config["studies"]["paper"] |= study
+        (folder / "config.yaml").write_text(
+            yaml.safe_dump(config | {"datasets": {}, "keep_intermediates": False})
+        )
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    wall = seconds(lambda: python("snakemake", "--cores", "2"))
+    return wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

@@ -1,0 +1,40 @@
+"""Runs Snakemake's command in a fork of a process that has it imported, which saves a second.
+
+Nothing of pdmp is imported there, so each run loads it as it would from a shell.
+"""
+
+import atexit
+import multiprocessing
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+_CONTEXT = multiprocessing.get_context("forkserver")
+_LIBRARIES = ["snakemake.cli", "snakemake.workflow", "smart_open", "pulp", "jsonschema"]
+_CONTEXT.set_forkserver_preload([*_LIBRARIES, "numpy.random", "pyarrow.parquet"])
+
+
+def snakemake(folder, *arguments):
+    """The exit status, and all that it printed. A pdmp in the folder comes before ours."""
+    with tempfile.NamedTemporaryFile() as log:
+        process = _CONTEXT.Process(target=_main, args=(str(folder), arguments, log.name))
+        process.start()
+        process.join()
+        return process.exitcode, Path(log.name).read_text()
+
+
+def _main(folder, arguments, log):
+    from snakemake.cli import main
+
+    descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
+    for stream in (1, 2):
+        os.dup2(descriptor, stream)
+    os.chdir(folder)
+    os.environ["PYTHONPATH"] = folder
+    sys.path.insert(0, folder)
+    sys.argv = ["snakemake", *arguments]
+    try:
+        main(list(arguments))
+    finally:
+        atexit._run_exitfuncs()  # noqa: SLF001 (multiprocessing would leave without them)
