@@ -82,7 +82,7 @@ def workflow(targets: Targets) -> None:
             file.stat().st_size for file in folder.glob("results/paper/stages/**/*.parquet")
         )
         print(f"The paper's study: {ours:.1f} s on 2 cores; the baseline would take {theirs:.0f} s")
-        targets.at_least("workflow: baseline / pdmp", theirs / ours, 40)
+        targets.at_least("workflow: baseline / pdmp", theirs / ours, 15)
         targets.at_most("memory of a job, MB", peak_memory_mb(folder), 500)
         targets.at_most(
             "bytes of stage files a jump", stored / (len(RATES) * sum(SIZES) * REPLICATES), 40

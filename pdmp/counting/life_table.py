@@ -12,7 +12,10 @@ from pdmp.core.sojourns import Sojourns, cached
 def count_at_risk(leaving: Array, starts: Array) -> Array:
     """Y at each row: those of its group who leave there or later, less those who enter."""
     total = np.cumsum(leaving)
-    return np.repeat(total[starts[1:] - 1], np.diff(starts)) - total + leaving
+    at_risk = np.repeat(total[starts[1:] - 1], np.diff(starts))
+    at_risk -= total
+    at_risk += leaving
+    return at_risk
 
 
 @dataclass(frozen=True)

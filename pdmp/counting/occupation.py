@@ -51,10 +51,14 @@ class Occupation:
     def reached(self) -> tuple[Array, Array]:
         """The lowest and the highest position seen from each of those states."""
         states, first, last = self.ages
-        low = high = self.flow(states, first)
-        for share in np.linspace(0, 1, 9 if len(states) > _BLOCK else 65)[1:]:
-            position = self.flow(states, first + (last - first) * share)
-            low, high = np.minimum(low, position), np.maximum(high, position)
+        shares = np.linspace(0, 1, 9 if len(states) > _BLOCK else 65)
+        low, high = np.full(len(states), np.inf), np.full(len(states), -np.inf)
+        for block in np.array_split(
+            shares, min(len(states) * len(shares) // _BLOCK + 1, len(shares))
+        ):
+            ages = first + (last - first) * block[:, None]
+            positions = self.flow(np.tile(states, len(block)), ages.ravel()).reshape(ages.shape)
+            low, high = np.minimum(low, positions.min(0)), np.maximum(high, positions.max(0))
         return low, high
 
     @property

@@ -90,26 +90,21 @@ class Counting:
 def pair_keys(sojourns: Sojourns) -> Array:
     """One number for each pair. The two negative codes wrap round, and so sort last."""
     targets = len(sojourns.states) + 2
-    key = sojourns.state * np.int64(targets) + sojourns.next_state
+    key = sojourns.state * np.int64(targets)
+    key += sojourns.next_state
     key[sojourns.next_state < 0] += targets
     return key
 
 
 @cached
 def count_processes(sojourns: Sojourns) -> Counting:
-    key, targets = pair_keys(sojourns), len(sojourns.states) + 2
+    targets = len(sojourns.states) + 2
     plain = sojourns.weight is None and sojourns.entry is None
-    if plain and len(sojourns.states) * targets < len(key) / 20:
-        key, time, leaving = _sort_in_place(key, sojourns.duration)
-        starts = run_starts(key)
-        at_risk = count_at_risk(leaving, starts)
-    else:
-        ends = sojourns.duration, sojourns.is_event
-        table = life_table(key, *ends, sojourns.weight, sojourns.entry)
-        columns = table.group, table.time, table.leaving, table.at_risk
-        key, time, leaving, at_risk = (column[table.leaving > 0] for column in columns)
-        starts = run_starts(key)
-    pair_state, pair_next = np.divmod(key[starts[:-1]], targets)
+    few_pairs = len(sojourns.states) * targets < len(sojourns.state) / 20
+    pairs, starts, time, leaving, at_risk = (_in_place if plain and few_pairs else _by_table)(
+        sojourns
+    )
+    pair_state, pair_next = np.divmod(pairs, targets)
     pair_next[pair_next >= targets + UNKNOWN] -= targets
     events_end = np.where(pair_next == CENSORED, 0.0, sojourns.exit_times[pair_state])
     events = leaving * (time < np.repeat(events_end, np.diff(starts)))
@@ -117,11 +112,26 @@ def count_processes(sojourns: Sojourns) -> Counting:
     return Counting(sojourns.states, sojourns.exit_times, pair_state, pair_next, starts, *rows)
 
 
-def _sort_in_place(key: Array, time: Array) -> tuple[Array, Array, Array]:
-    """Distinct rows and their counts. With few pairs, much faster than finding an order."""
-    order = order_by(key)
-    key, time = key[order], time[order]
-    for first, stop in pairwise(run_starts(key).tolist()):
+def _by_table(sojourns: Sojourns) -> tuple[Array, ...]:
+    """The key and the first row of each pair; then the time, the leaving and Y of each row."""
+    ends = sojourns.duration, sojourns.is_event
+    table = life_table(pair_keys(sojourns), *ends, sojourns.weight, sojourns.entry)
+    columns = table.group, table.time, table.leaving, table.at_risk
+    key, *rows = (column[table.leaving > 0] for column in columns)
+    starts = run_starts(key)
+    return key[starts[:-1]], starts, *rows
+
+
+def _in_place(sojourns: Sojourns) -> tuple[Array, ...]:
+    """The same by sorting values, which with few pairs is much faster than finding their order."""
+    key = pair_keys(sojourns)
+    time, counts = sojourns.duration[order_by(key)], np.bincount(key)
+    pairs = np.flatnonzero(counts)
+    bounds = np.append(0, np.cumsum(counts[pairs]))
+    for first, stop in pairwise(bounds.tolist()):
         time[first:stop].sort()
-    ties = run_starts(key, time)
-    return key[ties[:-1]], time[ties[:-1]], np.diff(ties)
+    distinct = np.append(True, np.append(time[1:] != time[:-1], True))
+    distinct[bounds] = True
+    ties = np.flatnonzero(distinct)
+    starts, leaving = np.searchsorted(ties, bounds), np.diff(ties)
+    return pairs, starts, time[distinct[:-1]], leaving, count_at_risk(leaving, starts)
