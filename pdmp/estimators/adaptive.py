@@ -19,7 +19,7 @@ _BINS = 80  # on each of the two axes: several to a spline's piece, so that binn
 @dataclass(frozen=True)
 class Adaptive(Estimator):
     """Penalised splines for each state, averaged by their marginal likelihood. For Poisson counts
-    as in Eilers and Marx (1996), Statistical Science 11, 89-121."""
+    as in Eilers and Marx (1996)."""
 
     honours = ("entry", "weight")
 

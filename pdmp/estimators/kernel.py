@@ -18,8 +18,10 @@ from pdmp.numerics.local_linear import EDGES, bin_masses, choose_bandwidth, kern
 
 @dataclass(frozen=True)
 class Kernel(Estimator):
-    """A kernel smoother of Nelson–Aalen, with the conditional density. Ramlau-Hansen (1983),
-    Annals of Statistics 11, 453-466."""
+    """A kernel smoother of Nelson–Aalen, with the conditional density.
+
+    After Ramlau-Hansen (1983).
+    """
 
     honours = ("weight",)
     tables = ("densities",)

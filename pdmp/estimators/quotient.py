@@ -20,8 +20,7 @@ from pdmp.numerics.local_linear import EDGES, bin_masses, choose_bandwidth, kern
 
 @dataclass(frozen=True)
 class Quotient(FlowEstimator):
-    """For an increasing scalar flow, from the positions at the jumps. After Krell (2016),
-    ESAIM: Probability and Statistics 20, 196-216."""
+    """For an increasing scalar flow, from the positions at the jumps. After Krell (2016)."""
 
     honours = ("weight",)
 

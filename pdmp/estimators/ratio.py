@@ -23,7 +23,7 @@ _MISS = 1e-4  # how near an orbit must pass, relative to the extent of all orbit
 @dataclass(frozen=True)
 class Ratio(FlowEstimator):
     """A kernel density over the survival, from the state that best reaches each point. After
-    Azaïs and Muller-Gueudin (2016), Electronic Journal of Statistics 10, 3648-3692."""
+    Azaïs and Muller-Gueudin (2016)."""
 
     honours = ("weight",)
 

@@ -196,7 +196,7 @@ class Fit:
             (20000, 5)
 
         References:
-            Cox and Snell (1968), A general definition of residuals, J. R. Stat. Soc. B 30.
+            Cox and Snell (1968), A general definition of residuals.
         """
         frame = self._frame("residuals")
         return frame if self._index is None else frame.set_axis(self._index[frame["source_row"]])

@@ -49,7 +49,7 @@ class Model:
         <Model: 2 states, coordinates x>
 
     References:
-        Davis (1984), Piecewise-deterministic Markov processes, J. R. Stat. Soc. B 46, 353-388.
+        Davis (1984), Piecewise-deterministic Markov processes.
     """
 
     def __init__(

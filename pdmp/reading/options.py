@@ -58,7 +58,9 @@ class Options:
     quantize: int | None = _process(
         "Map continuous states onto this many cells.", "N", {"type": "integer", "minimum": 1}
     )
-    quantize_method: str = _process("How.", None, {"enum": ["lloyd", "quantiles"]}, "lloyd")
+    quantize_method: str = _process(
+        "How to choose those cells.", None, {"enum": ["lloyd", "quantiles"]}, "lloyd"
+    )
     cuts: Sequence[float] | None = _process(
         "Or cut the states at these points. A state on a cut goes to the cell above.",
         "A,B,...",
