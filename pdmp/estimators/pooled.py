@@ -51,7 +51,8 @@ class _PooledRate(Rate):
         low, high = occupation.extent
         if high - low <= 1e-9 * abs(high):  # a single position, at rest
             high = low + (abs(low) or 1.0) * 1e-6
-        self._axis, mild = stretched_axes(low, high, occupation.jump_positions, high - low)
+        # Position has no typical scale. On an all but even mild axis an exponential rate is a line.
+        self._axis, mild = stretched_axes(low, high, occupation.jump_positions, 2 * (high - low))
         edges = np.union1d(self._axis.grid(_BINS), np.linspace(low, high, _BINS + 1))
         edges = edges[
             np.append(np.diff(edges) > 1e-3 * np.diff(self._axis.grid(_BINS)).min(), True)
