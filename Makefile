@@ -37,7 +37,7 @@ test-install: .venv/installed-dev
 test-slurm:
 	$(PYTHON) tests/slurm_cluster.py
 	$(PYTHON) -m venv .venv-slurm
-	.venv-slurm/bin/pip install --quiet --constraint constraints.txt --editable ".[slurm]" pytest
+	.venv-slurm/bin/pip install --quiet --constraint constraints.txt --editable ".[slurm]" pytest hypothesis
 	.venv-slurm/bin/pytest -m slurm tests/workflow/test_slurm.py
 
 bench: .venv/installed-dev

@@ -43,6 +43,7 @@ class Run:
         self._simulating: set[Job] = set()
         self._main = self._peek("is_main_process", "--target-jobs" not in sys.argv)
         looks = self._peek("output_settings.dryrun") or any(map(_ONLY_LOOKS.fullmatch, sys.argv))
+        looks = looks and "--report-after-run" not in sys.argv
         checked, source = self._choose_config()
         self.plan, self.output = Plan(checked), checked["output_folder"]
         # A module's prefix goes before all relative paths of its rules.

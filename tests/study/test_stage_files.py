@@ -120,3 +120,17 @@ def test_files_of_format_1_open_whole():
         )
     assert len(stored) == 16
     assert all(len(table) for table in stored.values())
+
+
+def test_files_of_format_2_open_whole():
+    stored = {
+        file.stem: pdmp.read_stage(file) for file in (REFERENCE / "format2").glob("*.parquet")
+    }
+    jumps = stored["jumps"]
+    assert {"observed_from", "case_weight", "source_line", "arm", "dose"} <= set(jumps)
+    fit = pdmp.estimate(jumps)
+    columns = ["state", "next_state", "time", "events", "at_risk"]
+    pd.testing.assert_frame_equal(stored["counting"][columns], fit.nelson_aalen[columns])
+    joined = stored["residuals"].merge(jumps, on="source_line")
+    assert len(joined) == len(jumps) and joined["duration_x"].equals(joined["duration_y"])
+    assert stored["rates"]["replicate"].unique().tolist() == [0, 1, 3]  # one fit failed
