@@ -33,7 +33,10 @@ def main() -> None:
         return tell_unused(_graph(folder), delete=words[0] == "pdmp_clean_unused")
     if not words[0].isdigit():
         sys.exit(run_logged(_graph(folder), *_job(words)) or None)
-    with suppress(KeyboardInterrupt), socket.socket(fileno=int(words[0])) as listener:
+    # A twin serves the batches, which so do not wait while pandas and Matplotlib load.
+    ours, theirs = map(int, reversed(words) if os.fork() else words)
+    os.close(theirs)
+    with suppress(KeyboardInterrupt), socket.socket(fileno=ours) as listener:
         while listener in select.select([listener, sys.stdin], [], [])[0]:
             with listener.accept()[0] as client, client.makefile("rb") as stream:
                 request, *environment = os.fsdecode(stream.read(int(stream.readline()))).split("\0")

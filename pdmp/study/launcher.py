@@ -44,14 +44,16 @@ class Launcher:
         return shlex.join([python, "-SP", script, self._folder, job.stage, *words])
 
     def _start_server(self) -> None:
-        with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(f"{self._folder}/s")
-            listener.listen(1024)
+        with socket.socket(socket.AF_UNIX) as batches, socket.socket(socket.AF_UNIX) as others:
+            for name, listener in [("batches", batches), ("others", others)]:
+                listener.bind(f"{self._folder}/{name}")
+                listener.listen(1024)
             code = "from pdmp.study.forkserver import main; main()"
+            descriptors = [batches.fileno(), others.fileno()]
             server = subprocess.Popen(
-                [sys.executable, "-P", "-c", code, self._folder, str(listener.fileno())],
+                [sys.executable, "-P", "-c", code, self._folder, *map(str, descriptors)],
                 stdin=subprocess.PIPE,
-                pass_fds=[listener.fileno()],
+                pass_fds=descriptors,
                 env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
             )
         atexit.register(server.communicate)
