@@ -34,8 +34,13 @@ def main() -> None:
     if not words[0].isdigit():
         sys.exit(run_logged(_graph(folder), *_job(words)) or None)
     # A twin serves the batches, which so do not wait while pandas and Matplotlib load.
-    ours, theirs = map(int, reversed(words) if os.fork() else words)
+    twin = os.fork()
+    ours, theirs = map(int, words[1::-1] if twin else words[:2])
     os.close(theirs)
+    if twin and words[2]:
+        with suppress(Exception, KeyboardInterrupt):
+            import_module("pdmp.study.observed")
+            _draw_once()
     with suppress(KeyboardInterrupt), socket.socket(fileno=ours) as listener:
         while listener in select.select([listener, sys.stdin], [], [])[0]:
             with listener.accept()[0] as client, client.makefile("rb") as stream:

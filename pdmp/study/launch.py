@@ -13,7 +13,8 @@ def launch(folder: str, *job: str) -> str:
     with socket.socket(socket.AF_UNIX) as server:
         # The server's libraries were loaded for one thread, and its jobs print to their logs.
         suits = os.environ.get("OMP_NUM_THREADS", "1") == "1" and not job[0].endswith("_unused")
-        name = "batches" if any("/batch" in word for word in job) else "others"
+        tabular = job[0].startswith(("plot", "tabulate", "report", "compute")) or "observ" in job[0]
+        name = "others" if tabular else "batches"
         if suits and not server.connect_ex(f"{folder}/{name}"):
             environment = [f"{name}={value}" for name, value in os.environ.items()]
             request = os.fsencode("\0".join([" ".join(job), *environment]))

@@ -16,7 +16,9 @@ from pdmp.core.installation import PACKAGE
 from pdmp.study.graph import Graph
 from pdmp.study.plan import Job
 
-_ONE_THREAD = ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")}
+# Or glibc hands back each replicate's arrays, and the next one faults them in again.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 class Launcher:
@@ -28,12 +30,12 @@ class Launcher:
 
     def prepare(self, serve: bool) -> None:
         """Before a run. Jobs get the plan as it is now."""
-        for job in self._graph.jobs() if serve else []:
-            self._graph.recipe(job)
-        Path(self._folder, "graph").write_bytes(pickle.dumps(self._graph))
         if serve and not self._own_environments:
             with suppress(OSError):  # such as too long a path for a socket; jobs then start singly
                 self._start_server()
+        for job in self._graph.jobs() if serve else []:
+            self._graph.recipe(job)
+        Path(self._folder, "graph").write_bytes(pickle.dumps(self._graph))
 
     def command(self, job: Job, simulates_again: bool) -> str:
         python = "python" if self._own_environments else sys.executable
@@ -43,6 +45,13 @@ class Launcher:
         script = str(PACKAGE / "study" / "launch.py")
         return shlex.join([python, "-SP", script, self._folder, job.stage, *words])
 
+    def _will_draw(self) -> bool:
+        """A guess, so that Matplotlib can load while Snakemake plans and other cores are idle."""
+        graph = self._graph
+        names = [*graph.plan.studies, *graph.plan.datasets]
+        missing = any(not Path(graph.root, name, "report.html").exists() for name in names)
+        return missing and not any(word.endswith((".csv", ".parquet")) for word in sys.argv)
+
     def _start_server(self) -> None:
         with socket.socket(socket.AF_UNIX) as batches, socket.socket(socket.AF_UNIX) as others:
             for name, listener in [("batches", batches), ("others", others)]:
@@ -50,10 +59,11 @@ class Launcher:
                 listener.listen(1024)
             code = "from pdmp.study.forkserver import main; main()"
             descriptors = [batches.fileno(), others.fileno()]
+            words = [self._folder, *map(str, descriptors), "draws" if self._will_draw() else ""]
             server = subprocess.Popen(
-                [sys.executable, "-P", "-c", code, self._folder, *map(str, descriptors)],
+                [sys.executable, "-P", "-c", code, *words],
                 stdin=subprocess.PIPE,
                 pass_fds=descriptors,
-                env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
+                env=_KEEP_MEMORY | os.environ | _ONE_THREAD,
             )
         atexit.register(server.communicate)

@@ -5,7 +5,8 @@ import pytest
 import pdmp
 from pdmp.reading.jumps import read_sojourns
 
-TABLE = "state;duration;weight;entry;n;arm;id\na;2;70,5;0,5;3;x;007\na;1;NA;0;0;;008\nb;4;81;4;1;y;009\n"
+TABLE = "state;duration;weight;entry;n;arm;id\n"
+TABLE += "a;2;70,5;0,5;3;x;007\na;1;NA;0;0;;008\nb;4;81;4;1;y;009\n"
 
 
 def test_no_column_is_taken_up_by_its_name_alone(read):

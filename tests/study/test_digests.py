@@ -7,7 +7,8 @@ from pdmp.study.digests import settings_digest, users_modules
 
 def test_imports_are_found_however_they_are_written(tmp_path, monkeypatch):
     files = {
-        "model.py": "import a, numpy\nfrom b import (\n x,\n)\ndef f():\n try: import p.q\n finally: 0",
+        "model.py": "import a, numpy\nfrom b import (\n x,\n)\n"
+        "def f():\n try: import p.q\n finally: 0",
         "a.py": "import far",
         "b.py": "import model",
         "p/__init__.py": "",

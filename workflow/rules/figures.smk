@@ -9,6 +9,7 @@ rule plot_model:
         **stage_outputs("plot_model"),
     log:
         stage_log("plot_model"),
+    priority: -2  # waits for no batch, so it can fill the cores that fall idle at the end
     localrule: PDMP.is_small("plot_model")
     conda:
         ENVIRONMENT
@@ -28,6 +29,7 @@ rule plot_estimates:
         **stage_outputs("plot_estimates"),
     log:
         stage_log("plot_estimates"),
+    priority: 5
     localrule: PDMP.is_small("plot_estimates")
     conda:
         ENVIRONMENT
@@ -47,6 +49,7 @@ rule plot_tests:
         **stage_outputs("plot_tests"),
     log:
         stage_log("plot_tests"),
+    priority: 5
     localrule: PDMP.is_small("plot_tests")
     conda:
         ENVIRONMENT
@@ -123,6 +126,7 @@ rule plot_dataset:
         **stage_outputs("plot_dataset"),
     log:
         stage_log("plot_dataset"),
+    priority: -1
     localrule: PDMP.is_small("plot_dataset")
     conda:
         ENVIRONMENT

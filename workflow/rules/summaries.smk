@@ -9,6 +9,7 @@ rule summarise_rates:
         **stage_outputs("summarise_rates"),
     log:
         stage_log("summarise_rates"),
+    priority: 5
     localrule: PDMP.is_small("summarise_rates")
     conda:
         ENVIRONMENT
@@ -28,6 +29,7 @@ rule summarise_tests:
         **stage_outputs("summarise_tests"),
     log:
         stage_log("summarise_tests"),
+    priority: 5
     localrule: PDMP.is_small("summarise_tests")
     conda:
         ENVIRONMENT
