@@ -71,7 +71,7 @@ def test_gallery_simulations_agree_with_the_theory(example):
             lasting = survival[row.state, row.next_state]
             expected = len(own) * row.probability * -np.diff(lasting, append=0)
             seen = np.histogram(pair, np.append(edges[: len(lasting)], np.inf))[0]
-            statistic += ((seen - expected) ** 2 / expected)[expected > 5].sum()
+            statistic += ((seen - expected)[expected > 5] ** 2 / expected[expected > 5]).sum()
             cells += (expected > 5).sum()
         assert cells > 25
         assert stats.chi2.sf(statistic, cells - len(model.states)) > 1e-3

@@ -68,7 +68,7 @@ def test_the_figures_show_the_tables():
     )
     np.testing.assert_allclose(FIT.plot("transitions").axes[0].images[0].get_array(), matrix)
     shown = FIT.plot("transitions", states=[2]).axes[0].images[0].get_array()
-    np.testing.assert_allclose(shown, matrix[2:])
+    np.testing.assert_allclose(shown, matrix.iloc[2:])
 
 
 def test_residuals_of_a_good_fit_follow_the_diagonal():
