@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pdmp import models
-    from pdmp.core.errors import InputError
+    from pdmp.core.errors import DataWarning, InputError
     from pdmp.core.installation import SNAKEFILE
     from pdmp.inference.estimate import estimate
     from pdmp.inference.fit import Fit
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "SNAKEFILE",
+    "DataWarning",
     "Fit",
     "InputError",
     "Model",
@@ -44,6 +45,7 @@ __all__ = [
 # Loaded on first use: most workflow jobs need neither pandas nor SciPy, which take a second.
 _HOMES = {
     "SNAKEFILE": "pdmp.core.installation",
+    "DataWarning": "pdmp.core.errors",
     "Fit": "pdmp.inference.fit",
     "InputError": "pdmp.core.errors",
     "Model": "pdmp.models.model",

@@ -6,4 +6,4 @@ from pdmp.study.jumpfile import load_sojourns
 jumps = task.open("jumps")
 with task.write("counting", task.header(jumps.about)) as append:
     for replicate, sojourns in load_sojourns(jumps):
-        append(replicate, count_processes(sojourns).to_table())
+        append(replicate, count_processes(sojourns.whole).to_table())

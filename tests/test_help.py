@@ -39,7 +39,11 @@ def test_the_examples_run(name, names, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_arguments_results_and_errors_are_told(name):
     thing = PUBLIC[name]
-    if isinstance(thing, property | cached_property) or name in ("Fit", "InputError"):
+    if isinstance(thing, property | cached_property) or name in (
+        "Fit",
+        "InputError",
+        "DataWarning",
+    ):
         return
     text = inspect.getdoc(thing)
     for argument in inspect.signature(thing).parameters.keys() - {"self"}:

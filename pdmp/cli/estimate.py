@@ -1,12 +1,14 @@
-"""Estimate jump rates, with intervals, from a CSV, TSV, xlsx or Parquet file.
+"""Estimate jump rates, with intervals, from a CSV, TSV, xlsx, Parquet or QuB file.
 
-The file has a row for each sojourn (state, duration, and next_state if known), or a row for each
-event (state and time). Notes on the data go to standard error with --format csv.
+The file has a row for each sojourn (state, duration, and next_state if known), for each event
+(state and time), or for each interval (--start and --stop). Notes on the data go to standard
+error with --format csv.
 
 examples:
   pdmp estimate jumps.csv --out results
   pdmp estimate visits.csv --state from --next-state to --duration years --same-state-censored
   pdmp estimate quakes.csv --time stamp --state magnitude --cuts 3,4 --time-unit hours
+  pdmp estimate trial.csv --trajectory id --start tstart --stop tstop --event status
   pdmp estimate dwells.csv --weight count --entry 0.02
   pdmp estimate cells.csv --method pooled --flow 'x*exp(0.02*t)'
 """
@@ -30,8 +32,10 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE [options]"
-    parser.add_argument("file", metavar="FILE", help="the observations")
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    parser.add_argument(
+        "file", metavar="FILE", nargs="+", help="the observations; of several, each is a trajectory"
+    )
 
     add = parser.add_argument_group("output").add_argument
     add(
@@ -92,20 +96,22 @@ def run(options: argparse.Namespace) -> None:
         notes = fit.notes
     if options.out is not None:
         settings = {name: given[name] for name in ("file", "method", "confidence", "level")}
-        _save(fit, options.out, Path(options.file), settings | reading | tuning)
+        _save(fit, options.out, list(map(Path, options.file)), settings | reading | tuning)
     _print(fit, notes, options.format)
 
 
-def _save(fit: "Fit", folder: Path, source: Path, settings: dict[str, Any]) -> None:
+def _save(fit: "Fit", folder: Path, sources: list[Path], settings: dict[str, Any]) -> None:
     from pdmp.report.folder import TABLES, save_fit
     from pdmp.report.page import Provenance
     from pdmp.study.digests import file_digest
 
-    if source.resolve() in [folder.resolve() / f"{table}.csv" for table in TABLES]:
-        raise InputError(f"--out {folder} would overwrite {source}. Choose another folder.")
-    checksums = {str(source): file_digest(source)} if source.is_file() else {}
+    for source in sources:
+        if source.resolve() in [folder.resolve() / f"{table}.csv" for table in TABLES]:
+            raise InputError(f"--out {folder} would overwrite {source}. Choose another folder.")
+    checksums = {str(source): file_digest(source) for source in sources if source.is_file()}
+    name = sources[0].name if len(sources) == 1 else f"{len(sources):,} files"
     with working_on("Writing tables and figures"):
-        left = save_fit(fit, folder, source.name, Provenance(settings, checksums))
+        left = save_fit(fit, folder, name, Provenance(settings, checksums))
     for stale in left:
         print(f"{stale} is not from this fit; it was left as it is.", file=sys.stderr)
     print(f"Wrote the tables, the figures and {folder / 'report.html'}.", file=sys.stderr)
@@ -113,12 +119,15 @@ def _save(fit: "Fit", folder: Path, source: Path, settings: dict[str, Any]) -> N
 
 def _print(fit: "Fit", notes: list[str], form: str) -> None:
     from pdmp.report.tables import print_csv
+    from pdmp.report.text import opening
 
     if form == "table":
         print(fit)
-    elif form == "csv":
+        return
+    print(opening(fit), file=sys.stderr)
+    if form == "csv":
         print_csv(fit.rates, sys.stdout)
-        for note in notes:
+        for note in notes[len(fit.warnings) :]:
             print(bullet(note), file=sys.stderr)
     else:
         result = {"method": fit.method, "confidence": fit.confidence, "time_unit": fit.time_unit}

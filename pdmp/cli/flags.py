@@ -15,7 +15,7 @@ def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
     if "enum" in schema and not how["metavar"]:
         how["choices"] = schema["enum"]
     elif types == ["boolean"]:
-        how = {"action": "store_true"}
+        how = {"action": argparse.BooleanOptionalAction}
     elif types == ["array"]:
         how["type"] = _numbers
     elif "array" in types:

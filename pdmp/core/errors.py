@@ -18,6 +18,20 @@ class InputError(ValueError):
     """
 
 
+class DataWarning(UserWarning):
+    """The numbers may be wrong, and an option or another method settles it.
+
+    Examples:
+        >>> import warnings
+        >>> table = pd.DataFrame({"duration": [1, 2, 3, 4], "status": [1, 0, 1, 1]})
+        >>> with warnings.catch_warnings(record=True, action="always") as raised:
+        ...     doubtful = pdmp.read_jumps(table)
+        ...     settled = pdmp.read_jumps(table, event="status")
+        >>> [each.category.__name__ for each in raised]
+        ['DataWarning']
+    """
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest choice, then all of them."""
     choices = list(choices)

@@ -45,7 +45,9 @@ class Sojourns:
     trajectories: Array | None = None  # the label of each trajectory code
     time_unit: str | None = None
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
-    notes: tuple[str, ...] = ()  # on the reading
+    understood: str = ""  # one sentence on the reading,
+    warnings: tuple[str, ...] = ()  # its doubts,
+    notes: tuple[str, ...] = ()  # and its plain notes
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -68,6 +70,25 @@ class Sojourns:
     def weights(self) -> Array:
         return np.ones(len(self.state), np.int64) if self.weight is None else self.weight
 
+    @property
+    def whole(self) -> "Sojourns":
+        """With the pieces of a sojourn, parted only by a covariate's change, joined again."""
+        return self._joined or self
+
+    @cached_property
+    def _joined(self) -> "Sojourns | None":
+        if self.entry is None or self.trajectory is None:
+            return None
+        goes_on = (self.entry[1:] == self.duration[:-1]) & (self.entry[1:] > 0)
+        goes_on &= self.next_state[:-1] == CENSORED
+        for same in (self.trajectory, self.state, self.weights):
+            goes_on &= same[1:] == same[:-1]
+        if not goes_on.any():
+            return None
+        entry = self.entry[np.append(True, ~goes_on)]
+        lasts = self.take(np.flatnonzero(np.append(~goes_on, True)))
+        return replace(lasts, entry=entry if entry.any() else None, covariates={})
+
     def count_by_state(self, rows: Array | slice) -> Array:
         weight = None if self.weight is None else self.weight[rows]
         return np.bincount(self.state[rows], weight, len(self.states)).astype(np.int64)
@@ -86,6 +107,9 @@ class Sojourns:
     def origin(self) -> dict[str, Any]:
         """What the columns do not say, as plain values for a header or a DataFrame's attrs."""
         origin: dict[str, Any] = {"notes": list(self.notes), "time_unit": self.time_unit}
+        origin |= {"understood": self.understood, "warnings": list(self.warnings)}
+        censored = self.count_by_state(self.next_state == CENSORED)
+        origin["totals"] = [len(self.state), int(self.visits.sum()), int(censored.sum())]
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:

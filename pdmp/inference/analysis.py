@@ -39,8 +39,9 @@ class Analysis(HoldsFunctions):
         """`stored` loads what an earlier job found, in place of computing it again."""
         self.confidence = require_probability("The confidence", confidence)
         self.level = require_probability("The level", level)
-        estimator.require_support(sojourns)
-        self.sojourns, self.estimator, self._stored = sojourns, estimator, stored
+        self.rows, self.sojourns = sojourns, sojourns.whole
+        self.estimator, self._stored = estimator, stored
+        estimator.require_support(self.sojourns)
         self._tables: dict[str, Table] = {}
         if not stored:
             self.table("rates")  # now, so that a method that fails does so at once
@@ -58,6 +59,7 @@ class Analysis(HoldsFunctions):
     @property
     def notes(self) -> list[str]:
         notes = [
+            *self.sojourns.warnings,
             *self.sojourns.notes,
             *sample_notes(self.sojourns, self.estimator.pools_states),
             *dependence_notes(self.sojourns),
@@ -94,7 +96,7 @@ class Analysis(HoldsFunctions):
         return nelson_aalen_table(counting, nelson_aalen(counting), self.confidence)
 
     def _residuals(self) -> Table:
-        sojourns = self.sojourns
+        sojourns = self.rows
         table = _residuals_of(sojourns, self.rate) | {"source_row": np.arange(len(sojourns.state))}
         table |= {
             k: v for k, v in sojourns.columns().items() if k not in ("next_state", "trajectory")

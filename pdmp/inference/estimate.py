@@ -17,7 +17,7 @@ from pdmp.estimators.methods import (
 )
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.fit import Fit
-from pdmp.reading.jumps import read_sojourns
+from pdmp.reading.jumps import read_sojourns, warn_of_doubts
 
 
 @with_keywords(all_options().values())
@@ -48,6 +48,9 @@ def estimate(
         InputError: If the table is not valid, an option is not the method's, or the method
             cannot take these observations.
 
+    Warns:
+        DataWarning: If the table may mean something else, as in `read_jumps`.
+
     Examples:
         >>> jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=2), n=20_000, seed=1)
         >>> pdmp.estimate(jumps, "pooled", flow="x + t").rates["rate"].round().tolist()
@@ -61,7 +64,9 @@ def estimate(
             "file."
         )
     estimator = make_estimator(method, options)
-    return Fit(Analysis(read_sojourns(jumps, {}), estimator, confidence, level), jumps.index)
+    sojourns = read_sojourns(jumps, {})
+    warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.")
+    return Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
 
 
 def _described(method: str) -> str:

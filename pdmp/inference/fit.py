@@ -31,6 +31,8 @@ class Fit:
         confidence: The coverage of intervals and bands.
         level: The level of the projection's tests.
         time_unit: The unit of time, if it is known. Rates are per that unit.
+        understood: One sentence on how the table was read.
+        warnings: Its `DataWarning`s, as text. They are also the first of the `notes`.
 
     Examples:
         The examples of its members use this fit:
@@ -45,6 +47,7 @@ class Fit:
         self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
         self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
         self.confidence, self.level = analysis.confidence, analysis.level
+        self.understood, self.warnings = analysis.rows.understood, list(analysis.rows.warnings)
 
     def rate_at(self, t: ArrayLike, state: Any = None, *, interval: bool = False) -> Any:
         """The jump rate at any times since a state was entered.

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pdmp.core.errors import InputError
 from pdmp.core.sojourns import COLUMNS
-from pdmp.reading.headers import plain
-from pdmp.reading.numerals import MISSING, as_text, matches
+from pdmp.reading.header_row import plain
+from pdmp.reading.numerals import MISSING, as_text, is_numeric, matches
 from pdmp.reading.source import Source
 from pdmp.reading.states import numbers_of
 
@@ -28,10 +28,10 @@ def read_covariates(source: Source, columns: dict[str, int]) -> dict[str, Any]:
 def _values(source: Source, column: int) -> Any:
     """Typed columns stay as they are. Text is numbers if all that is not missing is."""
     cells = source.column(column)
-    if source.lines is None:
+    if source.lines is None or is_numeric(cells):
         return cells.values.copy() if cells.dtype.kind != "M" else cells.array.copy()
     codes, distinct = pd.factorize(cells)
-    distinct = pd.Series(distinct)
+    distinct = pd.Series(np.asarray(distinct, dtype=object))
     numbers = numbers_of(distinct, source.decimal)
     wordy = np.isnan(numbers) & ~matches(as_text(distinct), MISSING)
     if wordy.any():

@@ -13,15 +13,13 @@ from pdmp.core.labels import name_states, show_state
 from pdmp.core.sojourns import EXIT_TOLERANCE
 from pdmp.core.userfile import user_code
 from pdmp.reading.source import Source
-from pdmp.reading.times import read_lengths
+from pdmp.reading.times import Clock
 
 
-def from_column(
-    source: Source, column: int, state: Array, states: Array, time_unit: str | None
-) -> Array:
+def from_column(clock: Clock, column: int, state: Array, states: Array) -> Array:
     """An empty cell means that the state has no boundary."""
-    by_row = read_lengths(source, column, time_unit, "Leave the cell empty for no boundary.")
-    by_row = np.where(np.isnan(by_row), np.inf, by_row)
+    source, by_row = clock.source, clock.lengths(column, "Leave the cell empty for no boundary.")
+    by_row[np.isnan(by_row)] = np.inf
     source.refuse(
         by_row <= 0,
         column,

@@ -1,127 +1,206 @@
-"""Which column plays which role, and which row is the header."""
+"""Which column plays which role."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
 
 from pdmp.core.errors import InputError
+from pdmp.reading.header_row import TIME_NAMES, plain
+from pdmp.reading.numerals import to_floats
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
-HEADER_SEARCH_ROWS = 200
-_TIME_NAMES = ("time", "timestamp", "jump_time")
+# Those of times first: they decide the decimal mark.
+SINGLE_ROLES = ("duration", "time", "start", "stop", "exit_time", "entry", "origin", "end")
+SINGLE_ROLES += ("state", "next_state", "censored", "event", "weight")  # type: ignore[assignment]
+_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
 class Roles:
-    state: int
-    duration: int | None
-    time: int | None
-    next_state: int | None
-    censored: int | None
-    exit_time: int | None
     trajectory: list[int]
-    entry: int | None
-    weight: int | None
     covariates: dict[str, int]  # which may have another role too
+    guessed: bool  # whether the time column may as well hold durations
+    duration: int | None = None
+    time: int | None = None
+    start: int | None = None
+    stop: int | None = None
+    exit_time: int | None = None
+    entry: int | None = None
+    origin: int | None = None
+    end: int | None = None
+    state: int | None = None
+    next_state: int | None = None
+    censored: int | None = None
+    event: int | None = None
+    weight: int | None = None
 
     @property
     def used(self) -> list[int]:
-        """The measured columns first."""
-        single = (self.duration, self.time, self.exit_time, self.entry)
-        others = (self.state, self.next_state, self.censored, self.weight)
-        return [column for column in single + others if column is not None] + self.trajectory
+        columns = (getattr(self, role) for role in SINGLE_ROLES)
+        return [column for column in columns if column is not None] + self.trajectory
 
+    @property
+    def measure(self) -> int:
+        return next(each for each in (self.duration, self.time, self.stop) if each is not None)
 
-def plain(header: object) -> str:
-    """A header without its case, spaces and separators."""
-    text = unicodedata.normalize("NFKC", str(header)).casefold()
-    return re.sub(r"[\s_.\-\"\u200b\ufeff]+", "", text)
-
-
-def header_score(cells: Iterable[object], options: Options) -> int:
-    """How many of the columns that must be there are among the cells: 2 for a header."""
-    found = {plain(cell) for cell in cells}
-    named = options.duration or options.time
-    measures = [named] if named else ["duration", *_TIME_NAMES]
-    return (plain(options.state or "state") in found) + any(plain(m) in found for m in measures)
-
-
-def best_header(candidates: Sequence[Sequence[str]], options: Options) -> int:
-    """The first row that names the columns; failing that, the first of the fullest rows."""
-    merits = [(header_score(cells, options), sum(map(bool, cells))) for cells in candidates]
-    complete = [row for row, (score, _) in enumerate(merits) if score == 2]
-    return complete[0] if complete else merits.index(max(merits))
+    @property
+    def flag(self) -> int | None:
+        """The column that says how each row ends."""
+        return self.censored if self.event is None else self.event
 
 
 def assign_roles(source: Source, options: Options) -> Roles:
-    finder = _Finder(source)
-    if options.duration and options.time:
-        raise InputError("Give a duration column or a time column, not both.")
-    state = finder.required("state", options.state or "state")
-    duration = time = None
-    if options.time:
-        time = finder.required("time", options.time)
-    elif options.duration or not any(finder.find(name) is not None for name in _TIME_NAMES):
-        duration = finder.required("duration", options.duration or "duration")
-    elif (duration := finder.optional("duration", None)) is None:
-        time = next(found for name in _TIME_NAMES if (found := finder.find(name)) is not None)
-    keys = options.trajectory
-    exit_time = finder.find(options.exit_time) if isinstance(options.exit_time, str) else None
-    if exit_time is not None and exit_time == state:
-        exit_time = None  # the formula "x", beside a state column named x
-    finder.taken |= {finder.find(name) for name in (options.next_state, options.censored) if name}
-    kept = [options.covariates] if isinstance(options.covariates, str) else options.covariates
-    covariates = {name: finder.find(name) for name in map(str, kept or []) if name}
-    # Under other names these two are never taken up: a column 'weight' may be body weight.
-    entry = finder.find("observed_from" if options.entry is None else str(options.entry))
-    weight = finder.find("case_weight") if options.weight is None else None
-    weight = finder.required("weight", options.weight) if options.weight else weight
-    finder.named = {entry, weight, *covariates.values()}
-    if keys is None or isinstance(keys, str):
-        trajectory = [key for key in [finder.optional("trajectory", keys)] if key is not None]
-    else:
-        trajectory = [finder.required("trajectory", key) for key in keys if key]
-    roles = Roles(
-        state,
-        duration,
-        time,
-        finder.optional("next_state", options.next_state),
-        finder.optional("censored", options.censored),
-        finder.optional("exit_time", None) if options.exit_time is None else exit_time,
-        trajectory,
-        entry
-        if options.entry is None or (options.entry and isinstance(options.entry, str))
-        else None,
-        weight,
-        {name: finder.required("covariates", name) for name in covariates},
-    )
-    if time is not None and roles.next_state is not None:
+    if sum(map(bool, (options.duration, options.time, options.start or options.stop))) > 1:
         raise InputError(
-            f"{source.name} has a next state and a column {source.headers[time]!r}. If that is the "
-            "length of the sojourn, name it as the duration column. An event log has one state "
-            "a row, the one entered at that time: set next_state to '' to read it so."
+            "Give a duration column, a time column, or start and stop; not two of them."
         )
-    if len(set(roles.used)) < len(roles.used):
+    if bool(options.start) != bool(options.stop):
+        raise InputError("Give the options start and stop together. For a late entry, give entry.")
+    if options.event and options.censored:
+        raise InputError("Give an event column or a censored column, not both.")
+    finder = _Finder(source)
+    named = (
+        "state",
+        "duration",
+        "time",
+        "start",
+        "stop",
+        "next_state",
+        "censored",
+        "event",
+        "weight",
+    )
+    found: dict[str, Any] = {
+        k: finder.required(k, getattr(options, k)) for k in named if getattr(options, k)
+    }
+    keys, kept = _listed(options.trajectory), _listed(options.covariates)
+    trajectory = [finder.required("trajectory", key) for key in keys]
+    taken = set(finder.taken)
+    covariates = {name: finder.required("covariates", name) for name in kept}
+    finder.taken, finder.named = taken, set(covariates.values())
+    for role in ("entry", "origin", "end", "exit_time"):  # a column, or a value
+        given = getattr(options, role)
+        by_number = source.headerless and role != "entry"
+        if isinstance(given, str) and given and not by_number:
+            found[role] = finder.find(given)
+    finder.named |= set(found.values())
+    # Under other names these two are never taken up: a column 'weight' may be body weight.
+    for role, name in [("entry", "observed_from"), ("weight", "case_weight")]:
+        if getattr(options, role) is None:
+            found[role] = finder.find(name)
+    if options.state is None:
+        found["state"] = finder.optional("state", lambda column: True)
+    if found.get("exit_time") == found.get("state"):
+        found.pop("exit_time", None)  # the formula "x", beside a state column named x
+    guessed = _find_times(finder, found, options)
+    for role, fits in _tests_of_content(source, found.get("state")).items():
+        if getattr(options, role) is None and not (role == "censored" and options.event):
+            found[role] = finder.optional(role, fits)
+    trajectory += [found.pop("trajectory")] if found.get("trajectory") is not None else []
+    found.pop("trajectory", None)
+    trajectory = ([] if source.file_column is None else [source.file_column]) + trajectory
+    ending = found.get("state" if "time" in found else "next_state")
+    if options.censored_value not in (None, "") and found.get("censored") is None:
+        if ending is None or options.event:
+            raise InputError(
+                f"{source.name}: censored_value needs a column, named by the option censored."
+            )
+        found["censored"] = ending
+    roles = Roles(trajectory, covariates, guessed, **found)
+    if roles.time is not None and roles.next_state is not None and not guessed:
+        raise InputError(
+            f"{source.name} has a next state and a column {source.headers[roles.time]!r}. If that "
+            "is the length of the sojourn, name it as the duration column. An event log has one "
+            "state a row, the one entered at that time: set next_state to '' to read it so."
+        )
+    shared = [
+        roles.entry is not None and roles.entry == roles.start,
+        ending is not None and roles.flag == ending,
+    ]
+    if len(set(roles.used)) < len(roles.used) - sum(shared):
         raise InputError(f"{source.name}: one column is given two roles.")
     return roles
 
 
+def _find_times(finder: "_Finder", found: dict[str, Any], options: Options) -> bool:
+    """Returns whether their content is to say if they are times or durations."""
+    source = finder.source
+    if found.keys() & {"duration", "time", "stop"}:
+        return False
+    logged = options.origin not in (None, "") or options.end not in (None, "")
+    if (
+        options.duration is None
+        and (column := finder.optional("duration", lambda _: True)) is not None
+    ):
+        found["duration"] = column
+        return False
+    times = [column for name in TIME_NAMES if (column := finder.find(name)) is not None]
+    if times and options.time is None:
+        found["time"] = times[0]
+        return bool(options.event) and not logged
+    free = [k for k in range(len(source.headers)) if k not in finder.taken | {source.file_column}]
+    if source.headerless and len(free) == 2 and options.state is None:
+        distinct = [source.column(column).iloc[:_SAMPLED].nunique() for column in free]
+        if 2 * min(distinct) <= max(distinct):
+            found["state"] = free.pop(int(np.argmin(distinct)))
+    if len(free) == 1 and (source.headerless or not finder.taken):
+        found["time"] = free[0]
+        return not logged
+    found["duration"] = finder.required("duration", "duration")
+    return False
+
+
+def _tests_of_content(source: Source, state: int | None) -> dict[str, Callable[[int], bool]]:
+    """Whether a column with nearly a role's name could play it, as 'next_date' could not."""
+
+    def values(column: int) -> set[str]:
+        return set(source.column(column).iloc[:_SAMPLED].dropna().astype(str))
+
+    def holds_states(column: int) -> bool:
+        cells, own = source.column(column).iloc[:_SAMPLED], values(column)
+        dates = cells.dtype.kind in "mM" or any(
+            re.match(r"\d+[-/.]\d+[-/.]\d", cell) for cell in own
+        )
+        if dates or state is None or source.from_file:
+            return not dates
+        return bool(own & values(state))
+
+    def holds_times(column: int) -> bool:
+        cells = source.column(column).iloc[:_SAMPLED]
+        if cells.dtype.kind in "mM":
+            return bool(cells.dtype.kind == "m")
+        return bool(np.isfinite(to_floats(cells, ".")).any())
+
+    return {
+        "next_state": holds_states,
+        "censored": lambda column: len(values(column)) <= 4,
+        "exit_time": holds_times,
+        "trajectory": lambda column: True,
+    }
+
+
+def _listed(given: Any) -> list[str]:
+    names = [given] if isinstance(given, str | int) else given or []
+    return [str(name) for name in names if name != ""]
+
+
 class _Finder:
     def __init__(self, source: Source) -> None:
-        self._source = source
+        self.source = source
         self._plain = [plain(header) for header in source.headers]
         self.taken: set[int | None] = set()
         self.named: set[int | None] = set()  # by the user, and so no misspelling
 
     def find(self, name: str) -> int | None:
-        headers = self._source.headers
-        found = [index for index, header in enumerate(headers) if header == name]
-        found = found or [
-            i for i, header in enumerate(self._plain) if header and header == plain(name)
-        ]
+        found = [index for index, header in enumerate(self.source.headers) if header == name]
+        # '0.2' is no column '02', nor '1.' the first of a file with no header.
+        if not found and not plain(name).isdigit():
+            found = [i for i, header in enumerate(self._plain) if header and header == plain(name)]
         if len(found) > 1:
             raise self._error(f"more than one column is named {name!r}. Rename one.")
         return found[0] if found else None
@@ -130,37 +209,44 @@ class _Finder:
         found = self.find(name)
         if found is None:
             similar = self._similar(name, 0.6)
+            hint = "" if similar is None else f"Is it {self.source.headers[similar]!r}? "
+            if role == "duration" and name == role:
+                role += " (--duration), time for an event log, or start and stop"
+            else:
+                role += f" (--{role.replace('_', '-')})"
             raise self._error(
-                f"there is no column {name!r}. "
-                + (f"Is it {similar!r}? " if similar else "")
-                + f"Name the right one with the option {role} (--{role.replace('_', '-')})."
+                f"there is no column {name!r}. {hint}Name the right one with the option {role}."
             )
         self.taken.add(found)
         return found
 
-    def optional(self, role: str, name: str | None) -> int | None:
-        if name is not None:
-            return self.required(role, name) if name else None
+    def optional(self, role: str, fits: Callable[[int], bool]) -> int | None:
         found = self.find(role)
         if found is not None and found in self.taken:
             return None
         # Passing over a misspelt 'censored' would change every number without a word.
-        if found is None and (similar := self._similar(role, 0.8)):
+        if found is None and (similar := self._similar(role, 0.8)) is not None and fits(similar):
+            where = f"--{role.replace('_', '-')}" if self.source.from_file else "of pdmp.read_jumps"
             raise self._error(
-                f"the column {similar!r} looks like {role!r}. Name it with the option {role} "
-                f"(--{role.replace('_', '-')}), or set that option to '' if it is something else."
+                f"the column {self.source.headers[similar]!r} looks like {role!r}. Is it "
+                f"{self.source.headers[similar]!r}? Name it with the option {role} ({where}), or "
+                "set that option to '' if it is something else."
             )
+        self.taken |= {found} - {None}
         return found
 
-    def _similar(self, name: str, cutoff: float) -> str | None:
+    def _similar(self, name: str, cutoff: float) -> int | None:
         free = {
-            plain(re.sub(r"\(.*\)|\[.*\]", "", header)): header
-            for index, header in enumerate(self._source.headers)
+            plain(re.sub(r"\(.*\)|\[.*\]", "", header)): index
+            for index, header in enumerate(self.source.headers)
             if index not in self.taken | self.named
         }
         near = get_close_matches(plain(name), free, n=1, cutoff=cutoff)
         return free[near[0]] if near else None
 
     def _error(self, problem: str) -> InputError:
-        found = ", ".join(repr(header[:40]) for header in self._source.headers[:40] if header)
-        return InputError(f"{self._source.name}: {problem} Columns found: {found or 'none'}.")
+        found = ", ".join(repr(header[:40]) for header in self.source.headers[:40] if header)
+        numbered = " (numbered, as the file has no header)" if self.source.headerless else ""
+        return InputError(
+            f"{self.source.name}: {problem} Columns found: {found or 'none'}{numbered}."
+        )

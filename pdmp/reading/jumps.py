@@ -1,30 +1,36 @@
 """`read_jumps`: from a user's file to the jump table."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pdmp.core.errors import InputError, require_choice
+from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import Sojourns
-from pdmp.reading.encode import interpret
-from pdmp.reading.files import open_table
+from pdmp.reading.files import open_tables
+from pdmp.reading.interpret import interpret
 from pdmp.reading.options import Options
 from pdmp.reading.quantize import quantize_states
 from pdmp.reading.source import Source
 
+Readable: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
+_WRITTEN = ["state", "duration", "next_state", "exit_time", "censored", "trajectory"]
+_WRITTEN += ["observed_from", "case_weight"]
+
 
 @with_keywords(fields(Options))
-def read_jumps(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, into the jump table.
+def read_jumps(source: Readable, **options: Any) -> pd.DataFrame:
+    """Read a CSV, TSV, xlsx, Parquet or QuB file, or a DataFrame, into the jump table.
 
     Args:
-        source: A table with a row for each sojourn, or an event log. Columns are found by the
-            names of their options; '' says that there is no such column.
+        source: A table in any layout of docs/data.md, or a list of files that are each a
+            trajectory. Columns are found by the names of their options; '' says that there is
+            no such column.
         {options}
 
     Returns:
@@ -35,6 +41,9 @@ def read_jumps(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> pd
     Raises:
         InputError: If the table cannot be read beyond doubt. It names the line and the mend.
 
+    Warns:
+        DataWarning: If it may mean something else. The warning names the option that settles it.
+
     Examples:
         >>> log = pd.DataFrame({"time": [0, 2, 7], "state": ["on", "off", "on"], "dose": 3})
         >>> pdmp.read_jumps(log, covariates=["dose"])
@@ -43,19 +52,21 @@ def read_jumps(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> pd
         1   off       5.0         on     3
     """
     sojourns = read_sojourns(source, options)
+    warn_of_doubts(sojourns, source)
     jumps = sojourns.to_frame()
     jumps.attrs["pdmp"] = sojourns.origin()
     return jumps
 
 
-def read_sojourns(source: str | PathLike[str] | pd.DataFrame, given: Mapping[str, Any]) -> Sojourns:
+def read_sojourns(source: Readable, given: Mapping[str, Any]) -> Sojourns:
     for name in given:
         require_choice("option", name, [field.name for field in fields(Options)])
     options = Options(**given)
+    paths: Any = list(source) if isinstance(source, list | tuple | Iterator) else [source]
     if isinstance(source, pd.DataFrame):
         sojourns = _read_frame(source, options)
-    elif isinstance(source, str | PathLike):
-        sojourns = interpret(open_table(Path(source), options), options)
+    elif all(isinstance(path, str | PathLike) for path in paths):
+        sojourns = interpret(open_tables(list(map(Path, paths)), options), options)
     else:
         raise InputError(f"Give a file's path or a DataFrame, not {type(source).__name__}.")
     if options.quantize is None and options.cuts is None:
@@ -67,11 +78,28 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     """With what an earlier reading left in its attrs."""
     earlier = frame.attrs.get("pdmp", {})
     kept = [name for name in earlier.get("covariates", []) if name in frame]
-    options = replace(
-        options,
-        time_unit=options.time_unit or earlier.get("time_unit"),
-        covariates=kept if options.covariates is None else options.covariates,
+    source = Source.of_frame(frame)
+    source.unit = earlier.get("time_unit")
+    sojourns = interpret(
+        source, replace(options, covariates=kept) if options.covariates is None else options
     )
-    sojourns = interpret(Source.of_frame(frame), options)
-    notes = tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes]))
-    return replace(sojourns, notes=notes, grid=None if options.state else earlier.get("grid"))
+    # Unless it has been changed since, what was understood of the first table still says most.
+    same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
+    # Nor is what was settled then doubted again.
+    settled = "understood" in earlier and set(frame) <= {*_WRITTEN, *kept}
+    doubts = [*earlier.get("warnings", []), *(() if settled else sojourns.warnings)]
+    return replace(
+        sojourns,
+        understood=earlier["understood"] if same else sojourns.understood,
+        warnings=tuple(dict.fromkeys(doubts)),
+        notes=tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes])),
+        grid=None if options.state else earlier.get("grid"),
+    )
+
+
+def warn_of_doubts(sojourns: Sojourns, source: Any, hint: str = "") -> None:
+    """From a public function, and not again for a table that has been read."""
+    earlier = source.attrs.get("pdmp", {}) if isinstance(source, pd.DataFrame) else {}
+    for doubt in sojourns.warnings:
+        if doubt not in earlier.get("warnings", []):
+            warnings.warn(doubt + hint, DataWarning, stacklevel=3)

@@ -33,6 +33,9 @@ def is_numeric(column: pd.Series) -> bool:
 def as_text(column: pd.Series) -> pa.Array:
     if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind == "U":
         return pa.array(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = column.cat.codes.to_numpy()
+        return pc.take(as_text(column.cat.categories.to_series()), pa.array(codes, mask=codes < 0))
     text = pc.utf8_trim_whitespace(pa.array(column.astype(object).astype("string"), pa.string()))
     return pc.if_else(pc.not_equal(text, ""), text, None)
 
@@ -43,6 +46,10 @@ def matches(text: pa.Array, pattern: str) -> Array:
 
 def to_floats(column: pd.Series, mark: str) -> Array:
     """NaN for a cell that is empty or no number."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.append(to_floats(column.cat.categories.to_series(), mark), np.nan)[
+            column.cat.codes
+        ]
     if not is_numeric(column):
         return parse_numbers(as_text(column), mark)
     if str(column.dtype).lower().startswith(("float32", "float[")):
@@ -63,22 +70,23 @@ def parse_numbers(text: pa.Array, mark: str) -> Array:
     return np.asarray(pc.cast(pc.if_else(valid, text, None), pa.float64()), dtype=float)
 
 
+def _distinct_text(column: pd.Series) -> pa.Array:
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return as_text(column.cat.categories.to_series() if categorical else column)
+
+
 def find_decimal_mark(source: Source, used: Sequence[int], given: str | None) -> str:
     """The mark shown by the first column that shows one; the measured columns come first."""
     if given is not None:
         if given not in (".", ","):
             raise InputError(f"The decimal mark is '.' or ',', not {given!r}.")
         return given
-    texts = {
-        index: as_text(column)
-        for index in used
-        if (column := source.column(index)).dtype.kind in "OU"
-    }
+    cells = {k: column for k in used if (column := source.column(k)).dtype.kind in "OU"}
     # Only where semicolons hint at decimal commas can a point be a thousands separator.
     doubtful = ",." if source.delimiter == ";" else ","
     if not any(
         pc.any(pc.match_substring(text, mark)).as_py()
-        for text in texts.values()
+        for text in map(_distinct_text, cells.values())
         for mark in doubtful
     ):
         return "."
@@ -90,9 +98,9 @@ def find_decimal_mark(source: Source, used: Sequence[int], given: str | None) ->
         point, comma = (matches(text, _number(mark)) for mark in ".,")
         if (point != comma).any():
             return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
-    for index, text in texts.items():
+    for index, column in cells.items():
         source.refuse(
-            matches(text, _EITHER % doubtful),
+            matches(as_text(column), _EITHER % doubtful),
             index,
             "{} may have a decimal mark or a thousands separator. Say which mark the file uses "
             "with the option decimal (--decimal , or --decimal .).",

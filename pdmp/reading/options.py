@@ -1,12 +1,16 @@
 """How to read a file of observations. Each field is a keyword, a config key and a flag."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 from pdmp.core.options import FORMULA_OR_TABLE, NAMES, option
 
+STAMPS = ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"]
+STAMPS += ["weeks", "years", "spreadsheet", "yyyymmdd"]
+_SWITCH = {"type": "boolean"}
+_MOMENT = {"type": ["string", "number"]}
 _column = partial(option, metavar="COLUMN", group="columns, where their names differ ('' for none)")
 _process = partial(option, group="the process")
 _file = partial(option, group="the file, where it leaves a doubt")
@@ -18,10 +22,15 @@ class Options:
     duration: str | None = _column("That of its length, from the jump that began it.")
     next_state: str | None = _column("That of where it jumps to; by default the next row's state.")
     time: str | None = _column("In an event log, that of the times or time stamps.")
+    start: str | None = _column(
+        "For rows that are intervals on a clock, that of where each begins."
+    )
+    stop: str | None = _column("And that of where it ends.")
     trajectory: str | Sequence[str] | None = _column(
         "One column or several that tell the paths apart.", schema=NAMES
     )
     censored: str | None = _column("The column that says if observation ended before the jump.")
+    event: str | None = _column("Or the column in which 1 or true says that the jump happened.")
     weight: str | None = _column("The column of frequencies: how many sojourns a row stands for.")
     covariates: str | Sequence[str] | None = _column("Columns to keep.", schema=NAMES)
 
@@ -38,17 +47,32 @@ class Options:
         {"type": ["string", "number"], "minimum": 0},
     )
     censored_value: Any = _process(
-        "The value of the censored column that means censored.",
+        "The value that means censored: of the censored column, or else of the next state.",
         "VALUE",
         {"type": ["string", "number", "boolean"]},
     )
-    same_state_censored: bool = _process(
-        "A row whose two states are equal is censored.", None, {"type": "boolean"}, False
+    same_state_censored: bool | None = _process(
+        "A row whose two states are equal is censored.", None, _SWITCH
+    )
+    merge_repeats: bool | None = _process(
+        "A row that repeats the state is a look at it, not a jump.", None, _SWITCH
+    )
+    origin: Any = _process(
+        "When observation began, in a log of recurrent events: a time or a column. The first "
+        "interval then counts.",
+        "TIME",
+        _MOMENT,
     )
     end: Any = _process(
-        "When an event log's observation ended. Each last sojourn is censored there.",
+        "When an event log's observation ended: a time or a column. Each last sojourn is "
+        "censored there.",
         "TIME",
-        {"type": ["string", "number"]},
+        _MOMENT,
+    )
+    stamps: str | None = _process(
+        "What times that are numbers count: seconds, milliseconds or another unit, as since 1970; "
+        "spreadsheet, for its days; or yyyymmdd. They are converted to time_unit.",
+        "KIND",
     )
     time_unit: str | None = _process(
         "What time stamps become: seconds (the default), minutes, hours, days and so on. For "
@@ -75,4 +99,13 @@ class Options:
     date_order: str | None = _file(
         "For dates such as 01/02/2024.", None, {"enum": ["day-first", "month-first"]}
     )
+    header: bool | None = _file(
+        "Whether it has a header. Without, columns are 1, 2 and so on.", None, _SWITCH
+    )
     sheet: str | None = _file("Of a workbook.", "NAME")
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.metadata["metavar"] == "COLUMN" and isinstance(value, int):  # by its number
+                object.__setattr__(self, each.name, str(value))

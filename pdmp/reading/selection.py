@@ -9,46 +9,52 @@ from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_TOTAL_WEIGHT
 from pdmp.core.sojourns import EXIT_TOLERANCE
 from pdmp.reading.numerals import to_floats
+from pdmp.reading.rows import Rows
 from pdmp.reading.source import Source
+from pdmp.reading.times import Clock
 
 
-def read_weights(source: Source, column: int, kept: Array) -> Array:
-    weight = np.where(kept, to_floats(source.column(column), source.decimal), 0)
+def read_weights(source: Source, column: int, rows: Rows) -> Array | None:
+    """By row of the source; None if they change nothing. Rows of weight 0 are left out."""
+    weight = to_floats(source.column(column), source.decimal)
+    own = rows.of_source(weight)
     source.refuse(
-        ~((weight >= 0) & (weight == np.round(weight)) & (weight < np.inf)),
+        ~((own >= 0) & (own == np.round(own)) & (own < np.inf)),
         column,
         "{} is no whole number from 0. A weight is a frequency, the number of sojourns that the "
         "row stands for; with any other kind the intervals would be wrong.",
+        rows.row,
     )
-    if weight.sum() > MAX_TOTAL_WEIGHT:
+    if own.sum() > MAX_TOTAL_WEIGHT:
         raise InputError(f"{source.name}: the weights sum to over {MAX_TOTAL_WEIGHT:,}, the limit.")
-    if absent := (kept & (weight == 0)).sum():
-        source.notes.append(f"{absent:,} row(s) of weight 0 are left out.")
-    return weight.astype(np.int64)
+    rows.leave_out(own == 0, "of weight 0")
+    return np.nan_to_num(weight, posinf=0).astype(np.int64) if (own > 1).any() else None
 
 
-def checked_entries(
-    source: Source, column: int, entry: Array, duration: Array, kept: Array
-) -> Array:
+def read_entries(clock: Clock, column: int, rows: Rows) -> Array:
+    mend = "Give the sojourn's age when observation began, or 0."
+    entry = rows.of_source(clock.lengths(column, mend))
+    clock.source.refuse(~(entry >= 0), column, f"{{}} is no age from 0. {mend}", rows.row)
+    return entry
+
+
+def enter_late(source: Source, column: int, rows: Rows, entry: Array) -> None:
+    duration = rows.duration
     source.refuse(
-        kept & ~(entry >= 0),
-        column,
-        "{} is no age from 0. Give the sojourn's age when observation began, or 0.",
-    )
-    source.refuse(
-        kept & (entry > duration * (1 + EXIT_TOLERANCE)),
+        entry > duration * (1 + EXIT_TOLERANCE),
         column,
         lambda row: (
             f"the entry at age {entry[row]:.12g} is after the sojourn's end at "
             f"{duration[row]:.12g}. Both run from the jump that began it, so if the duration is "
             "only the time under observation, add the entry to it."
         ),
+        rows.row,
     )
-    return np.minimum(entry, duration)
+    rows.entry = np.minimum(entry, duration)
 
 
-def dead_time(source: Source, given: Any, duration: Array, kept: Array) -> tuple[Array, Array]:
-    """The same entry for all, and the rows that last until then."""
+def apply_dead_time(source: Source, given: Any, rows: Rows) -> None:
+    """The same entry for all."""
     try:
         entry = np.nan if isinstance(given, bool) else float(given)
     except (TypeError, ValueError):
@@ -58,10 +64,7 @@ def dead_time(source: Source, given: Any, duration: Array, kept: Array) -> tuple
             f"{source.name}: the entry {given!r} is no column and no number from 0. Columns found: "
             f"{', '.join(source.headers[:40])}."
         )
-    short = kept & (duration * (1 + EXIT_TOLERANCE) < entry)
-    if short.any():
-        source.notes.append(
-            f"{short.sum():,} of {kept.sum():,} rows end before the entry at age {entry:g}, and "
-            "are left out."
-        )
-    return np.minimum(entry, duration), kept & ~short
+    short = rows.duration * (1 + EXIT_TOLERANCE) < entry
+    rows.leave_out(short, f"that end before the entry at age {entry:g}")
+    earlier = 0.0 if rows.entry is None else rows.entry
+    rows.entry = np.minimum(np.maximum(entry, earlier), rows.duration)

@@ -1,6 +1,7 @@
 """A table as it was found, and errors that point into it."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +20,14 @@ class Source:
     lines: Array | None = None  # on which each row begins, in a text file or a sheet
     sheet: str | None = None
     index: pd.Index | None = None  # of a DataFrame
+    file_column: int | None = None  # which names each row's file, if there are several
+    headerless: bool = False
     delimiter: str | None = None
     decimal: str = "."
+    unit: str | None = None  # of its plain numbers, if it says
+    layout: str = ""  # if its format says
+    unsaved: dict[int, int] = field(default_factory=dict)  # a line with a bare formula, by column
+    left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -28,8 +35,9 @@ class Source:
         cls, frame: pd.DataFrame, name: str = "The table", from_file: bool = False
     ) -> "Source":
         index = None if from_file else frame.index
-        if any(level is not None and level not in frame.columns for level in frame.index.names):
-            frame = frame.reset_index()
+        levels = [each for each in frame.index.names if each is not None and each not in frame]
+        if levels:
+            frame = frame.reset_index(levels)
         headers = [str(header) for header in frame.columns]
         return cls(name, headers, lambda column: frame.iloc[:, column], len(frame), index=index)
 
@@ -42,16 +50,37 @@ class Source:
             return f"row {row + 1}" + ("" if self.index is None else f" (index {self.index[row]})")
         return ("" if self.sheet is None else f"sheet {self.sheet!r}, ") + f"line {self.lines[row]}"
 
-    def refuse(self, bad: Array, column: int, problem: str | Callable[[int], str]) -> None:
-        """Raise for the first bad row, if any. '{}' in a plain problem stands for the cell."""
+    def refuse(
+        self,
+        bad: Array,
+        column: int,
+        problem: str | Callable[[int], str],
+        rows: Array | None = None,
+    ) -> None:
+        """Raise for the first that is bad, if any; `rows` has their rows, unless they are all.
+
+        '{}' in a plain problem stands for the cell.
+        """
         if not bad.any():
             return
-        row, others = int(bad.argmax()), int(bad.sum()) - 1
-        said = problem(row) if callable(problem) else problem.replace("{}", self.show(row, column))
-        more = f" {others:,} more row(s) have the same fault." if others else ""
-        raise InputError(
-            f"{self.name}, {self.place(row)}, column {self.headers[column]!r}: {said}{more}"
+        first, others = int(bad.argmax()), int(bad.sum()) - 1
+        row = first if rows is None else int(rows[first])
+        said = (
+            problem(first) if callable(problem) else problem.replace("{}", self.show(row, column))
         )
+        more = f" {others:,} more row(s) have the same fault." if others else ""
+        name = self.name if self.file_column is None else self.column(self.file_column).iloc[row]
+        raise InputError(
+            f"{name}, {self.place(row)}, column {self.headers[column]!r}: {said}{more}"
+        )
+
+    def require_values(self, columns: Iterable[int]) -> None:
+        for column in self.unsaved.keys() & columns:
+            raise InputError(
+                f"{self.name}, sheet {self.sheet!r}, line {self.unsaved[column]}, column "
+                f"{self.headers[column]!r}: the cell has a formula but no stored value. Open the "
+                "workbook in a spreadsheet program and save it."
+            )
 
     def show(self, row: int, column: int) -> str:
         value: Any = self.column(column).iloc[row]

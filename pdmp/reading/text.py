@@ -24,6 +24,18 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
+def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:
+    """The same as `decode_text`, but as bytes, and with no copy of a file that is plain already."""
+    if (
+        not encoding
+        and data.isascii()
+        and not any(mark in data for mark in (b"\0", b"\r", b"\x1a"))
+    ):
+        return data, False
+    text, guessed = decode_text(data, name, encoding)
+    return text.encode(), guessed
+
+
 def decode_text(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its code page had to be guessed."""
     known = encoding or _marked_encoding(data)
@@ -45,7 +57,11 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> tuple[st
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1250.") from None
     if "\0" in text:
-        raise InputError(f"{name}: this is not text. Save it as CSV, xlsx or Parquet.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name}, line {line}: a NUL byte, so this is not text. Remove it, or save the table "
+            "as CSV, xlsx or Parquet."
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

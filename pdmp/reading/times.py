@@ -1,16 +1,19 @@
-"""Durations and time stamps, as numbers in a stated unit."""
+"""Columns of times, and the lengths between them as numbers in a stated unit."""
 
-import re
-import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pdmp.core.arrays import Array
-from pdmp.core.errors import InputError, require_choice
+from pdmp.core.errors import InputError, is_number, require_choice
 from pdmp.reading.numerals import MISSING, as_text, is_numeric, matches, to_floats
+from pdmp.reading.options import STAMPS, Options
 from pdmp.reading.source import Source
+from pdmp.reading.stamps import SEVERAL_ZONES, SPAN, as_utc, cleaned, read_spans, read_stamps
 
 SECONDS = {
     "nanoseconds": 1e-9,
@@ -24,149 +27,152 @@ SECONDS = {
     "years": 365.25 * 86400.0,
 }
 _SHORT = dict(zip(["ns", "us", "ms", "s", "min", "h", "d", "w", "y"], SECONDS, strict=True))
-_SPAN = (
-    r"(-?\d+ days?,? ?)?[+-]?\d+:\d\d:\d\d(\.\d+)?"
-    r"|-?\d+ days?|-?[\d.]+ ?(ns|us|ms|s|min|h)|P[\dT.DHMS]+"
-)
-_NUMERIC_DATE = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)(?![\d./-])"
-_ZONE = r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?)$"
-_MONTH_NAME = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_KINDS = {"f": "a number", "i": "a number", "m": "a length of time", "M": "a time stamp"}
 
 
-def clock_unit(time_unit: str | None) -> str:
-    unit = _SHORT.get(time_unit or "s", f"{time_unit}".lower().removesuffix("s") + "s")
-    require_choice("time unit", unit, SECONDS)
-    return unit
+def clock_unit(label: str | None) -> str | None:
+    """The unit that a label names, if it is one of fixed length."""
+    unit = _SHORT.get(label or "", f"{label}".lower().removesuffix("s") + "s")
+    return unit if unit in SECONDS else None
 
 
-def in_unit(spans: Array, time_unit: str | None) -> Array:
-    """Timedeltas as numbers."""
-    return spans / np.timedelta64(1, "s") / SECONDS[clock_unit(time_unit)]
+def as_dates(numbers: Array) -> Array:
+    """From YYYYMMDD; NaT for any other number."""
+    whole = (numbers == np.round(numbers)) & (numbers > 1e7) & (numbers < 1e8)
+    digits = pd.Series(np.where(whole, numbers, 0).astype(np.int64)).astype(str)
+    return as_utc(pd.to_datetime(digits, format="%Y%m%d", errors="coerce"))
 
 
-def read_times(source: Source, column: int, date_order: str | None) -> Array:
-    """Floats, timedeltas or datetimes, whichever the column holds."""
-    cells = source.column(column)
-    if cells.dtype.kind == "M":
-        values = _as_utc(cells)
-    elif cells.dtype.kind == "m":
-        values = pd.to_timedelta(cells).to_numpy()
-    else:
+@dataclass
+class Clock:
+    """Reads the times of one table, which are all numbers, all lengths of time or all stamps."""
+
+    source: Source
+    options: Options
+    unit: str | None = None  # of the results
+    _scale: float = 1.0  # from the table's plain numbers to that
+    _kind: str = ""
+    _zone: Any = None
+
+    def __post_init__(self) -> None:
+        stamps, wanted = self.options.stamps, self.options.time_unit
+        if stamps:
+            require_choice("kind of stamps", clock_unit(stamps) or stamps, STAMPS)
+        written = "days" if stamps in ("spreadsheet", "yyyymmdd") else stamps or self.source.unit
+        self.unit = wanted or written
+        if wanted and (was := clock_unit(written)) and (stamps or clock_unit(wanted)):
+            self._scale = SECONDS[was] / self._seconds()
+
+    def read(self, column: int) -> Array:
+        """Floats, timedeltas or datetimes; or integers, where floats would lose digits."""
+        source, values = self.source, self._values(column)
+        told = _KINDS[values.dtype.kind]
+        if values.dtype.kind == "f" and np.isinf(values).any():
+            told += " that is finite"
+        source.refuse(
+            ~np.isfinite(values), column, f"{{}} is not {told}. Correct it, or remove the row."
+        )
+        if self._kind and _KINDS[self._kind] != told:
+            source.refuse(
+                np.ones(1, bool),
+                column,
+                f"{{}} is not {_KINDS[self._kind]}, as the other times are.",
+            )
+        if not self._kind and values.dtype.kind in "mM":
+            if self.unit is None:
+                source.notes.append(
+                    "Times are in seconds, so rates are per second. The option time_unit "
+                    "changes that."
+                )
+            self.unit = self.unit or "seconds"
+            self._seconds()
+            self.unit = clock_unit(self.unit)
+        self._kind = values.dtype.kind
+        return values
+
+    def in_unit(self, lengths: Array) -> Array:
+        if lengths.dtype.kind == "m":
+            return lengths / np.timedelta64(1, "s") / self._seconds()
+        return lengths * self._scale + 0.0  # a copy, with no negative zero
+
+    def between(self, earlier: Array, later: Array) -> tuple[Array, float]:
+        """The lengths, and the rounding in them."""
+        lengths = later - earlier
+        if lengths.dtype.kind != "f":
+            return self.in_unit(lengths), 0.0
+        # A difference of large times is only as precise as they are: drop the noisy digits.
+        noise = 4 * float(np.spacing(np.abs(earlier).max()))
+        tidy = np.round(lengths, min(-int(np.ceil(np.log10(10 * noise))), 300))
+        return self.in_unit(
+            np.where(np.abs(tidy - lengths) <= noise, tidy, lengths)
+        ), 2 * noise * self._scale
+
+    def lengths(self, column: int, mend: str) -> Array:
+        """A column of lengths beside the durations. NaN where a cell is missing."""
+        cells = self.source.column(column)
+        if cells.dtype.kind == "m":
+            return self.in_unit(pd.to_timedelta(cells).to_numpy())
+        values = self.in_unit(to_floats(cells, self.source.decimal))
+        if not is_numeric(cells) and np.isnan(values).any():
+            written = matches(as_text(cells), ".") & ~matches(as_text(cells), MISSING)
+            if (unread := np.isnan(values) & written).any() and clock_unit(self.unit):
+                spans = read_spans(self.source, column, cleaned(cells))
+                values = np.where(unread, self.in_unit(spans), values)
+            self.source.refuse(np.isnan(values) & written, column, f"{{}} is not a number. {mend}")
+        return values
+
+    def moment(self, given: Any, option: str) -> Any:
+        """The value of an option that is a time on this clock."""
+        try:
+            value = self._moment(given, option)
+        except InputError:
+            raise
+        except (TypeError, ValueError, OverflowError):
+            value = np.nan
+        if not np.isfinite(value):
+            example = {"m": "as 12:30:00", "M": "as 2024-03-31T12:00"}.get(self._kind, "a number")
+            raise InputError(
+                f"Write the option {option} like the times ({example}), not {given!r}."
+            )
+        return value
+
+    def _moment(self, given: Any, option: str) -> Any:
+        if self._kind in "fi":
+            return int(given) if self._kind == "i" and str(given).isdigit() else float(given)
+        if self._kind == "m":
+            return read_spans(self.source, 0, pd.Series([str(given)], dtype="string"))[0]
+        text = str(int(given)) if is_number(given) else str(given)
+        stamp = pd.to_datetime(pd.Series([text]), format="ISO8601")
+        if stamp.dt.tz is None and self._zone is SEVERAL_ZONES:
+            raise InputError(
+                f"The times have zones, so give the option {option} one, as in +02:00."
+            )
+        if stamp.dt.tz is not None and self._zone is None and stamp[0].utcoffset():
+            raise InputError(f"The times have no zone, so give the option {option} none either.")
+        return as_utc(stamp if stamp.dt.tz else stamp.dt.tz_localize(self._zone))[0]
+
+    def _seconds(self) -> float:
+        unit = clock_unit(self.unit or "seconds")
+        require_choice("time unit", unit or self.unit, SECONDS)
+        return SECONDS[str(unit)]
+
+    def _values(self, column: int) -> Array:
+        source, cells = self.source, self.source.column(column)
+        if cells.dtype.kind == "M":
+            self._zone = getattr(cells.dt, "tz", None)
+            return as_utc(cells)
+        if cells.dtype.kind == "m":
+            return pd.to_timedelta(cells).to_numpy()
         values = to_floats(cells, source.decimal)
         if cells.dtype.kind in "OU" and np.isnan(values).mean() > 0.5:
-            values = _from_text(source, column, date_order, values)
-    kind = {"f": "a number", "m": "a length of time", "M": "a time stamp"}[values.dtype.kind]
-    if values.dtype.kind == "f" and np.isinf(values).any():
-        kind += " that is finite"
-    source.refuse(
-        ~np.isfinite(values), column, f"{{}} is not {kind}. Correct it, or remove the row."
-    )
-    return values
-
-
-def read_lengths(source: Source, column: int, time_unit: str | None, mend: str) -> Array:
-    """Lengths of time beside the durations, as numbers. NaN where a cell is missing."""
-    cells = source.column(column)
-    if cells.dtype.kind == "m":
-        return in_unit(cells.to_numpy(), time_unit)
-    values = to_floats(cells, source.decimal)
-    if not is_numeric(cells):
-        written = matches(as_text(cells), ".") & ~matches(as_text(cells), MISSING)
-        if (unread := np.isnan(values) & written).any() and time_unit in SECONDS:
-            spans = _spans(_cleaned(source, column))
-            values = np.where(unread, in_unit(spans, time_unit), values)
-        source.refuse(np.isnan(values) & written, column, f"{{}} is not a number. {mend}")
-    return values
-
-
-def read_end(end: Any, like: Array) -> Any:
-    """The end of observation, in the same kind as the times."""
-    try:
-        if like.dtype.kind == "f":
-            value = float(end)
-        elif like.dtype.kind == "m":
-            value = pd.Timedelta(str(end)).to_numpy() if re.fullmatch(_SPAN, str(end)) else np.nan
-        else:
-            value = _as_utc(pd.to_datetime(pd.Series([str(end)]), format="ISO8601"))[0]
-    except (TypeError, ValueError):
-        value = np.nan
-    if not np.isfinite(value):
-        example = {"f": "a number", "m": "as 12:30:00", "M": "as 2024-03-31T12:00"}[like.dtype.kind]
-        raise InputError(f"Write the end of observation like the times ({example}), not {end!r}.")
-    return value
-
-
-def _cleaned(source: Source, column: int) -> pd.Series:
-    text = pd.Series(as_text(source.column(column)).to_pandas(), dtype="string").fillna("")
-    return text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
-
-
-def _spans(text: pd.Series) -> Array:
-    written = text.where(text.str.fullmatch(_SPAN)).astype(object)
-    return pd.to_timedelta(written, errors="coerce").to_numpy()
-
-
-def _from_text(source: Source, column: int, date_order: str | None, numbers: Array) -> Array:
-    text = _cleaned(source, column)
-    if text.str.fullmatch(_SPAN).mean() > 0.5:
-        return _spans(text)
-    source.refuse(
-        text.str.fullmatch(r"\d+:\d\d(\.\d+)?").to_numpy(bool),
-        column,
-        "{} may be hours and minutes or minutes and seconds. Write it as hh:mm:ss.",
-    )
-    day_and_month = text.str.match(_NUMERIC_DATE).to_numpy(bool)
-    dated = day_and_month | text.str.match(r"\d{4}[./-]\d\d?[./-]\d|\d{8}T").to_numpy(bool)
-    dated |= (text.str.contains(_MONTH_NAME) & text.str.contains(r"\d{4}")).to_numpy(bool)
-    if dated.mean() <= 0.5:
-        return numbers
-    zoned = text.str.contains(_ZONE).to_numpy(bool)
-    if zoned.any():
-        source.refuse(
-            dated & ~zoned, column, "{} has no time zone, while other rows have. Give all or none."
-        )
-    text = text.where(dated)
-    if not day_and_month.any():
-        return _parse_stamps(text)
-    readings = {
-        order: _parse_stamps(_year_first(text, order)) for order in ("day-first", "month-first")
-    }
-    if date_order is not None:
-        require_choice("date order", date_order, readings)
-        return readings[date_order]
-    day_first, month_first = readings.values()
-    if np.isnat(day_first).sum() == np.isnat(month_first).sum():
-        source.refuse(
-            day_and_month & (day_first != month_first) & ~np.isnat(day_first),
-            column,
-            "in {} the day or the month may come first. Say which with the option date_order "
-            "(--date-order day-first or month-first).",
-        )
-    return min(readings.values(), key=lambda stamps: np.isnat(stamps).sum())
-
-
-def _year_first(text: pd.Series, order: str) -> pd.Series:
-    def rewrite(found: re.Match[str]) -> str:
-        first, second, year = (int(part) for part in found.groups())
-        day, month = (first, second) if order == "day-first" else (second, first)
-        year += 0 if year > 99 else 1900 if year > 68 else 2000
-        return f"{year}-{month:02}-{day:02}" if month <= 12 else "no date"
-
-    return text.astype(object).str.replace(_NUMERIC_DATE, rewrite, regex=True)
-
-
-def _parse_stamps(text: pd.Series) -> Array:
-    stamps = _as_utc(pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True))
-    # The slow reader would swap an impossible month with the day, so it sees none.
-    loose = np.isnat(stamps) & ~text.str.match(r"\d{4}\D(1[3-9]|[2-9]\d)\D", na=True).to_numpy(bool)
-    if loose.any():
-        with warnings.catch_warnings(action="ignore"):
-            stamps[loose] = _as_utc(
-                pd.to_datetime(text[loose], format="mixed", errors="coerce", utc=True)
-            )
-    return stamps
-
-
-def _as_utc(stamps: pd.Series) -> Array:
-    naive = pd.to_datetime(stamps, utc=True).dt.tz_localize(None).to_numpy()
-    return naive.astype("datetime64[ns]" if naive.dtype == "datetime64[ns]" else "datetime64[us]")
+            if (text := cleaned(cells)).str.fullmatch(SPAN).mean() > 0.5:
+                return read_spans(source, column, text)
+            if (found := read_stamps(source, column, text, self.options.date_order)) is not None:
+                values, self._zone = found
+        elif self.options.stamps == "yyyymmdd":
+            return as_dates(values)
+        elif 2**53 <= np.abs(values).max() < 2**63:
+            digits = pa.array(cells) if cells.dtype.kind in "iu" else as_text(cells)
+            if cells.dtype.kind in "iu" or matches(digits, r"^\d+$").all():
+                return np.asarray(pc.cast(digits, pa.int64()))
+        return values

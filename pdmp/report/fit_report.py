@@ -24,16 +24,24 @@ def fit_page(
 ) -> Page:
     first = next(iter(fits.values()))
     description = [
+        first.understood,
         f"{first.rates['visits'].sum():,} sojourns from {(first.rates['visits'] > 0).sum():,} "
         f"states, estimated with: {', '.join(fits)}. Rates are {per_unit(first.time_unit)}, with "
         f"{100 * first.confidence:g}% intervals. A state's rate is that at the moment it is "
-        "entered, or with late entry first observed; its curve is the rate as time passes."
+        "entered, or with late entry first observed; its curve is the rate as time passes.",
     ]
     if credit:
         description.append(f"Data: {credit}.")
-    common = [note for note in first.notes if all(note in fit.notes for fit in fits.values())]
+    common = [
+        note
+        for note in first.notes[len(first.warnings) :]
+        if all(note in fit.notes for fit in fits.values())
+    ]
     own = [
-        f"{each}: {note}" for each, fit in fits.items() for note in fit.notes if note not in common
+        f"{each}: {note}"
+        for each, fit in fits.items()
+        for note in fit.notes
+        if note not in common + first.warnings
     ]
     findings = [
         f"{each}: {told}" if len(fits) > 1 else told
@@ -51,7 +59,14 @@ def fit_page(
         if i < len(figures) / len(fits) or Path(path).stem not in SAME_FOR_ALL_METHODS
     ]
     return Page(
-        f"Jump rates: {name}", description, findings, common + own, tables, once, provenance
+        f"Jump rates: {name}",
+        description,
+        findings,
+        common + own,
+        tables,
+        once,
+        provenance,
+        first.warnings,
     )
 
 

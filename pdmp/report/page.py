@@ -38,6 +38,7 @@ class Page:
     tables: Mapping[str, pd.DataFrame]
     figures: Sequence[str | Path]  # PNG files, each named after its caption
     provenance: Provenance
+    doubts: Sequence[str] = ()  # about what the data mean, which come before any finding
 
 
 def write_page(page: Page, target: str | Path) -> None:

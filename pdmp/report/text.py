@@ -1,5 +1,7 @@
 """A fit as text for a terminal or a notebook."""
 
+import textwrap
+
 import pandas as pd
 
 from pdmp.core.labels import show_state
@@ -11,15 +13,24 @@ _MOST_ROWS = 60
 
 def describe_fit(fit: Fit) -> str:
     parts = [
+        opening(fit),
         f"Jump rate {per_unit(fit.time_unit)} at each state: {fit.method} method, "
         f"{fit.rates['visits'].sum():,} sojourns, {100 * fit.confidence:g}% intervals",
         _table(fit.rates),
     ]
     if fit.grid is not None:
         parts.append("Grid\n" + _table(fit.grid))
-    if fit.notes:
-        parts.append("Notes\n" + "\n".join(map(bullet, fit.notes)))
+    if notes := fit.notes[len(fit.warnings) :]:
+        parts.append("Notes\n" + "\n".join(map(bullet, notes)))
     return "\n\n".join(parts)
+
+
+def opening(fit: Fit) -> str:
+    """What was understood of the table, and what is in doubt."""
+    sentence = textwrap.fill(printable(fit.understood), 96)
+    return "\n".join(
+        [sentence, "\nWarnings", *map(bullet, fit.warnings)] if fit.warnings else [sentence]
+    )
 
 
 def per_unit(time_unit: str | None) -> str:

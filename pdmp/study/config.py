@@ -111,7 +111,12 @@ class _Checker:
             for name, entry in config[section].items():
                 if "file" in entry:
                     with self._at(section, name, "file"):
-                        entry["file"] = self._find(entry["file"])
+                        file = entry["file"]
+                        entry["file"] = (
+                            self._find(file)
+                            if isinstance(file, str)
+                            else list(map(self._find, file))
+                        )
                 if "reads" in entry:
                     with self._at(section, name, "reads"):
                         named = entry["reads"]

@@ -28,6 +28,8 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             covariates={name: table[COVARIATE + name] for name in origin.get("covariates", [])},
             time_unit=origin.get("time_unit"),
             grid=origin.get("grid"),
+            understood=origin.get("understood", ""),
+            warnings=tuple(origin.get("warnings", [])),
             notes=tuple(origin.get("notes", [])),
         )
         yield replicate, sojourns

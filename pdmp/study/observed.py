@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def load_observations(task: "Task") -> Sojourns:
     ((_, sojourns),) = load_sojourns(task.open("jumps"))
-    ((_, sojourns.derived[count_processes.__name__]),) = load_countings(task.open("counting"))
+    ((_, sojourns.whole.derived[count_processes.__name__]),) = load_countings(task.open("counting"))
     return sojourns
 
 

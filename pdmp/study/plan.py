@@ -120,7 +120,8 @@ class Plan:
 
     def size(self, job: Job, file_model_states: int = 0) -> Size:
         if job.name in self.datasets:
-            rows = Path(self.datasets[job.name]["file"]).stat().st_size // _BYTES_PER_ROW
+            files = map(Path, _named_files(self.datasets[job.name]))
+            rows = sum(file.stat().st_size for file in files) // _BYTES_PER_ROW
             return Size(rows, 1, 0)
         job, states = job.spelt_out(), 0
         if job.model:
@@ -134,12 +135,12 @@ class Plan:
     def _with_checksums(self, entry: Entry) -> Entry:
         if "file" not in entry:
             return entry
-        checksums = self._checksums[repr(_named_files(entry))]
-        return entry | {"sha256": checksums[entry["file"]], "checksums": checksums}
+        return entry | {"checksums": self._checksums[repr(_named_files(entry))]}
 
 
 def _named_files(entry: Entry) -> list[str]:
-    return [entry["file"], *entry.get("reads", [])] if "file" in entry else []
+    files = entry.get("file", [])
+    return [*([files] if isinstance(files, str) else files), *entry.get("reads", [])]
 
 
 def _checksums(entry: Entry) -> dict[str, str]:

@@ -36,7 +36,7 @@ def test_weights_give_what_repeated_rows_give(method, digits):
     np.testing.assert_allclose(
         residuals["residual"].repeat(residuals["case_weight"]), repeated.residuals["residual"]
     )
-    assert said(weighted, "weight 0 are left out")
+    assert "of weight 0" in weighted.understood
 
 
 @pytest.mark.slow

@@ -10,7 +10,8 @@ TABLE += "a;2;70,5;0,5;3;x;007\na;1;NA;0;0;;008\nb;4;81;4;1;y;009\n"
 
 
 def test_no_column_is_taken_up_by_its_name_alone(read):
-    assert list(read(TABLE)) == ["state", "duration", "next_state"]
+    with pytest.warns(pdmp.DataWarning, match="'n' looks like frequencies"):
+        assert list(read(TABLE, trajectory="")) == ["state", "duration", "next_state"]
 
 
 def test_they_become_columns_that_read_back(read):
@@ -25,7 +26,7 @@ def test_they_become_columns_that_read_back(read):
 
 
 def test_missing_covariates_stay_missing(read):
-    jumps = read(TABLE, covariates=["weight", "arm"])
+    jumps = read(TABLE, covariates=["weight", "arm"], weight="", trajectory="")
     assert jumps[["weight", "arm"]].isna().to_numpy().tolist() == [[0, 0], [1, 1], [0, 0]]
 
 
@@ -47,9 +48,9 @@ def test_the_raw_state_can_be_kept_beside_its_cell():
 
 
 def test_a_dead_time_leaves_out_shorter_rows_and_says_so(read):
-    jumps = read(TABLE, entry=2)
+    jumps = read(TABLE, entry=2, weight="", trajectory="")
     assert jumps[["duration", "observed_from"]].to_numpy().tolist() == [[2, 2], [4, 2]]
-    assert "1 of 3 rows end before the entry" in jumps.attrs["pdmp"]["notes"][0]
+    assert "1 that end before the entry" in jumps.attrs["pdmp"]["understood"]
 
 
 def test_entries_are_in_the_unit_of_the_durations(read):

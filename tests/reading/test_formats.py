@@ -101,3 +101,30 @@ def test_single_precision_still_meets_its_exit_time(read):
 def test_damaged_files(read, content, cause):
     with pytest.raises(pdmp.InputError, match=cause):
         read(content)
+
+
+def stata():
+    file = io.BytesIO()
+    pd.DataFrame({"duration": [1.0]}).to_stata(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), "an R data file.*write.csv"),
+        (b"$FL2@(#) SPSS DATA FILE\0\0", "an SPSS file"),
+        (stata(), "a Stata file"),
+        (b"state,duration\na,1\nb,2\0\na,3\n", "line 3"),
+    ],
+    ids=["R", "SPSS", "Stata", "NUL"],
+)
+def test_binary_files_are_named(read, content, cause):
+    with pytest.raises(pdmp.InputError, match=cause):
+        read(content)
+
+
+def test_too_many_packed_rows_are_refused_before_the_end_is_unpacked(read):
+    packed = gzip.compress(b"1\n" * 1_000_000) * 60
+    with pytest.raises(pdmp.InputError, match="limit of 50,000,000 rows"):
+        read(packed + b"damaged")

@@ -33,6 +33,7 @@ def assert_holds(found, expected, where):
         assert (found, type(found)) == (expected, type(expected)), where
 
 
+@pytest.mark.filterwarnings("ignore:The column 'status'")  # which some readings leave unused
 @pytest.mark.parametrize("part", program.PARTS)
 def test_the_program_gives_the_released_results(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

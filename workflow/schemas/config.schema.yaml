@@ -119,7 +119,7 @@ $defs:
     additionalProperties: false
     required: [file]
     properties:
-      file: {type: string}
+      file: {$ref: "#/$defs/names"}
       credit: {type: string}
       estimators: {$ref: "#/$defs/names", default: [adaptive]}
       confidence: {$ref: "#/$defs/probability", default: 0.95}

@@ -1,0 +1,256 @@
+"""From a table in any of the supported layouts to checked sojourns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmp.core.arrays import Array
+from pdmp.core.errors import InputError
+from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
+from pdmp.reading import exit_times, intervals, selection
+from pdmp.reading.account import account_of
+from pdmp.reading.censoring import read_endings
+from pdmp.reading.covariates import read_covariates
+from pdmp.reading.doubts import Doubts
+from pdmp.reading.event_log import rows_of_log
+from pdmp.reading.files import refuse_many_rows
+from pdmp.reading.headers import Roles, assign_roles
+from pdmp.reading.label_checks import label_notes, refuse_stray_rows
+from pdmp.reading.numerals import find_decimal_mark, to_floats
+from pdmp.reading.options import Options
+from pdmp.reading.possible import merge_possible_transitions
+from pdmp.reading.rows import Rows
+from pdmp.reading.source import Source
+from pdmp.reading.states import code_states
+from pdmp.reading.times import Clock
+from pdmp.reading.trajectories import code_trajectories, following_rows
+
+ONLY_STATE = "all"  # of a table that has no state column
+
+
+def interpret(source: Source, options: Options) -> Sojourns:
+    roles = assign_roles(source, options)
+    if not source.rows:
+        raise InputError(
+            f"{source.name} has a header but no rows. Columns found: {', '.join(source.headers)}."
+        )
+    refuse_many_rows(source.name, source.rows)
+    used = [*roles.used, *roles.covariates.values()]
+    source.require_values(used)
+    parsed = roles.used if source.lines is None else used
+    source.decimal = find_decimal_mark(source, parsed, options.decimal)
+    clock = Clock(source, options)
+    times = clock.read(roles.measure)
+    trajectory, names = code_trajectories(source, roles.trajectory)
+    censored = read_endings(source, roles, options)
+    roles = _settle_time(roles, times, trajectory, censored)
+    states, state, next_state = _states(source, roles, censored)
+    rows = Rows(state, next_state, censored, times, trajectory)
+    warnings = Doubts(source, options, roles, states, rows).warnings()
+    covariates = read_covariates(source, roles.covariates)
+    exits = None
+    if roles.exit_time is not None:
+        exits = exit_times.from_column(clock, roles.exit_time, state, states)
+    layout = _lay_out(rows, clock, roles, covariates)
+    empty = "the state is empty. Fill it in, or remove the row."
+    source.refuse(rows.state < 0, roles.state or 0, empty, rows.row)
+    if exits is None:
+        visited = np.flatnonzero(np.bincount(rows.state))
+        exits = exit_times.from_option(options.exit_time, states, visited, source)
+    _land_on_exits(source, roles.measure, rows, exits)
+    weight = None if roles.weight is None else selection.read_weights(source, roles.weight, rows)
+    if roles.entry is None and options.entry not in (None, ""):
+        selection.apply_dead_time(source, options.entry, rows)
+    if not len(rows.state):
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in rows.left_out.items())
+        raise InputError(f"{source.name}: no sojourn is left, without the rows: {reasons}.")
+    rows.next_state[rows.censored] = CENSORED
+    sojourns = Sojourns(
+        *(states, exits, rows.state, rows.duration, rows.next_state, rows.trajectory),
+        entry=rows.entry if rows.entry is not None and rows.entry.any() else None,
+        weight=None if weight is None else rows.of_source(weight),
+        row=rows.row,
+        line=None if source.lines is None else rows.of_source(source.lines),
+        covariates={name: rows.of_source(values) for name, values in covariates.items()},
+        trajectories=names,
+        time_unit=clock.unit,
+    )
+    if rows.row is not None or censored.any():
+        sojourns = _with_named_states(sojourns)
+    unused = [header for index, header in enumerate(source.headers) if header and index not in used]
+    if unused and source.from_file:
+        source.notes.append(f"Columns not used: {', '.join(unused[:20])}.")
+    return replace(
+        sojourns,
+        understood=account_of(source, layout, roles, rows, sojourns),
+        warnings=tuple(warnings),
+        notes=(*source.notes, *label_notes(sojourns.states)),
+    )
+
+
+def _settle_time(roles: Roles, times: Array, trajectory: Array | None, ends: Array) -> Roles:
+    """A column that was not named for its role holds durations, if it cannot be a log's times."""
+    if not roles.guessed or times.dtype.kind == "M":
+        return roles
+    following = following_rows(trajectory, len(times))
+    inner = following >= 0
+    falls = (times[following] < times)[inner].any()
+    if roles.next_state is None and inner.any() and not falls and not ends[inner].any():
+        return roles
+    return replace(roles, duration=roles.time, time=None)
+
+
+def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any]) -> str:
+    """Gives the rows their durations and endings, and returns the layout's name."""
+    source, options, times = clock.source, clock.options, rows.duration
+    for name in ("end", "origin"):
+        if roles.time is None and getattr(options, name) not in (None, ""):
+            raise InputError(
+                f"{source.name}: the option {name} is for an event log, which has a time column."
+            )
+    start = None if roles.start is None else clock.read(roles.start)
+    if roles.time is not None:
+        layout = "a log of looks" if options.merge_repeats else "an event log"
+        rows_of_log(rows, times, clock, roles)
+    elif start is not None:
+        layout = "intervals on a trajectory's clock"
+        source.refuse(
+            times < start,
+            roles.measure,
+            "the stop {} is before the start. Correct it, or remove the row.",
+        )
+        rows.duration, rows.noise = clock.between(start, times)
+    else:
+        layout = _rows_of_table(rows, clock, roles)
+    if options.same_state_censored:
+        rows.censored = rows.censored | (rows.next_state == rows.state)
+    if (
+        roles.time is None
+        and roles.flag not in (None, roles.next_state)
+        and roles.next_state is not None
+    ):
+        named = (rows.censored & (rows.next_state >= 0)).sum()
+        if merge_possible_transitions(rows, start, source, roles.flag or 0):
+            layout = "a row for each possible transition"
+        elif named:
+            source.notes.append(f"The next state of {named:,} censored row(s) was ignored.")
+    if start is not None:
+        gap = intervals.order_intervals(rows, start, times, clock, roles)
+        if options.merge_repeats:
+            rows.censored = rows.censored | (rows.next_state == rows.state)
+        rows.entry = (
+            None if roles.entry is None else selection.read_entries(clock, roles.entry, rows)
+        )
+        intervals.join_pieces(rows, gap, covariates)
+        return layout
+    if options.merge_repeats:
+        intervals.merge_repeats(rows, covariates)
+        source.notes.append(
+            "A row that repeats the state is a look, not a jump. So a jump is known only to lie "
+            "between two looks, and is put at the later one; a stay that begins and ends between "
+            "them is missed. A trajectory's first sojourn is counted from its first look."
+        )
+    if roles.entry is not None:
+        entry = selection.read_entries(clock, roles.entry, rows)
+        earlier = 0.0 if rows.entry is None else rows.entry
+        selection.enter_late(source, roles.entry, rows, np.maximum(entry, earlier))
+    return layout
+
+
+def _rows_of_table(rows: Rows, clock: Clock, roles: Roles) -> str:
+    source, column = clock.source, roles.measure
+    if rows.duration.dtype.kind == "M":
+        problem = "{} is a time stamp, not a duration. Name this column with the option time."
+        source.refuse(np.ones(1, bool), column, problem)
+    rows.duration = clock.in_unit(rows.duration)
+    source.refuse(
+        rows.duration < 0, column, "the duration {} is negative. Correct it, or remove the row."
+    )
+    if roles.next_state is not None:
+        return "a jump table"
+    # Frequencies have no order, and a table of outcomes has a row a subject.
+    counted = (
+        roles.weight is not None
+        and (to_floats(source.column(roles.weight), source.decimal) != 1).any()
+    )
+    if counted or (roles.event is not None and rows.trajectory is None):
+        return "a survival table"
+    following = following_rows(rows.trajectory, source.rows)
+    rows.next_state = np.where(following >= 0, rows.state[following], UNKNOWN)
+    return "a sequence of sojourns" if (following >= 0).any() else "a survival table"
+
+
+def _states(source: Source, roles: Roles, censored: Array) -> tuple[Array, Array, Array]:
+    columns = [pd.Series(pd.Categorical.from_codes(np.zeros(source.rows, np.int8), [ONLY_STATE]))]
+    if roles.state is not None:
+        columns = [source.column(roles.state)]
+    if roles.next_state is not None:
+        columns.append(source.column(roles.next_state))
+    for place, index in enumerate((roles.state, roles.next_state)):
+        if index is None:
+            continue
+        if columns[place].dtype.kind == "f":
+            infinite = np.isinf(columns[place].to_numpy(float, na_value=np.nan))
+            source.refuse(infinite & ~(censored & (place == 1)), index, "a state cannot be {}.")
+        if censored.any() and (
+            index == roles.flag or (place == 1 and not _name_states(columns[1], censored))
+        ):
+            columns[place] = (
+                columns[place].convert_dtypes(convert_string=False).mask(censored)
+                if columns[place].dtype.kind in "iu"
+                else columns[place].mask(censored)
+            )
+    states, codes = code_states(source, columns)
+    if roles.state is not None:
+        refuse_stray_rows(source, roles.state, states, codes[0])
+    if len(codes) == 1:
+        return states, codes[0], np.full(source.rows, UNKNOWN)
+    codes[1][codes[1] < 0] = UNKNOWN
+    return states, codes[0], codes[1]
+
+
+def _name_states(targets: pd.Series, censored: Array) -> bool:
+    """Whether the censored rows' next states are among the others', and so no mere filler."""
+    try:
+        return bool(targets[censored].isin(targets[~censored].dropna().unique()).mean() > 0.5)
+    except TypeError:  # vectors, as lists
+        return False
+
+
+def _with_named_states(sojourns: Sojourns) -> Sojourns:
+    """Without the states that no row names any longer."""
+    state, next_state = sojourns.state, sojourns.next_state
+    named = np.zeros(len(sojourns.states), dtype=bool)
+    named[state] = named[next_state[next_state >= 0]] = True
+    if named.all():
+        return sojourns
+    code = np.cumsum(named) - 1
+    return replace(
+        sojourns,
+        states=sojourns.states[named],
+        exit_times=sojourns.exit_times[named],
+        state=code[state],
+        next_state=np.where(next_state < 0, next_state, code[np.maximum(next_state, 0)]),
+    )
+
+
+def _land_on_exits(source: Source, column: int, rows: Rows, by_state: Array) -> None:
+    if np.isinf(by_state).all():
+        return
+    duration, exits = rows.duration, by_state[rows.state]
+    near = np.flatnonzero(duration >= exits * (1 - EXIT_TOLERANCE) - rows.noise)
+    beyond = np.zeros(len(duration), dtype=bool)
+    beyond[near] = duration[near] > exits[near] * (1 + EXIT_TOLERANCE) + rows.noise
+    source.refuse(
+        beyond,
+        column,
+        lambda row: (
+            f"the duration {duration[row]:.12g} is beyond the exit time {exits[row]:.12g} of "
+            "its state. Correct one of them; a forced jump lasts exactly the exit time."
+        ),
+        rows.row,
+    )
+    duration[near] = exits[near]
