@@ -1,4 +1,4 @@
-"""`pdmp estimate` on files of 1 and 10 million rows, against a sort. `make bench-rows` runs it."""
+"""`pdmp estimate` on large files, against pyarrow's reading and one sort. See `make bench-rows`."""
 
 import os
 import subprocess
@@ -8,13 +8,17 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measuring import Targets, median_seconds
+from measuring import Targets
 
 _WRITE = (
     "import pdmp, pyarrow, pyarrow.csv, sys; "
     "jumps = pdmp.simulate(pdmp.models.tcp('20*x'), int(sys.argv[1]), 1); "
     "pyarrow.csv.write_csv(pyarrow.table(jumps), sys.argv[2])"
 )
+_BASELINE = (
+    "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])['duration'].to_numpy().argsort()"
+)
+_ROWS = 5_000_000
 
 
 def run(*arguments: str) -> tuple[float, float]:
@@ -29,30 +33,24 @@ def run(*arguments: str) -> tuple[float, float]:
     )
 
 
-def measure(rows: int, file: Path) -> np.ndarray:
+def measure(rows: int, file: Path) -> tuple[float, float, float]:
+    """Medians of seconds, MB, and seconds over those of the baseline that ran just before."""
     run("-c", _WRITE, str(rows), str(file))
-    return np.median([run("-m", "pdmp", "estimate", str(file)) for _ in range(3)], axis=0)
+    found = []
+    for _ in range(5):
+        baseline, _ = run("-c", _BASELINE, str(file))
+        took, memory = run("-m", "pdmp", "estimate", str(file))
+        found.append((took, memory, took / baseline))
+    return tuple(np.median(found, axis=0))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        start_up, small, large = (
-            measure(rows, Path(scratch, "jumps.csv")) for rows in (10**3, 10**6, 10**7)
-        )
-    durations = np.random.default_rng(1).random(10**7)
-    sort = median_seconds({"small": durations[: 10**6].argsort, "large": durations.argsort}, 3)
-    for name, (took, memory) in {
-        "1,000": start_up,
-        "1 million": small,
-        "10 million": large,
-    }.items():
-        print(f"{name} rows: {took:.1f} s, {memory:.0f} MB")
-    time_growth, memory_growth = (large - start_up) / (small - start_up)
+        found = {rows: measure(rows, Path(scratch, "jumps.csv")) for rows in (10**3, 10**6, _ROWS)}
+    for rows, (took, memory, _) in found.items():
+        print(f"{rows:,} rows: {took:.1f} s, {memory:.0f} MB")
+    _, memory, ratio = found[_ROWS]
     targets = Targets()
-    targets.at_most(
-        "growth of time past start-up, against the sort's",
-        time_growth,
-        round(sort["large"] / sort["small"], 1),
-    )
-    targets.at_most("growth of memory past start-up, against n log n", memory_growth, 11.7)
+    targets.at_most("time against pyarrow's reading and one sort", ratio, 3.5)
+    targets.at_most("bytes a row, with the start-up's", memory * 2**20 / _ROWS, 220)
     raise SystemExit(targets.missed > 0)

@@ -46,7 +46,9 @@ def run_cumsum(values: Array, starts: Array) -> Array:
     """A cumulative sum that begins again at each run."""
     total = np.cumsum(values)
     before = np.concatenate([[0], total[starts[1:-1] - 1]])
-    return total - np.repeat(before, np.diff(starts))
+    if len(starts) > 2:
+        total -= np.repeat(before, np.diff(starts))
+    return total
 
 
 def running_integral(values: Array, times: Array) -> Array:
@@ -60,6 +62,12 @@ def order_by(codes: Array, values: Array | None = None) -> Array:
     codes = codes.astype(np.min_scalar_type(codes.max(initial=0)), copy=False)
     if values is None:
         return np.argsort(codes, kind="stable")
+    if len(codes) > 1000 * (int(codes.max(initial=0)) + 1):  # short sorts stay in the cache
+        order = np.argsort(codes, kind="stable")
+        for rows in np.split(order, run_starts(codes[order])[1:-1]):
+            if ((own := values[rows])[1:] < own[:-1]).any() or np.isnan(own).any():
+                rows[:] = rows[np.argsort(own)]
+        return order
     order = np.argsort(values)
     return order[np.argsort(codes[order], kind="stable")]
 

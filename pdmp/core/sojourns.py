@@ -99,8 +99,8 @@ class Sojourns:
 
     def take(self, rows: Array) -> "Sojourns":
         """These rows, which remember where they came from."""
-        columns = {"source_row": np.arange(len(self.state))} | self.columns()
-        taken: dict[str, Any] = {COLUMNS[name]: values[rows] for name, values in columns.items()}
+        taken: dict[str, Any] = {"row": np.flatnonzero(rows) if rows.dtype == bool else rows}
+        taken |= {COLUMNS[name]: values[rows] for name, values in self.columns().items()}
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(self, **taken, covariates=covariates)
 

@@ -1,5 +1,6 @@
 """Who is at risk at each age. Every estimator, check and figure counts its risk sets here."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_starts
 from pdmp.core.sojourns import Sojourns, cached
+
+_BLOCK = 200_000  # rows
 
 
 def count_at_risk(leaving: Array, starts: Array) -> Array:
@@ -31,6 +34,7 @@ class LifeTable:
     enters_in: Array  # and their rows of entry
     is_event: Array
     weight: Array | None
+    order: Array  # of the sojourns, by their rows
 
     @cached_property
     def leaving(self) -> Array:
@@ -39,11 +43,18 @@ class LifeTable:
 
     @cached_property
     def events(self) -> Array:
-        jumping = self.is_event if self.weight is None else self.is_event * self.weight
-        return np.bincount(self.ends_in, jumping, len(self.time)).astype(np.int64)
+        # Less the others, which are usually few.
+        others = np.flatnonzero(~self.is_event)
+        events = self.leaving.copy()
+        np.subtract.at(
+            events, self.ends_in[others], 1 if self.weight is None else self.weight[others]
+        )
+        return events
 
     @cached_property
     def at_risk(self) -> Array:
+        if not len(self.late):
+            return count_at_risk(self.leaving, self.starts)
         weight = None if self.weight is None else self.weight[self.late]
         entering = np.bincount(self.enters_in, weight, len(self.time)).astype(np.int64, copy=False)
         return count_at_risk(self.leaving - entering, self.starts)
@@ -65,7 +76,7 @@ class LifeTable:
     def sum_at_risk(self, values: Array) -> Array:
         """A value of each sojourn, summed over those at risk at each row."""
         net = np.bincount(self.ends_in, values, len(self.time))
-        net -= np.bincount(self.enters_in, values[self.late], len(self.time))
+        np.subtract.at(net, self.enters_in, values[self.late])
         return count_at_risk(net, self.starts)
 
 
@@ -92,10 +103,14 @@ def life_table(
     group, duration = group[order], duration[order]
     ties = run_starts(group, duration)
     row = np.empty(len(order), np.intp)
-    row[order] = np.repeat(np.arange(len(ties) - 1), np.diff(ties))
-    group, time = group[ties[:-1]], duration[ties[:-1]]
+    if len(ties) > len(order):
+        row[order], time = ties[:-1], duration
+    else:
+        row[order] = np.repeat(np.arange(len(ties) - 1), np.diff(ties))
+        group, time = group[ties[:-1]], duration[ties[:-1]]
+    order = (order[order < count] if len(late) else order).astype(np.min_scalar_type(count))
     return LifeTable(
-        group, time, run_starts(group), row[:count], late, row[count:], is_event, weight
+        group, time, run_starts(group), row[:count], late, row[count:], is_event, weight, order
     )
 
 
@@ -104,3 +119,11 @@ def life_table_by_state(sojourns: Sojourns) -> LifeTable:
     return life_table(
         sojourns.state, sojourns.duration, sojourns.is_event, sojourns.weight, sojourns.entry
     )
+
+
+def blocks_of_states(sojourns: Sojourns) -> Iterator[Array]:
+    """The rows of a few whole states at a time, sorted, so that a check needs little memory."""
+    ends = np.cumsum(np.bincount(sojourns.state))
+    cuts = ends[run_starts(ends // _BLOCK)[1:-1] - 1]
+    for rows in np.split(life_table_by_state(sojourns).order, cuts[cuts > 0]):
+        yield rows.astype(np.intp)

@@ -14,6 +14,7 @@ from pdmp.core.errors import InputError, require_probability
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
+from pdmp.counting.life_table import blocks_of_states
 from pdmp.counting.nelson_aalen import nelson_aalen, nelson_aalen_table
 from pdmp.counting.processes import count_processes
 from pdmp.counting.risk import RiskSet
@@ -106,7 +107,8 @@ class Analysis(HoldsFunctions):
     def _residual_check(self) -> Table:
         # Of the spread times, or the steps of a coarse clock would pass for a bad fit.
         spread = unrounded(self.sojourns)
-        return residual_check(_residuals_of(spread, self.rate), spread.weights)
+        blocks = map(spread.take, blocks_of_states(spread))
+        return residual_check((_residuals_of(each, self.rate), each.weights) for each in blocks)
 
     def _exposure(self) -> Table:
         curves, parts = self.table("curves"), []

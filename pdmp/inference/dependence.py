@@ -3,9 +3,9 @@
 import numpy as np
 
 from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_starts
-from pdmp.core.labels import CENSORED, name_states
+from pdmp.core.labels import name_states
 from pdmp.core.sojourns import Sojourns
-from pdmp.counting.life_table import LifeTable, life_table_by_state
+from pdmp.counting.life_table import LifeTable, blocks_of_states, life_table, life_table_by_state
 from pdmp.numerics.intervals import two_sided_tail
 
 _LEVEL = 0.01  # for each of the two checks, over all states together
@@ -16,30 +16,21 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
     """Score tests of a Cox model, by state, with a covariate known before the sojourn."""
     if sojourns.weight is not None:
         return ["Rows with frequencies have no order, so drift and memory were not checked."]
-    count = len(sojourns.state)
-    trajectory = np.zeros(count, int) if sojourns.trajectory is None else sojourns.trajectory
-    in_time = order_by(trajectory)
-    bounds = run_starts(trajectory[in_time])
-    place = np.empty(count)
-    place[in_time] = np.arange(count) - np.repeat(bounds[:-1], np.diff(bounds))
-    previous = np.empty(count, dtype=np.intp)
-    previous[in_time] = np.roll(in_time, 1)
-    follows = (place > 0) & (sojourns.next_state[previous] == sojourns.state)
-    follows &= sojourns.next_state[previous] != CENSORED
-
-    table = life_table_by_state(sojourns)
-    middle = run_cumsum(table.leaving, table.starts) - table.leaving / 2
-    quantile = (middle / sojourns.visits[table.group])[table.ends_in]
-
     checks = {
-        "Durations drift over the record": place,
-        "Durations depend on the length of the sojourn before": np.where(
-            follows, quantile[previous], 0.5
-        ),
+        "Durations drift over the record": (place := _places(sojourns)),
+        "Durations depend on the length of the sojourn before": _quantile_before(sojourns, place),
     }
-    notes = []
-    for finding, covariate in checks.items():
-        score, variance, events = _scores(covariate, sojourns, table)
+    sums = np.zeros((len(checks), 2, len(sojourns.states)))
+    for rows in blocks_of_states(sojourns):
+        state, entry = (
+            sojourns.state[rows],
+            None if sojourns.entry is None else sojourns.entry[rows],
+        )
+        table = life_table(state, sojourns.duration[rows], sojourns.is_event[rows], entry=entry)
+        for total, covariate in zip(sums, checks.values(), strict=True):
+            total += _scores(covariate[rows], state, sojourns.visits, table)
+    notes, events = [], sojourns.count_by_state(sojourns.is_event)
+    for finding, (score, variance) in zip(checks, sums, strict=True):
         tested = (events >= _FEWEST_EVENTS) & (variance > 0)
         p_values = two_sided_tail(
             np.append(score[tested], score.sum())
@@ -58,13 +49,39 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
     return notes
 
 
-def _scores(covariate: Array, sojourns: Sojourns, table: LifeTable) -> tuple[Array, Array, Array]:
+def _places(sojourns: Sojourns) -> Array:
+    """Of each sojourn in its trajectory, from 0."""
+    place = np.arange(len(sojourns.state))
+    if sojourns.trajectory is not None:
+        in_time = order_by(sojourns.trajectory)
+        bounds = run_starts(sojourns.trajectory[in_time])
+        place[in_time] = place - np.repeat(bounds[:-1], np.diff(bounds))
+    return place
+
+
+def _quantile_before(sojourns: Sojourns, place: Array) -> Array:
+    """Of the previous duration among those of its state; a half where there is none."""
+    table = life_table_by_state(sojourns)
+    quantile = run_cumsum(table.leaving, table.starts) - table.leaving / 2
+    quantile /= sojourns.visits[table.group]
+    quantile = quantile[table.ends_in]
+    if sojourns.trajectory is None:
+        quantile, reached = np.roll(quantile, 1), np.roll(sojourns.next_state, 1)
+    else:
+        in_time, previous = order_by(sojourns.trajectory), np.empty_like(place)
+        previous[in_time] = np.roll(in_time, 1)
+        quantile, reached = quantile[previous], sojourns.next_state[previous]
+    quantile[(place == 0) | (reached != sojourns.state)] = 0.5
+    return quantile
+
+
+def _scores(covariate: Array, state: Array, visits: Array, table: LifeTable) -> tuple[Array, Array]:
     """By state: the covariate of those who jump less its mean among those at risk, summed."""
-    state, count = sojourns.state, len(sojourns.states)
+    count = len(visits)
     # Centred, so that the running sums keep their digits.
-    covariate = covariate - divide(np.bincount(state, covariate, count), sojourns.visits)[state]
+    covariate = covariate - divide(np.bincount(state, covariate, count), visits)[state]
     mean = divide(table.sum_at_risk(covariate), table.at_risk)
-    gaps = (covariate - mean[table.ends_in]) * sojourns.is_event
+    gaps = (covariate - mean[table.ends_in]) * table.is_event
     without_replacement = divide(table.at_risk - table.events, table.at_risk - 1, 0.0)
     variance = np.bincount(state, gaps**2 * without_replacement[table.ends_in], count)
-    return np.bincount(state, gaps, count), variance, sojourns.count_by_state(sojourns.is_event)
+    return np.bincount(state, gaps, count), variance

@@ -1,5 +1,6 @@
 """Checks of a fit: its residuals against Exp(1), and results that need a warning."""
 
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -23,29 +24,38 @@ _FEWEST_SOJOURNS = 30
 _LEVEL = 0.01  # over all states together
 
 
-def residual_check(residuals: Table, weights: Array) -> Table:
+def residual_check(blocks: Iterable[tuple[Table, Array]]) -> Table:
     """By state, the largest gap between the residuals' Kaplan–Meier curve and exp(-r).
 
     The limit is that of the Hall–Wellner band at the gap's place, which without censoring is
-    Kolmogorov's. It is cautious, since the curve was fitted to these very sojourns.
+    Kolmogorov's. It is cautious, since the curve was fitted to these very sojourns. Each block
+    has the residuals and weights of whole states.
     """
+    check = stack_tables((part for block in blocks for part in _gaps(*block)), _COLUMNS)
+    if count := len(check["state"]):
+        check["limit"] *= np.sqrt(-np.log(_LEVEL / count / 2) / 2)
+        check["fits"] = check["distance"] <= check["limit"]
+    return check
+
+
+def _gaps(residuals: Table, weights: Array) -> Iterator[Table]:
+    """With the limits for a critical value of 1."""
     state, known = residuals["state"], ~np.isnan(residuals["residual"])
     known &= np.bincount(state, weights * known)[state] >= _FEWEST_SOJOURNS
     if not known.any():
-        return stack_tables([], _COLUMNS)
+        return
     columns = state, residuals["residual"], ~residuals["censored"], weights
-    table = life_table(*(column[known] for column in columns))
+    table = life_table(*(columns if known.all() else (column[known] for column in columns)))
     firsts, lengths = table.starts[:-1], np.diff(table.starts)
     size = np.repeat(table.at_risk[firsts], lengths)
-    critical = np.sqrt(-np.log(_LEVEL / len(firsts) / 2) / 2)
     expected, spent = np.exp(-table.time), table.time_at_risk
     gaps = np.abs(table.survival - expected)
     spread = size * run_cumsum(spent / table.at_risk**2.0, table.starts)
-    limits = critical * np.maximum(expected * (1 + spread), 1) / np.sqrt(size)
+    limits = np.maximum(expected * (1 + spread), 1) / np.sqrt(size)
     worst = firsts + [part.argmax() for part in np.split(gaps / limits, firsts[1:])]
     sums = (np.add.reduceat(column, firsts) for column in (table.events, spent))
     found = table.group[firsts], *sums, gaps[worst], limits[worst], gaps[worst] <= limits[worst]
-    return dict(zip(_COLUMNS, found, strict=True))
+    yield dict(zip(_COLUMNS, found, strict=True))
 
 
 def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> list[str]:
@@ -81,9 +91,12 @@ def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> 
 def _contradicted(sojourns: Sojourns, rate: Array) -> Array:
     """States at whose estimated rate the first jump would almost surely have come sooner."""
     table = life_table_by_state(sojourns)
-    before = run_cumsum(table.events, table.starts) == table.events
-    waited = np.bincount(table.group, table.time_at_risk * before, len(rate))
-    tested = sojourns.visits >= _FEWEST_SOJOURNS
+    jumps, firsts = np.append(np.flatnonzero(table.events), len(table.time)), table.starts[:-1]
+    stops = np.minimum(jumps[np.searchsorted(jumps, firsts)] + 1, table.starts[1:])
+    waited, tested = np.zeros(len(rate)), sojourns.visits >= _FEWEST_SOJOURNS
+    for first, stop in np.column_stack([firsts, stops])[tested[table.group[firsts]]]:
+        widths = np.diff(table.time[first:stop], prepend=0.0)
+        waited[table.group[first]] = widths @ table.at_risk[first:stop]
     return tested & (rate * waited > np.log(max(tested.sum(), 1) / _LEVEL))
 
 

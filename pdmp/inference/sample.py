@@ -61,7 +61,9 @@ def _visits(sojourns: Sojourns, pooled: bool) -> Iterator[str]:
         "sojourns give rate 0, with the upper bound for a constant rate.",
     )
     moving = (sojourns.next_state >= 0) & (sojourns.next_state != sojourns.state)
-    moves = len(np.unique(pair_keys(sojourns)[moving]))
+    pairs = pair_keys(sojourns)[moving]
+    few = pairs.max(initial=0) < len(pairs)
+    moves = np.count_nonzero(np.bincount(pairs)) if few else len(np.unique(pairs))
     if moves < (possible := np.count_nonzero(visits) * (len(visits) - 1)):
         yield (
             f"{possible - moves:,} of the {possible:,} transitions between different states were "

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array
+from pdmp.reading import vocabulary
 from pdmp.reading.censoring import NO, YES, word_of
 from pdmp.reading.headers import Roles
 from pdmp.reading.numerals import to_floats
@@ -22,36 +23,6 @@ from pdmp.reading.times import as_dates, clock_unit
 from pdmp.reading.trajectories import following_rows
 
 _INSPECTED = 100_000  # rows: enough for every sign here, and no cost on a large file
-
-
-def _any_word(words: str) -> str:
-    """A pattern for any of them, in which * stands for any letters."""
-    return r"\b(" + "|".join(words.replace("*", r"\w*").split()) + r")\b"
-
-
-_CENSORING = _any_word(
-    "*censor* *censur* *zensi* cens cnsr lost ltfu drop* withdr* alive trunc* cut* incomplete "
-    "ongoing unfinished suspended"
-)
-_OUTCOME = _any_word(
-    "event events *status fustat stat observed delta fail* dead death died relapse* recur* "
-    "outcome churn* e d"
-)
-_TRAIT = _any_word(
-    "sex gender male female treat* trt rx arm group cohort smok* condition genotype strain drug "
-    "placebo control"
-)
-_SUBJECT = _any_word(
-    "id *case*id *subj*id *pat*id *cell*id *user*id *unit*id case subject patient person "
-    "individual animal mouse cell lineage unit machine device user customer neuron trial sweep "
-    "segment track path run"
-)
-_COUNT = (
-    r"^(n|freq\w*|counts?|number|num|cases|copies|times|multiplicity)$"
-    r"|^(n|num|number of) (obs|cases|rows|sojourns|subjects|patients)"
-)
-_STATE = _any_word("state istate from class mode phase stage")
-_ENDED = r"(right[ _-]?)?cens(or(ed|ing)?)?|lost|ltfu|lost to follow.?up|withdrawn|dropout"
 
 
 class Doubts:
@@ -68,8 +39,9 @@ class Doubts:
         self.count = len(self.state)
 
     def warnings(self) -> list[str]:
-        checks = (self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies)
-        checks += (self._trajectory, self._state, self._looks, self._stamps, self._stop_times)  # type: ignore[assignment]
+        checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
+        checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
+        checks += [self._guesses]
         return [warning for check in checks if (warning := next(check(), None))]
 
     @cached_property
@@ -82,7 +54,7 @@ class Doubts:
                     codes, values = pd.factorize(self.source.column(column).iloc[: self.count])
                 except TypeError:  # lists
                     continue
-                found[header] = column, _words(header), codes, values
+                found[header] = column, vocabulary.words_of(header), codes, values
         return found
 
     @cached_property
@@ -100,7 +72,8 @@ class Doubts:
             or "" in (options.event, options.censored)
         ):
             return
-        by_content = []
+        # With no state and no word on censoring, any column of a few kinds may hold the outcome.
+        by_content, bare = [], roles.state is None and roles.time is None
         for header, (_, name, codes, values) in self._unused.items():
             words = {word_of(value) for value in values[:7]}
             if not 1 < len(values) <= 6 or self.count < 4:
@@ -116,12 +89,14 @@ class Doubts:
                 f"The column {header!r} ({', '.join(sorted(words))}) is not used, so every row "
                 "counts as a jump. If it says which rows ended in one, name it with the option "
                 "event (--event), or with censored and censored_value. If not, set event to ''."
-            )
-            if (coded and re.search(f"{_OUTCOME}|{_CENSORING}", name)) or any(
-                re.fullmatch(f"{_ENDED}|alive", word) for word in words
+            ) + (" If it is the state, name it with the option state (--state)." if bare else "")
+            if (coded and re.search(f"{vocabulary.OUTCOME}|{vocabulary.CENSORING}", name)) or any(
+                re.fullmatch(f"{vocabulary.ENDED}|{vocabulary.SURVIVES}", word) for word in words
             ):
                 yield told
-            elif words <= YES | NO and not re.search(_TRAIT, name):
+            elif (
+                words <= YES | NO or words in vocabulary.LETTERS or (bare and len(words) <= 3)
+            ) and not re.search(vocabulary.TRAIT, name):
                 unnamed = self.next_state < 0
                 if roles.next_state is None or (unnamed.any() and len(set(codes[unnamed])) == 1):
                     by_content.append(told)
@@ -132,9 +107,9 @@ class Doubts:
         if column is None or self.options.censored_value is not None or not censored.any():
             return
         header = self.source.headers[column]
-        name, inner = _words(header), self._following >= 0
+        name, inner = vocabulary.words_of(header), self._following >= 0
         # In R's data sets 'cens' is mostly 1 for an event.
-        if re.search(_CENSORING, name) and not (name == "cens" and censored.mean() > 0.5):
+        if re.search(vocabulary.CENSORING, name) and not (name == "cens" and censored.mean() > 0.5):
             return
         ends_paths = inner.any() and self.trajectory is not None and not censored[inner].any()
         lacks_next = self.roles.next_state is not None and (censored == (self.next_state < 0)).all()
@@ -153,7 +128,10 @@ class Doubts:
         few = list(self.states) if self.states.dtype.kind == "O" else []
         for code, label in enumerate(few):
             reached = self.state == code if roles.time is not None else self.next_state == code
-            if re.fullmatch(_ENDED, str(label).casefold()) and (reached & ~self.censored).any():
+            if (
+                re.fullmatch(vocabulary.ENDED, str(label).casefold())
+                and (reached & ~self.censored).any()
+            ):
                 yield (
                     f"{label!r} was read as a state, so reaching it counts as a jump. If it means "
                     "that observation ended, give it as the option censored_value "
@@ -189,7 +167,7 @@ class Doubts:
                 continue
             counter = self.count > 5 and (np.diff(numbers) == 1).mean() > 0.5
             if not counter and (
-                re.search(_COUNT, name) or (numbers.max() > 3 and self._is_tabulated)
+                re.search(vocabulary.COUNT, name) or (numbers.max() > 3 and self._is_tabulated)
             ):
                 yield (
                     f"The column {header!r} looks like frequencies, but each row counts once. If a "
@@ -223,7 +201,7 @@ class Doubts:
         settle = "name it with the option trajectory (--trajectory). If not, set that option to ''."
         repeats = (self.state[1:] == self.state[:-1]).mean() if self.count > 1 else 0
         for header, (column, name, codes, values) in self._unused.items():
-            numbers, named = self._numbers(column), re.search(_SUBJECT, name)
+            numbers, named = self._numbers(column), re.search(vocabulary.SUBJECT, name)
             wordy = np.isnan(numbers).all()
             if (
                 len(values) < 2
@@ -257,7 +235,7 @@ class Doubts:
         if (
             roles.duration is not None
             and roles.state is not None
-            and re.search(_TRAIT, _words(self.source.headers[roles.state]))
+            and re.search(vocabulary.TRAIT, vocabulary.words_of(self.source.headers[roles.state]))
         ):
             yield (
                 "Each next state was taken from the next row, but the states look like groups of "
@@ -268,7 +246,7 @@ class Doubts:
     def _state(self) -> Iterator[str]:
         if self.roles.state is None and self.options.state is None:
             for header, (_, name, _, values) in self._unused.items():
-                if re.search(_STATE, name) and len(values) > 1:
+                if re.search(vocabulary.STATE, name) and len(values) > 1:
                     yield (
                         f"All rows were read as one state, but the column {header!r} looks like "
                         "the state. Name it with the option state (--state), or set that to ''."
@@ -333,6 +311,36 @@ class Doubts:
             if earliest < low and high < latest and clock_unit(wanted) not in (None, unit):
                 yield told.format(f" of {wanted}", words, kind)
 
+    def _guesses(self) -> Iterator[str]:
+        """Of columns that neither a name nor an option gave their role."""
+        options, roles, source = self.options, self.roles, self.source
+        if options.time or options.duration or self.count < 20 or self.times.dtype.kind != "f":
+            return
+        header, gaps = source.headers[roles.measure], np.diff(self.times)
+        if source.headerless and roles.state is not None and options.state is None:
+            if (self.state[1:] == self.state[:-1]).mean() > 0.05:
+                yield (
+                    f"The column {source.headers[roles.state]} was taken for the state. Say what "
+                    "it is with the option state, event or trajectory (--state, --event or "
+                    "--trajectory)."
+                )
+        elif len(source.headers) == 1 and roles.time is not None:
+            # A sorted sample thins out in its tail.
+            thins = gaps[-len(gaps) // 10 :].mean() > 2.5 * gaps.mean()
+            if thins or re.search(vocabulary.LENGTHS, vocabulary.words_of(header)):
+                yield (
+                    f"The column {header!r} was read as the times of events, but may be sorted "
+                    "durations. Name it with the option time or duration (--time, --duration)."
+                )
+        elif len(source.headers) == 1 and roles.guessed and gaps.any():
+            ranks = pd.Series(self.times).rank().to_numpy()
+            if np.mean(np.diff(ranks) ** 2) < 0.4 * ranks.var():
+                yield (
+                    f"The column {header!r} was read as durations, but each is close to the one "
+                    "before, as in a sampled path or in times that are out of order. If they are "
+                    "durations, name it with the option duration (--duration)."
+                )
+
     def _stop_times(self) -> Iterator[str]:
         if (
             self.roles.duration is None
@@ -350,10 +358,3 @@ class Doubts:
                         "columns with the options start and stop (--start, --stop). If not, set "
                         "start to ''."
                     )
-
-
-def _words(header: str) -> str:
-    """'caseID', 'case_id' and 'Case ID' are all 'case id'."""
-    return " ".join(
-        re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-    ).casefold()

@@ -38,7 +38,7 @@ def rows_of_log(rows: Rows, times: Array, clock: Clock, roles: Roles) -> None:
             "the trajectory column, or, " + _DURATIONS,
         )
     closed = options.end not in (None, "")
-    later[last] = _on_clock(clock, roles.end, options.end, "end", last) if closed else times[last]
+    later[last] = clock.of_option(roles.end, "end", last) if closed else times[last]
     source.refuse(
         last & ~ends & (later < times), column, "the time {} is after the end of observation."
     )
@@ -52,9 +52,9 @@ def rows_of_log(rows: Rows, times: Array, clock: Clock, roles: Roles) -> None:
     if rows.row is not None:
         rows.take(in_time)
     ends, last = ends[in_time], last[in_time]
-    rows.leave_out(ends, "that only end observation")
+    rows.leave_out(ends, "marking the end of observation")
     if not closed:
-        rows.leave_out(last[~ends], "last of a trajectory, which begin no sojourn of known length")
+        rows.leave_out(last[~ends], "last in a trajectory, with no known end")
         if (unfinished := (last & ~ends).sum()) and not options.merge_repeats:
             source.notes.append(
                 f"The last event of {unfinished:,} trajectory(ies) begins a sojourn of unknown "
@@ -80,7 +80,7 @@ def _begin_at_origin(
             "row for it instead, or set the option state to '' for recurrent events of one kind."
         )
     origin = np.array(times)
-    origin[first] = _on_clock(clock, roles.origin, clock.options.origin, "origin", first)
+    origin[first] = clock.of_option(roles.origin, "origin", first)
     clock.source.refuse(times < origin, roles.measure, "the time {} is before the origin.")
     added = np.flatnonzero(first)
     rows.take(np.append(added, np.arange(len(times))))
@@ -88,10 +88,6 @@ def _begin_at_origin(
     rows.duration[new] = clock.between(origin, times)[0][added]
     rows.state[new] = rows.next_state[new] = states[0]
     rows.censored[new] = ends[added]
-
-
-def _on_clock(clock: Clock, column: int | None, given: object, option: str, rows: Array) -> Array:
-    return clock.moment(given, option) if column is None else clock.read(column)[rows]
 
 
 def _refuse_after(clock: Clock, column: int, following: Array, bad: Array, problem: str) -> None:

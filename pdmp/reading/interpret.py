@@ -43,9 +43,9 @@ def interpret(source: Source, options: Options) -> Sojourns:
     parsed = roles.used if source.lines is None else used
     source.decimal = find_decimal_mark(source, parsed, options.decimal)
     clock = Clock(source, options)
-    times = clock.read(roles.measure)
+    times, still_open = _times(clock, roles)
     trajectory, names = code_trajectories(source, roles.trajectory)
-    censored = read_endings(source, roles, options)
+    censored = read_endings(source, roles, options) | still_open
     roles = _settle_time(roles, times, trajectory, censored)
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
@@ -86,9 +86,27 @@ def interpret(source: Source, options: Options) -> Sojourns:
     return replace(
         sojourns,
         understood=account_of(source, layout, roles, rows, sojourns),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *source.doubts),
         notes=(*source.notes, *label_notes(sojourns.states)),
     )
+
+
+def _times(clock: Clock, roles: Roles) -> tuple[Array, Array | bool]:
+    """And the intervals that have no stop, which run to the end of observation."""
+    if roles.stop is None or clock.options.end in (None, ""):
+        if roles.stop is not None:
+            clock.source.refuse(
+                clock.source.column(roles.stop).isna().to_numpy(),
+                roles.stop,
+                "the cell is empty. If the sojourn was still going on, say when observation ended "
+                "with the option end (--end).",
+            )
+        return clock.read(roles.measure), False
+    times = np.array(clock.read(roles.stop, filler=roles.start))
+    still_open = clock.source.column(roles.stop).isna().to_numpy()
+    end = clock.of_option(roles.end, "end", slice(None))
+    clock.source.refuse(times > end, roles.stop, "the interval is after the end of observation.")
+    return np.where(still_open, end, times), still_open
 
 
 def _settle_time(roles: Roles, times: Array, trajectory: Array | None, ends: Array) -> Roles:
@@ -107,7 +125,8 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
     """Gives the rows their durations and endings, and returns the layout's name."""
     source, options, times = clock.source, clock.options, rows.duration
     for name in ("end", "origin"):
-        if roles.time is None and getattr(options, name) not in (None, ""):
+        known = roles.time is not None or (name == "end" and roles.stop is not None)
+        if not known and getattr(options, name) not in (None, ""):
             raise InputError(
                 f"{source.name}: the option {name} is for an event log, which has a time column."
             )
@@ -133,7 +152,8 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
         and roles.next_state is not None
     ):
         named = (rows.censored & (rows.next_state >= 0)).sum()
-        if merge_possible_transitions(rows, start, source, roles.flag or 0):
+        tabulated = roles.weight is not None and rows.trajectory is None
+        if not tabulated and merge_possible_transitions(rows, start, source, roles.flag or 0):
             layout = "a row for each possible transition"
         elif named:
             source.notes.append(f"The next state of {named:,} censored row(s) was ignored.")
@@ -196,7 +216,7 @@ def _states(source: Source, roles: Roles, censored: Array) -> tuple[Array, Array
             infinite = np.isinf(columns[place].to_numpy(float, na_value=np.nan))
             source.refuse(infinite & ~(censored & (place == 1)), index, "a state cannot be {}.")
         if censored.any() and (
-            index == roles.flag or (place == 1 and not _name_states(columns[1], censored))
+            index == roles.flag or (place == 1 and not _name_states(columns[1], censored, roles))
         ):
             columns[place] = (
                 columns[place].convert_dtypes(convert_string=False).mask(censored)
@@ -212,12 +232,19 @@ def _states(source: Source, roles: Roles, censored: Array) -> tuple[Array, Array
     return states, codes[0], codes[1]
 
 
-def _name_states(targets: pd.Series, censored: Array) -> bool:
-    """Whether the censored rows' next states are among the others', and so no mere filler."""
+def _name_states(targets: pd.Series, censored: Array, roles: Roles) -> bool:
+    """Whether the censored rows' next states may be possible transitions, and no mere filler."""
     try:
-        return bool(targets[censored].isin(targets[~censored].dropna().unique()).mean() > 0.5)
+        reached, named = targets[~censored].dropna().unique(), targets[censored].dropna().unique()
+        share = targets[censored].isin(reached).mean()
     except TypeError:  # vectors, as lists
         return False
+    # Some transitions may never have happened. But a word among numbers would make them all text.
+    numeric = {
+        bool(np.isfinite(to_floats(pd.Series(each), ".")).all()) for each in (reached, named)
+    }
+    rare = censored.mean() >= 0.5 and len(numeric) == 1 and (share > 0 or roles.start is not None)
+    return bool(share > 0.5 or rare)
 
 
 def _with_named_states(sojourns: Sojourns) -> Sojourns:

@@ -34,10 +34,17 @@ def order_intervals(rows: Rows, start: Array, stop: Array, clock: Clock, roles: 
         rows.row,
     )
     followed, after = np.roll(follows, -1), np.roll(rows.state, -1)
-    if roles.flag is None and roles.state is not None and follows.any():
+    unmarked = roles.flag is None and clock.options.event != "" and clock.options.end in (None, "")
+    if unmarked and roles.state is not None and follows.any():
         # Nothing marks the jumps but a change of state, or a next state that is named.
         touching = followed & (np.roll(gap, -1) == 0)
         rows.censored = rows.censored | (rows.next_state < 0) & ~(touching & (after != rows.state))
+        if cut := (followed & ~touching & (rows.next_state < 0)).sum():
+            source.doubts.append(
+                f"{cut:,} interval(s) before a gap were read as censored, as no column says how "
+                "they end. Name one with the option event (--event), or set that to '' if every "
+                "row ends in a jump."
+            )
     if roles.next_state is None:
         rows.next_state = np.where(followed, after, UNKNOWN)
         if roles.state is None and follows.any():
@@ -84,7 +91,7 @@ def join_pieces(rows: Rows, gap: Array, covariates: Mapping[str, Any]) -> None:
     rows.take(firsts)
     (rows.next_state, rows.censored), rows.duration, rows.entry = ending, age[lasts], entry[firsts]
     if joined.any():
-        rows.left_out["that only carry on the row before, to which they were joined"] = joined.sum()
+        rows.left_out["joined to the row before"] = joined.sum()
 
 
 def merge_repeats(rows: Rows, covariates: Mapping[str, Any]) -> None:

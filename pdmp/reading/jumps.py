@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.options import with_keywords
@@ -67,6 +68,7 @@ def read_sojourns(source: Readable, given: Mapping[str, Any]) -> Sojourns:
         sojourns = _read_frame(source, options)
     elif all(isinstance(path, str | PathLike) for path in paths):
         sojourns = interpret(open_tables(list(map(Path, paths)), options), options)
+        pa.default_memory_pool().release_unused()
     else:
         raise InputError(f"Give a file's path or a DataFrame, not {type(source).__name__}.")
     if options.quantize is None and options.cuts is None:

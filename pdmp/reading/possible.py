@@ -40,6 +40,6 @@ def merge_possible_transitions(rows: Rows, start: Array | None, source: Source, 
     first = ~pd.Series(sojourn).duplicated().to_numpy()
     rows.leave_out(
         np.where(jumps > 0, rows.censored, ~first),
-        "that are a sojourn's other possible transitions",
+        "for a sojourn's other possible transitions",
     )
     return True

@@ -38,7 +38,7 @@ class Rows:
                 setattr(self, name, values[chosen])
 
     def leave_out(self, unwanted: Array, reason: str) -> None:
-        """The reason follows a count, as in '3 that have weight 0'."""
+        """The reason follows a count, as in '3 of weight 0'."""
         if count := int(unwanted.sum()):
             self.left_out[reason] += count
             self.take(np.flatnonzero(~unwanted))

@@ -65,6 +65,6 @@ def apply_dead_time(source: Source, given: Any, rows: Rows) -> None:
             f"{', '.join(source.headers[:40])}."
         )
     short = rows.duration * (1 + EXIT_TOLERANCE) < entry
-    rows.leave_out(short, f"that end before the entry at age {entry:g}")
+    rows.leave_out(short, f"ending before the entry at age {entry:g}")
     earlier = 0.0 if rows.entry is None else rows.entry
     rows.entry = np.minimum(np.maximum(entry, earlier), rows.duration)

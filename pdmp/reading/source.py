@@ -28,6 +28,7 @@ class Source:
     layout: str = ""  # if its format says
     unsaved: dict[int, int] = field(default_factory=dict)  # a line with a bare formula, by column
     left_out: Counter[str] = field(default_factory=Counter)
+    doubts: list[str] = field(default_factory=list)  # that only a layout can raise
     notes: list[str] = field(default_factory=list)
 
     @classmethod

@@ -63,9 +63,18 @@ class Clock:
         if wanted and (was := clock_unit(written)) and (stamps or clock_unit(wanted)):
             self._scale = SECONDS[was] / self._seconds()
 
-    def read(self, column: int) -> Array:
-        """Floats, timedeltas or datetimes; or integers, where floats would lose digits."""
-        source, values = self.source, self._values(column)
+    def read(self, column: int, filler: int | None = None) -> Array:
+        """Floats, timedeltas or datetimes; or integers, where floats would lose digits.
+
+        An empty cell is an error, unless a filler column stands in for it.
+        """
+        source, cells = self.source, self.source.column(column)
+        if filler is not None and cells.isna().any():
+            cells = pd.Series(
+                np.where(cells.isna(), source.column(filler).astype(object), cells.astype(object))
+            )
+            cells = cells.infer_objects()
+        values = self._values(column, cells)
         told = _KINDS[values.dtype.kind]
         if values.dtype.kind == "f" and np.isinf(values).any():
             told += " that is finite"
@@ -121,8 +130,11 @@ class Clock:
             self.source.refuse(np.isnan(values) & written, column, f"{{}} is not a number. {mend}")
         return values
 
-    def moment(self, given: Any, option: str) -> Any:
-        """The value of an option that is a time on this clock."""
+    def of_option(self, column: int | None, option: str, rows: Array | slice) -> Any:
+        """For these rows, the value of an option that is a column or a time on this clock."""
+        if column is not None:
+            return self.read(column)[rows]
+        given = getattr(self.options, option)
         try:
             value = self._moment(given, option)
         except InputError:
@@ -156,8 +168,8 @@ class Clock:
         require_choice("time unit", unit or self.unit, SECONDS)
         return SECONDS[str(unit)]
 
-    def _values(self, column: int) -> Array:
-        source, cells = self.source, self.source.column(column)
+    def _values(self, column: int, cells: pd.Series) -> Array:
+        source = self.source
         if cells.dtype.kind == "M":
             self._zone = getattr(cells.dt, "tz", None)
             return as_utc(cells)

@@ -159,3 +159,14 @@ def test_residuals_join_to_their_own_rows(method):
     np.testing.assert_allclose(
         own["residual"], fit.cumulative_hazard_at(own["duration"], 1), atol=1e-3, rtol=0.01
     )
+
+
+def test_the_checks_do_not_depend_on_their_blocks_of_states(monkeypatch):
+    jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=4), n=9000, seed=1)
+    jumps["duration"] *= np.linspace(0.5, 1, len(jumps))
+    jumps["observed_from"] = jumps["duration"] * (jumps.index % 3 == 0) / 2
+    whole = pdmp.estimate(jumps)
+    notes, check = whole.notes, whole.residual_check
+    monkeypatch.setattr("pdmp.counting.life_table._BLOCK", 100)
+    assert said(whole, "drift") and pdmp.estimate(jumps).notes == notes
+    pd.testing.assert_frame_equal(pdmp.estimate(jumps).residual_check, check)

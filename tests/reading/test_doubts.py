@@ -44,6 +44,26 @@ DOUBTS = {
         )
         for name in ["failed", "dead", "E", "relapse", "x"]
     },
+    "letters": (PLAIN.assign(x=np.where(FLAG, "F", "S")), {}, "--event", [{"event": ""}]),
+    "kinds": (
+        PLAIN[["duration"]].assign(x=random.integers(0, 3, N)),
+        {},
+        "--event",
+        [{"event": ""}],
+    ),
+    "sorted": (
+        pd.DataFrame({"x": np.sort(PLAIN["duration"])}),
+        {},
+        "sorted durations",
+        [{"duration": "x"}, {"time": "x"}],
+    ),
+    "trace": (SAWTOOTH[["x"]], {}, "sampled path", [{"duration": "x"}]),
+    "bouts": (
+        PLAIN[["state"]].assign(start=np.arange(N) * 3, stop=np.arange(N) * 3 + 1 + FLAG),
+        {},
+        "before a gap",
+        [{"event": ""}],
+    ),
     "named counts": (PLAIN.assign(freq=FLAG + 1), {}, "--weight", [{"weight": "freq"}]),
     "counts": (TALLY, {}, "--weight", [{"weight": "x"}, {"weight": ""}]),
     "mixed paths": (MIXED, {}, "--trajectory", [{"trajectory": "x"}, {"trajectory": ""}]),
@@ -88,7 +108,7 @@ def test_a_file_and_a_frame_warn_alike_until_it_is_settled(name, read):
 
 
 def test_a_fit_opens_with_what_was_understood_and_then_the_warning(tmp_path):
-    with pytest.warns(pdmp.DataWarning, match="pdmp.read_jumps"):
+    with pytest.warns(pdmp.DataWarning, match=r"pdmp.read_jumps"):
         fit = pdmp.estimate(PLAIN.assign(event=FLAG))
     text = " ".join(str(fit).split())
     assert text.startswith(fit.understood) and "400 rows became 400 sojourns" in fit.understood

@@ -50,7 +50,7 @@ def test_the_raw_state_can_be_kept_beside_its_cell():
 def test_a_dead_time_leaves_out_shorter_rows_and_says_so(read):
     jumps = read(TABLE, entry=2, weight="", trajectory="")
     assert jumps[["duration", "observed_from"]].to_numpy().tolist() == [[2, 2], [4, 2]]
-    assert "1 that end before the entry" in jumps.attrs["pdmp"]["understood"]
+    assert "1 ending before the entry" in jumps.attrs["pdmp"]["understood"]
 
 
 def test_entries_are_in_the_unit_of_the_durations(read):

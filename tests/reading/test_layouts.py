@@ -1,10 +1,15 @@
 """Each layout is written from the same known sojourns, and must give them back."""
 
+import io
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdmp
+from pdmp.cli.main import main
 from pdmp.reading import delimited
 
 CLOCK = {"start": "start", "stop": "stop", "trajectory": "id"}
@@ -47,7 +52,7 @@ def test_a_survival_table_has_one_state_and_no_order(read):
 
 
 def test_a_sorted_survival_table_is_not_taken_for_a_log(read):
-    with pytest.raises(pdmp.InputError, match="no event log.*--duration"):
+    with pytest.raises(pdmp.InputError, match=r"no event log.*--duration"):
         read("time,status\n1,1\n2,0\n3,0\n4,0\n5,1\n", censored="status", censored_value=0)
 
 
@@ -98,7 +103,23 @@ def test_a_row_for_each_possible_transition(paths, times):
     options = CLOCK if "start" in times else {"trajectory": "id"}
     jumps = pdmp.read_jumps(long, **options, next_state="to", event="status")
     assert ends(jumps) == ends(paths)
-    assert f"{len(paths)} that are a sojourn's other" in understood(jumps)
+    assert f"{len(paths)} for a sojourn's other" in understood(jumps)
+
+
+def test_a_possible_transition_may_never_have_happened(read):
+    text = "state,to,duration,e\n" + "".join(
+        f"1,2,{k},0\n1,3,{k},{k % 3 > 0}\n" for k in range(1, 9)
+    )
+    assert read(text, next_state="to", event="e")["duration"].tolist() == list(range(1, 9))
+
+
+def test_an_interval_with_no_stop_runs_to_the_end(read):
+    text = "start,stop\n2024-01-01,2024-01-04\n2024-01-02,\n2024-01-03,\n"
+    with pytest.raises(pdmp.InputError, match=r"line 3.*--end"):
+        read(text)
+    for source in pd.read_csv(io.StringIO(text), parse_dates=[0, 1]).to_parquet(), text:
+        jumps = read(source, end="2024-01-10", time_unit="days")
+        assert jumps[["duration", "censored"]].to_numpy().tolist() == [[3, 0], [8, 1], [7, 1]]
 
 
 def test_a_log_of_looks(paths):
@@ -151,7 +172,7 @@ def test_each_of_several_files_is_a_trajectory(tmp_path):
     jumps = pdmp.read_jumps(files)
     assert jumps["duration"].tolist() == [2, 1, 4] and jumps["trajectory"].nunique() == 2
     files[1].write_text("state,time\nb,1\na,soon\n")
-    with pytest.raises(pdmp.InputError, match="two.csv, line 3"):
+    with pytest.raises(pdmp.InputError, match=r"two.csv, line 3"):
         pdmp.read_jumps(files)
 
 
@@ -162,7 +183,7 @@ def test_qub_dwells(read):
     jumps = read(DWELLS, time_unit="seconds")
     assert jumps["duration"].tolist() == pytest.approx([0.0005, 0.008, 0.002, 0.004, 0.001])
     assert jumps["censored"].tolist() == [False, False, True, False, True]
-    with pytest.raises(pdmp.InputError, match="line 6.*should have 2 dwells"):
+    with pytest.raises(pdmp.InputError, match=r"line 6.*should have 2 dwells"):
         read(DWELLS.removesuffix("\t1\t1\n"))
 
 
@@ -201,3 +222,18 @@ def test_a_large_file_is_read_like_a_small_one(read, monkeypatch, last):
     expected = outcome()
     monkeypatch.setattr(delimited, "_LARGE", 0)
     assert outcome() == expected
+
+
+MANUAL = (Path(__file__).parents[2] / "docs/data.md").read_text()
+SHOWN = re.findall(r"```text\n(.*?)```\n```sh\npdmp (.*?)\n", MANUAL, re.DOTALL)
+
+
+@pytest.mark.parametrize(("rows", "command"), SHOWN, ids=range(len(SHOWN)))
+def test_the_layouts_of_the_manual_are_read_without_doubt(
+    rows, command, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    Path(command.split()[1]).write_text(rows)
+    main(command.split())
+    printed = capsys.readouterr().out
+    assert printed.startswith("Read as ") and "Warning" not in printed

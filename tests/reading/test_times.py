@@ -57,7 +57,7 @@ def test_doubtful_stamps_are_refused(read, times, options, cause):
 def test_iso_durations(read):
     text = "duration\nPT1.5H\nPT0.5H\nPT90M\nP1DT2H\n"
     assert read(text, time_unit="hours")["duration"].tolist() == [1.5, 0.5, 1.5, 26]
-    with pytest.raises(pdmp.InputError, match="line 6.*no fixed length"):
+    with pytest.raises(pdmp.InputError, match=r"line 6.*no fixed length"):
         read(text + "P1M\n")
 
 
@@ -85,5 +85,5 @@ def test_a_cell_of_over_24_hours(read, form):
 
 
 def test_a_formula_with_no_stored_value_is_refused(read):
-    with pytest.raises(pdmp.InputError, match="line 2, column 'censored'.*Open.*save"):
+    with pytest.raises(pdmp.InputError, match=r"line 2, column 'censored'.*Open.*save"):
         read(workbook(["duration", "censored"], [2, "=A2>1"]))
