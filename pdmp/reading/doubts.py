@@ -325,9 +325,11 @@ class Doubts:
                     "--trajectory)."
                 )
         elif len(source.headers) == 1 and roles.time is not None:
-            # A sorted sample thins out in its tail.
+            # A sorted sample thins out in its tail. Times far from 0 are no durations.
             thins = gaps[-len(gaps) // 10 :].mean() > 2.5 * gaps.mean()
-            if thins or re.search(vocabulary.LENGTHS, vocabulary.words_of(header)):
+            if (thins and self.times[0] < 10 * gaps.sum()) or re.search(
+                vocabulary.LENGTHS, vocabulary.words_of(header)
+            ):
                 yield (
                     f"The column {header!r} was read as the times of events, but may be sorted "
                     "durations. Name it with the option time or duration (--time, --duration)."
