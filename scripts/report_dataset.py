@@ -9,7 +9,5 @@ name = task.job.name
 credit = task.settings["datasets"][name].get("credit", "")
 page = fit_page(name, load_fits(task), task.input["figures"], provenance_of(task), credit)
 write_page(page, task.output["report"])
-task.told = {
-    "findings": [page.description[0], *page.findings],
-    "warnings": [*page.doubts, *page.warnings],
-}
+findings = [page.description[0], *page.findings]
+task.told = {"warnings": page.doubts, "findings": findings, "notes": page.warnings}

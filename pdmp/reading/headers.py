@@ -143,9 +143,6 @@ def _find_times(finder: "_Finder", found: dict[str, Any], options: Options) -> b
     if times and options.time is None:
         found["time"] = times[0]
         return bool(options.event) and not logged
-    if options.start is None and None not in (finder.find("start"), finder.find("stop")):
-        found |= {role: finder.required(role, role) for role in ("start", "stop")}
-        return False
     free = [k for k in range(len(source.headers)) if k not in finder.taken | {source.file_column}]
     if source.headerless and len(free) == 2 and options.state is None:
         distinct = [source.column(column).iloc[:_SAMPLED].nunique() for column in free]

@@ -16,7 +16,7 @@ _ROUTINE = re.compile(
     r"|Removing temporary output|Building DAG|Assuming unrestricted|Provided remote|Provided res"
     r"|Job \d+ has been submitted"
 )
-_MOST_LINES = 5  # of findings, and of warnings, for one report
+_MOST_LINES = 5  # of each kind, for one report
 _QUIET_SECONDS = 600
 
 
@@ -75,7 +75,7 @@ def closing_lines(graph: Graph) -> Iterator[str]:
                 yield f"\n{printable(graph.path((job, output)))} is out of date."
             continue
         yield f"\nReport: {printable(graph.path((job, output)))}"
-        for kind, prefix in [("findings", ""), ("warnings", "Warning: ")]:
+        for kind, prefix in [("warnings", "Warning: "), ("findings", ""), ("notes", "Note: ")]:
             told = made[0].get(kind, [])
             yield from (bullet(prefix + line) for line in told[:_MOST_LINES])
             if len(told) > _MOST_LINES:

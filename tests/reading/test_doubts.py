@@ -60,7 +60,7 @@ DOUBTS = {
     "trace": (SAWTOOTH[["x"]], {}, "sampled path", [{"duration": "x"}]),
     "bouts": (
         PLAIN[["state"]].assign(start=np.arange(N) * 3, stop=np.arange(N) * 3 + 1 + FLAG),
-        {},
+        {"start": "start", "stop": "stop"},
         "before a gap",
         [{"event": ""}],
     ),

@@ -116,9 +116,9 @@ def test_a_possible_transition_may_never_have_happened(read):
 def test_an_interval_with_no_stop_runs_to_the_end(read):
     text = "start,stop\n2024-01-01,2024-01-04\n2024-01-02,\n2024-01-03,\n"
     with pytest.raises(pdmp.InputError, match=r"line 3.*--end"):
-        read(text)
+        read(text, start="start", stop="stop")
     for source in pd.read_csv(io.StringIO(text), parse_dates=[0, 1]).to_parquet(), text:
-        jumps = read(source, end="2024-01-10", time_unit="days")
+        jumps = read(source, start="start", stop="stop", end="2024-01-10", time_unit="days")
         assert jumps[["duration", "censored"]].to_numpy().tolist() == [[3, 0], [8, 1], [7, 1]]
 
 

@@ -59,7 +59,7 @@ def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
     assert "pdmp reads mine.yaml" in output and re.search(r"about \d+ s left", output)
     closing = output.partition("\nReport: results/paper/report.html\n")[2]
     assert all(
-        words in closing for words in ("RMSE", "old_faithful/report.html", "Warning: Durations")
+        words in closing for words in ("RMSE", "old_faithful/report.html", "Note: Durations")
     )
     (log,) = tmp_path.glob(".snakemake/log/*.log")
     assert "rule simulate_jumps:" in log.read_text()
