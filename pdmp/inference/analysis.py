@@ -4,6 +4,7 @@ This is the one route to a `Fit`, from the library, the command and the workflow
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,12 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_slice, stack_tables
 from pdmp.core.errors import InputError, require_probability
+from pdmp.core.labels import CENSORED
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
+from pdmp.counting.incidence import incidence_table
+from pdmp.counting.kaplan_meier import survival_table
 from pdmp.counting.life_table import blocks_of_states
 from pdmp.counting.nelson_aalen import nelson_aalen, nelson_aalen_table
 from pdmp.counting.processes import count_processes
@@ -26,6 +30,7 @@ from pdmp.inference.chi_squared import coefficient_tests
 from pdmp.inference.dependence import dependence_notes
 from pdmp.inference.goodness import fit_notes, residual_check, test_notes
 from pdmp.inference.sample import sample_notes
+from pdmp.inference.summary import summary_table
 
 
 class Analysis(HoldsFunctions):
@@ -44,12 +49,28 @@ class Analysis(HoldsFunctions):
         self.estimator, self._stored = estimator, stored
         estimator.require_support(self.sojourns)
         self._tables: dict[str, Table] = {}
+        self._transition_rates: dict[tuple[int | None, int], Rate] = {}
         if not stored:
             self.table("rates")  # now, so that a method that fails does so at once
 
     @cached_property
     def rate(self) -> Rate:
         return self.estimator.fit(self.sojourns, self.confidence)
+
+    def rate_of_transition(self, state: int, next_state: int) -> Rate:
+        """The cause-specific rate: the method's, with all other jumps taken as censoring."""
+        key = None if self.estimator.pools_states else state, next_state
+        if key not in self._transition_rates:
+            own = (
+                self.sojourns
+                if key[0] is None
+                else self.sojourns.take(self.sojourns.state == state)
+            )
+            own = replace(
+                own, next_state=np.where(own.next_state == next_state, next_state, CENSORED)
+            )
+            self._transition_rates[key] = self.estimator.fit(own, self.confidence)
+        return self._transition_rates[key]
 
     def table(self, name: str) -> Table:
         if name not in self._tables:
@@ -85,6 +106,15 @@ class Analysis(HoldsFunctions):
         if self.sojourns.entry is None:
             return self.rate.rates
         return self.rate.rates | {"observed_from": self.rate.start + 0 * self.rate.end}
+
+    def _summary(self) -> Table:
+        return summary_table(self.sojourns, self.table("curves"), self.confidence)
+
+    def _survival(self) -> Table:
+        return survival_table(self.sojourns, self.confidence)
+
+    def _incidence(self) -> Table:
+        return incidence_table(self.sojourns, self.confidence)
 
     def _tests(self) -> Table:
         return coefficient_tests(self.expansion(), self.table("coefficients"), self.level)

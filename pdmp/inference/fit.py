@@ -1,5 +1,6 @@
 """A fit as users see it: functions of time, labelled tables, tests and figures."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError, require_choice, require_probability
-from pdmp.core.labels import find_state, labelled_frame, name_states
+from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
+from pdmp.core.labels import UNKNOWN, find_state, labelled_frame, name_states
+from pdmp.core.rate import Rate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.table_names import table_names
@@ -49,12 +51,16 @@ class Fit:
         self.confidence, self.level = analysis.confidence, analysis.level
         self.understood, self.warnings = analysis.rows.understood, list(analysis.rows.warnings)
 
-    def rate_at(self, t: ArrayLike, state: Any = None, *, interval: bool = False) -> Any:
+    def rate_at(
+        self, t: ArrayLike, state: Any = None, next_state: Any = None, *, interval: bool = False
+    ) -> Any:
         """The jump rate at any times since a state was entered.
 
         Args:
             t: A time, or an array of them.
             state: Its label. Not needed if all sojourns start from one state.
+            next_state: For the cause-specific rate of that transition alone. The method is fitted
+                again, with the other jumps as censoring.
             interval: Whether to give pointwise intervals too.
 
         Returns:
@@ -69,7 +75,8 @@ class Fit:
             array([ 5.,  5., nan])
         """
         code, times = self._point(t, state)
-        found = self._analysis.rate.at(np.full(times.size, code), times.ravel())
+        rate = self._analysis.rate if next_state is None else self._rate_to(code, next_state)
+        found = rate.at(np.full(times.size, code), times.ravel())
         return _shaped(times, "rate", found, interval)
 
     def cumulative_hazard_at(
@@ -132,6 +139,43 @@ class Fit:
         return _shaped(times, "survival", survival, interval)
 
     @cached_property
+    def summary(self) -> pd.DataFrame:
+        """By state: its counts, mean rate, median sojourn, and how its rate moves.
+
+        Of the visits, events are the unforced jumps, and mean_rate is events over time_at_risk.
+        Each of mean_rate and median has a _lower and an _upper. The shape is what the curve's band
+        shows beyond doubt. A dead_time is that of a first jump far too late for a constant rate.
+
+        Examples:
+            >>> fit.summary["mean_rate"].round().tolist(), fit.summary["shape"][0]
+            ([5.0, 5.0], 'no change seen')
+        """
+        return self._frame("summary")
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        """Kaplan–Meier by state: the chance of no jump by each time, with its interval.
+
+        Examples:
+            >>> list(fit.survival)[:6]
+            ['state', 'time', 'at_risk', 'jumps', 'censored', 'survival']
+        """
+        return self._frame("survival")
+
+    @cached_property
+    def incidence(self) -> pd.DataFrame:
+        """By transition and time: the chance that it has happened, and its cause-specific hazard.
+
+        Examples:
+            >>> fit.incidence.groupby("next_state")["incidence"].max().lt(1).tolist()
+            [True, True]
+
+        References:
+            Aalen and Johansen (1978), Scandinavian Journal of Statistics 5, 141-150.
+        """
+        return self._frame("incidence")
+
+    @cached_property
     def rates(self) -> pd.DataFrame:
         """λ on entering each state: state, rate, std_error, lower, upper, visits.
 
@@ -179,7 +223,8 @@ class Fit:
     def nelson_aalen(self) -> pd.DataFrame:
         """The paper's dN, Y, Λ̂ with its interval, and exp(-Λ̂), at each duration of each pair.
 
-        It is conditional on the next state. For a state as a whole, see `survival_at`.
+        It is conditional on the next state, as only sojourns that will end there are at risk. The
+        hazard of a transition is in `incidence`, and Kaplan–Meier in `survival`.
 
         Examples:
             >>> list(fit.nelson_aalen)[:6]
@@ -349,7 +394,8 @@ class Fit:
         """Draw a figure.
 
         Args:
-            kind: "rates", "curves", "nelson_aalen", "transitions" or "residuals".
+            kind: "curves", "survival", "incidence", "durations", "overlay", "diagram", "rates",
+                "transitions", "nelson_aalen" or "residuals".
             states: A state, or a list of them. By default the most visited.
             ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
                 a single one on which to overlay them.
@@ -401,6 +447,22 @@ class Fit:
         if state is None and len(visited) > 1:
             raise InputError(f"Name one of the {name_states(self._states[visited])}.")
         return visited[0] if state is None else find_state(state, self._states), times.astype(float)
+
+    def _rate_to(self, code: int, next_state: Any) -> Rate:
+        sojourns = self._analysis.sojourns
+        unknown = sojourns.count_by_state(sojourns.is_event & (sojourns.next_state == UNKNOWN))[
+            code
+        ]
+        if unknown > 0.02 * (events := sojourns.count_by_state(sojourns.is_event)[code]):
+            warnings.warn(
+                f"{unknown:,} of the {events:,} jumps from this state have no known next state, so "
+                "the rate of a transition is too low. Name a column with the option next_state.",
+                DataWarning,
+                stacklevel=3,
+            )
+        target = find_state(next_state, self._states)
+        visited = sojourns.visits[code] > 0
+        return self._analysis.rate_of_transition(code, target) if visited else self._analysis.rate
 
     def _integral(self, code: int, times: Array, interval: bool) -> Table:
         rate, ages = self._analysis.rate, times.ravel()

@@ -1,6 +1,7 @@
 """Which tables a fit has."""
 
-SAME_FOR_ALL_METHODS = ("transitions", "nelson_aalen", "grid")
+# Of tables, and of figures.
+SAME_FOR_ALL_METHODS = ("transitions", "nelson_aalen", "grid", "survival", "incidence", "diagram")
 # With a method's own, those that need the fitted rate. The rest follow from the sojourns.
 STORED_TABLES = ("rates", "curves", "residuals", "residual_check")
 
@@ -8,7 +9,7 @@ STORED_TABLES = ("rates", "curves", "residuals", "residual_check")
 def table_names(own_tables: tuple[str, ...], quantized: bool) -> list[str]:
     """Given the tables that the method declares."""
     names = ["rates", "curves", "exposure", "transitions", "nelson_aalen", "residuals"]
-    names += ["residual_check", *own_tables]
+    names += ["residual_check", "summary", "survival", "incidence", *own_tables]
     if "coefficients" in own_tables:
         names.append("constancy")
     return [*names, "grid"] if quantized else names

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pdmp.core.labels import name_states, show_state
 from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
-from pdmp.report.text import per_unit
+from pdmp.report.text import per_unit, summary_in_words, with_interval
 
 _MOST_STATES_TOLD = 10
+_MOST_STATES_SUMMARISED = 24
 
 
 def fit_page(
@@ -25,10 +24,10 @@ def fit_page(
     first = next(iter(fits.values()))
     description = [
         first.understood,
-        f"{first.rates['visits'].sum():,} sojourns from {(first.rates['visits'] > 0).sum():,} "
-        f"states, estimated with: {', '.join(fits)}. Rates are {per_unit(first.time_unit)}, with "
-        f"{100 * first.confidence:g}% intervals. A state's rate is that at the moment it is "
-        "entered, or with late entry first observed; its curve is the rate as time passes.",
+        f"Estimated with: {', '.join(fits)}. Rates are {per_unit(first.time_unit)}, with "
+        f"{100 * first.confidence:g}% intervals. The mean rate is the unforced jumps over the time "
+        "at risk. The curve is the rate as time passes since the last jump, and the rate on entry "
+        "is where it starts.",
     ]
     if credit:
         description.append(f"Data: {credit}.")
@@ -48,7 +47,7 @@ def fit_page(
         for each, fit in fits.items()
         for told in _findings(fit)
     ]
-    tables = {f"Rates ({each})": fit.rates for each, fit in fits.items()}
+    tables = {f"Rates on entry ({each})": fit.rates for each, fit in fits.items()}
     tables["Transitions"] = first.transitions
     if first.grid is not None:
         tables["Grid"] = first.grid
@@ -58,6 +57,14 @@ def fit_page(
         for i, path in enumerate(figures)
         if i < len(figures) / len(fits) or Path(path).stem not in SAME_FOR_ALL_METHODS
     ]
+    # The shapes are those of the first method that has a band.
+    summaries = [fit.summary for fit in fits.values()]
+    told = next((each for each in summaries if each["shape"].any()), summaries[0])
+    told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
+    if len(told) < len(first.summary):
+        description.append(
+            f"The summary has the {len(told)} most visited states; summary.csv has all."
+        )
     return Page(
         f"Jump rates: {name}",
         description,
@@ -67,22 +74,24 @@ def fit_page(
         once,
         provenance,
         first.warnings,
+        summary_in_words(told.sort_index()),
     )
 
 
 def _findings(fit: Fit) -> list[str]:
-    rates = fit.rates.dropna(subset="rate")
-    if rates.empty:
+    summary = fit.summary.dropna(subset="mean_rate")
+    if summary.empty:
         return ["No rate could be estimated."]
-    if len(rates) > _MOST_STATES_TOLD:
-        low, high = rates.loc[rates["rate"].idxmin()], rates.loc[rates["rate"].idxmax()]
+    if len(summary) > _MOST_STATES_TOLD:
+        often = summary[summary["visits"] >= min(30, summary["visits"].median())]
+        low, high = (often.loc[k] for k in often["mean_rate"].agg(["idxmin", "idxmax"]))
         findings = [
-            f"On entering a state the rate ranges from {low['rate']:.3g} (state "
-            f"{show_state(low['state'])}) to {high['rate']:.3g} (state "
-            f"{show_state(high['state'])})."
+            f"Among states with at least {often['visits'].min():,} visits, the mean rate ranges "
+            f"from {low['mean_rate']:.3g} (state {show_state(low['state'])}) to "
+            f"{high['mean_rate']:.3g} (state {show_state(high['state'])})."
         ]
     else:
-        findings = [_state_finding(fit, row) for row in rates.itertuples()]
+        findings = [_state_finding(fit, row) for row in summary.itertuples()]
     check = fit.residual_check
     if len(fitting := check["state"].to_numpy()[check["fits"].to_numpy(bool)]):
         findings.append(f"The residuals agree with the fit from {name_states(fitting)}.")
@@ -96,11 +105,13 @@ def _findings(fit: Fit) -> list[str]:
 
 
 def _state_finding(fit: Fit, row: Any) -> str:
-    age = getattr(row, "observed_from", 0)
-    when = f"At age {age:.3g} in" if age else "On entering"
-    told = f"{when} state {show_state(row.state)} the rate is {row.rate:.3g}"
-    if not np.isnan(row.upper):
-        told += f" ({row.lower:.3g} to {row.upper:.3g})"
+    rate = with_interval(row.mean_rate, row.mean_rate_lower, row.mean_rate_upper)
+    median = with_interval(row.median, row.median_lower, row.median_upper, "not reached")
+    told = (
+        f"In state {show_state(row.state)} the mean rate is {rate}, and the median sojourn {median}"
+    )
+    if row.dead_time > 0:
+        told += f". No jump came before time {row.dead_time:.3g}"
     curve = fit.curves[[state == row.state for state in fit.curves["state"]]]
     # Only a simultaneous band can vouch for a comparison of two times picked after the fact.
     if "band_lower" not in curve or curve.empty:
@@ -109,4 +120,5 @@ def _state_finding(fit: Fit, row: Any) -> str:
     high, low = lower.argmax(), upper.argmin()
     if lower[high] <= upper[low]:
         return f"{told}. Its band leaves room for a rate that stays constant."
-    return f"{told}. It varies: it is higher at time {time[high]:.3g} than at {time[low]:.3g}."
+    told += f". The rate is {row.shape}"
+    return f"{told}: it is higher at time {time[high]:.3g} than at {time[low]:.3g}."

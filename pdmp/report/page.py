@@ -39,6 +39,7 @@ class Page:
     figures: Sequence[str | Path]  # PNG files, each named after its caption
     provenance: Provenance
     doubts: Sequence[str] = ()  # about what the data mean, which come before any finding
+    summary: pd.DataFrame | None = None  # the table that leads
 
 
 def write_page(page: Page, target: str | Path) -> None:
@@ -50,6 +51,7 @@ def write_page(page: Page, target: str | Path) -> None:
     }
     html = template.render(
         page=page,
+        summary=None if page.summary is None else _table("Summary", page.summary),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
         figures=[_figure(Path(path), Path(target).parent) for path in page.figures],
         settings=yaml.safe_dump(

@@ -17,7 +17,18 @@ File = tuple[Job, str]  # a job, and the name of one of its outputs
 Inputs = dict[str, list[File]]
 
 BULKY = ("jumps", "counting", "nelson_aalen")  # of a batch; keep_intermediates decides on them
-FIT_FIGURES = ("rates", "curves", "nelson_aalen", "transitions", "residuals")
+FIT_FIGURES = (
+    "curves",
+    "survival",
+    "incidence",
+    "durations",
+    "overlay",
+    "diagram",
+    "rates",
+    "transitions",
+    "nelson_aalen",
+    "residuals",
+)
 _OWN_TABLES = [table for method in METHODS for table in estimator_class(method).tables]
 _THEORY = ("rates", "transitions", "curves", "pair_curves", "coefficients", "limit")
 _SUMMARIES = {

@@ -49,7 +49,7 @@ def test_labels_stay_text_in_tables_figures_and_the_page(run, tmp_path):
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<script" not in page
     assert html.escape(labels[1]) in page
-    assert page.count("data:image/png") == len(list((tmp_path / "out").glob("*.pdf"))) == 5
+    assert page.count("data:image/png") == len(list((tmp_path / "out").glob("*.pdf"))) == 10
 
 
 @pytest.mark.slow

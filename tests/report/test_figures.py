@@ -40,12 +40,18 @@ def test_every_figure_shows_data_or_says_why_not(jumps, method):
         assert 0.001 < (image < 0.9).any(axis=2).mean() < 0.7
         assert (image[[0, -1]] == 1).all() and (image[:, [0, -1]] == 1).all(), f"{kind} is cut off"
         axes = figure.axes[0]
-        if len(jumps) > 2 and not (jumps is CONTINUOUS and kind in ("nelson_aalen", "transitions")):
+        if (
+            kind != "diagram"
+            and len(jumps) > 2
+            and not (
+                jumps is CONTINUOUS and kind not in ("rates", "curves", "overlay", "residuals")
+            )
+        ):
             assert (
                 axes.images or max(np.isfinite(each.get_ydata()).sum() for each in axes.lines) > 2
             )
         elif axes.axison:
-            assert axes.get_title()
+            assert axes.get_title() or figure.get_suptitle()
         else:
             assert axes.texts[0].get_text().startswith("No ")
 
@@ -69,6 +75,24 @@ def test_the_figures_show_the_tables():
     np.testing.assert_allclose(FIT.plot("transitions").axes[0].images[0].get_array(), matrix)
     shown = FIT.plot("transitions", states=[2]).axes[0].images[0].get_array()
     np.testing.assert_allclose(shown, matrix.iloc[2:])
+
+
+def test_the_figures_of_sojourns_show_the_tables():
+    steps = FIT.survival.query("state == 1")[["time", "survival"]]
+    np.testing.assert_allclose(line(FIT.plot("survival").axes[0], "State 1")[1:], steps)
+    steps = FIT.incidence.query("state == 2 and next_state == 0")[["time", "incidence"]]
+    np.testing.assert_allclose(line(FIT.plot("incidence").axes[2], "To 0")[1:-1], steps)
+    labels = {each.get_text() for each in FIT.plot("diagram").axes[0].texts}
+    assert set(FIT.transitions.dropna().query("state != next_state")["count"].map(str)) <= labels
+    assert len(FIT.plot("overlay").axes) == 1
+
+
+@pytest.mark.parametrize("digits", [1, 9])
+def test_the_histogram_undoes_censoring(digits):
+    ends, lost = np.random.default_rng(1).exponential(1, (2, 100_000)) * [[1], [3]]
+    jumps = one_pair(np.minimum(ends, lost).round(digits), censored=lost < ends)
+    bars, edges, _ = pdmp.estimate(jumps).plot("durations").axes[0].patches[0].get_data()
+    np.testing.assert_allclose(bars, -np.diff(np.exp(-edges)) / np.diff(edges), atol=0.03)
 
 
 def test_residuals_of_a_good_fit_follow_the_diagonal():

@@ -31,6 +31,7 @@ class Canvas:
         unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
         self.time_label = f"Time since jump{unit}"
         self.chosen = None if states is None else self._find(states)
+        self.together = False  # whether all states share one panel
         self._given = None if ax is None else list(np.ravel(ax))
         if self._given is not None and not all(
             isinstance(each, Axes) for each in self._given or [0]
@@ -51,7 +52,9 @@ class Canvas:
 
     def open(self, count: int = 1, height: float | None = None) -> list[Axes]:
         """A panel for each of `count` things, unless the user gave a single one for all."""
-        if self._given is None:
+        if self._given is None and self.together:
+            self.figure, self.axes = panels(1, height=3.0)
+        elif self._given is None:
             self.figure, self.axes = panels(count, height=height or (2.6 if count < 4 else 1.9))
         elif 1 < len(self._given) < count:
             raise InputError(f"Give one axes or {count}, not {len(self._given)}; or choose states.")
@@ -72,6 +75,13 @@ class Canvas:
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
         return f"State {text(label, 20)}"
+
+    def among(self, codes: Array) -> str:
+        """For a title, if states were left out unasked."""
+        count = np.count_nonzero(self.visits > 1)
+        if self.chosen is not None or len(codes) >= count:
+            return ""
+        return f"\n{len(codes)} most visited of {count:,} states"
 
     def finish(self, title: str, ylabel: str | None = None, columns: int = 4) -> Figure:
         """A user's figure may hold other things, so there we write only on the axes."""

@@ -11,8 +11,10 @@ from pdmp.core.arrays import divide
 from pdmp.core.errors import require_choice
 from pdmp.counting.life_table import life_table
 from pdmp.inference.fit import Fit
-from pdmp.report.figures.canvas import Canvas, thinned
+from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
+from pdmp.report.figures.diagram import plot_diagram
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
+from pdmp.report.figures.sojourns import plot_durations, plot_incidence, plot_survival
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled
 
 
@@ -62,7 +64,7 @@ def plot_curves(canvas: Canvas) -> Figure:
     fit = canvas.fit
     of_curve, of_count = canvas.codes(fit.curves["state"]), canvas.codes(fit.exposure["state"])
     available = np.unique(of_curve)
-    codes = canvas.states(available)
+    codes = canvas.states(available, len(COLOURS) if canvas.together else MOST_PANELS)
     for index, (panel, code) in enumerate(canvas.by_state(codes)):
         curve, counts = fit.curves[of_curve == code], fit.exposure[of_count == code]
         if curve.empty:  # a state of the user's choice
@@ -92,10 +94,19 @@ def plot_curves(canvas: Canvas) -> Figure:
                 panel.set_ylim(positive.min() / 3, positive.max() * 3)
     if not len(codes):
         say_empty(canvas.axes[0], "No state has a curve")
+    elif canvas.overlaid and (rates := fit.curves["rate"][np.isin(of_curve, codes)]).max() > 0:
+        logarithmic = panel.get_yscale() == "log"
+        lowest = rates[rates > 0].min() / 3 if logarithmic else min(1.5 * rates.min(), 0)
+        panel.set_ylim(lowest, (3 if logarithmic else 1.4) * rates.max())
     title = f"Rate along the flow ({fit.method}"
     if canvas.chosen is None and len(codes) < len(available):
         title += f", {len(codes)} most visited of {len(available):,} states"
     return canvas.finish(f"{title})", canvas.rate_label)
+
+
+def plot_overlay(canvas: Canvas) -> Figure:
+    canvas.together = True
+    return plot_curves(canvas)
 
 
 def plot_residuals(canvas: Canvas) -> Figure:
@@ -152,9 +163,14 @@ def _draw_rate(
 
 
 FIGURES = {
-    "rates": plot_rates,
     "curves": plot_curves,
-    "nelson_aalen": plot_nelson_aalen,
+    "survival": plot_survival,
+    "incidence": plot_incidence,
+    "durations": plot_durations,
+    "overlay": plot_overlay,
+    "diagram": plot_diagram,
+    "rates": plot_rates,
     "transitions": plot_transitions,
+    "nelson_aalen": plot_nelson_aalen,
     "residuals": plot_residuals,
 }

@@ -49,9 +49,9 @@ def plot_nelson_aalen(canvas: Canvas) -> Figure:
         panel.set(xlabel=canvas.time_label, ylim=(0, 1.3 * highest or 1))
         if decades:
             panel.set_xscale("log")
-    title = f"Nelson–Aalen by pair, with {canvas.percent} intervals"
+    title = f"Nelson–Aalen given the next state, with {canvas.percent} intervals"
     if len(counts) > _MOST_TARGETS:
-        title += f"; the {_MOST_TARGETS} commonest next states"
+        title += f"\nThe {_MOST_TARGETS} commonest next states"
     return canvas.finish(title, "Cumulative hazard", 6)
 
 

@@ -1,0 +1,145 @@
+"""The figures of a fit that concern how long the sojourns of each state last."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pdmp.core.arrays import Array, running_integral
+from pdmp.report.figures.canvas import Canvas, thinned
+from pdmp.report.figures.style import BLUE, COLOURS, GREY, say_empty, text
+
+_MOST_TARGETS = 6
+_TOO_FEW = "No state was left twice; quantize the states"
+
+
+def plot_survival(canvas: Canvas) -> Figure:
+    table = canvas.fit.survival
+    state, codes = canvas.codes(table["state"]), canvas.states(_repeated(canvas), len(COLOURS))
+    (axes,) = canvas.open(height=3.0)
+    if not len(codes):
+        say_empty(axes, _TOO_FEW)
+        return canvas.figure
+    decades = spans_decades(table[np.isin(state, codes)])
+    for index, code in enumerate(codes):
+        steps = table[state == code][["time", "survival", "lower", "upper"]]
+        _draw_steps(axes, steps, 1, decades, COLOURS[index % len(COLOURS)], canvas.name(code))
+    axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
+    return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals{canvas.among(codes)}")
+
+
+def plot_incidence(canvas: Canvas) -> Figure:
+    table, codes = canvas.fit.incidence, canvas.states(_repeated(canvas))
+    state, target = (canvas.codes(table[name]) for name in ("state", "next_state"))
+    if not (shown := np.isin(state, codes)).any():
+        say_empty(canvas.open()[0], _TOO_FEW if len(table) else "No sojourn was completed")
+        return canvas.figure
+    counts = table["jumps"][shown].groupby(target[shown]).sum()
+    frequent = sorted(counts.nlargest(_MOST_TARGETS).index, key=lambda code: (code < 0, code))
+    for index, (panel, code) in enumerate(canvas.by_state(codes)):
+        own = table[state == code]
+        decades = spans_decades(table[shown] if canvas.overlaid else own)
+        for colour, each in zip(COLOURS, frequent, strict=False):
+            steps = own[target[state == code] == each][["time", "incidence", "lower", "upper"]]
+            if len(steps):  # carried on to the state's last jump
+                steps = pd.concat([steps, steps[-1:].assign(time=own["time"].max())])
+            label = f"To {'unknown' if each < 0 else text(canvas.labels[each], 20)}"
+            label = f"{canvas.name(code)}, t{label[1:]}" if canvas.overlaid else label
+            dashes = ["-", "--", ":", "-."][index % 4 * canvas.overlaid]
+            _draw_steps(panel, steps, 0, decades, colour, label, dashes)
+        panel.set(xlabel=canvas.time_label, ylim=(0, 1.02))
+    title = f"Cumulative incidence, with {canvas.percent} intervals{canvas.among(codes)}"
+    if len(counts) > _MOST_TARGETS:
+        title += f"\nThe {_MOST_TARGETS} commonest next states"
+    return canvas.finish(title, "Chance of that jump by then", 6)
+
+
+def plot_durations(canvas: Canvas) -> Figure:
+    """The bars are Kaplan–Meier's, so that censoring and late entry do not distort them."""
+    table, curves, codes = canvas.fit.survival, canvas.fit.curves, canvas.states(_repeated(canvas))
+    state, of_curve = canvas.codes(table["state"]), canvas.codes(curves["state"])
+    forced = canvas.fit.summary["forced"].to_numpy() > 0
+    for index, (panel, code) in enumerate(canvas.by_state(codes)):
+        own, curve = table[state == code], curves[of_curve == code]
+        own = own[:-1] if forced[code] else own  # which is no density
+        if not (own["time"][own["jumps"] > 0] > 0).any():
+            if not canvas.overlaid:
+                say_empty(panel, "No unforced jump took any time")
+            continue
+        decades = spans_decades(table[np.isin(state, codes)] if canvas.overlaid else own)
+        start = curve["time"].min() if len(curve) else 0.0
+        edges = _edges(own[own["jumps"] > 0], start, decades)
+        left = np.append(1, own["survival"])[np.searchsorted(own["time"], edges, "right")]
+        left[0] = left[0] if decades else 1
+        bars = -np.diff(left) / np.diff(np.log10(edges) if decades else edges)
+        time, rate = curve["time"].to_numpy(), np.maximum(curve["rate"].to_numpy(), 0)
+        density = rate * np.exp(-running_integral(rate, time)) if len(time) else rate
+        density = density * (time * np.log(10) if decades else 1)
+        if canvas.overlaid:
+            colour, label = COLOURS[index % len(COLOURS)], canvas.name(code)
+            panel.stairs(bars, edges, color=colour, alpha=0.25, fill=True)
+        else:
+            colour, label = BLUE, "From the fitted rate"
+            panel.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
+            panel.set_ylim(0, 1.1 * max(bars.max(), min(density.max(initial=0), 2 * bars.max())))
+        seen = (time >= edges[0] * decades) & (time <= edges[-1])
+        panel.plot(time[seen], density[seen], color=colour, label=label)
+        panel.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
+        panel.set_ylabel("Share a decade" if decades else "Density")
+    if not len(codes):
+        say_empty(canvas.axes[0], _TOO_FEW)
+    return canvas.finish(f"Durations ({canvas.fit.method}){canvas.among(codes)}")
+
+
+def spans_decades(table: pd.DataFrame) -> bool:
+    """Whether a linear axis would squeeze half of the jumps into its first thirtieth."""
+    jumps = table[(table["time"] > 0) & (table["jumps"] > 0)]
+    if jumps.empty:
+        return False
+    middle, late = np.quantile(
+        jumps["time"], [0.5, 0.99], weights=jumps["jumps"], method="inverted_cdf"
+    )
+    return bool(late > 30 * middle)
+
+
+def _repeated(canvas: Canvas) -> Array:
+    return np.flatnonzero(canvas.visits > 1)
+
+
+def _edges(jumps: pd.DataFrame, start: float, decades: bool) -> Array:
+    jumps = jumps[jumps["time"] > 0]
+    times, counts = jumps["time"].to_numpy(), jumps["jumps"].to_numpy()
+    low, high = np.quantile(times, [0.002, 0.998], weights=counts, method="inverted_cdf")
+    number = int(np.clip(counts.sum() ** 0.5, 4, 50)) + 1
+    if decades:
+        edges = np.geomspace(0.99 * low, high, number)
+    else:
+        start = start if start < high else 0
+        # Bars that begin far below the first jump would be few where it matters.
+        edges = np.linspace(max(start, times[0] - (high - times[0]) / 10), high, number)
+    if counts.sum() > 1.5 * len(times) > 3:  # rounded, so a bar must hold whole steps
+        step = np.diff(times).min()
+        width = step * max(round((edges[1] - edges[0]) / step), 1)
+        edges = edges if decades else np.arange(edges[0], high + width + step, width)
+        snapped = times[0] + step * (np.floor((edges[1:] - times[0]) / step + 1e-6) + 0.5)
+        edges = np.unique(np.append(edges[0], snapped[snapped > edges[0]]))
+    return edges
+
+
+def _draw_steps(
+    axes: Axes,
+    steps: pd.DataFrame,
+    begins: int,
+    decades: bool,
+    colour: str,
+    label: str,
+    dashes: str = "-",
+) -> None:
+    if steps.empty:
+        return
+    points = np.vstack([[0, begins, begins, begins], steps.iloc[thinned(len(steps))]])
+    time, value, lower, upper = points[(points[:, 0] > 0) | (not decades)].T
+    axes.step(time, value, dashes, where="post", color=colour, linewidth=1.1, label=label)
+    axes.fill_between(time, lower, upper, step="post", color=colour, alpha=0.18, linewidth=0)
+    if decades:
+        axes.set_xscale("log")
