@@ -85,7 +85,10 @@ def test_links_hold_and_examples_run(page, tmp_path, monkeypatch):
             (tmp_path / "page.yaml").write_text(block)
             load_config(["page.yaml"])
         elif language == "sh":
-            for command in re.findall(r"(?m)^pdmp (.*)", block.replace("\\\n", " ")):
+            # The layouts' commands run in tests/reading, on the rows that are shown with them.
+            for command in re.findall(
+                r"(?m)^pdmp (?!estimate data\.)(.*)", block.replace("\\\n", " ")
+            ):
                 assert main(shlex.split(command, comments=True)) == 0
     (tmp_path / "page.py").write_text("\n".join(python))
     runpy.run_path("page.py")

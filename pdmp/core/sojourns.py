@@ -44,6 +44,7 @@ class Sojourns:
     covariates: Mapping[str, Any] = field(default_factory=dict)
     trajectories: Array | None = None  # the label of each trajectory code
     time_unit: str | None = None
+    resolution: float | None = None  # the step of rounding, if it was given; 0 for none
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
     understood: str = ""  # one sentence on the reading,
     warnings: tuple[str, ...] = ()  # its doubts,
@@ -110,6 +111,8 @@ class Sojourns:
         origin |= {"understood": self.understood, "warnings": list(self.warnings)}
         censored = self.count_by_state(self.next_state == CENSORED)
         origin["totals"] = [len(self.state), int(self.visits.sum()), int(censored.sum())]
+        if self.resolution is not None:
+            origin["resolution"] = self.resolution
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:

@@ -2,38 +2,46 @@
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_starts
+from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_slice, run_starts
 from pdmp.core.sojourns import Sojourns, cached
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.processes import pair_keys
+from pdmp.numerics.grid import find_grid, offset_of
 
 _INSPECTED = 200_000
+_FEWEST_JUMPS = 50  # for a state to have a grid of its own
 # Frequencies beyond this total are spread in groups, which bounds the memory that they take.
 _MOST_PIECES = 5_000_000
 
 
 @cached
-def resolution(sojourns: Sojourns) -> float:
-    """The step of the grid on which the jump times lie, or 0 if they show none."""
-    table = life_table_by_state(sojourns)
+def grids(sojourns: Sojourns) -> tuple[Array, Array]:
+    """By state, the step of the grid on which its jump times lie, or 0, and the grid's offset."""
+    table, given = life_table_by_state(sojourns), sojourns.resolution
     rows = np.flatnonzero(table.events)
-    rows = rows[:: len(rows) // _INSPECTED + 1]
-    times = np.sort(table.time[rows])
-    if len(times) < 2:
-        return 0.0
-    gaps = np.diff(times)
-    gaps = gaps[gaps > 1e-9 * times[1:]]
-    if len(gaps) == 0 or len(gaps) > 0.9 * table.events[rows].sum():
-        return 0.0
-    smallest = np.sort(gaps)
-    # The commonest small gap survives a few stray values, which the very smallest does not.
-    for guess in smallest[[len(gaps) // 4, 0]]:
-        step = float(gaps[np.abs(gaps / guess - 1) < 0.05].mean())
-        multiples = table.time[rows] / step
-        on_grid = np.abs(multiples - np.round(multiples)) < 0.05
-        if np.average(on_grid, weights=table.events[rows]) >= 0.9:
-            return step
-    return 0.0
+    shared = rows[:: len(rows) // _INSPECTED + 1]
+    times, counts = table.time[shared], table.events[shared]
+    common = (
+        find_grid(times, counts)
+        if given is None
+        else (given, given and offset_of(times, counts, given))
+    )
+    steps, offsets = (np.full(len(sojourns.states), float(each)) for each in common)
+    if given is None and len(rows) < table.events.sum():
+        state = table.group[rows]
+        jumps = np.bincount(state, table.events[rows])
+        for code in np.flatnonzero((jumps >= _FEWEST_JUMPS) & (np.bincount(state) < 0.9 * jumps)):
+            own = rows[run_slice(state, int(code))]
+            times, counts = table.time[own], table.events[own]
+            step, offset = find_grid(times, counts)
+            # A few distinct times may share a coarser grid by chance.
+            if step and len(own) > 3 and not np.isclose(step, common[0], rtol=0.1, atol=0):
+                steps[code], offsets[code] = step, offset
+    return steps, offsets
+
+
+def resolution(sojourns: Sojourns) -> Array:
+    return grids(sojourns)[0]
 
 
 def unrounded(sojourns: Sojourns) -> Sojourns:
@@ -42,12 +50,14 @@ def unrounded(sojourns: Sojourns) -> Sojourns:
     Ties of different pairs interleave, so that the pooled sojourns of a state are smooth too. No
     random number is involved. The rows are no longer those of the source.
     """
-    return _spread(sojourns) if resolution(sojourns) else sojourns
+    return _spread(sojourns) if resolution(sojourns).any() else sojourns
 
 
 @cached
 def _spread(sojourns: Sojourns) -> Sojourns:
-    step, exits = resolution(sojourns), sojourns.exit_times
+    (steps, offsets), exits = grids(sojourns), sojourns.exit_times
+    # A state with no grid gets one too fine to move anything.
+    steps = np.where(steps > 0, steps, 1e-12 * steps.max())
     pair, time, entry = pair_keys(sojourns), sojourns.duration, sojourns.entries
     order = order_by(pair, time) if sojourns.entry is None else np.lexsort((entry, time, pair))
     alike = run_starts(pair[order], time[order], entry[order])
@@ -55,10 +65,13 @@ def _spread(sojourns: Sojourns) -> Sojourns:
     state, time, entry = sojourns.state[rows], time[rows], entry[rows]
     forced = time >= exits[state]
     # A jump that was rounded up to the exit time looks forced, so that last stretch is unseen.
-    seen_until = np.minimum(exits, (np.ceil(exits / step - 1e-6) - 0.5) * step)
+    seen_until = np.minimum(
+        exits, offsets + (np.ceil((exits - offsets) / steps - 1e-6) - 0.5) * steps
+    )
+    step, offset = steps[state], offsets[state]
     low = np.maximum(time - step / 2, entry)
     width = np.minimum(time + step / 2, exits[state]) - low
-    decay = _hazard_of_step(state, time / step, entry / step, count, forced)
+    decay = _hazard_of_step(state, (time - offset) / step, entry / step, count, forced)
 
     group = 1 if sojourns.weight is None else -(-count.sum() // _MOST_PIECES)
     pieces = -(-count // group)

@@ -32,7 +32,8 @@ class _AdaptiveRate(UnroundedRate):
 
     def __init__(self, sojourns: Sojourns, confidence: float) -> None:
         super().__init__(sojourns, confidence)
-        smooths = smooth_rates([_bin(risk, self.step) for risk in self.risks.values()], confidence)
+        bins = [_bin(risk, self.steps[k], self.offsets[k]) for k, risk in self.risks.items()]
+        smooths = smooth_rates(bins, confidence)
         self._smooths = dict(zip(self.risks, smooths, strict=True))
         for state, smooth in self._smooths.items():
             self.start[state], self.end[state] = smooth.bins.edges[[0, -1]]
@@ -54,21 +55,21 @@ class _AdaptiveRate(UnroundedRate):
         return risk.curve_times(risk.reach, self._smooths[state].spans_decades)
 
 
-def _bin(risk: RiskSet, step: float) -> Bins:
+def _bin(risk: RiskSet, step: float, offset: float) -> Bins:
     # The time after the reach is too thinly seen for a curve, but a handful of jumps all count.
     end = risk.reach if len(risk.event_times) > 100 else float(risk.time[-1])
     fine, mild = stretched_axes(risk.start, end, risk.event_times, risk.typical, 2 * step)
     even = np.linspace(risk.start, end, _BINS)
     edges = np.append(fine.grid(max(_BINS, int(12 * fine.span))), even)
-    exposure = risk.exposure(_between_ties(edges, risk, step))
+    exposure = risk.exposure(_between_ties(edges, risk, step, offset))
     return Bins(exposure.edges, exposure.events, exposure.time_at_risk, fine, mild)
 
 
-def _between_ties(edges: Array, risk: RiskSet, step: float) -> Array:
+def _between_ties(edges: Array, risk: RiskSet, step: float, offset: float) -> Array:
     """Move inner edges to where no rounded value can lie, or bins would catch them unevenly."""
     start, end, times = risk.start, edges.max(), risk.event_times
     if step:
-        edges = (np.floor(edges / step + 1e-6) + 0.5) * step
+        edges = offset + (np.floor((edges - offset) / step + 1e-6) + 0.5) * step
     elif len(times) > 3:
         after = np.clip(times.count_to(edges, "left"), 2, len(times) - 2)
         before, low, high, beyond = times[after + np.c_[-2:2]]

@@ -12,7 +12,7 @@ from pdmp.core.limits import MAX_STATES
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.risk import RiskSet
-from pdmp.counting.rounding import resolution, unrounded
+from pdmp.counting.rounding import grids, unrounded
 
 FEWEST_VISITS = 2
 _FEATURES = {"entry": "late entry", "weight": "frequencies"}
@@ -90,7 +90,7 @@ class UnroundedRate(StatewiseRate):
 
     def __init__(self, sojourns: Sojourns, confidence: float) -> None:
         super().__init__(sojourns.visits, confidence)
-        self.step, spread = resolution(sojourns), unrounded(sojourns)
+        (self.steps, self.offsets), spread = grids(sojourns), unrounded(sojourns)
         self.risks = {code: RiskSet.of_state(spread, code) for code in estimable_states(sojourns)}
 
     def risk_set(self, state: int) -> RiskSet:

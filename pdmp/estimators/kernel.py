@@ -44,7 +44,7 @@ class _KernelRate(UnroundedRate):
                 bin_masses(points, steps),
                 bin_masses(points, steps / risk.at_risk),
                 risk.exposure(EDGES * end).time_at_risk / end,
-                2 * self.step / end,
+                2 * self.steps[state] / end,
             )
 
     def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:

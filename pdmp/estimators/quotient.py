@@ -59,7 +59,9 @@ class _QuotientRate(UnroundedRate):
         by_position = life_table(state * 0, stops - low, spread.is_event, weights, starts - low)
         passing = RiskSet.of_group(by_position, 0).exposure(EDGES * width).time_at_risk / width
         self._passing = passing * (passing >= 1e-12 * weights.sum())
-        blur = np.median(position(codes, ends) - position(codes, (ends - self.step).clip(0)))
+        blur = np.median(
+            position(codes, ends) - position(codes, (ends - self.steps[codes]).clip(0))
+        )
         self._bandwidth = choose_bandwidth(
             counts, counts, np.ones(len(counts)), 2 * blur / width, self._passing
         )

@@ -40,7 +40,7 @@ class _RatioRate(UnroundedRate):
     def __init__(self, sojourns: Sojourns, confidence: float, flow: KnownFlow) -> None:
         super().__init__(sojourns, confidence)
         self._flow = flow
-        self._sources = {k: _Source(risk, self.step, k, flow) for k, risk in self.risks.items()}
+        self._sources = {k: _Source(risk, self.steps[k], k, flow) for k, risk in self.risks.items()}
         self.end[list(self.risks)] = [source.end for source in self._sources.values()]
 
     @cached_property

@@ -27,7 +27,7 @@ from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.projection import Expansion, Projection
 from pdmp.inference.chi_squared import coefficient_tests
-from pdmp.inference.dependence import dependence_notes
+from pdmp.inference.dependence import dependence_notes, start_notes
 from pdmp.inference.goodness import fit_notes, residual_check, test_notes
 from pdmp.inference.sample import sample_notes
 from pdmp.inference.summary import summary_table
@@ -88,6 +88,8 @@ class Analysis(HoldsFunctions):
             *(self._stored["notes"]() if self._stored else self.rate.notes),
             *fit_notes(self.sojourns, *map(self.table, ("rates", "curves", "residual_check"))),
         ]
+        if "profile" in self.estimator.tables:
+            notes += start_notes(self.sojourns, self.table("residuals"))
         if "coefficients" in self.estimator.tables:
             notes += test_notes(self.sojourns, self.table("tests"))
         return notes

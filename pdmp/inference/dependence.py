@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_starts
+from pdmp.core.arrays import Array, Table, divide, order_by, run_cumsum, run_starts
 from pdmp.core.labels import name_states
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import LifeTable, blocks_of_states, life_table, life_table_by_state
@@ -41,12 +41,43 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
         if events.sum() >= _FEWEST_EVENTS and adjusted.min() < _LEVEL:
             found = sojourns.states[tested][adjusted[:-1] < _LEVEL]
             where = f"from {name_states(found)}" if len(found) else "over all states together"
-            size = f"= {adjusted.min():.1g}" if adjusted.min() > 1e-12 else "< 1e-12"
+            size = _size(adjusted.min())
             notes.append(
                 f"{finding}, {where} (p {size}). The model has no such memory: the rates are "
                 "averages over it, and the intervals may be too narrow."
             )
     return notes
+
+
+def start_notes(sojourns: Sojourns, residuals: Table) -> list[str]:
+    """Where the position alone sets the rate, a residual cannot tell where its sojourn began."""
+    state, jumped = residuals["state"], ~residuals["censored"]
+    if (
+        sojourns.weight is not None
+        or sojourns.states.dtype.kind not in "iuf"
+        or jumped.sum() < _FEWEST_EVENTS
+    ):
+        return [
+            "Whether the rate depends on where a sojourn began was not checked. That needs states "
+            f"that are numbers, {_FEWEST_EVENTS} jumps, and no frequencies."
+        ]
+    visits, group = np.bincount(state), np.zeros_like(state)
+    rank = (np.cumsum(visits) - visits / 2)[state]
+    table = life_table(group, residuals["residual"], jumped)
+    score, variance = _scores(rank, group, np.array([len(state)]), table)
+    (p_value,) = two_sided_tail(divide(score, np.sqrt(variance), 0.0))
+    if p_value >= _LEVEL:
+        return []
+    way = "more" if score[0] > 0 else "less"
+    return [
+        f"At the same position, sojourns that began higher jump {way} often (p {_size(p_value)}). "
+        "So the flow is wrong, or the rate does not depend on the position alone, and the pooled "
+        "rate is biased. Quantize the states, and use the adaptive method."
+    ]
+
+
+def _size(p_value: float) -> str:
+    return f"= {p_value:.1g}" if p_value > 1e-12 else "< 1e-12"
 
 
 def _places(sojourns: Sojourns) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
-from pdmp.core.labels import UNKNOWN, find_state, labelled_frame, name_states
+from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
 from pdmp.core.rate import Rate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.chi_squared import coefficient_tests, null_by_order, wald_tests
@@ -488,7 +488,26 @@ class Fit:
             raise InputError("A table of null values needs one theta a state, next_state and p.")
         ours = self._frame("coefficients")[keys].astype(object)
         merged = ours.merge(null_value.astype(dict.fromkeys(keys, object)), how="left", on=keys)
+        if (basis := null_value.attrs.get("basis")) is not None:
+            self._require_same_coefficients(basis, table, null_value, merged)
         return expansion, table, level, merged["theta"].to_numpy(float)
+
+    def _require_same_coefficients(
+        self, basis: Any, table: Table, theory: pd.DataFrame, merged: pd.DataFrame
+    ) -> None:
+        """Of another basis, horizon or model, a `Theory` has other θ, and the test would reject."""
+        estimator: Any = self._analysis.estimator
+        ours = [estimator.basis, self._analysis.expansion().size]
+        if basis[0] != ours[0] or (basis[1] != ours[1] and basis[0] == "spline"):
+            raise InputError(f"The theory has the basis and size {basis}, and the fit {ours}.")
+        if len(absent := set(self._states[table["state"]].tolist()) - set(theory["state"])):
+            raise InputError(f"The theory lacks {name_states(label_array(absent))} of the fit.")
+        theirs = merged["horizon"].to_numpy(float) if "horizon" in merged else table["horizon"]
+        if (apart := np.abs(theirs / table["horizon"] - 1) > 1e-6).any():
+            raise InputError(
+                f"The theory has the horizon {theirs[apart][0]:.6g} where the fit has "
+                f"{table['horizon'][apart][0]:.6g}. Give both the same number as their horizon."
+            )
 
 
 def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:

@@ -17,6 +17,7 @@ from pdmp.core.arrays import (
 from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table, life_table_by_state
+from pdmp.counting.rounding import unrounded
 from pdmp.inference.sample import about
 
 _COLUMNS = ("state", "events", "expected", "distance", "limit", "fits")
@@ -85,12 +86,17 @@ def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> 
             "Read its curve rather than the single rate.",
         ),
     ]
-    return [text for found, note in findings for text in about(sojourns, found, note)]
+    notes = [text for found, note in findings for text in about(sojourns, found, note)]
+    if not len(check["state"]):
+        notes.append(
+            f"The residual check did not run: no state has {_FEWEST_SOJOURNS} sojourns and a curve."
+        )
+    return notes
 
 
 def _contradicted(sojourns: Sojourns, rate: Array) -> Array:
     """States at whose estimated rate the first jump would almost surely have come sooner."""
-    table = life_table_by_state(sojourns)
+    table = life_table_by_state(unrounded(sojourns))
     jumps, firsts = np.append(np.flatnonzero(table.events), len(table.time)), table.starts[:-1]
     stops = np.minimum(jumps[np.searchsorted(jumps, firsts)] + 1, table.starts[1:])
     waited, tested = np.zeros(len(rate)), sojourns.visits >= _FEWEST_SOJOURNS

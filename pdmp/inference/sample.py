@@ -109,21 +109,18 @@ def _clock(sojourns: Sojourns) -> Iterator[str]:
     zeros = sojourns.count_by_state(sojourns.is_event & (duration == 0))
     if zeros.any():
         yield f"{zeros.sum():,} duration(s) are 0. They count as jumps at time 0."
-    if not step:
+    if not len(steps := step[(step > 0) & (sojourns.visits > 0)]):
         return
-    first = sojourns.count_by_state(sojourns.is_event & (np.abs(duration - step) < step / 2))
-    yield f"Durations lie on a grid of step {step:.4g}, and are taken as rounded to it."
+    first = sojourns.count_by_state(
+        sojourns.is_event & (duration > 0) & (duration < 1.25 * step[sojourns.state])
+    )
+    sizes = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (steps.min(), steps.max())))
+    yield f"Durations lie on a grid of step {sizes}, and are taken as rounded to it."
     yield from about(
         sojourns,
         (divide(zeros + first, sojourns.visits, 0) > _COARSE) & (zeros + first >= 3),
         "Times are too coarse for a rate at exactly 0 from {}: many sojourns end within one step "
         "of the clock, so the rate describes the first few steps.",
-    )
-    yield from about(
-        sojourns,
-        (first >= 20) & (zeros == 0) & (sojourns.count_by_state(sojourns.entries == 0) > 0),
-        "From {}, many durations are one step long and none is 0. If times were rounded up, or the "
-        "shortest were dropped, the rate at 0 is too low; for rounding up, subtract half a step.",
     )
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.models.orbit import LATEST_TIME
-from pdmp.numerics.panels import Panels, horner, refine
+from pdmp.numerics.panels import Panels, TooRoughError, horner, refine
 
 # No exponential variate made from 64 random bits exceeds this.
 MAX_CUMULATIVE_HAZARD = 45.0
 TOLERANCE = 1e-9  # on Λ at a simulated duration
 _PANEL_TOLERANCE = 1e-12
 _WINDOW = 2 ** (np.arange(1, 12 * 48 + 1) / 48)  # 12 octaves of 48 panels
+_FIRST_PROBES, _LATER_PROBES, _ATTEMPTS, _MOST_NEW_EDGES = 2**10, 2**18, 30, 2000
 
 # The fast inverse is a quintic in each of these cells, which are even in √Λ.
 _CELLS = 256
@@ -121,13 +122,44 @@ def tabulate_hazard(
         edges = edges[: np.searchsorted(before, enough + 1) + 1]
         # Where fewer than one sojourn in a million is left, the tolerance is on probability.
         slack = np.exp(np.clip(before[: len(edges) - 1] - _TABULATED, 0, 12))
-        parts.append(refine(lambda t: checked_rate(t)[None], edges, _PANEL_TOLERANCE * slack))
+        parts.append(_verified(checked_rate, edges, _PANEL_TOLERANCE * slack, enough + 1 - total))
+        edges = parts[-1].edges
         total += parts[-1].integrals.sum()
         time = edges[-1]
         edges = edges[-1:]
     all_edges = np.concatenate([[0.0], *(part.edges[1:] for part in parts)])
     values = np.concatenate([part.values for part in parts], axis=1)
     return CumulativeHazard(Panels(all_edges, values), exit_time)
+
+
+def _verified(
+    rate: Callable[[Array], Array], edges: Array, tolerance: Array, enough: float
+) -> Panels:
+    """Panels that agree with the rate at fresh points too: a window may lie between their nodes."""
+    allowed, count = tolerance, _FIRST_PROBES
+    for attempt in range(_ATTEMPTS):
+        panels = refine(lambda t: rate(t)[None], edges, allowed)
+        if attempt:  # with what was missed, the hazard may be spent much sooner
+            kept = np.searchsorted(np.cumsum(panels.integrals[0]), enough) + 1
+            panels = Panels(panels.edges[: kept + 1], panels.values[:, :kept])
+        shares = (np.arange(count) + np.random.default_rng(attempt).random(count)) / count
+        times = np.interp(shares * (len(edges) - 1), np.arange(len(edges)), edges)
+        if attempt:
+            times = np.append(times, edges[0] + shares * (panels.edges[-1] - edges[0]))
+        times = times[times < panels.edges[-1]]
+        true, fitted = rate(times), panels(times)[0]
+        with np.errstate(invalid="ignore"):
+            gap = np.abs(true - fitted)
+        missed = (gap > 1e-3 * true) & (gap * panels.widths[panels.locate(times)[0]] > 1e-5)
+        if not missed.any():
+            return panels
+        # A point in each of the earliest windows becomes an edge, which refinement cannot miss.
+        times = np.sort(times[missed])
+        times = times[np.append(True, np.diff(times) > 4 * (panels.edges[-1] - edges[0]) / count)]
+        coarse = np.union1d(edges[edges < panels.edges[-1]], panels.edges[-1:])
+        edges = np.union1d(coarse, times[:_MOST_NEW_EDGES])
+        allowed, count = np.full(len(edges) - 1, TOLERANCE / 10), _LATER_PROBES
+    raise TooRoughError(float(times[0]))
 
 
 def _typical_time(rate: Callable[[Array], Array], end: float) -> float:

@@ -179,7 +179,9 @@ class Theory:
                 "horizon": np.full(len(share), end),
             }
 
-        return self._by_state(part)
+        table = self._by_state(part)
+        table.attrs["basis"] = [basis, size]  # by which a test knows that they are the fit's
+        return table
 
     def limit(self, basis: str = "spline", size: int = 9, horizon: Any = None) -> "pd.DataFrame":
         """What the projection's rate tends to as n grows, for a fixed basis.

@@ -61,6 +61,9 @@ def stretched_axes(
     count, finest = len(jumps), max(finest, (high - low) * 1e-15)
     rank = min(max(count // 20, _FEWEST_JUMPS), count - 1)
     centre, width = low, jumps[rank] - low if count else high - low
+    if count > 2:  # of few jumps, that rank may lie decades beyond the bulk
+        early, middle = jumps[np.array([max(count // 10, 2), count // 2])] - low
+        width = min(width, 10 * middle or width, 100 * early or width)
     near = high - jumps[np.array([-1 - rank, count // 2])] if count >= 5 * _FEWEST_JUMPS else None
     if near is not None and 0 < 30 * near[0] < near[1] < (high - low) / 4:
         centre, width = high, near[0]

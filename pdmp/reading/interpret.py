@@ -22,6 +22,7 @@ from pdmp.reading.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.numerals import find_decimal_mark, to_floats
 from pdmp.reading.options import Options
 from pdmp.reading.possible import merge_possible_transitions
+from pdmp.reading.rounding import apply_rounding
 from pdmp.reading.rows import Rows
 from pdmp.reading.source import Source
 from pdmp.reading.states import code_states
@@ -83,12 +84,13 @@ def interpret(source: Source, options: Options) -> Sojourns:
     unused = [header for index, header in enumerate(source.headers) if header and index not in used]
     if unused and source.from_file:
         source.notes.append(f"Columns not used: {', '.join(unused[:20])}.")
-    return replace(
+    sojourns = replace(
         sojourns,
         understood=account_of(source, layout, roles, rows, sojourns),
         warnings=(*warnings, *source.doubts),
         notes=(*source.notes, *label_notes(sojourns.states)),
     )
+    return apply_rounding(sojourns, source, options, roles.duration)
 
 
 def _times(clock: Clock, roles: Roles) -> tuple[Array, Array | bool]:

@@ -80,6 +80,8 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     """With what an earlier reading left in its attrs."""
     earlier = frame.attrs.get("pdmp", {})
     kept = [name for name in earlier.get("covariates", []) if name in frame]
+    if options.rounding in ("down", "up") and earlier.get("resolution"):
+        raise InputError("This table has been read with its rounding. Leave the option out.")
     source = Source.of_frame(frame)
     source.unit = earlier.get("time_unit")
     sojourns = interpret(
@@ -87,6 +89,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     )
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
+    same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
     # Nor is what was settled then doubted again.
     settled = "understood" in earlier and set(frame) <= {*_WRITTEN, *kept}
     doubts = [*earlier.get("warnings", []), *(() if settled else sojourns.warnings)]
@@ -96,6 +99,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         warnings=tuple(dict.fromkeys(doubts)),
         notes=tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes])),
         grid=None if options.state else earlier.get("grid"),
+        resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
     )
 
 

@@ -9,6 +9,7 @@ from pdmp.core.options import FORMULA_OR_TABLE, NAMES, option
 
 STAMPS = ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"]
 STAMPS += ["weeks", "years", "spreadsheet", "yyyymmdd"]
+ROUNDINGS = ["nearest", "down", "up", "none"]
 _SWITCH = {"type": "boolean"}
 _MOMENT = {"type": ["string", "number"]}
 _column = partial(option, metavar="COLUMN", group="columns, where their names differ ('' for none)")
@@ -78,6 +79,16 @@ class Options:
         "What time stamps become: seconds (the default), minutes, hours, days and so on. For "
         "plain numbers, only a label.",
         "UNIT",
+    )
+    rounding: str | None = _process(
+        "How the durations were rounded. By default to the nearest step, if they show a grid.",
+        None,
+        {"enum": ROUNDINGS},
+    )
+    resolution: float | None = _process(
+        "That step, in the unit of the results. By default it is found from the durations.",
+        "STEP",
+        {"type": "number", "exclusiveMinimum": 0},
     )
     quantize: int | None = _process(
         "Map continuous states onto this many cells.", "N", {"type": "integer", "minimum": 1}

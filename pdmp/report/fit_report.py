@@ -8,7 +8,7 @@ from pdmp.core.labels import name_states, show_state
 from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
-from pdmp.report.text import per_unit, summary_in_words, with_interval
+from pdmp.report.text import all_states, per_unit, summary_in_words, with_interval
 
 _MOST_STATES_TOLD = 10
 _MOST_STATES_SUMMARISED = 24
@@ -61,7 +61,9 @@ def fit_page(
     summaries = [fit.summary for fit in fits.values()]
     told = next((each for each in summaries if each["shape"].any()), summaries[0])
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
-    if len(told) < len(first.summary):
+    if _is_continuous(first):  # then the rate against position tells most
+        once.sort(key=lambda path: Path(path).stem != "rates")
+    elif len(told) < len(first.summary):
         description.append(
             f"The summary has the {len(told)} most visited states; summary.csv has all."
         )
@@ -74,15 +76,21 @@ def fit_page(
         once,
         provenance,
         first.warnings,
-        summary_in_words(told.sort_index()),
+        None if _is_continuous(first) else summary_in_words(told.sort_index()),
     )
+
+
+def _is_continuous(fit: Fit) -> bool:
+    return len(fit.rates) > _MOST_STATES_SUMMARISED and fit.rates["visits"].max() <= 2
 
 
 def _findings(fit: Fit) -> list[str]:
     summary = fit.summary.dropna(subset="mean_rate")
     if summary.empty:
         return ["No rate could be estimated."]
-    if len(summary) > _MOST_STATES_TOLD:
+    if _is_continuous(fit):
+        findings = [all_states(fit.summary)]
+    elif len(summary) > _MOST_STATES_TOLD:
         often = summary[summary["visits"] >= min(30, summary["visits"].median())]
         low, high = (often.loc[k] for k in often["mean_rate"].agg(["idxmin", "idxmax"]))
         findings = [

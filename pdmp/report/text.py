@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
 from pdmp.core.wrapping import bullet, printable
 from pdmp.inference.fit import Fit
@@ -17,11 +18,12 @@ def describe_fit(fit: Fit) -> str:
     shown = np.sort(np.argsort(-summary["visits"].to_numpy(), kind="stable")[:_MOST_ROWS])
     rest = len(summary) - len(shown)
     more = f"\n... and {rest:,} more states, with fewer visits" if rest else ""
+    repeated = not rest or summary["visits"].max() > 2
     when = "at the first age observed in" if "observed_from" in fit.rates else "on entering"
     parts = [
         opening(fit),
         f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        _table(summary_in_words(summary.iloc[shown])) + more,
+        _table(summary_in_words(summary.iloc[shown])) + more if repeated else all_states(summary),
         f"Jump rate {per_unit(fit.time_unit)} {when} each state: {fit.method} method, "
         f"{fit.rates['visits'].sum():,} sojourns, {percent}",
         _table(fit.rates.iloc[shown]) + more,
@@ -60,6 +62,15 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
         median=beside("median", "not reached"),
     )
     return table.assign(over_time=moves) if any(moves) else table
+
+
+def all_states(summary: pd.DataFrame) -> str:
+    """For continuous states, of which none has a summary of its own."""
+    events, spent = summary["events"].sum(), summary["time_at_risk"].sum()
+    return (
+        f"No state has more than {summary['visits'].max():,} visit(s). Over all, {events:,} jumps "
+        f"in a time of {_short(spent)} make a mean rate of {_short(float(divide(events, spent)))}."
+    )
 
 
 def with_interval(value: float, lower: float, upper: float, missing: str = "missing") -> str:

@@ -27,6 +27,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             **columns,
             covariates={name: table[COVARIATE + name] for name in origin.get("covariates", [])},
             time_unit=origin.get("time_unit"),
+            resolution=origin.get("resolution"),
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
             warnings=tuple(origin.get("warnings", [])),

@@ -103,6 +103,7 @@ AWKWARD += [one_pair([1.0, 2, 3], censored=True, next_state=np.nan), *map(random
 
 
 @pytest.mark.parametrize("jumps", AWKWARD)
+@pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_awkward_tables_give_ordered_intervals_in_any_row_order(method, jumps):
     before = jumps.copy()
     if method == "quotient" and not jumps["duration"].any():

@@ -16,6 +16,7 @@ def mean_rates(jumps):
 
 @pytest.mark.parametrize("method", [*METHODS, mean_rates])
 @pytest.mark.parametrize("digits", [1, 12])
+@pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_weights_give_what_repeated_rows_give(method, digits):
     jumps = censor(pdmp.simulate(pdmp.models.tcp("1 + 3*x", 3), 500, 1), 0.5).round(digits)
     if method in ("adaptive", "pooled"):

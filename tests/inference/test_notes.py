@@ -52,6 +52,7 @@ def test_false_alarms_are_rare(kind):
         (pd.DataFrame({"state": list("abcabc"), "duration": 1}), "3 of the 6 transitions"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_warnings(jumps, words):
     assert said(pdmp.estimate(jumps), words)
 

@@ -130,6 +130,7 @@ def test_a_shape_needs_the_band_to_force_it():
     assert shape_of(middle - 1.1, middle + 1.1) == "no change seen"
 
 
+@pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_a_dead_time_is_told_but_rounding_up_is_none():
     durations = np.random.default_rng(1).exponential(1, 2000)
     assert pdmp.estimate(one_pair(0.2 + durations)).summary["dead_time"][0] == pytest.approx(

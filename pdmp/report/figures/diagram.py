@@ -8,9 +8,9 @@ from pdmp.core.arrays import Array
 from pdmp.report.figures.canvas import Canvas
 from pdmp.report.figures.style import BLUE, GREY, say_empty
 
-_MOST_STATES = 8
-_MOST_ARROWS = 16
-_BEND = 0.18
+_MOST_STATES = 6
+_MOST_ARROWS = 12
+_BEND = 0.13
 
 
 def plot_diagram(canvas: Canvas) -> Figure:
@@ -44,7 +44,7 @@ def plot_diagram(canvas: Canvas) -> Figure:
             "patchA": nodes[ends[0]].get_bbox_patch(),
             "patchB": nodes[ends[1]].get_bbox_patch(),
         }
-        style["linewidth"] = 0.6 + 2.4 * count[row] / count[shown].max()
+        style["linewidth"] = 0.6 + 1.4 * count[row] / count[shown].max()
         _draw_arrow(axes, places[ends[0]], places[ends[1]], f"{count[row]:,}", style)
     axes.scatter(np.cos(angles), np.sin(angles), s=0)
     title = "Transitions seen"
