@@ -23,7 +23,9 @@ def describe_fit(fit: Fit) -> str:
     parts = [
         opening(fit),
         f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        _table(summary_in_words(summary.iloc[shown])) + more if repeated else all_states(summary),
+        _table(summary_in_words(summary.iloc[shown])) + more
+        if repeated
+        else textwrap.fill(all_states(summary), 96),
         f"Jump rate {per_unit(fit.time_unit)} {when} each state: {fit.method} method, "
         f"{fit.rates['visits'].sum():,} sojourns, {percent}",
         _table(fit.rates.iloc[shown]) + more,
