@@ -24,7 +24,7 @@ def summary_table(sojourns: Sojourns, curves: Table, confidence: float) -> Table
     table |= {"time_at_risk": spent, "mean_rate": divide(events, spent)}
     table |= {"mean_rate_lower": divide(lower, spent), "mean_rate_upper": divide(upper, spent)}
     table |= median_table(sojourns, confidence)
-    table["shape"] = np.full(count, "", dtype=object)
+    table["shape"] = np.full(count, np.nan, dtype=object)
     if "band_lower" in curves and len(curves["state"]):
         for first, stop in pairwise(run_starts(curves["state"])):
             band = curves["band_lower"][first:stop], curves["band_upper"][first:stop]

@@ -59,7 +59,7 @@ def fit_page(
     ]
     # The shapes are those of the first method that has a band.
     summaries = [fit.summary for fit in fits.values()]
-    told = next((each for each in summaries if each["shape"].any()), summaries[0])
+    told = next((each for each in summaries if each["shape"].notna().any()), summaries[0])
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
     if _is_continuous(first):  # then the rate against position tells most
         once.sort(key=lambda path: Path(path).stem != "rates")

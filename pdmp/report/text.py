@@ -56,7 +56,7 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
         ", ".join(
             filter(None, [row.shape, f"none before {_short(row.dead_time)}" * (row.dead_time > 0)])
         )
-        for row in summary.itertuples()
+        for row in summary.assign(shape=summary["shape"].astype("string").fillna("")).itertuples()
     ]
     table = summary[["state", "visits", "events"]].assign(
         time_at_risk=summary["time_at_risk"].map(_short),

@@ -34,9 +34,12 @@ def assert_reported(folder):
     for each in names:
         page = (folder.path / "results" / each / "report.html").read_text()
         figures = list(folder.path.glob(f"results/{each}/figures/**/*.pdf"))
-        # These two are alike for all estimators of a data set, and are shown once.
+        # These are alike for all estimators of a data set, and are shown once.
         shown = {
-            file.stem if file.stem in ("nelson_aalen", "transitions") else file for file in figures
+            file.stem
+            if file.stem in ("nelson_aalen", "transitions", "survival", "incidence", "diagram")
+            else file
+            for file in figures
         }
         assert page.count("data:image/png") == len(shown) > 3
         assert all(
