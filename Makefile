@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy
 .DELETE_ON_ERROR:
 
 run: setup
@@ -42,6 +42,9 @@ test-slurm:
 
 bench: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/speed.py
+
+bench-accuracy: setup
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/accuracy.py
 
 bench-scale: setup
 	$(BIN)/python benchmarks/scale.py

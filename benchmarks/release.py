@@ -19,19 +19,23 @@ from pdmp.core.installation import TEMPLATE
 RELEASE = "24d9c1e"
 
 
+def unpack(folder: Path) -> Path:
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=TEMPLATE, capture_output=True, check=True
+    )
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(released := folder / "release", filter="data")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", released / "pdmp"], check=True)
+    return released
+
+
 def compare(rounds: int, **study: object) -> tuple[float, float]:
     """The release's wall time and core-seconds over ours, for the default run.
 
     With changes to its study, the data set is left out. The tables must be the same.
     """
     with tempfile.TemporaryDirectory() as scratch:
-        released = Path(scratch, "release")
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=TEMPLATE, capture_output=True, check=True
-        )
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(released, filter="data")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", released / "pdmp"], check=True)
+        released = unpack(Path(scratch))
         runs = [
             [
                 _run(code, Path(scratch, f"{name}{turn}"), study)

@@ -134,7 +134,9 @@ def _print(fit: "Fit", notes: list[str], form: str) -> None:
         tables = {
             name: None
             if table is None
-            else table.astype(object).where(table.notna(), None).to_dict("records")
+            else table.astype(object)
+            .where(table.notna() & (table != float("inf")), None)
+            .to_dict("records")
             for name, table in {"rates": fit.rates, "grid": fit.grid}.items()
         }
         print(json.dumps(result | tables | {"notes": notes}, indent=2))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_slice, running_integral
+from pdmp.core.jackknife import widened
 from pdmp.core.sojourns import Sojourns
 
 INTERVAL = ("rate", "std_error", "lower", "upper")
@@ -26,6 +27,7 @@ class Rate(ABC):
         # By state, the ages between which the data show the rate.
         self.start, self.end = np.zeros(len(visits)), np.full(len(visits), np.nan)
         self.notes: list[str] = []
+        self.left_out: list[Rate] = []  # for errors by trajectory: the fits without each group
 
     @abstractmethod
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
@@ -52,7 +54,8 @@ class Rate(ABC):
             found = self.evaluate(states[block], times[block], banded)
             for name, column in table.items():
                 column[block] = found[name]
-        return table
+        others = [each.at(states, times)["rate"] for each in self.left_out]
+        return widened(table, others, self.confidence)
 
     @cached_property
     def rates(self) -> Table:

@@ -45,6 +45,7 @@ class Sojourns:
     trajectories: Array | None = None  # the label of each trajectory code
     time_unit: str | None = None
     resolution: float | None = None  # the step of rounding, if it was given; 0 for none
+    stamped: bool = False  # whether durations are differences of times, so both ends are rounded
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
     understood: str = ""  # one sentence on the reading,
     warnings: tuple[str, ...] = ()  # its doubts,
@@ -70,6 +71,10 @@ class Sojourns:
     @property
     def weights(self) -> Array:
         return np.ones(len(self.state), np.int64) if self.weight is None else self.weight
+
+    @property
+    def trajectory_codes(self) -> Array:
+        return np.zeros(len(self.state), np.intp) if self.trajectory is None else self.trajectory
 
     @property
     def whole(self) -> "Sojourns":
@@ -113,6 +118,8 @@ class Sojourns:
         origin["totals"] = [len(self.state), int(self.visits.sum()), int(censored.sum())]
         if self.resolution is not None:
             origin["resolution"] = self.resolution
+        if self.stamped:
+            origin["stamped"] = True
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdmp.core.arrays import Table, divide, order_by, run_cumsum, run_starts, stack_tables
+from pdmp.core.arrays import Array, Table, divide, order_by, run_cumsum, run_starts, stack_tables
 from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.kaplan_meier import endings, product_limit
@@ -14,7 +14,7 @@ _COLUMNS = ["state", "next_state", "time", "at_risk", "jumps", "incidence", "std
 _COLUMNS += ["upper", "cumulative_hazard", "hazard_lower", "hazard_upper"]
 
 
-def incidence_table(sojourns: Sojourns, confidence: float) -> Table:
+def incidence_table(sojourns: Sojourns, confidence: float, wider: Array) -> Table:
     """Aalen–Johansen with its delta-method variance, at each time at which a transition happens.
 
     A forced jump adds to the incidence, and not to the hazard.
@@ -39,7 +39,8 @@ def incidence_table(sojourns: Sojourns, confidence: float) -> Table:
     slope = 2 * gain * (greenwood - 1 / at_risk)
     own = gain * (gain * greenwood + surviving * (1 - share) / at_risk)
     variance = run_cumsum(own - slope * incidence, starts) + incidence * run_cumsum(slope, starts)
-    error, z = np.sqrt(np.maximum(variance, 0)), critical_value(confidence)
+    wider = wider[sojourns.state[first]]
+    error, z = np.sqrt(np.maximum(variance, 0)) * wider, critical_value(confidence)
     inner = (incidence > 0) & (incidence < 1 - 1e-9)
     safe = np.where(inner, incidence, 0.5)
     power = np.exp(np.minimum(z * np.where(inner, error, np.nan) / -(safe * np.log(safe)), 700))
@@ -47,7 +48,7 @@ def incidence_table(sojourns: Sojourns, confidence: float) -> Table:
     step = share * sojourns.is_event[first]
     hazard = np.maximum(run_cumsum(step, starts), 0)
     spread = np.sqrt(np.maximum(run_cumsum(step / at_risk, starts), 0))
-    factor = np.exp(z * divide(spread, hazard))
+    factor = np.exp(z * wider * divide(spread, hazard))
     columns = [sojourns.state[first], sojourns.next_state[first], table.time[row], at_risk, jumps]
     columns += [incidence, error, safe**power, safe ** (1 / power)]
     return dict(zip(_COLUMNS, [*columns, hazard, hazard / factor, hazard * factor], strict=True))

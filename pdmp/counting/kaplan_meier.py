@@ -36,11 +36,12 @@ def product_limit(ended: Array, at_risk: Array, starts: Array) -> tuple[Array, A
     return np.minimum(logarithm, 0), np.maximum(variance, 0)
 
 
-def survival_table(sojourns: Sojourns, confidence: float) -> Table:
+def survival_table(sojourns: Sojourns, confidence: float, wider: Array) -> Table:
     """With the interval on the log scale, as in R. None can be given where the curve is 0."""
     table, ended = life_table_by_state(sojourns), endings(sojourns)
     logarithm, variance = product_limit(ended, table.at_risk, table.starts)
     survival, error = np.exp(logarithm), np.where(np.isinf(logarithm), np.nan, np.sqrt(variance))
+    error *= wider[table.group]
     factor = np.exp(critical_value(confidence) * error)
     found = {"state": table.group, "time": table.time, "at_risk": table.at_risk, "jumps": ended}
     found |= {"censored": table.leaving - ended, "survival": survival}
@@ -49,7 +50,7 @@ def survival_table(sojourns: Sojourns, confidence: float) -> Table:
     return {name: column[table.leaving > 0] for name, column in found.items()}
 
 
-def median_table(sojourns: Sojourns, confidence: float) -> Table:
+def median_table(sojourns: Sojourns, confidence: float, wider: Array) -> Table:
     """By state, where the survival and its bounds first reach a half. An open bound is infinite."""
     table, ended = life_table_by_state(sojourns), endings(sojourns)
     found = np.full((3, len(sojourns.states)), np.inf)
@@ -58,7 +59,7 @@ def median_table(sojourns: Sojourns, confidence: float) -> Table:
         starts = table.starts[first : last + 1]
         rows = slice(starts[0], starts[-1])
         logarithm, variance = product_limit(ended[rows], table.at_risk[rows], starts - starts[0])
-        margin = critical_value(confidence) * np.sqrt(variance)
+        margin = critical_value(confidence) * np.sqrt(variance) * wider[table.group[rows]]
         half = np.log(0.5) + 1e-9
         maybe, surely = logarithm - margin <= half, logarithm + margin <= half
         # The normal interval is too narrow for few sojourns, and has no width where the curve is 0.

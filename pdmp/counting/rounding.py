@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide, order_by, run_cumsum, run_slice, run_starts
+from pdmp.core.arrays import (
+    Array,
+    divide,
+    order_by,
+    run_cumsum,
+    run_slice,
+    run_starts,
+    running_integral,
+)
 from pdmp.core.sojourns import Sojourns, cached
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.processes import pair_keys
@@ -12,6 +20,8 @@ _INSPECTED = 200_000
 _FEWEST_JUMPS = 50  # for a state to have a grid of its own
 # Frequencies beyond this total are spread in groups, which bounds the memory that they take.
 _MOST_PIECES = 5_000_000
+# With fewer durations of 0 than this share, it hardly matters that both ends were rounded.
+_COARSE = 0.02
 
 
 @cached
@@ -81,9 +91,21 @@ def _spread(sojourns: Sojourns) -> Sojourns:
     ties = run_starts(pair[rows], time)
     tied = np.repeat(np.add.reduceat(count, ties[:-1]), np.diff(ties))
     share = ((run_cumsum(count, ties) - count)[row] + before + weight / 2) / tied[row]
-    share = -np.log1p(share * np.expm1(-decay[row])) / decay[row]
+    places, share = share, -np.log1p(share * np.expm1(-decay[row])) / decay[row]
     last = np.where(forced, seen_until[state], np.nextafter(seen_until[state], 0))[row]
-    time = np.where(forced[row], last, np.minimum(low[row] + width[row] * share, last))
+    spread = low[row] + width[row] * share
+    if sojourns.stamped:
+        ticks = np.round(time / step)
+        at_once = np.bincount(state, count * (ticks == 0), len(steps))
+        coarse = (at_once >= _COARSE * sojourns.visits)[state] & (offset == 0)
+        decay = np.where(ticks == 0, _rate_of_zeros(decay), decay)
+        first = np.zeros(len(steps))
+        np.maximum.at(first, state[ticks == 0], decay[ticks == 0])
+        decay = np.where((ticks == 1) | (decay < 1e-6), np.maximum(decay, first[state]), decay)
+        chosen, both = coarse[row], row[coarse[row]]
+        shifts = _between_stamps(places[chosen], decay[both], ticks[both] == 0)
+        spread[chosen] = np.maximum(time[both] + step[both] * shifts, entry[both])
+    time = np.where(forced[row], last, np.minimum(spread, last))
     return Sojourns(
         sojourns.states,
         seen_until,
@@ -101,3 +123,26 @@ def _hazard_of_step(state: Array, time: Array, entry: Array, count: Array, force
     table = life_table(state, tick, ~forced, count, np.minimum(np.round(entry), tick))
     tied, left = table.leaving, table.at_risk - table.leaving
     return np.maximum(np.log1p(divide(tied * (tied > 1), left, 0.0)), 1e-9)[table.ends_in]
+
+
+def _rate_of_zeros(hazard: Array) -> Array:
+    """Per step, from -log of the share of sojourns that cross a tick, which is (1 - exp(-λ))/λ."""
+    rates = np.geomspace(1e-6, 1e6, 2000)
+    return np.interp(hazard, np.log(rates / -np.expm1(-rates)), rates)
+
+
+def _between_stamps(shares: Array, rates: Array, at_once: Array) -> Array:
+    """Quantiles of a true duration less its recorded one, in steps, if both ends were rounded.
+
+    The density is the triangle 1 - |s| times exp(-rate·s); a duration of 0 has its right half.
+    """
+    shifts = np.empty(len(shares))
+    keys = np.round(500 * np.log(rates.clip(1e-3, 600))) * 2 + at_once  # rates to within 0.1%
+    grid = np.linspace(0, 1, 401) ** 2
+    for key in np.unique(keys):
+        rows = keys == key
+        points = grid if key % 2 else np.append(grid[:-1] - 1, grid)
+        density = (1 - np.abs(points)) * np.exp(-np.exp(key // 2 / 500) * (points - points[0]))
+        cumulated = running_integral(density, points)
+        shifts[rows] = np.interp(shares[rows], cumulated / cumulated[-1], points)
+    return shifts

@@ -9,21 +9,29 @@ from pdmp.core.labels import name_states
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.risk import RiskSet
-from pdmp.estimators.estimator import Estimator, UnroundedRate
-from pdmp.numerics.axis import stretched_axes
-from pdmp.numerics.ensemble import FEWEST_EVENTS, Bins, smooth_rates
+from pdmp.estimators.estimator import UnroundedRate
+from pdmp.estimators.jackknife import ByTrajectory
+from pdmp.numerics.axis import power_axis, stretched_axes
+from pdmp.numerics.ensemble import Bins, smooth_rates
+from pdmp.numerics.few_jumps import FEWEST_EVENTS
 
 _BINS = 80  # on each of the two axes: several to a spline's piece, so that binning adds no bias
+_TRENDS = {
+    1: "The rate from {} is still climbing as time goes back to 0, and may be infinite there. So "
+    "its interval on entry is open above: read the curve, or the mean rate.",
+    -1: "The rate from {} is still falling as time goes back to 0, and may be 0 there. So its "
+    "interval on entry is open below: read the curve, or the mean rate.",
+}
 
 
 @dataclass(frozen=True)
-class Adaptive(Estimator):
+class Adaptive(ByTrajectory):
     """Penalised splines for each state, averaged by their marginal likelihood. For Poisson counts
     as in Eilers and Marx (1996)."""
 
     honours = ("entry", "weight")
 
-    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+    def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate:
         return _AdaptiveRate(sojourns, confidence)
 
 
@@ -40,9 +48,12 @@ class _AdaptiveRate(UnroundedRate):
         if sparse := [k for k, fit in self._smooths.items() if fit.events and not fit.members]:
             self.notes.append(
                 f"From {name_states(sojourns.states[sparse])}, there are under {FEWEST_EVENTS} "
-                "jumps or too few distinct times. The rate and its interval there assume that it "
-                "is constant."
+                "jumps or too few distinct times for a curve. The rate there is taken as constant "
+                "unless the jumps rule that out; its interval is wide, as it may not be."
             )
+        for trend, note in _TRENDS.items():
+            if found := [k for k, fit in self._smooths.items() if fit.trend_at_zero == trend]:
+                self.notes.append(note.format(name_states(sojourns.states[found])))
 
     def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
         table = self._smooths[state].at(times, banded)
@@ -61,8 +72,12 @@ def _bin(risk: RiskSet, step: float, offset: float) -> Bins:
     fine, mild = stretched_axes(risk.start, end, risk.event_times, risk.typical, 2 * step)
     even = np.linspace(risk.start, end, _BINS)
     edges = np.append(fine.grid(max(_BINS, int(12 * fine.span))), even)
+    power = power_axis(fine, risk.event_times, step)
+    if power is not None:
+        earliest = power.grid(int(4 * power.span) + 2)
+        edges = np.append(edges, earliest[earliest < fine.low + fine.width / 4])
     exposure = risk.exposure(_between_ties(edges, risk, step, offset))
-    return Bins(exposure.edges, exposure.events, exposure.time_at_risk, fine, mild)
+    return Bins(exposure.edges, exposure.events, exposure.time_at_risk, fine, mild, power)
 
 
 def _between_ties(edges: Array, risk: RiskSet, step: float, offset: float) -> Array:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide
+from pdmp.core.jackknife import widened
 from pdmp.core.options import option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
@@ -14,6 +16,7 @@ from pdmp.counting.occupation import Occupation
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
 from pdmp.estimators.flows import FlowEstimator, KnownFlow
+from pdmp.estimators.jackknife import ByTrajectory
 from pdmp.numerics.axis import stretched_axes
 from pdmp.numerics.ensemble import Bins, smooth_rates
 from pdmp.numerics.intervals import poisson_sum_interval
@@ -24,7 +27,7 @@ _MOST_CURVES = 200
 
 
 @dataclass(frozen=True)
-class Pooled(FlowEstimator):
+class Pooled(FlowEstimator, ByTrajectory):
     """The splines of the adaptive method, once for all states, against the position."""
 
     honours = ("entry", "weight")
@@ -37,7 +40,7 @@ class Pooled(FlowEstimator):
         {"type": ["string", "integer"]},
     )
 
-    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+    def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate:
         position = KnownFlow(self.flow, sojourns).along(self.coordinate)
         return _PooledRate(Occupation(unrounded(sojourns), position), confidence)
 
@@ -79,7 +82,7 @@ class _PooledRate(Rate):
             )
 
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
-        return self._at_positions(self._position(states, times), banded)
+        return self.at_positions(self._position(states, times), banded)
 
     @property
     def curve_states(self) -> Array:
@@ -123,7 +126,13 @@ class _PooledRate(Rate):
                 "time_spent": exposure.time_at_risk,
             }.items()
         }
-        return {"position": positions} | self._at_positions(positions, True) | crude
+        others: list[Any] = self.left_out
+        found = widened(
+            self.at_positions(positions, True),
+            [each.at_positions(positions, False)["rate"] for each in others],
+            self.confidence,
+        )
+        return {"position": positions} | found | crude
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
         """Along each sojourn's own path, by Gauss rules on a grid graded towards its entry."""
@@ -150,7 +159,7 @@ class _PooledRate(Rate):
         inside = np.abs(positions - positions.clip(low, high)) <= 1e-9 * (high - low)
         return self._seen[np.searchsorted(self._exposure.edges[1:-1], positions)] & inside
 
-    def _at_positions(self, positions: Array, banded: bool) -> Table:
+    def at_positions(self, positions: Array, banded: bool) -> Table:
         seen, found = self._is_seen(positions), self._smooth.at(positions, banded)
         return {name: np.where(seen, column, np.nan) for name, column in found.items()}
 

@@ -6,6 +6,7 @@ This is the one route to a `Fit`, from the library, the command and the workflow
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pdmp.core.labels import CENSORED
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
+from pdmp.counting.clusters import rank_residuals, widening
 from pdmp.counting.incidence import incidence_table
 from pdmp.counting.kaplan_meier import survival_table
 from pdmp.counting.life_table import blocks_of_states
@@ -27,10 +29,11 @@ from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.projection import Expansion, Projection
 from pdmp.inference.chi_squared import coefficient_tests
-from pdmp.inference.dependence import dependence_notes, start_notes
-from pdmp.inference.goodness import fit_notes, residual_check, test_notes
+from pdmp.inference.dependence import dependence_notes, start_check
+from pdmp.inference.goodness import FEWEST_SOJOURNS, fit_notes, residual_check, test_notes
+from pdmp.inference.heterogeneity import unlike_trajectories
 from pdmp.inference.sample import sample_notes
-from pdmp.inference.summary import summary_table
+from pdmp.inference.summary import constant_rate_residuals, summary_table
 
 
 class Analysis(HoldsFunctions):
@@ -79,17 +82,22 @@ class Analysis(HoldsFunctions):
         return self._tables[name]
 
     @property
+    def warnings(self) -> list[str]:
+        return [*self.sojourns.warnings, *self._doubts[0]]
+
+    @property
     def notes(self) -> list[str]:
         notes = [
-            *self.sojourns.warnings,
+            *self.warnings,
             *self.sojourns.notes,
             *sample_notes(self.sojourns, self.estimator.pools_states),
             *dependence_notes(self.sojourns),
+            *self._doubts[1],
             *(self._stored["notes"]() if self._stored else self.rate.notes),
             *fit_notes(self.sojourns, *map(self.table, ("rates", "curves", "residual_check"))),
         ]
-        if "profile" in self.estimator.tables:
-            notes += start_notes(self.sojourns, self.table("residuals"))
+        if "profile" in self.estimator.tables and not self._is_continuous:
+            notes += chain(*start_check(self.sojourns, self.table("residuals")))
         if "coefficients" in self.estimator.tables:
             notes += test_notes(self.sojourns, self.table("tests"))
         return notes
@@ -104,19 +112,44 @@ class Analysis(HoldsFunctions):
             counting, nelson_aalen(counting), self.table("coefficients")
         )
 
+    @property
+    def _is_continuous(self) -> bool:
+        """Whether most sojourns are from states too rare for a residual check of their own."""
+        visits = self.sojourns.visits
+        return bool(visits[visits < FEWEST_SOJOURNS].sum() > visits.sum() / 2)
+
+    @cached_property
+    def _doubts(self) -> tuple[list[str], list[str]]:
+        """The warnings about the fit itself, and the notes of those checks."""
+        checks = []
+        if "profile" in self.estimator.tables and self._is_continuous:
+            checks.append(start_check(self.sojourns, self.table("residuals")))
+        if getattr(self.estimator, "errors", None) is None:
+            checks.append(unlike_trajectories(self.sojourns))
+        return [w for each, _ in checks for w in each], [n for _, each in checks for n in each]
+
+    def _widening(self, of_mean: bool = False) -> Array:
+        """By state, of the intervals that no method's curve enters."""
+        if getattr(self.estimator, "errors", None) != "trajectory":
+            return np.ones(len(self.sojourns.states))
+        residuals = (constant_rate_residuals if of_mean else rank_residuals)(self.sojourns)
+        variances = self.sojourns.is_event if of_mean else residuals**2
+        return widening(self.sojourns, residuals, variances, self.confidence)
+
     def _rates(self) -> Table:
         if self.sojourns.entry is None:
             return self.rate.rates
         return self.rate.rates | {"observed_from": self.rate.start + 0 * self.rate.end}
 
     def _summary(self) -> Table:
-        return summary_table(self.sojourns, self.table("curves"), self.confidence)
+        wider = self._widening(of_mean=True), self._widening()
+        return summary_table(self.sojourns, self.table("curves"), self.confidence, *wider)
 
     def _survival(self) -> Table:
-        return survival_table(self.sojourns, self.confidence)
+        return survival_table(self.sojourns, self.confidence, self._widening())
 
     def _incidence(self) -> Table:
-        return incidence_table(self.sojourns, self.confidence)
+        return incidence_table(self.sojourns, self.confidence, self._widening())
 
     def _tests(self) -> Table:
         return coefficient_tests(self.expansion(), self.table("coefficients"), self.level)

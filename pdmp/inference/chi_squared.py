@@ -13,6 +13,7 @@ from pdmp.numerics.intervals import adjust_p_values, two_sided_tail
 # A test is reliable when its pair can expect this many sojourns at risk at the horizon.
 _FEWEST_AT_RISK = 10
 _FEWEST_EVENTS_PER_COEFFICIENT = 2
+_FEWEST_IF_UNLIKE = 20  # at risk, where a state's other pairs say nothing of a pair
 
 
 def coefficient_tests(
@@ -68,11 +69,13 @@ def wald_tests(
     under_null[:, chosen] = np.broadcast_to(null_value, theta.size).reshape(theta.shape)[:, chosen]
     edges = np.linspace(0, 1, 20 * expansion.size + 1)
     values = expansion.basis((edges[:-1] + edges[1:]) / 2)
-    statistic = np.full(len(pairs), np.nan)
+    statistic, steady = np.full(len(pairs), np.nan), np.zeros(len(pairs), dtype=bool)
     possible = (theta[:, 0] > 0) & np.isfinite(under_null).all(axis=1) & bool(chosen)
     for row in np.flatnonzero(possible):
         rate = np.maximum(under_null[row] @ values, theta[row, 0] / 100)
         noise = rate * _time_over_risk(expansion, pairs[row], edges)
+        # The covariance moves with the untested θ̂₀, most where the rate is small beside its error.
+        steady[row] = rate.min() > min(4 * np.sqrt(noise.sum()), theta[row, 0] / 2)
         spreads, axes = np.linalg.eigh((values[chosen] * noise) @ values[chosen].T)
         if spreads[0] > 1e-12 * spreads[-1]:
             statistic[row] = (((theta[row] - under_null[row])[chosen] @ axes) ** 2 / spreads).sum()
@@ -83,7 +86,7 @@ def wald_tests(
         "statistic": statistic,
         "df": np.full(len(pairs), len(chosen)),
         "p_value": p_value,
-        "reliable": _reliable(expansion) & ~np.isnan(statistic),
+        "reliable": _reliable(expansion) & steady & ~np.isnan(statistic),
         **_decisions(p_value, level),
     }
 
@@ -109,18 +112,27 @@ def _variance_weights(expansion: Expansion) -> Array:
 def _reliable(expansion: Expansion) -> Array:
     """Whether each tested pair keeps a risk set up to the horizon.
 
-    The pair's share of the state's risk set decides, not its own count: selecting pairs by their
-    own survivors would select them by their θ̂, and bias the test.
+    Its state's other pairs decide where they can: selecting pairs by their own survivors would
+    select them by their θ̂, and bias the test.
     """
     counting, pairs = expansion.counting, expansion.tested_pairs
     lasting = counting.time >= expansion.row_horizons * (1 - 1e-12)
     own = counting.sum_by_pair(counting.leaving * lasting)
     state = counting.pair_state
     expected = counting.sum_by_state(own)[state] * counting.pair_counts / counting.visits[state]
+    others = counting.visits[state] - counting.pair_counts
+    by_others = (counting.sum_by_state(own)[state] - own) * divide(counting.pair_counts, others)
+    # Pearson's test of whether the state's pairs last alike, at a level of about 0.3%.
+    apart = counting.sum_by_state(divide((own - expected) ** 2, expected, 0.0))
+    df = counting.sum_by_state(np.ones(len(state))) - 1
+    unlike = (apart > df + 4 * np.sqrt(2 * df))[state]
+    expected = np.where(
+        others >= 3 * counting.pair_counts, np.minimum(expected, by_others), expected
+    )
     events = counting.sum_by_pair(counting.events * (expansion.steps > 0))
     return (
         (expected >= _FEWEST_AT_RISK)
-        & (own >= _FEWEST_AT_RISK / 3)
+        & (own >= np.where(unlike, _FEWEST_IF_UNLIKE, _FEWEST_AT_RISK / 3))
         & (events >= _FEWEST_EVENTS_PER_COEFFICIENT * expansion.size)
     )[pairs]
 

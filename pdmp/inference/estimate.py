@@ -1,12 +1,13 @@
 """`estimate`: from the jump table to a fit."""
 
 import textwrap
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from pdmp.core.errors import InputError
+from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.options import with_keywords
 from pdmp.estimators.methods import (
     METHODS,
@@ -49,7 +50,8 @@ def estimate(
             cannot take these observations.
 
     Warns:
-        DataWarning: If the table may mean something else, as in `read_jumps`.
+        DataWarning: If the table may mean something else, as in `read_jumps`; if
+            trajectories differ; or if the pooled method's flow does not fit.
 
     Examples:
         >>> jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=2), n=20_000, seed=1)
@@ -66,7 +68,10 @@ def estimate(
     estimator = make_estimator(method, options)
     sojourns = read_sojourns(jumps, {})
     warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.")
-    return Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
+    fit = Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
+    for doubt in fit.warnings[len(sojourns.warnings) :]:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return fit
 
 
 def _described(method: str) -> str:

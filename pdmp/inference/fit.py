@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
+from pdmp.core.jackknife import widened
 from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
 from pdmp.core.rate import Rate
 from pdmp.inference.analysis import Analysis
@@ -49,7 +50,7 @@ class Fit:
         self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
         self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
         self.confidence, self.level = analysis.confidence, analysis.level
-        self.understood, self.warnings = analysis.rows.understood, list(analysis.rows.warnings)
+        self.understood, self.warnings = analysis.rows.understood, analysis.warnings
 
     def rate_at(
         self, t: ArrayLike, state: Any = None, next_state: Any = None, *, interval: bool = False
@@ -476,7 +477,9 @@ class Fit:
                 np.minimum(low, lower[known]),
                 np.maximum(high, upper[known]),
             )
-        return {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
+        table = {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
+        others = [each.integral(code, ages) for each in rate.left_out]
+        return widened(table, others, self.confidence, "cumulative_hazard")
 
     def _testing(self, null_value: Any, level: float | None) -> tuple[Any, Table, float, Array]:
         expansion, table = self._analysis.expansion(), self._analysis.table("coefficients")

@@ -21,7 +21,7 @@ from pdmp.counting.rounding import unrounded
 from pdmp.inference.sample import about
 
 _COLUMNS = ("state", "events", "expected", "distance", "limit", "fits")
-_FEWEST_SOJOURNS = 30
+FEWEST_SOJOURNS = 30
 _LEVEL = 0.01  # over all states together
 
 
@@ -42,7 +42,7 @@ def residual_check(blocks: Iterable[tuple[Table, Array]]) -> Table:
 def _gaps(residuals: Table, weights: Array) -> Iterator[Table]:
     """With the limits for a critical value of 1."""
     state, known = residuals["state"], ~np.isnan(residuals["residual"])
-    known &= np.bincount(state, weights * known)[state] >= _FEWEST_SOJOURNS
+    known &= np.bincount(state, weights * known)[state] >= FEWEST_SOJOURNS
     if not known.any():
         return
     columns = state, residuals["residual"], ~residuals["censored"], weights
@@ -89,7 +89,7 @@ def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> 
     notes = [text for found, note in findings for text in about(sojourns, found, note)]
     if not len(check["state"]):
         notes.append(
-            f"The residual check did not run: no state has {_FEWEST_SOJOURNS} sojourns and a curve."
+            f"The residual check did not run: no state has {FEWEST_SOJOURNS} sojourns and a curve."
         )
     return notes
 
@@ -99,7 +99,7 @@ def _contradicted(sojourns: Sojourns, rate: Array) -> Array:
     table = life_table_by_state(unrounded(sojourns))
     jumps, firsts = np.append(np.flatnonzero(table.events), len(table.time)), table.starts[:-1]
     stops = np.minimum(jumps[np.searchsorted(jumps, firsts)] + 1, table.starts[1:])
-    waited, tested = np.zeros(len(rate)), sojourns.visits >= _FEWEST_SOJOURNS
+    waited, tested = np.zeros(len(rate)), sojourns.visits >= FEWEST_SOJOURNS
     for first, stop in np.column_stack([firsts, stops])[tested[table.group[firsts]]]:
         widths = np.diff(table.time[first:stop], prepend=0.0)
         waited[table.group[first]] = widths @ table.at_risk[first:stop]
@@ -114,7 +114,8 @@ def _steep_at_zero(curves: Table) -> Array:
         time, rate = curves["time"][first:stop], curves["rate"][first:stop]
         hazard = running_integral(rate, time)
         later = np.interp(0.1, np.maximum.accumulate(hazard), rate)
-        if hazard[-1] > 0.1 and divide(curves["lower"][first], later, 0.0) > 2:
+        told = np.isinf(curves["upper"][first])  # by the method itself
+        if hazard[-1] > 0.1 and divide(curves["lower"][first], later, 0.0) > 2 and not told:
             steep.append(curves["state"][first])
     return np.array(steep, dtype=int)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.labels import name_states
 from pdmp.models.characteristics import Characteristics
-from pdmp.models.orbit import ClosedFormOrbit
+from pdmp.models.orbit import HUGE, ClosedFormOrbit
 
 _NOTES = {
     "unbounded": "The exit time is infinite from {}. The paper assumes it bounded, so the "
@@ -54,5 +54,7 @@ def _is_semigroup(local: Characteristics, flow: Callable[[Array, Array], Array])
     direct = local.orbit(times)
     if direct.dtype.kind != "f":
         return True
+    kept = np.abs(direct).reshape(len(times), -1).max(axis=1) < HUGE
+    times, direct = times[kept], direct[kept]
     in_two_steps = flow(0.6 * times, local.orbit(0.4 * times))
     return bool(np.allclose(in_two_steps, direct, rtol=1e-6, atol=1e-9 * np.abs(direct).max()))

@@ -8,7 +8,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.models.hazard import MAX_CUMULATIVE_HAZARD, CumulativeHazard, tabulate_hazard
-from pdmp.models.orbit import ClosedFormOrbit, SolvedOrbit, blow_up
+from pdmp.models.orbit import HUGE, ClosedFormOrbit, SolvedOrbit, blow_up
 from pdmp.numerics.panels import TooRoughError
 
 # Levels of Λ at which the kernel is tried, from the shortest sojourns to the longest.
@@ -73,8 +73,10 @@ class Characteristics:
         bad = ~(rates >= 0) & ~at_an_end
         if positions.dtype.kind == "f":
             lost = ~np.isfinite(positions.reshape(len(times), -1)).all(axis=1) & ~at_an_end
-            if lost.any() and times[lost].min() <= times[bad].min(initial=np.inf):
-                raise blow_up(self.name, times[lost].min())
+            if lost.any() and (first := times[lost].min()) <= times[bad].min(initial=np.inf):
+                usable = np.isfinite(rates[lost]).all() and not bad.any()
+                if not (usable and self._outgrows_floats(first)):
+                    raise blow_up(self.name, first)
         infinite = np.isposinf(rates) & ~at_an_end
         if infinite.any() and np.ptp(times[infinite]) > 1e-9 * times[infinite].max():
             bad |= infinite  # a stretch of time, not a pole
@@ -102,11 +104,19 @@ class Characteristics:
             )
         return cumulated
 
+    def _outgrows_floats(self, by: float) -> bool:
+        """As x·exp(t) does. That is no harm where the rate and the kernel can do without x."""
+        times = np.linspace(0, by, 4097)
+        lost = times[np.argmin(np.isfinite(self._sizes(times)))]
+        return bool(HUGE < self._sizes(np.array([0.9 * lost]))[0] < np.inf)
+
     def _refuse_poles(self) -> None:
         """A closed form such as x/(1 - x·t) passes through infinity between any two probes."""
         times = self.hazard.rate.edges
         sizes = self._sizes(times)
         peak = int(sizes.argmax())
+        if not np.isfinite(sizes[-1]) and self._outgrows_floats(times[-1]):
+            return
         if not 0 < peak < len(times) - 1 or not sizes[peak] > 4 * sizes[[0, -1]].min():
             return
         coarse = sizes[peak]

@@ -13,8 +13,10 @@ from pdmp.numerics.panels import NODES, Panels
 Function = Callable[[Array], Array]
 
 LATEST_TIME = 1e290
-_EXPLICIT_STEPS = 400  # then the ODE may be stiff, and LSODA takes over
-_MAX_STEPS = 30_000
+_EXPLICIT_STEPS = 400  # then the ODE may be stiff, and LSODA has a trial of as many
+_MAX_STEPS = 100_000
+# A position of this size, reached at a steady pace, is about to overflow and no blow-up.
+HUGE = 1e200
 # The boundary is not sought past the time at which a sojourn has survived exp(-this).
 _SEARCHED_HAZARD = 200.0
 _BOUNDARY_PROBES = np.linspace(0, 1, 33)
@@ -50,6 +52,7 @@ class SolvedOrbit:
         with np.errstate(all="ignore"):
             self._solver = None if self._stuck else DOP853(self._field, 0, origin, **self._options)
         self._edges = [0.0]
+        self._escaped = False
         self._values: list[Array] = []
         self._panels: Panels | None = None
         self._boundary: Function | None = None
@@ -62,10 +65,18 @@ class SolvedOrbit:
     def __call__(self, times: Array) -> Array:
         while not self._values or self.solved_until < times.max(initial=0):
             if self._step() is None:
+                if self._escaped:
+                    break
                 raise self._failure()
         if self._panels is None or len(self._panels.widths) < len(self._values):
             self._panels = Panels(np.array(self._edges), np.stack(self._values, axis=1))
-        positions = self._shaped(self._panels(times))
+        components = self._panels(np.minimum(times, self.solved_until))
+        if self._escaped:  # only what has outgrown the floats is still known
+            last = self._values[-1][:, -1:]
+            beyond = np.where(np.abs(last) > HUGE, np.sign(last) * np.inf, np.nan)
+            steady = np.ptp(self._values[-1], axis=1, keepdims=True) == 0
+            components[:, times > self.solved_until] = np.where(steady, last, beyond)
+        positions = self._shaped(components)
         positions[times == 0] = self._start
         return positions
 
@@ -83,11 +94,12 @@ class SolvedOrbit:
         solver: Any = self._solver
         if self._stuck or len(self._values) >= _MAX_STEPS or solver.status == "finished":
             return None
+        if np.abs(solver.y).max() > 1e280 > 1e100 * solver.t and solver.step_size > 1e-6 * solver.t:
+            self._escaped = True
+            return None
         with warnings.catch_warnings(action="ignore"):  # a failure is reported by its time
-            if len(self._values) == _EXPLICIT_STEPS:
-                from scipy.integrate import LSODA
-
-                solver = self._solver = LSODA(
+            if (method := self._next_method()) is not None:
+                solver = self._solver = method(
                     self._field, solver.t, solver.y, first_step=solver.step_size, **self._options
                 )
             solver.step()
@@ -105,6 +117,16 @@ class SolvedOrbit:
         if self._boundary is not None and self.boundary_time == np.inf:
             self._watch_boundary(self._boundary, dense, low + (high - low) * _BOUNDARY_PROBES)
         return self._shaped(values)
+
+    def _next_method(self) -> Any:
+        """LSODA after the first steps; and DOP853 again if that was no quicker, as on a cycle."""
+        from scipy.integrate import DOP853, LSODA
+
+        steps, trial = len(self._values), _EXPLICIT_STEPS
+        if steps == 2 * trial:
+            explicit, implicit = np.diff(self._edges[:: trial // 2])[[1, 3]]
+            return DOP853 if explicit > 1.5 * implicit else None
+        return LSODA if steps in (trial, _MAX_STEPS // 2) else None
 
     def _watch_boundary(self, boundary: Function, dense: Function, times: Array) -> None:
         def gap(t: Array) -> Array:

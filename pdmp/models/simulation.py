@@ -49,7 +49,9 @@ def simulate(
         0    0.0       1.0         0.0        1.0
         1    0.0       1.0         0.0        1.0
     """
-    return simulate_sojourns(model, n, seed, start).to_frame()
+    jumps = simulate_sojourns(model, n, seed, start).to_frame()
+    jumps.attrs["pdmp"] = {"simulated": True}  # so that nobody doubts what its columns mean
+    return jumps
 
 
 def simulate_sojourns(model: Model, n: int, seed: Any, start: Any = None) -> Sojourns:

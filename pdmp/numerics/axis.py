@@ -71,3 +71,11 @@ def stretched_axes(
         centre, typical = timer
         width, finest = typical / 3, 0.0
     return Axis(low, high, centre, max(width, finest)), Axis(low, high, centre, typical)
+
+
+def power_axis(fine: Axis, jumps: OrderStatistics, step: float) -> Axis | None:
+    """Log age, from before the first jump. None where the jumps crowd elsewhere."""
+    at_once = int(jumps.count_to(0.0))
+    if fine.centre != fine.low or at_once == len(jumps):
+        return None
+    return Axis(fine.low, fine.high, 0.0, max(jumps[at_once] / 2, step / 2, fine.high * 1e-15))

@@ -14,6 +14,7 @@ from pdmp.reading import exit_times, intervals, selection
 from pdmp.reading.account import account_of
 from pdmp.reading.censoring import read_endings
 from pdmp.reading.covariates import read_covariates
+from pdmp.reading.dead_time import doubt_dead_time
 from pdmp.reading.doubts import Doubts
 from pdmp.reading.event_log import rows_of_log
 from pdmp.reading.files import refuse_many_rows
@@ -78,6 +79,7 @@ def interpret(source: Source, options: Options) -> Sojourns:
         covariates={name: rows.of_source(values) for name, values in covariates.items()},
         trajectories=names,
         time_unit=clock.unit,
+        stamped=roles.duration is None,
     )
     if rows.row is not None or censored.any():
         sojourns = _with_named_states(sojourns)
@@ -90,7 +92,8 @@ def interpret(source: Source, options: Options) -> Sojourns:
         warnings=(*warnings, *source.doubts),
         notes=(*source.notes, *label_notes(sojourns.states)),
     )
-    return apply_rounding(sojourns, source, options, roles.duration)
+    sojourns = apply_rounding(sojourns, source, options, roles.duration)
+    return sojourns if options.entry is not None else doubt_dead_time(sojourns)
 
 
 def _times(clock: Clock, roles: Roles) -> tuple[Array, Array | bool]:

@@ -91,13 +91,17 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
     # Nor is what was settled then doubted again.
-    settled = "understood" in earlier and set(frame) <= {*_WRITTEN, *kept}
+    settled = ("understood" in earlier or "simulated" in earlier) and set(frame) <= {
+        *_WRITTEN,
+        *kept,
+    }
     doubts = [*earlier.get("warnings", []), *(() if settled else sojourns.warnings)]
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
         warnings=tuple(dict.fromkeys(doubts)),
         notes=tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes])),
+        stamped=earlier.get("stamped", sojourns.stamped),
         grid=None if options.state else earlier.get("grid"),
         resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
     )

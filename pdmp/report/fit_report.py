@@ -36,11 +36,12 @@ def fit_page(
         for note in first.notes[len(first.warnings) :]
         if all(note in fit.notes for fit in fits.values())
     ]
+    doubts = list(dict.fromkeys(doubt for fit in fits.values() for doubt in fit.warnings))
     own = [
         f"{each}: {note}"
         for each, fit in fits.items()
         for note in fit.notes
-        if note not in common + first.warnings
+        if note not in common + doubts
     ]
     findings = [
         f"{each}: {told}" if len(fits) > 1 else told
@@ -75,7 +76,7 @@ def fit_page(
         tables,
         once,
         provenance,
-        first.warnings,
+        doubts,
         None if _is_continuous(first) else summary_in_words(told.sort_index()),
     )
 

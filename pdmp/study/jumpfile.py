@@ -28,6 +28,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             covariates={name: table[COVARIATE + name] for name in origin.get("covariates", [])},
             time_unit=origin.get("time_unit"),
             resolution=origin.get("resolution"),
+            stamped=origin.get("stamped", False),
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
             warnings=tuple(origin.get("warnings", [])),

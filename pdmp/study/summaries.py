@@ -49,7 +49,7 @@ def summarise_rates(
             "bias": error,
             "rmse": error**2,
             "coverage": _covered(truth, table["lower"], table["upper"]),
-            "width": table["upper"] - table["lower"],
+            "width": np.where(np.isinf(table["upper"]), np.nan, table["upper"] - table["lower"]),
         }
         by_state.add(
             states, offset=table["rate"] - centre, std_error=table["std_error"], **measures

@@ -133,9 +133,9 @@ def test_a_shape_needs_the_band_to_force_it():
 @pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_a_dead_time_is_told_but_rounding_up_is_none():
     durations = np.random.default_rng(1).exponential(1, 2000)
-    assert pdmp.estimate(one_pair(0.2 + durations)).summary["dead_time"][0] == pytest.approx(
-        0.2, 0.02
-    )
+    assert pdmp.estimate(pdmp.read_jumps(one_pair(0.2 + durations), entry="")).summary["dead_time"][
+        0
+    ] == pytest.approx(0.2, 0.02)
     assert np.isnan(pdmp.estimate(one_pair(np.ceil(durations * 5))).summary["dead_time"][0])
 
 

@@ -40,7 +40,7 @@ def test_the_program_gives_the_released_results(part, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["program.py"])
     for name, value in part():
         found, expected = program.plain(value), RESULTS[name]
-        if name.startswith("pooled") and isinstance(expected, dict):
+        if name.startswith(("pooled", "adaptive")) and isinstance(expected, dict):
             assert set(expected) <= set(found), name
             if "visits" in expected:
                 gap = np.subtract(found["rate"], expected["rate"]) / expected["std_error"]

@@ -134,3 +134,13 @@ def test_panels_keep_their_own_cells_when_a_quantized_table_is_filtered():
 def test_time_is_logarithmic_where_durations_span_decades(power, scale):
     fit = pdmp.estimate(exponential(3000) ** power)
     assert {fit.plot(kind).axes[0].get_xscale() for kind in ("curves", "nelson_aalen")} == {scale}
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_in_any_script_are_drawn_or_spelt_out():
+    jumps = pdmp.simulate(pdmp.models.tcp(states=2), 200, 1)
+    names = {0.0: "開", 0.5: "a label of forty characters, or nearly so"}
+    figure = pdmp.estimate(jumps.replace({"state": names, "next_state": names})).plot("curves")
+    figure.savefig(io.BytesIO())  # Matplotlib warns of each glyph that it lacks
+    left, right = (axes.title.get_window_extent() for axes in figure.axes)
+    assert not left.overlaps(right)

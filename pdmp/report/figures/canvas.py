@@ -67,7 +67,8 @@ class Canvas:
     def by_state(self, codes: Array) -> Iterator[tuple[Axes, int]]:
         for panel, code in zip(cycle(self.open(len(codes))), codes):
             if not self.overlaid:
-                panel.set_title(f"{self.name(code)} (n = {self.visits[code]:,})")
+                apart = "\n" if max(len(self.name(each)) for each in codes) > 16 else " "
+                panel.set_title(f"{self.name(code)}{apart}(n = {self.visits[code]:,})")
             yield panel, code
 
     def name(self, code: int) -> str:

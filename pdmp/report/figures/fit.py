@@ -31,9 +31,14 @@ def plot_rates(canvas: Canvas) -> Figure:
     (axes,) = canvas.open()
     rates = fit.rates if canvas.chosen is None else fit.rates.iloc[canvas.chosen]
     places = place_states(axes, rates["state"].tolist())
-    axes.vlines(places, rates["lower"], rates["upper"], BLUE)
+    highest = rates["rate"].max()
+    unbounded = (rates["upper"] > (20 * highest if highest > 0 else np.inf)).to_numpy()
+    top = 1.5 * np.fmax(highest, rates["upper"][~unbounded].max())
+    axes.vlines(places, rates["lower"], np.where(unbounded, top, rates["upper"]), BLUE)
     size = 5 if len(rates) < 30 else 2
     axes.plot(places, rates["rate"], "o", color=BLUE, markersize=size, clip_on=False)
+    if unbounded.any():
+        axes.plot(places[unbounded], np.full(unbounded.sum(), top), "^", color=BLUE)
     when = "at the first age observed in" if "observed_from" in rates else "on entering"
     title = f"Rate {when} each state ({fit.method}, {canvas.percent} intervals)"
     axes.set(ylabel=canvas.rate_label, title=title)
@@ -70,11 +75,16 @@ def plot_curves(canvas: Canvas) -> Figure:
         if curve.empty:  # a state of the user's choice
             curve = _curve_of(fit, canvas.labels[code])
         time = curve["time"].to_numpy()
+        # An open interval would leave a hole in the shading.
+        curve = curve.replace(np.inf, 1e3 * curve["rate"].max())
         decades = len(time) > 3 and time[-1] - time[-2] > 10 * (time[2] - time[1])
         if decades:
             curve, counts = curve[time > 0], counts[counts["start"] > 0]
             panel.set_xscale("log")
-        panel.set_xlabel(canvas.time_label)
+            if (end := _last_supported(counts)) < time[-1]:
+                curve, counts = curve[curve["time"] <= end], counts[counts["stop"] <= end]
+                panel.set_xlabel(f"{canvas.time_label}\n(few jumps come later)")
+        panel.set_xlabel(panel.get_xlabel() or canvas.time_label)
         if canvas.overlaid:
             colour = COLOURS[index % len(COLOURS)]
             bounds = curve["lower"], curve["upper"]
@@ -102,6 +112,14 @@ def plot_curves(canvas: Canvas) -> Figure:
     if canvas.chosen is None and len(codes) < len(available):
         title += f", {len(codes)} most visited of {len(available):,} states"
     return canvas.finish(f"{title})", canvas.rate_label)
+
+
+def _last_supported(counts: pd.DataFrame) -> float:
+    """Where two decades with no jump begin, if nearly all jumps came before them."""
+    used = counts[counts["events"] > 0]
+    gap = used["start"].shift(-1) > 100 * used["stop"]
+    gap &= used["events"].cumsum() > 0.95 * used["events"].sum()
+    return float(used["stop"][gap].iloc[0]) if gap.any() else np.inf
 
 
 def plot_overlay(canvas: Canvas) -> Figure:

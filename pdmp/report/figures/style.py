@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec
+from unicodedata import east_asian_width
 
 import matplotlib as mpl
 import numpy as np
@@ -16,6 +17,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import is_number
 from pdmp.core.labels import show_state
+from pdmp.report.figures.fonts import drawable, fall_back
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
@@ -40,6 +42,7 @@ _STYLE: Any = {
     "text.usetex": False,
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
+_foreign_labels: set[str] = set()  # until there is one, no figure need be searched for them
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -55,7 +58,10 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
     @wraps(draw)
     def in_style(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Figure:
         with mpl.rc_context(_STYLE):
-            return draw(*arguments, **keywords)
+            figure = draw(*arguments, **keywords)
+            if _foreign_labels:
+                fall_back(figure)
+            return figure
 
     return in_style
 
@@ -107,7 +113,16 @@ def _lean_fonts() -> Iterator[None]:
 def text(label: Any, longest: int = 40) -> str:
     """A user's label, short enough to fit, and never read as mathematics."""
     shown = f"{label:.5g}" if isinstance(label, float) else " ".join(show_state(label).split())
-    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
+    if not shown.isascii():
+        _foreign_labels.add(shown)
+        # Such characters are twice as wide, or are spelt out.
+        while len(drawable(shown)) + sum(east_asian_width(c) == "W" for c in shown) > max(
+            longest, 9
+        ):
+            shown = shown.removesuffix("…")[:-1] + "…"
+    if len(shown) > longest:  # labels often differ only at their end
+        shown = f"{shown[: longest // 2]}…{shown[longest // 2 + 1 - longest :]}"
+    return drawable(shown).replace("$", r"\$")
 
 
 def place_states(axes: Axes, states: Sequence[Any] | Array) -> Array:
@@ -144,6 +159,8 @@ def legend_below(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None
         handles, labels = panel.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     if entries:
+        fitting = 17 * figure.get_figwidth() // (max(map(len, entries)) + 8)
+        columns = int(np.clip(fitting, 1, columns))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
