@@ -134,9 +134,7 @@ class SmoothRate:
 
     @property
     def _is_steep_at_once(self) -> bool:
-        """Whether the rate climbs towards 0, or has risen from there by the first jumps."""
-        if self.trend_at_zero >= 0:
-            return self.trend_at_zero > 0
+        """Whether the first jumps come near the mean rate or above, unlike a slow rise's."""
         return bool(self.members[-1].at(np.array([self._early]), False)[0, 0] > 0.8)
 
     @cached_property
