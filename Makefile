@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms
 .DELETE_ON_ERROR:
 
 run: setup
@@ -45,6 +45,9 @@ bench: .venv/installed-dev
 
 bench-accuracy: setup
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/accuracy.py
+
+bench-terms: setup
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/terms.py
 
 bench-scale: setup
 	$(BIN)/python benchmarks/scale.py

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pdmp import models
     from pdmp.core.errors import DataWarning, InputError
     from pdmp.core.installation import SNAKEFILE
+    from pdmp.inference.compare import compare
     from pdmp.inference.estimate import estimate
     from pdmp.inference.fit import Fit
     from pdmp.models.model import Model
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "Model",
     "Theory",
+    "compare",
     "estimate",
     "models",
     "read_jumps",
@@ -50,6 +52,7 @@ _HOMES = {
     "InputError": "pdmp.core.errors",
     "Model": "pdmp.models.model",
     "Theory": "pdmp.models.theory",
+    "compare": "pdmp.inference.compare",
     "estimate": "pdmp.inference.estimate",
     "read_jumps": "pdmp.reading.jumps",
     "read_stage": "pdmp.study.stagefile",

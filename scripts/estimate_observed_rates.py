@@ -7,6 +7,7 @@ from pdmp.study.observed import load_observations
 
 estimator = declared_estimator(task.settings["estimator"])
 analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
-given = [*STORED_TABLES, *estimator.tables]
+given = [*STORED_TABLES, *estimator.given_tables]
 about = task.open("jumps").about | {"tables": given, "estimator_notes": analysis.rate.notes}
+about["estimator_warnings"] = analysis.rate.warnings
 task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)

@@ -1,10 +1,13 @@
 """Measure bias, spread and coverage over the replicates of one cell."""
 
 from pdmp.models.declared import build_model
-from pdmp.study.summaries import gather_headers, stream_batches, summarise_rates
+from pdmp.study.summaries import gather_headers, stream_batches, summarise_rates, summarise_terms
 
 about = gather_headers(task.input["rates"], task.job.estimator)
 rates = stream_batches(task.input["rates"])
 curves = stream_batches(task.input["curves"]) if about["settings"]["curves"] else []
 model = build_model(task.settings["model"])
-task.save(summarise_rates(model, rates, curves, len(about["failures"])), about)
+tables = summarise_rates(model, rates, curves, len(about["failures"]))
+terms = stream_batches(task.input["terms"]) if "terms" in about["tables"] else []
+truths = task.settings["model"].get("parameters", {})
+task.save(tables | {"terms": summarise_terms(terms, truths)}, about)

@@ -2,5 +2,10 @@
 
 from pdmp.report.tables import write_csv
 from pdmp.study.observed import combined_table, load_fits
+from pdmp.study.ranking import read_ranking
 
-write_csv(combined_table(load_fits(task), task.job.table), task.output["table"])
+if task.job.table == "ranking":
+    table = read_ranking(*task.input["ranking"])
+else:
+    table = combined_table(load_fits(task), task.job.table)
+write_csv(table, task.output["table"])

@@ -2,10 +2,13 @@
 
 from pdmp.report.tables import write_csv
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
+from pdmp.study.ranking import gather_rankings
 
 cells, name = task.input["cells"], task.job.table
 if name == "failures":
     table = gather_failures(cells, *task.input["config"])
+elif name == "ranking":
+    table = gather_rankings(cells)
 else:
     table = with_gain(gather_cells(cells)) if name == "overall" else gather_cells(cells)
 write_csv(table, task.output["table"])

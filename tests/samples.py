@@ -10,10 +10,11 @@ from pdmp.estimators import methods
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
-# Every built-in method, with the options that it cannot do without.
+# Every built-in method that needs no terms, with the options that it cannot do without.
 METHODS = {
     method: {"flow": "x + t"} if "flow" in methods.options_of(method) else {}
     for method in methods.METHODS
+    if not methods.estimator_class(method).has_likelihood
 }
 
 
@@ -71,3 +72,32 @@ def random_table(seed):
 
 def said(fit, words):
     return any(words in note for note in fit.notes)
+
+
+def cells(kind, count, seed):
+    """Each grows at its own rate, and divides at a size, after adding a size, or at an age."""
+    random = np.random.default_rng(seed)
+    born, growth = random.lognormal(0, 0.13, count), random.normal(1, 0.08, count)
+    level = random.exponential(size=count)
+    final = {
+        "sizer": (born**9 + 2**9 * level) ** (1 / 9),  # at a rate of 9·growth·(x/2)^9
+        "adder": born + level**0.2,
+        "timer": born * np.exp(growth * 0.7 * level**0.15),
+    }[kind]
+    duration = np.log(final / born) / growth
+    return pd.DataFrame(
+        {"state": born, "duration": duration, "next_state": final / 2, "growth": growth}
+    )
+
+
+def trial(seed, patients=60, visits=6, effect=0.0, variance=0.0):
+    """Weibull sojourns of shape 1.5. Every third patient is treated, and each may be frail."""
+    random = np.random.default_rng(seed)
+    who = np.repeat(range(patients), visits)
+    frailty = random.gamma(1 / variance, variance, patients)[who] if variance else 1
+    dose, treated = random.normal(size=len(who)), who % 3 == 0
+    level = random.exponential(size=len(who)) / frailty / np.exp(effect * treated)
+    duration, limit = level ** (1 / 1.5), random.uniform(0.5, 3, len(who))
+    return one_pair(np.minimum(duration, limit), trajectory=who, censored=limit < duration).assign(
+        arm=np.where(treated, "treated", "control"), dose=dose
+    )

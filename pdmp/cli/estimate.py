@@ -11,24 +11,34 @@ examples:
   pdmp estimate trial.csv --trajectory id --start tstart --stop tstop --event status
   pdmp estimate dwells.csv --weight count --entry 0.02
   pdmp estimate cells.csv --method pooled --flow 'x*exp(0.02*t)'
+  pdmp estimate trial.csv --event status --groups treat
+  pdmp estimate trial.csv --event status --method additive --terms 's(t) + treat + s(age)'
+  pdmp estimate dwells.csv --entry 0.02 --method parametric --family exponentials
 """
 
 import argparse
 import json
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdmp.cli.flags import add_flag
+from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.wrapping import bullet
-from pdmp.estimators.methods import METHODS, all_options, declared_estimator, methods_with
-from pdmp.reading.options import Options
+from pdmp.estimators.methods import (
+    METHODS,
+    all_options,
+    declared_estimator,
+    methods_with,
+    needed_columns,
+)
+from pdmp.reading.options import keeping
 
 if TYPE_CHECKING:
     from pdmp.inference.fit import Fit
+
+_OF_TERMS = ("effects", "parameters", "smooth_tests", "log_rank", "likelihood")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=["table", "csv", "json"],
         default="table",
-        help="of the printed rates (default: table)",
+        help="of the printed rates; or as csv, of any parameters or effects (default: table)",
     )
     add("--out", metavar="DIR", type=Path, help="also write all tables, figures and a report there")
     add(
@@ -53,11 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the intervals (default: 0.95)",
     )
 
-    titles = dict.fromkeys(option.metadata["group"] for option in fields(Options))
-    groups = {title: parser.add_argument_group(title) for title in titles}
-    for option in fields(Options):
-        add_flag(groups[option.metadata["group"]], option)
-
+    add_reading_flags(parser)
     group = parser.add_argument_group("the method")
     group.add_argument(
         "--method",
@@ -82,12 +88,14 @@ def run(options: argparse.Namespace) -> None:
     from pdmp.reading.jumps import read_sojourns
 
     given = {name: value for name, value in vars(options).items() if value is not None}
-    reading = {field.name: given[field.name] for field in fields(Options) if field.name in given}
     tuning = {name: given[name] for name in all_options() if name in given}
+    if options.method == "adaptive" and "groups" in tuning:
+        options.method = given["method"] = "additive"
     if options.method.endswith(".py"):
         estimator = declared_estimator({"file": options.method, "options": tuning})
     else:
         estimator = declared_estimator({"method": options.method} | tuning)
+    reading = keeping(reading_options(options), needed_columns([estimator]))
     with working_on("Reading"):
         sojourns = read_sojourns(options.file, reading)
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
@@ -126,17 +134,19 @@ def _print(fit: "Fit", notes: list[str], form: str) -> None:
         return
     print(opening(fit), file=sys.stderr)
     if form == "csv":
-        print_csv(fit.rates, sys.stdout)
+        own = [each for each in (fit.parameters, fit.effects) if each is not None and len(each)]
+        print_csv(next(iter(own), fit.rates), sys.stdout)
         for note in notes[len(fit.warnings) :]:
             print(bullet(note), file=sys.stderr)
     else:
         result = {"method": fit.method, "confidence": fit.confidence, "time_unit": fit.time_unit}
+        terms = {name: fit.table(name) for name in _OF_TERMS if name in fit.tables}
         tables = {
             name: None
             if table is None
             else table.astype(object)
             .where(table.notna() & (table != float("inf")), None)
             .to_dict("records")
-            for name, table in {"rates": fit.rates, "grid": fit.grid}.items()
+            for name, table in ({"rates": fit.rates, "grid": fit.grid} | terms).items()
         }
         print(json.dumps(result | tables | {"notes": notes}, indent=2))

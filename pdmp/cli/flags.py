@@ -2,8 +2,22 @@
 
 import argparse
 import re
-from dataclasses import Field
+from dataclasses import Field, fields
 from typing import Any
+
+from pdmp.reading.options import Options
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    titles = dict.fromkeys(option.metadata["group"] for option in fields(Options))
+    groups = {title: parser.add_argument_group(title) for title in titles}
+    for option in fields(Options):
+        add_flag(groups[option.metadata["group"]], option)
+
+
+def reading_options(parsed: argparse.Namespace) -> dict[str, Any]:
+    given = {each.name: getattr(parsed, each.name) for each in fields(Options)}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:

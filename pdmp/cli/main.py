@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from pdmp import __version__
-from pdmp.cli import estimate, init, simulate
+from pdmp.cli import compare, estimate, init, simulate
 from pdmp.core.errors import InputError
 
 
@@ -19,7 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pdmp {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"estimate": estimate, "simulate": simulate, "init": init}.items():
+    modules = {"estimate": estimate, "compare": compare, "simulate": simulate, "init": init}
+    for name, module in modules.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
             name,

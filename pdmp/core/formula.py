@@ -1,6 +1,7 @@
 """Arithmetic formulas such as ``20*x``, evaluated on arrays and never passed to eval."""
 
 import ast
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
@@ -53,17 +54,9 @@ class Formula:
         self, text: str | float, variables: Iterable[str], constants: Mapping[str, float] = {}
     ) -> None:
         self.text = str(text)
-        if len(self.text) > MAX_FORMULA_LENGTH:
-            raise InputError(
-                f"A formula has {len(self.text):,} characters; the limit is "
-                f"{MAX_FORMULA_LENGTH:,}. Define the model in a Python file instead."
-            )
         self._variables = list(variables)
         self._constants = {**CONSTANTS, **constants}
-        try:
-            tree = ast.parse(self.text.translate(_SPELLINGS).strip(), mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._error("it is not arithmetic. Write products with *, as in 20*x.") from None
+        tree = _parse(self.text)
         # A flat postfix program, so that a long sum cannot exhaust the call stack.
         self._program: list[tuple[Any, int]] = []
         pending = [tree.body]
@@ -72,6 +65,7 @@ class Formula:
             self._program.append((step, len(operands)))
             pending.extend(operands)
         self._program.reverse()
+        self.names = {step for step, _ in self._program if isinstance(step, str)}
 
     def __call__(self, /, **values: Any) -> Array:
         stack: list[Any] = []
@@ -117,10 +111,44 @@ class Formula:
                 return function, operands
             case ast.Tuple():
                 raise self._error("it has a stray comma. Write decimals with a point.")
+            case ast.Attribute():
+                raise self._error(
+                    "only numbers and plain names are allowed. Quote a name as `a.b`."
+                )
         raise self._error("only numbers, names, operators and listed functions are allowed.")
 
     def _error(self, reason: str) -> InputError:
         return InputError(f"Cannot read the formula {self.text[:80]!r}: {reason}")
+
+
+def names_in(text: str | float) -> set[str]:
+    """Its variables and constants."""
+    nodes = list(ast.walk(_parse(str(text))))
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called}
+
+
+def _parse(text: str) -> ast.Expression:
+    """A name that is no plain word stands in backticks."""
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise InputError(
+            f"A formula has {len(text):,} characters; the limit is "
+            f"{MAX_FORMULA_LENGTH:,}. Define the model in a Python file instead."
+        )
+    pieces = re.split(r"`([^`]+)`", text)
+    quoted = {f"__quoted{k}": name for k, name in enumerate(pieces[1::2])}
+    pieces[1::2] = quoted
+    try:
+        tree = ast.parse("".join(pieces).translate(_SPELLINGS).strip(), mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"Cannot read the formula {text[:80]!r}: it is not arithmetic. Write products with *, "
+            "as in 20*x."
+        ) from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree
 
 
 def _chain(comparisons: list[Operation]) -> Operation:

@@ -26,6 +26,7 @@ class Rate(ABC):
         self.visits, self.confidence = visits, confidence
         # By state, the ages between which the data show the rate.
         self.start, self.end = np.zeros(len(visits)), np.full(len(visits), np.nan)
+        self.warnings: list[str] = []
         self.notes: list[str] = []
         self.left_out: list[Rate] = []  # for errors by trajectory: the fits without each group
 

@@ -12,6 +12,7 @@ from pdmp.core.arrays import (
     running_integral,
 )
 from pdmp.core.sojourns import Sojourns, cached
+from pdmp.counting.exposure import RowExposure
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.processes import pair_keys
 from pdmp.numerics.grid import find_grid, offset_of
@@ -22,6 +23,8 @@ _FEWEST_JUMPS = 50  # for a state to have a grid of its own
 _MOST_PIECES = 5_000_000
 # With fewer durations of 0 than this share, it hardly matters that both ends were rounded.
 _COARSE = 0.02
+# A step below this share of the durations' spread adds under 0.01% to their variance.
+_FINE = 0.02
 
 
 @cached
@@ -52,6 +55,40 @@ def grids(sojourns: Sojourns) -> tuple[Array, Array]:
 
 def resolution(sojourns: Sojourns) -> Array:
     return grids(sojourns)[0]
+
+
+@cached
+def row_exposure(sojourns: Sojourns) -> RowExposure:
+    """On a coarse grid a jump is known only to lie in its step. A fine one is taken as exact."""
+    (steps, offsets), state, event = grids(sojourns), sojourns.state, sojourns.is_event
+    time, entry, exits = sojourns.duration, sojourns.entries, sojourns.exit_times
+    lasting = (time > 0) & (event | ~event.any())
+    low, early, late = (
+        np.quantile(
+            time[lasting],
+            [0.05, 0.25, 0.75],
+            weights=sojourns.weights[lasting],
+            method="inverted_cdf",
+        )
+        if lasting.any()
+        else (1.0, 1.0, 1.0)
+    )
+    at_once = sojourns.count_by_state(event & (time == 0)) > 0
+    steps = np.where((steps > _FINE * min(late - early, 4 * early)) | at_once, steps, 0)
+    after = np.full(len(steps), 0.5)
+    if sojourns.stamped:  # both ends are rounded, and this edge is then exact at a constant rate
+        spent = np.bincount(state, (time - entry) * sojourns.weights, len(steps))
+        mean = np.maximum(divide(sojourns.count_by_state(event) * steps, spent, 0.0), 1e-4)
+        after = np.log(mean / -np.expm1(-mean)) / mean
+    step, after = steps[state], after[state]
+    until = np.where(event, np.maximum(time - (1 - after) * step, entry), time)
+    width = (np.minimum(time + after * step, exits[state]) - until) * event
+    width[event & (time == 0) & (step == 0)] = time[time > 0].min(initial=2.0) / 2
+    # A jump that was rounded up to the exit time looks forced, so that last stretch is unseen.
+    rows = np.flatnonzero((time >= exits[state]) & (step > 0))
+    ticks = np.ceil((time[rows] - offsets[state[rows]]) / step[rows] - 1e-6) - 0.5
+    until[rows] = np.clip(offsets[state[rows]] + ticks * step[rows], entry[rows], time[rows])
+    return RowExposure(entry, until, width, event, sojourns.weights, 3 * float(low))
 
 
 def unrounded(sojourns: Sojourns) -> Sojourns:

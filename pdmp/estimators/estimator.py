@@ -25,6 +25,18 @@ class Estimator(ABC):
     honours: ClassVar[tuple[str, ...]] = ()  # of "entry" and "weight"
     tables: ClassVar[tuple[str, ...]] = ()  # beside rates and curves, as attributes of its Rate
     pools_states: ClassVar[bool] = False  # whether it can do without repeated visits to a state
+    # Whether it is a `Regression`, which sees covariates and each piece of a sojourn.
+    has_likelihood: ClassVar[bool] = False
+
+    @property
+    def given_tables(self) -> tuple[str, ...]:
+        """Those of `tables` that these options give."""
+        return self.tables
+
+    @property
+    def covariates(self) -> set[str]:
+        """The names that it would take from the columns of the data."""
+        return set()
 
     @property
     def name(self) -> str:

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, suggest
 from pdmp.core.formula import Formula
-from pdmp.core.labels import show_state
+from pdmp.core.labels import show_state, state_positions
 from pdmp.core.options import FORMULA_OR_TABLE, option
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import Sojourns
@@ -21,6 +21,8 @@ from pdmp.models.model import Model, dynamics_of
 
 @dataclass(frozen=True)
 class FlowEstimator(Estimator):
+    needs_flow: ClassVar[bool] = True
+
     flow: Any = option(
         "The known flow: a formula such as 'x + t', or one for each coordinate, as in "
         "'u=u+t,v=v' on the command line. In Python also a function flow(t, x) or a Model.",
@@ -50,7 +52,7 @@ class KnownFlow(HoldsFunctions):
                 self._follow = lambda codes, times: dynamics.follow(theirs[codes], times)
                 return
             flow = flow.flow
-        starts = _positions(states, visited)
+        starts = state_positions(states, visited)
         dimension = starts.shape[1] if starts.ndim > 1 else 1
         self.coordinates = ("x",) if starts.ndim == 1 else tuple(f"x{i}" for i in range(dimension))
         if not callable(flow):
@@ -87,6 +89,9 @@ class KnownFlow(HoldsFunctions):
 
     def along(self, coordinate: str | int | None) -> Callable[[Array, Array], Array]:
         """The flow of one coordinate."""
+        return partial(self._coordinate, self.coordinates.index(self.name_of(coordinate)))
+
+    def name_of(self, coordinate: str | int | None) -> str:
         names = self.coordinates
         if coordinate is None and len(names) > 1:
             raise InputError(
@@ -94,12 +99,10 @@ class KnownFlow(HoldsFunctions):
                 f"the option coordinate: {', '.join(names)}."
             )
         if coordinate is None or coordinate in range(len(names)):
-            index = int(coordinate or 0)
-        elif coordinate in names:
-            index = names.index(str(coordinate))
-        else:
+            return names[int(coordinate or 0)]
+        if coordinate not in names:
             raise InputError(f"Unknown coordinate {coordinate!r}. {suggest(coordinate, names)}")
-        return partial(self._coordinate, index)
+        return str(coordinate)
 
     def _coordinate(self, index: int, codes: Array, times: Array) -> Array:
         return self(codes, times)[:, index]
@@ -115,24 +118,3 @@ def formula_flow(given: Any) -> tuple[tuple[str, ...], Callable[[Array, Array], 
         return np.column_stack([formula(t=t, **values) for formula in parsed])
 
     return tuple(formulas), flow
-
-
-def _positions(states: Array, visited: Array) -> Array:
-    if states.dtype.kind in "iuf":
-        return states.astype(float)
-    try:
-        found = np.array([_position(label) for label in states[visited]], dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(
-            "A flow needs states that are numbers or vectors such as (0.5, 1), but these are "
-            f"labels such as {states[visited[0]]!r}. Use the adaptive method."
-        ) from None
-    positions = np.zeros((len(states), *found.shape[1:]))
-    positions[visited] = found
-    return positions
-
-
-def _position(label: Any) -> Any:
-    if isinstance(label, str) and label.startswith(("(", "[")):
-        return [float(part) for part in label.strip("()[],").split(",")]
-    return label

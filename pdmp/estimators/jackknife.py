@@ -18,13 +18,16 @@ _MOST_GROUPS = 20  # each costs a fit; with these, Student's quantile is 7% abov
 
 
 @dataclass(frozen=True)
-class ByTrajectory(Estimator):
+class WithErrors(Estimator):
     errors: str | None = option(
         "independent, or trajectory for intervals that allow for unlike trajectories.",
         "WAY",
         {"type": "string", "enum": ERRORS},
     )
 
+
+@dataclass(frozen=True)
+class ByTrajectory(WithErrors):
     @abstractmethod
     def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate: ...
 

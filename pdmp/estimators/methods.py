@@ -1,14 +1,16 @@
 """The built-in methods by name. Flags, config keys and help are read from their classes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import Field, fields
 from importlib import import_module
 from typing import Any
 
 from pdmp.core.errors import InputError, require_choice, suggest
+from pdmp.core.formula import CONSTANTS
 from pdmp.core.userfile import load_from_file
 from pdmp.estimators.custom import Custom
 from pdmp.estimators.estimator import Estimator
+from pdmp.models.variables import HISTORY
 
 # The module and its class. Imported on demand, so that an edit to one redoes no other's results.
 METHODS = {
@@ -18,6 +20,8 @@ METHODS = {
     "kernel": "Kernel",
     "ratio": "Ratio",
     "quotient": "Quotient",
+    "additive": "Additive",
+    "parametric": "Parametric",
 }
 
 
@@ -32,6 +36,10 @@ def options_of(method: str) -> dict[str, Field[Any]]:
 
 def all_options() -> dict[str, Field[Any]]:
     return {name: each for method in METHODS for name, each in options_of(method).items()}
+
+
+def all_tables() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for each in METHODS for name in estimator_class(each).tables))
 
 
 def methods_with(option: str) -> list[str]:
@@ -49,6 +57,18 @@ def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
             hint = f"It belongs to: {', '.join(takers)}." if takers else suggest(name, known)
             raise InputError(f"The {method} method has no option {name!r}. {hint}")
     return estimator_class(method)(**options)
+
+
+def needed_columns(estimators: Iterable[Estimator]) -> set[str]:
+    """Those that a file must have. A column named like a built-in variable must be asked for."""
+    return {name for each in estimators for name in each.covariates} - {*HISTORY, *CONSTANTS}
+
+
+def implied_method(options: Mapping[str, Any]) -> str:
+    """For a candidate that names none."""
+    if options.keys() & {"family", "rate"}:
+        return "parametric"
+    return "additive" if options.keys() & {"terms", "groups"} else "adaptive"
 
 
 def declared_estimator(entry: Mapping[str, Any]) -> Estimator:

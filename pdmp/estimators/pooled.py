@@ -9,6 +9,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide
 from pdmp.core.jackknife import widened
 from pdmp.core.options import option
+from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table_by_state
@@ -17,6 +18,9 @@ from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
 from pdmp.estimators.flows import FlowEstimator, KnownFlow
 from pdmp.estimators.jackknife import ByTrajectory
+from pdmp.estimators.tabulation import curve_piece
+from pdmp.models.tabulated import Cause, TabulatedRate
+from pdmp.models.variables import Variables
 from pdmp.numerics.axis import stretched_axes
 from pdmp.numerics.ensemble import Bins, smooth_rates
 from pdmp.numerics.intervals import poisson_sum_interval
@@ -41,14 +45,16 @@ class Pooled(FlowEstimator, ByTrajectory):
     )
 
     def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate:
-        position = KnownFlow(self.flow, sojourns).along(self.coordinate)
-        return _PooledRate(Occupation(unrounded(sojourns), position), confidence)
+        flow = KnownFlow(self.flow, sojourns)
+        occupation = Occupation(unrounded(sojourns), flow.along(self.coordinate))
+        return _PooledRate(occupation, confidence, self.flow, flow.name_of(self.coordinate))
 
 
-class _PooledRate(Rate):
+class _PooledRate(Rate, HoldsFunctions):
     has_band = True
 
-    def __init__(self, occupation: Occupation, confidence: float) -> None:
+    def __init__(self, occupation: Occupation, confidence: float, flow: Any, name: str) -> None:
+        self._flow, self._name = flow, name
         self._sojourns, self._position = occupation.sojourns, occupation.flow
         super().__init__(self._sojourns.visits, confidence)
         low, high = occupation.extent
@@ -133,6 +139,14 @@ class _PooledRate(Rate):
             self.confidence,
         )
         return {"position": positions} | found | crude
+
+    @property
+    def tabulated(self) -> TabulatedRate:
+        grid, smooth = self._axis.grid(2001), self._smooth
+        mean = max(smooth.events, 0.5) / (smooth.exposure or 1)
+        piece = curve_piece(self._name, grid, self.at_positions(grid, False)["rate"], mean)
+        variables = Variables.of_data([self._name], self._flow, self._sojourns)
+        return TabulatedRate(variables, [Cause(None, None, [piece])])
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
         """Along each sojourn's own path, by Gauss rules on a grid graded towards its entry."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_slice, stack_tables
 from pdmp.core.errors import InputError, require_probability
-from pdmp.core.labels import CENSORED
+from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
@@ -28,9 +28,16 @@ from pdmp.counting.rounding import unrounded
 from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.projection import Expansion, Projection
+from pdmp.estimators.regression import RegressionRate, has_enough_trajectories, has_many_states
 from pdmp.inference.chi_squared import coefficient_tests
 from pdmp.inference.dependence import dependence_notes, start_check
-from pdmp.inference.goodness import FEWEST_SOJOURNS, fit_notes, residual_check, test_notes
+from pdmp.inference.goodness import (
+    FEWEST_SOJOURNS,
+    fit_notes,
+    residual_check,
+    residual_notes,
+    test_notes,
+)
 from pdmp.inference.heterogeneity import unlike_trajectories
 from pdmp.inference.sample import sample_notes
 from pdmp.inference.summary import constant_rate_residuals, summary_table
@@ -49,6 +56,7 @@ class Analysis(HoldsFunctions):
         self.confidence = require_probability("The confidence", confidence)
         self.level = require_probability("The level", level)
         self.rows, self.sojourns = sojourns, sojourns.whole
+        self.fitted = self.rows if estimator.has_likelihood else self.sojourns
         self.estimator, self._stored = estimator, stored
         estimator.require_support(self.sojourns)
         self._tables: dict[str, Table] = {}
@@ -58,17 +66,15 @@ class Analysis(HoldsFunctions):
 
     @cached_property
     def rate(self) -> Rate:
-        return self.estimator.fit(self.sojourns, self.confidence)
+        return self.estimator.fit(self.fitted, self.confidence)
 
     def rate_of_transition(self, state: int, next_state: int) -> Rate:
         """The cause-specific rate: the method's, with all other jumps taken as censoring."""
+        if isinstance(self.rate, RegressionRate) and (apart := self.rate.towards(next_state)):
+            return apart
         key = None if self.estimator.pools_states else state, next_state
         if key not in self._transition_rates:
-            own = (
-                self.sojourns
-                if key[0] is None
-                else self.sojourns.take(self.sojourns.state == state)
-            )
+            own = self.fitted if key[0] is None else self.fitted.take(self.fitted.state == state)
             own = replace(
                 own, next_state=np.where(own.next_state == next_state, next_state, CENSORED)
             )
@@ -83,19 +89,24 @@ class Analysis(HoldsFunctions):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.sojourns.warnings, *self._doubts[0]]
+        own = self._stored["warnings"]() if self._stored else self.rate.warnings
+        return [*self.sojourns.warnings, *own, *self._doubts[0]]
 
     @property
     def notes(self) -> list[str]:
         notes = [
             *self.warnings,
             *self.sojourns.notes,
-            *sample_notes(self.sojourns, self.estimator.pools_states),
-            *dependence_notes(self.sojourns),
+            *sample_notes(
+                self.sojourns, self.estimator.pools_states, self.estimator.has_likelihood
+            ),
+            *dependence_notes(self._checked),
             *self._doubts[1],
             *(self._stored["notes"]() if self._stored else self.rate.notes),
-            *fit_notes(self.sojourns, *map(self.table, ("rates", "curves", "residual_check"))),
+            *residual_notes(self.sojourns, self.table("residual_check")),
         ]
+        if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question
+            notes += fit_notes(self.sojourns, self.table("rates"), self.table("curves"))
         if "profile" in self.estimator.tables and not self._is_continuous:
             notes += chain(*start_check(self.sojourns, self.table("residuals")))
         if "coefficients" in self.estimator.tables:
@@ -119,13 +130,48 @@ class Analysis(HoldsFunctions):
         return bool(visits[visits < FEWEST_SOJOURNS].sum() > visits.sum() / 2)
 
     @cached_property
+    def _checked(self) -> Sojourns:
+        """What should be independent and alike: the sojourns, or their residuals from the terms."""
+        if not self.estimator.has_likelihood:
+            return self.sojourns
+        found = self.table("residuals")
+        # A row of a log may begin one sojourn and end another.
+        place = np.arange(len(self.rows.state)) if self.rows.row is None else self.rows.row
+        keys = place + 1j * self.rows.duration, found["source_row"] + 1j * found["duration"]
+        rows = self.rows if len(keys[0]) == len(keys[1]) else self.rows.take(np.isin(*keys))
+        states, state = (
+            (np.array(["all"]), 0 * rows.state)
+            if self._has_positions
+            else (rows.states, rows.state)
+        )
+        following = np.where(
+            found["censored"], CENSORED, 0 if self._has_positions else rows.next_state
+        )
+        exits = np.full(len(states), np.inf)
+        return Sojourns(
+            states,
+            exits,
+            state,
+            found["residual"],
+            following,
+            rows.trajectory,
+            weight=rows.weight,
+            resolution=0.0,
+        )
+
+    @property
+    def _has_positions(self) -> bool:
+        return self._is_continuous or has_many_states(self.sojourns)
+
+    @cached_property
     def _doubts(self) -> tuple[list[str], list[str]]:
         """The warnings about the fit itself, and the notes of those checks."""
         checks = []
         if "profile" in self.estimator.tables and self._is_continuous:
             checks.append(start_check(self.sojourns, self.table("residuals")))
         if getattr(self.estimator, "errors", None) is None:
-            checks.append(unlike_trajectories(self.sojourns))
+            robust = self.estimator.has_likelihood and has_enough_trajectories(self._checked)
+            checks.append(([], []) if robust else unlike_trajectories(self._checked))
         return [w for each, _ in checks for w in each], [n for _, each in checks for n in each]
 
     def _widening(self, of_mean: bool = False) -> Array:
@@ -171,6 +217,11 @@ class Analysis(HoldsFunctions):
 
     def _residual_check(self) -> Table:
         # Of the spread times, or the steps of a coarse clock would pass for a bad fit.
+        if isinstance(self.rate, RegressionRate):
+            rows, together = self.rows, self._has_positions
+            found = {"state": rows.state * (not together), "residual": self.rate.spread_residuals()}
+            check = residual_check([(found | {"censored": ~rows.is_event}, rows.weights)])
+            return check | {"state": np.full(len(check["state"]), UNKNOWN)} if together else check
         spread = unrounded(self.sojourns)
         blocks = map(spread.take, blocks_of_states(spread))
         return residual_check((_residuals_of(each, self.rate), each.weights) for each in blocks)
@@ -178,6 +229,8 @@ class Analysis(HoldsFunctions):
     def _exposure(self) -> Table:
         curves, parts = self.table("curves"), []
         for state in np.unique(curves["state"][self.sojourns.visits[curves["state"]] > 0]):
+            if self.estimator.covariates or (self.estimator.has_likelihood and self._has_positions):
+                break  # a state's own counts are not those of the curve
             risk = RiskSet.of_state(unrounded(self.sojourns), state)
             times = curves["time"][run_slice(curves["state"], state)]
             found = risk.exposure(_coarser(times, len(risk.event_times)))

@@ -77,6 +77,8 @@ def _told(finding: str, strength: float, where: str, cut_off: bool) -> str:
             f"begins in the middle of a sojourn, that makes the early rates too {bias}: leave "
             "those sojourns out, or give their age as the option entry."
         )
+    if finding == "first" and strength < 0:
+        told += " Trajectories that differ look the same, as the slow ones have fewer sojourns."
     if cut_off and (strength > 0) == (finding == "drift"):
         told += (
             " No sojourn is censored. If each trajectory's unfinished one was left out, that would "

@@ -2,13 +2,15 @@
 
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
 
 from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.options import with_keywords
+from pdmp.core.sojourns import Sojourns
+from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import (
     METHODS,
     all_options,
@@ -36,7 +38,7 @@ def estimate(
         jumps: A row a sojourn, as `simulate` and `read_jumps` return it. The columns
             observed_from and case_weight give late entry and frequencies.
         method: One of those under References, or a function from the jump table to a DataFrame
-            with state and rate.
+            with state and rate. With ``groups`` it is additive.
         confidence: The coverage of intervals and bands.
         level: The level of the projection's tests.
         {options}
@@ -60,18 +62,28 @@ def estimate(
 
     References:
     """
+    grouped = method == "adaptive" and options.get("groups") is not None
+    estimator = make_estimator("additive" if grouped else method, options)
+    sojourns = sojourns_for(jumps, [estimator])
+    fit = Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
+    for doubt in fit.warnings[len(sojourns.warnings) :]:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return fit
+
+
+def sojourns_for(jumps: pd.DataFrame, estimators: Iterable[Estimator]) -> Sojourns:
+    """With the columns that they name as covariates. To be called by a public function."""
     if not isinstance(jumps, pd.DataFrame):
         raise InputError(
             f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
             "file."
         )
-    estimator = make_estimator(method, options)
-    sojourns = read_sojourns(jumps, {})
-    warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.")
-    fit = Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
-    for doubt in fit.warnings[len(sojourns.warnings) :]:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return fit
+    named = {name for each in estimators for name in each.covariates}
+    kept = [*jumps.attrs.get("pdmp", {}).get("covariates", []), *named]
+    options = {"covariates": [name for name in jumps if name in kept]} if named else {}
+    sojourns = read_sojourns(jumps, options)
+    warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.", 4)
+    return sojourns
 
 
 def _described(method: str) -> str:

@@ -1,7 +1,7 @@
 """A fit as users see it: functions of time, labelled tables, tests and figures."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,10 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
+from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, require_probability
 from pdmp.core.jackknife import widened
 from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
 from pdmp.core.rate import Rate
+from pdmp.estimators.regression import RegressionRate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.table_names import table_names
@@ -53,7 +54,13 @@ class Fit:
         self.understood, self.warnings = analysis.rows.understood, analysis.warnings
 
     def rate_at(
-        self, t: ArrayLike, state: Any = None, next_state: Any = None, *, interval: bool = False
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        next_state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
     ) -> Any:
         """The jump rate at any times since a state was entered.
 
@@ -63,6 +70,8 @@ class Fit:
             next_state: For the cause-specific rate of that transition alone. The method is fitted
                 again, with the other jumps as censoring.
             interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
 
         Returns:
             An array shaped like t; with ``interval``, a DataFrame with time, rate, std_error,
@@ -75,13 +84,17 @@ class Fit:
             >>> fit.rate_at([0.1, 0.3, 99], state=0).round()
             array([ 5.,  5., nan])
         """
-        code, times = self._point(t, state)
-        rate = self._analysis.rate if next_state is None else self._rate_to(code, next_state)
+        rate, code, times = self._point(t, state, covariates, next_state)
         found = rate.at(np.full(times.size, code), times.ravel())
         return _shaped(times, "rate", found, interval)
 
     def cumulative_hazard_at(
-        self, t: ArrayLike, state: Any = None, *, interval: bool = False
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
     ) -> Any:
         """The integral of the rate, from 0 or with late entry from the first age observed.
 
@@ -92,6 +105,8 @@ class Fit:
             t: A time, or an array of them.
             state: Its label. Not needed if all sojourns start from one state.
             interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
 
         Returns:
             An array shaped like t; with ``interval``, a DataFrame with time, cumulative_hazard,
@@ -107,10 +122,17 @@ class Fit:
         References:
             The gamma interval of Fay and Feuer (1997), Statistics in Medicine 16, 791-801.
         """
-        code, times = self._point(t, state)
-        return _shaped(times, "cumulative_hazard", self._integral(code, times, interval), interval)
+        rate, code, times = self._point(t, state, covariates)
+        return _shaped(times, "cumulative_hazard", _integral(rate, code, times, interval), interval)
 
-    def survival_at(self, t: ArrayLike, state: Any = None, *, interval: bool = False) -> Any:
+    def survival_at(
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> Any:
         """The chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
 
         With late entry, it is the chance for a sojourn that has reached the first age observed.
@@ -119,6 +141,8 @@ class Fit:
             t: A time, or an array of them.
             state: Its label. Not needed if all sojourns start from one state.
             interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
 
         Returns:
             An array shaped like t; with ``interval``, a DataFrame with time, survival, lower and
@@ -133,8 +157,8 @@ class Fit:
             0   0.0       1.0    1.0    1.0
             1   0.2       0.4    0.4    0.4
         """
-        code, times = self._point(t, state)
-        found = self._integral(code, times, interval)
+        rate, code, times = self._point(t, state, covariates)
+        found = _integral(rate, code, times, interval)
         names = {"survival": "cumulative_hazard", "lower": "upper", "upper": "lower"}
         survival = {name: np.exp(-found[of]) for name, of in names.items() if of in found}
         return _shaped(times, "survival", survival, interval)
@@ -291,6 +315,50 @@ class Fit:
         return self._frame("densities") if "densities" in self.tables else None
 
     @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        """The linear terms of an additive or parametric fit; None for other methods.
+
+        The estimate is the log of the rate's ratio for one unit more, or against the first level;
+        lower and upper bound the ratio. p_steady tests that the effect holds at all ages.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "additive", terms="x0").effects["term"].tolist()
+            ['x0']
+        """
+        return self._frame("effects") if "effects" in self.tables else None
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame | None:
+        """Those of a parametric fit, with intervals inside their range; None for other methods.
+
+        Examples:
+            >>> found = pdmp.estimate(jumps, "parametric", family="exponential").parameters
+            >>> found["estimate"].round().tolist()
+            [5.0, 5.0]
+        """
+        return self._frame("parameters") if "parameters" in self.tables else None
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of an additive or parametric fit; None for other methods.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "parametric", family="exponential").log_likelihood > 0
+            True
+        """
+        return self._of_likelihood("log_likelihood")
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, with a smooth counted by its effective degrees of freedom.
+
+        Examples:
+            >>> fit.aic is None
+            True
+        """
+        return self._of_likelihood("aic")
+
+    @cached_property
     def grid(self) -> pd.DataFrame | None:
         """The cells onto which the states were quantized, or None.
 
@@ -309,7 +377,7 @@ class Fit:
             >>> fit.tables[:2]
             ['rates', 'curves']
         """
-        return table_names(self._analysis.estimator.tables, self.grid is not None)
+        return table_names(self._analysis.estimator.given_tables, self.grid is not None)
 
     def table(self, name: str) -> pd.DataFrame:
         """A table by the name of the file that `save` writes.
@@ -396,7 +464,8 @@ class Fit:
 
         Args:
             kind: "curves", "survival", "incidence", "durations", "overlay", "diagram", "rates",
-                "transitions", "nelson_aalen" or "residuals".
+                "transitions", "nelson_aalen" or "residuals"; and where the fit has them, "effects"
+                or "groups".
             states: A state, or a list of them. By default the most visited.
             ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
                 a single one on which to overlay them.
@@ -438,16 +507,42 @@ class Fit:
 
         return describe_fit(self)
 
+    def _of_likelihood(self, name: str) -> float | None:
+        found = "likelihood" in self.tables
+        return float(self._analysis.table("likelihood")[name][0]) if found else None
+
     def _frame(self, name: str) -> pd.DataFrame:
         return labelled_frame(self._analysis.table(name), self._states)
 
-    def _point(self, t: ArrayLike, state: Any) -> tuple[int, Array]:
+    def _point(
+        self, t: ArrayLike, state: Any, covariates: Any, next_state: Any = None
+    ) -> tuple[Rate, int, Array]:
         if (times := np.asarray(t)).dtype.kind not in "iuf":
             raise InputError(f"Times are numbers in the fit's unit, and come first; not {t!r}.")
-        visited = np.flatnonzero(self._analysis.sojourns.visits)
-        if state is None and len(visited) > 1:
+        rate, visited = self._analysis.rate, np.flatnonzero(self._analysis.sojourns.visits)
+        if covariates is not None and not (
+            isinstance(rate, RegressionRate) and isinstance(covariates, Mapping)
+        ):
+            raise InputError("Covariates are values by name, for an additive or parametric fit.")
+        given, code = dict(covariates or {}), visited[0]
+        if isinstance(rate, RegressionRate) and rate.takes_any_state(
+            given if state is None else state
+        ):
+            # The nearest of the data's, for its boundary; or else that with the latest.
+            exits = self._analysis.sojourns.exit_times[visited]
+            apart = np.abs(self._states[visited] - state) if is_number(state) else -exits
+            code = visited[apart.argmin()]
+            given |= {"x0": state} if state is not None and rate.variables.uses_position else {}
+        elif state is not None:
+            code = find_state(state, self._states)
+        elif len(visited) > 1:
             raise InputError(f"Name one of the {name_states(self._states[visited])}.")
-        return visited[0] if state is None else find_state(state, self._states), times.astype(float)
+        rate = rate if next_state is None else self._rate_to(code, next_state)
+        return (
+            rate.given(given) if isinstance(rate, RegressionRate) else rate,
+            code,
+            times.astype(float),
+        )
 
     def _rate_to(self, code: int, next_state: Any) -> Rate:
         sojourns = self._analysis.sojourns
@@ -464,22 +559,6 @@ class Fit:
         target = find_state(next_state, self._states)
         visited = sojourns.visits[code] > 0
         return self._analysis.rate_of_transition(code, target) if visited else self._analysis.rate
-
-    def _integral(self, code: int, times: Array, interval: bool) -> Table:
-        rate, ages = self._analysis.rate, times.ravel()
-        hazard = rate.integral(code, ages)
-        if not interval:
-            return {"cumulative_hazard": hazard}
-        lower, upper = hazard.copy(), hazard.copy()
-        if (known := ~np.isnan(hazard) & (ages > rate.start[code])).any():
-            low, high = rate.integral_bounds(code, ages[known])
-            lower[known], upper[known] = (
-                np.minimum(low, lower[known]),
-                np.maximum(high, upper[known]),
-            )
-        table = {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
-        others = [each.integral(code, ages) for each in rate.left_out]
-        return widened(table, others, self.confidence, "cumulative_hazard")
 
     def _testing(self, null_value: Any, level: float | None) -> tuple[Any, Table, float, Array]:
         expansion, table = self._analysis.expansion(), self._analysis.table("coefficients")
@@ -517,3 +596,20 @@ def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:
     if interval:
         return pd.DataFrame({"time": times.ravel()} | found)
     return found[name].reshape(times.shape)[()]
+
+
+def _integral(rate: Rate, code: int, times: Array, interval: bool) -> Table:
+    ages = times.ravel()
+    hazard = rate.integral(code, ages)
+    if not interval:
+        return {"cumulative_hazard": hazard}
+    lower, upper = hazard.copy(), hazard.copy()
+    if (known := ~np.isnan(hazard) & (ages > rate.start[code])).any():
+        low, high = rate.integral_bounds(code, ages[known])
+        lower[known], upper[known] = (
+            np.minimum(low, lower[known]),
+            np.maximum(high, upper[known]),
+        )
+    table = {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
+    others = [each.integral(code, ages) for each in rate.left_out]
+    return widened(table, others, rate.confidence, "cumulative_hazard")

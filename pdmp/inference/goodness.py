@@ -14,7 +14,7 @@ from pdmp.core.arrays import (
     running_integral,
     stack_tables,
 )
-from pdmp.core.labels import CENSORED
+from pdmp.core.labels import CENSORED, name_states
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.rounding import unrounded
@@ -59,7 +59,7 @@ def _gaps(residuals: Table, weights: Array) -> Iterator[Table]:
     yield dict(zip(_COLUMNS, found, strict=True))
 
 
-def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> list[str]:
+def fit_notes(sojourns: Sojourns, rates: Table, curves: Table) -> list[str]:
     findings = [
         (
             rates["rate"] < 0,
@@ -69,11 +69,6 @@ def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> 
         (
             np.isnan(rates["rate"]) & (sojourns.visits > 1),
             "The rate is missing at {}: the sojourns there are too short or too few to show it.",
-        ),
-        (
-            check["state"][np.logical_not(check["fits"])],
-            "The fitted curve does not describe the durations from {}: its residuals depart from "
-            "Exp(1) by more than chance allows. See the residual check.",
         ),
         (
             _contradicted(sojourns, rates["rate"]),
@@ -86,12 +81,21 @@ def fit_notes(sojourns: Sojourns, rates: Table, curves: Table, check: Table) -> 
             "Read its curve rather than the single rate.",
         ),
     ]
-    notes = [text for found, note in findings for text in about(sojourns, found, note)]
+    return [text for found, note in findings for text in about(sojourns, found, note)]
+
+
+def residual_notes(sojourns: Sojourns, check: Table) -> list[str]:
     if not len(check["state"]):
-        notes.append(
+        return [
             f"The residual check did not run: no state has {FEWEST_SOJOURNS} sojourns and a curve."
-        )
-    return notes
+        ]
+    if not len(failed := check["state"][np.logical_not(check["fits"])]):
+        return []
+    where = "" if failed[0] < 0 else f" from {name_states(sojourns.states[failed])}"
+    return [
+        f"The fitted curve does not describe the durations{where}: its residuals depart from "
+        "Exp(1) by more than chance allows. See the residual check."
+    ]
 
 
 def _contradicted(sojourns: Sojourns, rate: Array) -> Array:

@@ -49,5 +49,5 @@ def unlike_trajectories(sojourns: Sojourns) -> tuple[list[str], list[str]]:
     )
     if len(np.unique(sojourns.trajectory)) < FEWEST_TRAJECTORIES:
         return [], [f"{told}They are too few for errors by trajectory; fit each alone."]
-    mend = "Set the option errors to trajectory (--errors trajectory), with adaptive or pooled."
+    mend = "Set the option errors to trajectory (--errors trajectory); adaptive has it, for one."
     return [told + mend], []

@@ -1,6 +1,7 @@
 """What the sojourns can and cannot support, whatever the method."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -18,7 +19,9 @@ _COARSE = 0.02  # the share of sojourns within the first step of the clock
 _THIN_START = 0.04
 
 
-def sample_notes(sojourns: Sojourns, pooled: bool) -> list[str]:
+def sample_notes(sojourns: Sojourns, pooled: bool, modelled: bool) -> list[str]:
+    if modelled:  # then no state stands on its own sojourns, and ties have their likelihood
+        return [*_endings(sojourns), *islice(_entries(sojourns), 1)]
     parts = _visits(sojourns, pooled), _endings(sojourns), _boundary(sojourns), _clock(sojourns)
     return [note for part in (*parts, _entries(sojourns)) for note in part]
 

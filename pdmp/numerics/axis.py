@@ -22,6 +22,9 @@ class Axis:
     def even(self) -> "Axis":
         return Axis(self.low, self.high, self.low, 1e6 * (self.high - self.low))
 
+    def between(self, low: float, high: float) -> "Axis":
+        return Axis(low, high, self.centre, self.width)
+
     @cached_property
     def _ends(self) -> Array:
         return np.arcsinh((np.array([self.low, self.high]) - self.centre) / self.width)

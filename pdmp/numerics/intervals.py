@@ -60,3 +60,17 @@ def adjust_p_values(p_values: Array) -> tuple[Array, Array]:
     holm[order] = np.maximum.accumulate(ranked * rank[::-1])
     discovery[order] = np.minimum.accumulate((ranked * count / rank)[::-1])[::-1]
     return np.minimum(holm, 1), np.minimum(discovery, 1)
+
+
+def band_value(directions: Array, confidence: float) -> float:
+    """For a Gaussian curve whose (independent parts, points) are these.
+
+    The tube formula: P(sup |Z| > z) ≈ length·exp(-z²/2)/π + P(|Z| > z).
+    """
+    directions = divide(directions, np.linalg.norm(directions, axis=0), 0.0)
+    length = np.linalg.norm(np.diff(directions, axis=1), axis=0).sum()
+    z = critical_value(confidence)
+    for _ in range(8):
+        tail = length / math.pi + math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2)
+        z = math.sqrt(2 * math.log(tail / (1 - confidence)))
+    return z

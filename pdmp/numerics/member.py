@@ -1,6 +1,5 @@
 """One spline of the ensemble, averaged over its penalties, with its interval and its band."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,7 @@ import numpy as np
 from pdmp.core.arrays import Array, divide
 from pdmp.numerics.axis import Axis
 from pdmp.numerics.bsplines import bsplines
-from pdmp.numerics.intervals import critical_value
+from pdmp.numerics.intervals import band_value, critical_value
 from pdmp.numerics.pspline import VARIANCE_FLOOR, Spline
 
 
@@ -55,13 +54,6 @@ class Member:
 
     @cached_property
     def _band_value(self) -> float:
-        """The tube formula: P(sup |Z| > z) ≈ length·exp(-z²/2)/π + P(|Z| > z)."""
         size = self.spline.size
-        directions = self._fits[-1].T @ bsplines(np.linspace(0, 1, 6 * size), size)
-        directions /= np.linalg.norm(directions, axis=0)
-        length = np.linalg.norm(np.diff(directions, axis=1), axis=0).sum()
-        z = critical_value(self.confidence)
-        for _ in range(8):
-            tail = length / math.pi + math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2)
-            z = math.sqrt(2 * math.log(tail / (1 - self.confidence)))
-        return z
+        points = bsplines(np.linspace(0, 1, 6 * size), size)
+        return band_value(self._fits[-1].T @ points, self.confidence)

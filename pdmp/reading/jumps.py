@@ -107,9 +107,9 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     )
 
 
-def warn_of_doubts(sojourns: Sojourns, source: Any, hint: str = "") -> None:
+def warn_of_doubts(sojourns: Sojourns, source: Any, hint: str = "", level: int = 3) -> None:
     """From a public function, and not again for a table that has been read."""
     earlier = source.attrs.get("pdmp", {}) if isinstance(source, pd.DataFrame) else {}
     for doubt in sojourns.warnings:
         if doubt not in earlier.get("warnings", []):
-            warnings.warn(doubt + hint, DataWarning, stacklevel=3)
+            warnings.warn(doubt + hint, DataWarning, stacklevel=level)

@@ -1,6 +1,6 @@
 """How to read a file of observations. Each field is a keyword, a config key and a flag."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
@@ -120,3 +120,10 @@ class Options:
             value = getattr(self, each.name)
             if each.metadata["metavar"] == "COLUMN" and isinstance(value, int):  # by its number
                 object.__setattr__(self, each.name, str(value))
+
+
+def keeping(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """The options of a file's reading, with these covariates too."""
+    given = options.get("covariates") or []
+    kept = list(dict.fromkeys([*([given] if isinstance(given, str) else given), *sorted(names)]))
+    return {**options, "covariates": kept} if kept else dict(options)

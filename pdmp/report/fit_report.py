@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pdmp.core.labels import name_states, show_state
+from pdmp.inference.cross_validation import in_words
 from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
+from pdmp.report.terms_text import effect_findings, term_tables, test_findings
 from pdmp.report.text import all_states, per_unit, summary_in_words, with_interval
 
 _MOST_STATES_TOLD = 10
@@ -20,6 +24,7 @@ def fit_page(
     figures: Sequence[str | Path],
     provenance: Provenance,
     credit: str = "",
+    ranking: pd.DataFrame | None = None,
 ) -> Page:
     first = next(iter(fits.values()))
     description = [
@@ -48,23 +53,36 @@ def fit_page(
         for each, fit in fits.items()
         for told in _findings(fit)
     ]
-    tables = {f"Rates on entry ({each})": fit.rates for each, fit in fits.items()}
+    tables = {} if ranking is None else {"Candidates, by held-out log-likelihood a jump": ranking}
+    for each, fit in fits.items():
+        own_tables = (
+            term_tables(fit) if "likelihood" in fit.tables else {"Rates on entry": fit.rates}
+        )
+        tables |= {f"{title} ({each})": table for title, table in own_tables.items()}
+    if ranking is not None:
+        findings[:0] = [in_words(ranking), *ranking.attrs["notes"]]
     tables["Transitions"] = first.transitions
     if first.grid is not None:
         tables["Grid"] = first.grid
     tables |= {f"Residual check ({each})": fit.residual_check for each, fit in fits.items()}
     once = [
         path
-        for i, path in enumerate(figures)
-        if i < len(figures) / len(fits) or Path(path).stem not in SAME_FOR_ALL_METHODS
+        for path in figures
+        if Path(path).parent == Path(figures[0]).parent
+        or Path(path).stem not in SAME_FOR_ALL_METHODS
     ]
     # The shapes are those of the first method that has a band.
     summaries = [fit.summary for fit in fits.values()]
     told = next((each for each in summaries if each["shape"].notna().any()), summaries[0])
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
-    if _is_continuous(first):  # then the rate against position tells most
-        once.sort(key=lambda path: Path(path).stem != "rates")
-    elif len(told) < len(first.summary):
+    # Against position, the rate itself tells most; and of a family, how it fits.
+    leading = [
+        "groups",
+        "effects",
+        "durations" if first.parameters is not None else "rates" if _is_continuous(first) else "",
+    ]
+    once.sort(key=lambda path: [*leading, Path(path).stem].index(Path(path).stem))
+    if not _is_continuous(first) and len(told) < len(first.summary):
         description.append(
             f"The summary has the {len(told)} most visited states; summary.csv has all."
         )
@@ -82,7 +100,8 @@ def fit_page(
 
 
 def _is_continuous(fit: Fit) -> bool:
-    return len(fit.rates) > _MOST_STATES_SUMMARISED and fit.rates["visits"].max() <= 2
+    positions = fit.rates["visits"].max() <= 2 or "likelihood" in fit.tables
+    return len(fit.rates) > _MOST_STATES_SUMMARISED and positions
 
 
 def _findings(fit: Fit) -> list[str]:
@@ -101,9 +120,10 @@ def _findings(fit: Fit) -> list[str]:
         ]
     else:
         findings = [_state_finding(fit, row) for row in summary.itertuples()]
-    check = fit.residual_check
-    if len(fitting := check["state"].to_numpy()[check["fits"].to_numpy(bool)]):
-        findings.append(f"The residuals agree with the fit from {name_states(fitting)}.")
+    findings, check = effect_findings(fit) + test_findings(fit) + findings, fit.residual_check
+    if len(fitting := check["state"][check["fits"].to_numpy(bool)]):
+        where = "" if fitting.isna().all() else f" from {name_states(fitting.to_numpy())}"
+        findings.append(f"The residuals agree with the fit{where}.")
     if fit.coefficients is not None:
         reliable = fit.coefficients[fit.coefficients["reliable"]]
         findings.append(

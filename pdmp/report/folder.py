@@ -3,16 +3,16 @@
 import tempfile
 from pathlib import Path
 
-from pdmp.estimators.methods import METHODS, estimator_class
+from pdmp.estimators.methods import all_tables
 from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import table_names
-from pdmp.report.figures.fit import FIGURES
+from pdmp.report.figures.fit import FIGURES, OWN_FIGURES
 from pdmp.report.figures.style import save_figure
 from pdmp.report.fit_report import fit_page
 from pdmp.report.page import Provenance, write_page
 from pdmp.report.tables import write_csv
 
-TABLES = table_names(tuple(name for each in METHODS for name in estimator_class(each).tables), True)
+TABLES = table_names(all_tables(), True)
 
 
 def save_fit(
@@ -25,12 +25,13 @@ def save_fit(
         scratch = Path(aside)
         for table in fit.tables:
             write_csv(fit.table(table), scratch / f"{table}.csv")
-        for kind in FIGURES:
+        kinds = [*FIGURES, *(kind for kind in OWN_FIGURES if kind in fit.tables)]
+        for kind in kinds:
             save_figure(fit.plot(kind), [scratch / f"{kind}.{suffix}" for suffix in ("png", "pdf")])
         provenance = provenance or Provenance(
             {"method": fit.method, "confidence": fit.confidence}, {}
         )
-        figures = [scratch / f"{kind}.png" for kind in FIGURES]
+        figures = [scratch / f"{kind}.png" for kind in kinds]
         write_page(fit_page(name, {fit.method: fit}, figures, provenance), scratch / "report.html")
         for file in scratch.iterdir():
             file.replace(folder / file.name)

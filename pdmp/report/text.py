@@ -7,10 +7,12 @@ import pandas as pd
 
 from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
+from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
 from pdmp.inference.fit import Fit
+from pdmp.report.terms_text import term_tables, test_findings
 
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_TERMS = 24, 60
 
 
 def describe_fit(fit: Fit) -> str:
@@ -18,26 +20,35 @@ def describe_fit(fit: Fit) -> str:
     shown = np.sort(np.argsort(-summary["visits"].to_numpy(), kind="stable")[:_MOST_ROWS])
     rest = len(summary) - len(shown)
     more = f"\n... and {rest:,} more states, with fewer visits" if rest else ""
-    repeated = not rest or summary["visits"].max() > 2
+    modelled = "likelihood" in fit.tables
+    repeated = not rest or (summary["visits"].max() > 2 and not modelled)
     when = "at the first age observed in" if "observed_from" in fit.rates else "on entering"
     parts = [
         opening(fit),
         f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        _table(summary_in_words(summary.iloc[shown])) + more
+        table_text(summary_in_words(summary.iloc[shown])) + more
         if repeated
         else textwrap.fill(all_states(summary), 96),
-        f"Jump rate {per_unit(fit.time_unit)} {when} each state: {fit.method} method, "
-        f"{fit.rates['visits'].sum():,} sojourns, {percent}",
-        _table(fit.rates.iloc[shown]) + more,
     ]
+    for title, table in term_tables(fit).items():
+        parts.append(f"{title} ({fit.method} method)\n{table_text(table, _MOST_TERMS, 'rows')}")
+    parts += (
+        ["\n".join(textwrap.fill(printable(each), 96) for each in test_findings(fit))]
+        if modelled
+        else [
+            f"Jump rate {per_unit(fit.time_unit)} {when} each state: {fit.method} method, "
+            f"{fit.rates['visits'].sum():,} sojourns, {percent}",
+            table_text(fit.rates.iloc[shown]) + more,
+        ]
+    )
     if fit.grid is not None:
-        parts.append("Grid\n" + _table(fit.grid))
+        parts.append("Grid\n" + table_text(fit.grid))
     if notes := fit.notes[len(fit.warnings) :]:
         parts.append("Notes\n" + "\n".join(map(bullet, notes)))
     return "\n\n".join(parts)
 
 
-def opening(fit: Fit) -> str:
+def opening(fit: Fit | Sojourns) -> str:
     """What was understood of the table, and what is in doubt."""
     sentence = textwrap.fill(printable(fit.understood), 96)
     return "\n".join(
@@ -70,7 +81,7 @@ def all_states(summary: pd.DataFrame) -> str:
     """For continuous states, of which none has a summary of its own."""
     events, spent = summary["events"].sum(), summary["time_at_risk"].sum()
     return (
-        f"No state has more than {summary['visits'].max():,} visit(s). Over all, {events:,} jumps "
+        f"Over all {np.count_nonzero(summary['visits']):,} starting states, {events:,} jumps "
         f"in a time of {_short(spent)} make a mean rate of {_short(float(divide(events, spent)))}."
     )
 
@@ -94,10 +105,15 @@ def per_unit(time_unit: str | None) -> str:
     return f"per {time_unit.removesuffix('s') if len(time_unit) > 3 else time_unit}"
 
 
-def _table(table: pd.DataFrame) -> str:
-    shown = table.head(_MOST_ROWS).copy()
-    shown["state"] = [printable(show_state(label)) for label in shown["state"]]
+def table_text(table: pd.DataFrame, most: int = _MOST_ROWS, rows: str = "states") -> str:
+    shown = table.head(most).copy()
+    for name in shown.columns.intersection(
+        ["state", "next_state", "term", "group", "name", "parameter"]
+    ):
+        shown[name] = [
+            "all" if pd.isna(k) is True else printable(show_state(k)) for k in shown[name]
+        ]
     text = shown.to_string(index=False, float_format="{:.4g}".format, na_rep="missing")
     rest = len(table) - len(shown)
     text = "\n".join(line.rstrip() for line in text.split("\n"))
-    return f"{text}\n... and {rest:,} more states" if rest else text
+    return f"{text}\n... and {rest:,} more {rows}" if rest else text

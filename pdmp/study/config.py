@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from pdmp.core.errors import InputError, require_choice, require_count
+from pdmp.core.formula import Formula, names_in
 from pdmp.core.limits import MAX_ROWS, MAX_STATES_PAIRWISE
-from pdmp.estimators.flows import formula_flow
 from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
+from pdmp.models.variables import flow_formulas
 from pdmp.study.config_text import ConfigText, read_config_text, retype
 from pdmp.study.schema import schema, validate
 
@@ -171,15 +172,21 @@ def _check_study(config: Entry, study: Entry) -> None:
 
 
 def _check_dataset(config: Entry, dataset: Entry) -> None:
-    if "flow" in dataset:
-        formula_flow(dataset["flow"])
+    for text in (flow_formulas(dataset.get("flow")) or {}).values():
+        Formula(text, names_in(text))
     for entry in _check_estimators(config, dataset):
-        if entry.get("method") in methods_with("flow") and "flow" not in entry | dataset:
-            raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
+        if entry.get("method") in methods_with("flow"):
+            estimator: Any = declared_estimator({"flow": dataset.get("flow")} | entry)
+            if estimator.flow is None and (estimator.needs_flow or "x" in estimator.names):
+                raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
 
 
 def _check_estimators(config: Entry, owner: Entry) -> list[Entry]:
     _refuse_twins(owner["estimators"])
+    if compared := owner["estimators"] if owner.get("compare") is True else owner.get("compare"):
+        require_count("To compare, the number of estimators", len(compared), 100, 2)
+        for name in compared:
+            require_choice("estimator to compare", name, owner["estimators"])
     entries = [estimator_entry(config, name) for name in owner["estimators"]]
     for entry in entries:
         size = None if "file" in entry else getattr(declared_estimator(entry), "size", None)

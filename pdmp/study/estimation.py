@@ -27,7 +27,8 @@ TRIED_REPLICATES = 10
 def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     """A method that needs a flow gets the model's, unless it has its own."""
     entry = settings["estimator"]
-    if "method" in entry and "flow" in options_of(entry["method"]) and "flow" not in entry:
+    takes_flow = "method" in entry and "flow" in options_of(entry["method"])
+    if takes_flow and "flow" not in entry and "model" in settings:
         entry = entry | {"flow": build_model(settings["model"])}
     return declared_estimator(entry)
 
@@ -51,6 +52,7 @@ def estimate_batch(task: "Task") -> None:
     """A file for each kind of table; one that the method does not give has no rows."""
     estimator, header = study_estimator(task.settings), task.header(task.open("model").about)
     wanted = {"rates", *estimator.tables, "curves" if task.settings["curves"] else ""}
+    wanted.add("terms" if estimator.has_likelihood else "")
     kinds = [kind for kind in task.output if kind in wanted]
     header |= {"tables": kinds, "estimator_notes": [], "failures": []}
     with ExitStack() as stack:
@@ -79,7 +81,7 @@ def _attempt(fit: Callable[[], Rate], kinds: list[str]) -> tuple[dict[str, Table
     """The tables and the notes, or else why there are none."""
     try:
         rate = fit()
-        return {kind: getattr(rate, kind) for kind in kinds}, rate.notes, ""
+        return {kind: getattr(rate, kind) for kind in kinds}, rate.warnings + rate.notes, ""
     except Exception as error:
         # That is the machine's doing, so a retry with more may succeed.
         if isinstance(error.__cause__ or error, MemoryError):

@@ -64,6 +64,9 @@ class Graph:
             code = [self.script(job)]
             if job.stage in _FITTING:
                 code.append(PACKAGE / "estimators" / f"{self.plan.method(job.estimator)}.py")
+            if job.stage == "compare_candidates":
+                methods = sorted(set(map(self.plan.method, self.plan.candidates(job.name))))
+                code += [PACKAGE / "estimators" / f"{method}.py" for method in methods]
             if job.stage.startswith("report"):
                 code += [PACKAGE / "report" / "page.html", *TEMPLATE.glob("workflow/report/*.rst")]
             made_from = [
@@ -124,4 +127,7 @@ def side_name(stage: str) -> str:
 
 
 def _reads_bulky_files(job: Job) -> bool:
-    return bool(job.estimator) and job.unit not in ("", OBSERVED)
+    return (bool(job.estimator) or job.stage == "compare_candidates") and job.unit not in (
+        "",
+        OBSERVED,
+    )

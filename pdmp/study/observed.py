@@ -38,6 +38,7 @@ def load_fits(task: "Task") -> dict[str, Fit]:
         settings, entry = about["settings"], about["settings"]["estimator"]
         stored: dict[str, Callable[[], Any]] = {k: file.only_table for k, file in files.items()}
         stored["notes"] = about["estimator_notes"].copy
+        stored["warnings"] = about["estimator_warnings"].copy
         # The user's file is not run again: all that it gave is stored.
         estimator = Custom(NotImplemented, {}) if "file" in entry else declared_estimator(entry)
         level = settings.get("level", 0.05)
@@ -54,4 +55,5 @@ def combined_table(fits: dict[str, Fit], name: str) -> pd.DataFrame:
         return next(iter(having.values())).table(name)
     parts = [fit.table(name).assign(estimator=estimator) for estimator, fit in having.items()]
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return table[["estimator", *table.columns.drop("estimator")]]
+    leading = [name for name in ("estimator", "state", "next_state") if name in table]
+    return table[[*leading, *table.columns.drop(leading)]]

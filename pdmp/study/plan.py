@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import NamedTuple
 
-from pdmp.estimators.methods import estimator_class, options_of
-from pdmp.reading.options import Options
+from pdmp.estimators.methods import declared_estimator, needed_columns, options_of
+from pdmp.reading.options import Options, keeping
 from pdmp.study.batches import Size, split_replicates
 from pdmp.study.config import Entry, estimator_entry, variants
 from pdmp.study.digests import file_digest, users_modules
@@ -48,6 +48,7 @@ class Plan:
             }
             for name, study in self.studies.items()
         }
+        self._own_tables: dict[str, tuple[str, ...]] = {}
         # Once, so that all jobs hold a file to the same content.
         entries = [e for key in ("models", "estimators", "datasets") for e in config[key].values()]
         self._checksums = {repr(_named_files(entry)): _checksums(entry) for entry in entries}
@@ -75,14 +76,34 @@ class Plan:
         options = {
             each.name: dataset[each.name] for each in fields(Options) if each.name in dataset
         }
-        return self._with_checksums({"file": dataset["file"], "options": options})
+        entries = (
+            self.estimation(job._replace(estimator=each))["estimator"]
+            for each in dataset["estimators"]
+        )
+        needed = needed_columns(declared_estimator(each) for each in entries if "method" in each)
+        return self._with_checksums({"file": dataset["file"], "options": keeping(options, needed)})
 
     def method(self, estimator: str) -> str:
         return estimator_entry(self.config, estimator).get("method", "custom")
 
     def own_tables(self, estimator: str) -> tuple[str, ...]:
-        method = self.method(estimator)
-        return () if method == "custom" else estimator_class(method).tables
+        if estimator not in self._own_tables:
+            entry = estimator_entry(self.config, estimator)
+            own = () if "file" in entry else declared_estimator(entry).given_tables
+            self._own_tables[estimator] = own
+        return self._own_tables[estimator]
+
+    def candidates(self, name: str) -> list[str]:
+        """The estimators that are to be compared."""
+        wanted = self.owner(name).get("compare", False)
+        return self.owner(name)["estimators"] if wanted is True else wanted or []
+
+    def comparison(self, job: Job) -> Entry:
+        entries = {
+            each: self.estimation(job._replace(estimator=each))["estimator"]
+            for each in self.candidates(job.name)
+        }
+        return {"candidates": entries}
 
     def estimation(self, job: Job) -> Entry:
         """All that decides an estimator's numbers, beside the jumps."""
@@ -122,15 +143,23 @@ class Plan:
         if job.name in self.datasets:
             files = map(Path, _named_files(self.datasets[job.name]))
             rows = sum(file.stat().st_size for file in files) // _BYTES_PER_ROW
-            return Size(rows, 1, 0)
+            return Size(rows, self._effort(job), 0)
         job, states = job.spelt_out(), 0
         if job.model:
             given = self.models[job.name][job.model].entry.get("states", file_model_states)
             states = given if isinstance(given, int) else len(given)
         if job.unit or job.stage == "try_estimator":
-            return Size(int(job.n), len(self.batch(job)) if job.unit else 1, states)
+            return Size(
+                int(job.n), self._effort(job) * (len(self.batch(job)) if job.unit else 1), states
+            )
         # A summary spends about a fiftieth of an estimate's time on each replicate.
         return Size(0, self.studies[job.name]["replicates"] // 50 if job.n else 0, states)
+
+    def _effort(self, job: Job) -> int:
+        """How many of the other methods' fits one replicate of this job is worth."""
+        if job.stage == "compare_candidates":
+            return 50 * len(self.candidates(job.name))
+        return 10 if job.estimator and "likelihood" in self.own_tables(job.estimator) else 1
 
     def _with_checksums(self, entry: Entry) -> Entry:
         if "file" not in entry:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from string import Formatter
 from typing import Any
 
-from pdmp.estimators.methods import METHODS, estimator_class
+from pdmp.estimators.methods import METHODS, all_tables
 from pdmp.inference.table_names import STORED_TABLES, table_names
 from pdmp.study.plan import OBSERVED, Job, Plan
 
@@ -29,14 +29,15 @@ FIT_FIGURES = (
     "nelson_aalen",
     "residuals",
 )
-_OWN_TABLES = [table for method in METHODS for table in estimator_class(method).tables]
+_OWN_TABLES = all_tables()
 _THEORY = ("rates", "transitions", "curves", "pair_curves", "coefficients", "limit")
 _SUMMARIES = {
-    "summarise_rates": ("accuracy", "overall", "sample"),
+    "summarise_rates": ("accuracy", "overall", "sample", "terms"),
     "summarise_tests": ("rejections",),
     "summarise_checks": ("checks", "coefficient_checks", "standardised"),
 }
 _SUMMARY_OF_TABLE = {"summary": "accuracy", "tests": "rejections", "failures": "overall"}
+_SUMMARY_OF_TABLE["parameters"] = "terms"
 _UNIT, _FITTED = "stages/{unit}", "stages/{unit}/{estimator}"
 _CELL = "stages/{model}/n{n}/summaries/{estimator}"
 
@@ -75,10 +76,19 @@ def wildcard_choices(plan: Plan, stage: str) -> dict[str, str]:
         return "|".join(map(re.escape, sorted(set(names)))) or "(?!)"
 
     names, unit = [*plan.studies], r"[^/]+/n\d+/batch\d+"
-    tables = [*_SUMMARY_OF_TABLE, "overall", *_SUMMARIES["summarise_checks"][:2]]
-    if "observ" in stage or "dataset" in stage:
-        names, unit, tables = [*plan.datasets], OBSERVED, table_names(tuple(_OWN_TABLES), True)
-    elif stage in ("count_processes", "cumulate_hazards", "test_coefficients"):
+    tables = [*_SUMMARY_OF_TABLE, "overall", "ranking", *_SUMMARIES["summarise_checks"][:2]]
+    if "observ" in stage or "dataset" in stage or stage in ("plot_effects", "plot_groups"):
+        names, unit, tables = (
+            [*plan.datasets],
+            OBSERVED,
+            [*table_names(_OWN_TABLES, True), "ranking"],
+        )
+    elif stage in (
+        "count_processes",
+        "cumulate_hazards",
+        "test_coefficients",
+        "compare_candidates",
+    ):
         names, unit = [*plan.studies, *plan.datasets], f"{OBSERVED}|{unit}"
     return {
         "name": one_of(names),
@@ -140,7 +150,19 @@ def _cells(*kinds: str) -> Callable[[Plan, Job], Inputs]:
     return lambda plan, job: {kind: of_kind(plan, job, kind) for kind in kinds}
 
 
+def _rankings(plan: Plan, job: Job) -> list[File]:
+    if not plan.candidates(job.name):
+        return []
+    if job.name in plan.datasets:
+        return [(at("compare_candidates", job, unit=OBSERVED), "ranking")]
+    cells = plan.cells(job._replace(estimator=plan.candidates(job.name)[0]))
+    batches = _batches("compare_candidates", "ranking")
+    return [file for cell in cells for file in batches(plan, cell)["ranking"]]
+
+
 def _for_table(plan: Plan, job: Job) -> Inputs:
+    if job.table == "ranking":
+        return {"cells": _rankings(plan, job), "config": []}
     (cells,) = _cells(_SUMMARY_OF_TABLE.get(job.table, job.table))(plan, job).values()
     recorded = [(at("pin_study_config", job), "config")] if job.table == "failures" else []
     return {"cells": cells, "config": recorded}
@@ -165,6 +187,11 @@ def _for_study_report(plan: Plan, job: Job) -> Inputs:
     names = ["summary", "overall", "failures"]
     if tested:
         names += ["tests", "checks", "coefficient_checks"] if study["checks"] else ["tests"]
+    modelled = any("likelihood" in plan.own_tables(each) for each in study["estimators"])
+    if modelled:
+        names.append("parameters")
+    if plan.candidates(job.name):
+        names.append("ranking")
     tables = [(at("tabulate_study", job, table=name), "table") for name in names]
     figures: list[File] = []
 
@@ -187,7 +214,8 @@ def _for_study_report(plan: Plan, job: Job) -> Inputs:
     for each in tested:
         show("tests", estimator=each)
         show("basis", "plot_tests", estimator=each)
-    summaries = _cells("accuracy", "overall", "rejections", "checks")(plan, job)
+    summaries = _cells("accuracy", "overall", "rejections", "checks", "terms")(plan, job)
+    summaries["rankings"] = _rankings(plan, job)
     recorded = [(at("pin_study_config", job), "config")]
     return summaries | {"figures": figures, "tables": tables, "config": recorded}
 
@@ -196,9 +224,16 @@ def _for_dataset_report(plan: Plan, job: Job) -> Inputs:
     dataset = plan.datasets[job.name]
     own = dict.fromkeys(table for each in dataset["estimators"] for table in plan.own_tables(each))
     names = table_names(tuple(own), bool(dataset.keys() & {"quantize", "cuts"}))
-    plots = [at("plot_dataset", job, estimator=each) for each in dataset["estimators"]]
+    figures: list[File] = []
+    for each in dataset["estimators"]:
+        figures += [(at("plot_dataset", job, estimator=each), kind) for kind in FIT_FIGURES]
+        for kind in (kind for kind in ("effects", "groups") if kind in plan.own_tables(each)):
+            figures.append((at(f"plot_{kind}", job, estimator=each), kind))
+    if rankings := _rankings(plan, job):
+        names.append("ranking")
     return _fits(plan, job) | {
-        "figures": [(plot, kind) for plot in plots for kind in FIT_FIGURES],
+        "ranking": rankings,
+        "figures": figures,
         "tables": [(at("tabulate_dataset", job, table=name), "table") for name in names],
     }
 
@@ -231,7 +266,7 @@ STAGES: dict[str, Stage] = {
         lambda plan, job: plan.simulation(job) | plan.estimation(job),
     ),
     "estimate_rates": Stage(
-        _parquet(_FITTED, "rates", "coefficients", "curves"),
+        _parquet(_FITTED, "rates", "coefficients", "curves", "terms"),
         _for_estimating,
         lambda plan, job: STAGES["simulate_jumps"].settings(plan, job) | plan.estimation(job),
     ),
@@ -245,10 +280,18 @@ STAGES: dict[str, Stage] = {
         _for_testing,
         lambda plan, job: _model_entry(plan, job) | plan.testing(job),
     ),
+    "compare_candidates": Stage(
+        _parquet(_UNIT, "ranking"),
+        lambda plan, job: _bulky(job, "jumps"),
+        lambda plan, job: (
+            plan.comparison(job)
+            | ({} if job.unit == OBSERVED else STAGES["simulate_jumps"].settings(plan, job))
+        ),
+    ),
     "compare_with_theory": Stage(_parquet(_FITTED, "comparisons"), _for_testing, _model_entry),
     "summarise_rates": Stage(
         _parquet(_CELL, *_SUMMARIES["summarise_rates"]),
-        _batches("estimate_rates", "rates", "curves"),
+        _batches("estimate_rates", "rates", "curves", "terms"),
         _model_entry,
     ),
     "summarise_tests": Stage(_parquet(_CELL, "rejections"), _batches("test_coefficients", "tests")),
@@ -268,7 +311,12 @@ STAGES: dict[str, Stage] = {
     ),
     "pin_study_config": Stage({"config": "stages/config.yaml"}, settings=Plan.excerpt),
     "tabulate_study": Stage({"table": "{table}.csv"}, _for_table),
-    "tabulate_dataset": Stage({"table": "{table}.csv"}, _fits),
+    "tabulate_dataset": Stage(
+        {"table": "{table}.csv"},
+        lambda plan, job: (
+            {"ranking": _rankings(plan, job)} if job.table == "ranking" else _fits(plan, job)
+        ),
+    ),
     "plot_model": Stage(
         _figures("{model}/", "trajectory", "transition_law"),
         _model,
@@ -288,6 +336,8 @@ STAGES: dict[str, Stage] = {
         _level,
     ),
     "plot_dataset": Stage(_figures("{estimator}/", *FIT_FIGURES), _fits),
+    "plot_effects": Stage(_figures("{estimator}/", "effects"), _fits),
+    "plot_groups": Stage(_figures("{estimator}/", "groups"), _fits),
     "report_study": Stage({"report": "report.html"}, _for_study_report, Plan.excerpt),
     "report_dataset": Stage({"report": "report.html"}, _for_dataset_report, Plan.excerpt),
 }

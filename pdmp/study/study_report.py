@@ -10,6 +10,7 @@ import pandas as pd
 from pdmp.core.labels import name_states
 from pdmp.report.page import Page, Provenance
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
+from pdmp.study.ranking import gather_rankings
 from pdmp.study.stagefile import StageFile
 
 _CELL = ["model", "n", "estimator"]
@@ -22,6 +23,8 @@ def study_page(
     overall: Sequence[str],
     rejections: Sequence[str],
     checks: Sequence[str],
+    terms: Sequence[str],
+    rankings: Sequence[str],
     figures: Sequence[str],
     tables: Sequence[str],
     config: Sequence[str],
@@ -42,6 +45,15 @@ def study_page(
         "Replicates whose fit failed": failures,
         "By state": by_state.drop(columns=minor),
     }
+    if len(parameters := gather_cells(terms)):
+        shown["Parameters, and effects as log ratios"] = parameters
+    if rankings:
+        shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
+        findings += [
+            f"{_cell(row.model, row.n, row.estimator)}: it ranks first in {row.first:.0%} of the "
+            f"replicates, and clearly so in {row.clearly_first:.0%}."
+            for row in ranking.drop_duplicates(["model", "n"]).itertuples()
+        ]
     if rejections:
         tests = gather_cells(rejections)
         by_order = tests.groupby([*_CELL, "p"], sort=False)[["rejection_rate", "reliable"]].mean()

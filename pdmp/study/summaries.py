@@ -1,13 +1,13 @@
 """Summaries of one model, sample size and estimator, streamed over its replicates."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, stack_tables
-from pdmp.core.errors import InputError
+from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
 from pdmp.models.model import Model, dynamics_of
 from pdmp.study.means import Means, happened
@@ -97,6 +97,39 @@ def _add_curves(overall: Means, model: Model, curve: Table | None) -> None:
             whole = (np.bincount(curve["state"], inside == 0) == 0)[np.unique(curve["state"])]
     overall.add(np.zeros(len(pointwise), int), curve_coverage=pointwise)
     overall.add(np.zeros(len(whole), int), band_coverage=whole)
+
+
+def summarise_terms(tables: Iterable[Table], truths: Mapping[str, Any]) -> Table:
+    """Of parameters and effects. A truth is the model's parameter of the same name."""
+    means = Means()
+    keys: dict[tuple[int, int, str], int] = {}
+    for table in tables:
+        named = zip(
+            table["state"].tolist(), table["next_state"].tolist(), table["term"], strict=True
+        )
+        truth = np.array([truths[k] if is_number(truths.get(k)) else np.nan for k in table["term"]])
+        means.add(
+            np.array([keys.setdefault(key, len(keys)) for key in named], dtype=int),
+            mean=table["estimate"],
+            std_error=table["std_error"],
+            truth=truth,
+            coverage=_covered(truth, table["lower"], table["upper"]),
+            excludes_zero=happened(
+                table["lower"] * table["upper"] > 0, table["lower"] <= table["upper"]
+            ),
+        )
+    if not keys:
+        return {}
+    state, target, term = zip(*keys, strict=True)
+    table = {
+        "state": np.array(state),
+        "next_state": np.array(target),
+        "term": np.array(term, dtype=object),
+    }
+    table |= {"truth": means.mean("truth"), **means.columns("mean")}
+    table["sd"] = means.error("mean") * np.sqrt(means.replicates("mean"))
+    table |= means.columns("std_error", "coverage", "excludes_zero")
+    return table | {"replicates": means.replicates("mean")}
 
 
 def summarise_tests(tests: Iterable[Table]) -> Table:

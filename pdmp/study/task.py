@@ -83,6 +83,7 @@ class Task:
             self.settings,
             self.settings.get("model", {}),
             self.settings.get("estimator", {}),
+            *self.settings.get("candidates", {}).values(),
         ]
         for file, planned in (
             pair for each in entries for pair in each.get("checksums", {}).items()

@@ -144,3 +144,23 @@ rule compare_with_theory:
         command=stage_command("compare_with_theory"),
     shell:
         "{params.command}"
+
+
+rule compare_candidates:
+    """The estimators' held-out log-likelihoods."""
+    input:
+        stage_inputs("compare_candidates"),
+    output:
+        **stage_outputs("compare_candidates"),
+    log:
+        stage_log("compare_candidates"),
+    group:
+        batch_group
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("compare_candidates"),
+    params:
+        command=stage_command("compare_candidates"),
+    shell:
+        "{params.command}"

@@ -136,3 +136,41 @@ rule plot_dataset:
         command=stage_command("plot_dataset"),
     shell:
         "{params.command}"
+
+
+rule plot_effects:
+    """The terms of an additive or parametric fit."""
+    input:
+        stage_inputs("plot_effects"),
+    output:
+        **stage_outputs("plot_effects"),
+    log:
+        stage_log("plot_effects"),
+    localrule: PDMP.is_small("plot_effects")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("plot_effects"),
+    params:
+        command=stage_command("plot_effects"),
+    shell:
+        "{params.command}"
+
+
+rule plot_groups:
+    """Each group's rate, and their ratios."""
+    input:
+        stage_inputs("plot_groups"),
+    output:
+        **stage_outputs("plot_groups"),
+    log:
+        stage_log("plot_groups"),
+    localrule: PDMP.is_small("plot_groups")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("plot_groups"),
+    params:
+        command=stage_command("plot_groups"),
+    shell:
+        "{params.command}"

@@ -23,6 +23,7 @@ $defs:
   formula_by_mode: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
   motion: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula_by_mode"}}
   position: {type: [number, string, array], items: {$ref: "#/$defs/formula"}}
+  compare: {type: [boolean, array], items: {type: string}, uniqueItems: true}
   null_value: {type: [number, array], items: {type: number}}
   parameters:
     type: object
@@ -111,6 +112,7 @@ $defs:
       confidence: {$ref: "#/$defs/probability", default: 0.95}
       level: {$ref: "#/$defs/probability", default: 0.05}
       null_value: {$ref: "#/$defs/null_value", default: 0}
+      compare: {$ref: "#/$defs/compare"}
       curves: {type: boolean, default: false}
       checks: {type: boolean, default: false}
 
@@ -121,6 +123,7 @@ $defs:
     properties:
       file: {$ref: "#/$defs/names"}
       credit: {type: string}
+      compare: {$ref: "#/$defs/compare"}
       estimators: {$ref: "#/$defs/names", default: [adaptive]}
       confidence: {$ref: "#/$defs/probability", default: 0.95}
       level: {$ref: "#/$defs/probability", default: 0.05}

@@ -50,12 +50,12 @@ class Canvas:
             return self.chosen
         return np.sort(available[np.argsort(-self.visits[available], kind="stable")[:most]])
 
-    def open(self, count: int = 1, height: float | None = None) -> list[Axes]:
+    def open(self, count: int = 1, height: float | None = None, columns: int = 3) -> list[Axes]:
         """A panel for each of `count` things, unless the user gave a single one for all."""
         if self._given is None and self.together:
             self.figure, self.axes = panels(1, height=3.0)
         elif self._given is None:
-            self.figure, self.axes = panels(count, height=height or (2.6 if count < 4 else 1.9))
+            self.figure, self.axes = panels(count, columns, height or (2.6 if count < 4 else 1.9))
         elif 1 < len(self._given) < count:
             raise InputError(f"Give one axes or {count}, not {len(self._given)}; or choose states.")
         else:

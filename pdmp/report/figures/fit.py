@@ -13,6 +13,7 @@ from pdmp.counting.life_table import life_table
 from pdmp.inference.fit import Fit
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
 from pdmp.report.figures.diagram import plot_diagram
+from pdmp.report.figures.effects import plot_effects, plot_groups
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
 from pdmp.report.figures.sojourns import plot_durations, plot_incidence, plot_survival
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled
@@ -20,8 +21,8 @@ from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_emp
 
 @styled
 def plot_fit(fit: Fit, kind: str, states: Any, ax: Any) -> Figure:
-    require_choice("figure", kind, FIGURES)
-    return FIGURES[kind](Canvas(fit, states, ax))
+    require_choice("figure", kind, FIGURES | OWN_FIGURES)
+    return (FIGURES | OWN_FIGURES)[kind](Canvas(fit, states, ax))
 
 
 def plot_rates(canvas: Canvas) -> Figure:
@@ -173,7 +174,8 @@ def _draw_rate(
             label = f"{canvas.percent} {name}"
             axes.fill_between(x, *bounds, color=colour, linewidth=0, label=label)
     axes.plot(x, table["rate"], color=BLUE, label="Estimate")
-    axes.plot(crude_x, crude, ".", color=GREY, label="Jumps over time spent")
+    if len(crude):
+        axes.plot(crude_x, crude, ".", color=GREY, label="Jumps over time spent")
     # A flaring tail must not flatten the curve itself.
     highest = np.nanmax([1.6 * table["rate"].max(), 1.2 * table["upper"].dropna().median(), 0])
     if highest > 0:
@@ -192,3 +194,4 @@ FIGURES = {
     "nelson_aalen": plot_nelson_aalen,
     "residuals": plot_residuals,
 }
+OWN_FIGURES = {"effects": plot_effects, "groups": plot_groups}  # of fits that have those tables

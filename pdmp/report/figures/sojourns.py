@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pdmp.core.arrays import Array, running_integral
 from pdmp.report.figures.canvas import Canvas, thinned
-from pdmp.report.figures.style import BLUE, COLOURS, GREY, say_empty, text
+from pdmp.report.figures.style import BLUE, COLOURS, GREY, RED, say_empty, text
 
 _MOST_TARGETS = 6
 _TOO_FEW = "No state was left twice; quantize the states"
@@ -58,6 +58,8 @@ def plot_durations(canvas: Canvas) -> Figure:
     """The bars are Kaplan–Meier's, so that censoring and late entry do not distort them."""
     table, curves, codes = canvas.fit.survival, canvas.fit.curves, canvas.states(_repeated(canvas))
     state, of_curve = canvas.codes(table["state"]), canvas.codes(curves["state"])
+    if "likelihood" in canvas.fit.tables and canvas.chosen is None:
+        codes = canvas.states(np.intersect1d(_repeated(canvas), of_curve))
     forced = canvas.fit.summary["forced"].to_numpy() > 0
     for index, (panel, code) in enumerate(canvas.by_state(codes)):
         own, curve = table[state == code], curves[of_curve == code]
@@ -67,13 +69,22 @@ def plot_durations(canvas: Canvas) -> Figure:
                 say_empty(panel, "No unforced jump took any time")
             continue
         decades = spans_decades(table[np.isin(state, codes)] if canvas.overlaid else own)
-        start = curve["time"].min() if len(curve) else 0.0
+        mixture = _mixture(canvas, code)
+        decades = decades or (len(mixture) > 1 and not canvas.overlaid)
+        start = canvas.fit.rates.get("observed_from", 0 * canvas.fit.rates["visits"]).fillna(0)[
+            code
+        ]
         edges = _edges(own[own["jumps"] > 0], start, decades)
         left = np.append(1, own["survival"])[np.searchsorted(own["time"], edges, "right")]
         left[0] = left[0] if decades else 1
         bars = -np.diff(left) / np.diff(np.log10(edges) if decades else edges)
         time, rate = curve["time"].to_numpy(), np.maximum(curve["rate"].to_numpy(), 0)
         density = rate * np.exp(-running_integral(rate, time)) if len(time) else rate
+        if len(mixture):  # exactly, and for the sojourns that outlast any dead time
+            time = np.geomspace(max(edges[0], 1e-4 * edges[-1] * (not decades)), edges[-1], 300)
+            taus, areas = mixture.T[:, :, None]
+            parts = areas / taus * np.exp(-time / taus) / (areas * np.exp(-start / taus)).sum()
+            density = parts.sum(axis=0)
         density = density * (time * np.log(10) if decades else 1)
         if canvas.overlaid:
             colour, label = COLOURS[index % len(COLOURS)], canvas.name(code)
@@ -86,9 +97,29 @@ def plot_durations(canvas: Canvas) -> Figure:
         panel.plot(time[seen], density[seen], color=colour, label=label)
         panel.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
         panel.set_ylabel("Share a decade" if decades else "Density")
+        if len(mixture) > 1 and not canvas.overlaid:
+            # Sigworth and Sine's display, on which every bar is equally noisy.
+            lines = panel.plot(time, (parts * time * np.log(10)).T, "--", color=RED, linewidth=0.8)
+            lines[0].set_label("Its components")
+            panel.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
+            panel.set_ylabel("Share a decade (root scale)")
     if not len(codes):
         say_empty(canvas.axes[0], _TOO_FEW)
-    return canvas.finish(f"Durations ({canvas.fit.method}){canvas.among(codes)}")
+    among = canvas.among(codes)
+    if "likelihood" in canvas.fit.tables and canvas.fit.exposure.empty:
+        among = "\nThe curves are for typical values of any covariates"
+    return canvas.finish(f"Durations ({canvas.fit.method}){among}")
+
+
+def _mixture(canvas: Canvas, code: int) -> Array:
+    """The (components, 2) time constants and areas, if a state's durations have that law."""
+    table = canvas.fit.parameters
+    if table is None or "next_state" in table or len(canvas.fit.table("effects")):
+        return np.empty((0, 2))
+    own = table[canvas.codes(table["state"]) == code] if "state" in table else table
+    found = [own["estimate"][own["parameter"].str.fullmatch(rf"{k}\d")] for k in ("tau", "area")]
+    whole = len(found[0]) == len(found[1]) == len(own) / 2 and own["estimate"].notna().all()
+    return np.column_stack(found) if whole else np.empty((0, 2))
 
 
 def spans_decades(table: pd.DataFrame) -> bool:

@@ -1,0 +1,93 @@
+"""Rank candidate rates by their log-likelihood on held-out sojourns.
+
+A candidate is a name, then its terms, or flags of `pdmp estimate` written as NAME=VALUE.
+
+examples:
+  pdmp compare cells.csv --flow 'x*exp(growth*t)' \\
+      --candidate timer 's(t)' --candidate sizer 's(x)' --candidate adder 's(x - x0)'
+  pdmp compare dwells.csv --candidate weibull family=weibull \\
+      --candidate two family=exponentials components=2 --candidate free method=adaptive
+"""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
+from pdmp.cli.progress import working_on
+from pdmp.core.errors import InputError
+from pdmp.core.wrapping import bullet
+from pdmp.estimators.methods import all_options, needed_columns
+from pdmp.reading.options import keeping
+
+_SHARED = ("flow", "by")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] --candidate NAME WORD [WORD ...] ... [options]"
+    add = parser.add_argument
+    add(
+        "file", metavar="FILE", nargs="+", help="the observations; of several, each is a trajectory"
+    )
+    add("--candidate", metavar="WORD", nargs="+", action="append", required=True, help="see below")
+    add("--folds", metavar="N", type=int, default=5, help="how many (default: 5)")
+    add("--format", choices=["table", "csv", "json"], default="table", help="(default: table)")
+    group = parser.add_argument_group("for all candidates")
+    for name in _SHARED:
+        add_flag(group, all_options()[name])
+    add_reading_flags(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from pdmp.inference.compare import candidate_estimators
+    from pdmp.inference.cross_validation import cross_validate, in_words
+    from pdmp.reading.jumps import read_sojourns
+    from pdmp.report.tables import print_csv
+    from pdmp.report.text import opening, table_text
+
+    candidates = {name: _options(name, words) for name, *words in options.candidate}
+    if len(candidates) < len(options.candidate):
+        raise InputError("Two candidates have the same name.")
+    shared = {name: value for name in _SHARED if (value := getattr(options, name)) is not None}
+    estimators = candidate_estimators(candidates, shared)
+    with working_on("Reading"):
+        reading = keeping(reading_options(options), needed_columns(estimators.values()))
+        sojourns = read_sojourns(options.file, reading)
+    with working_on(f"Fitting {len(estimators)} candidates"):
+        table, notes = cross_validate(sojourns, estimators, options.folds)
+    ranking, notes = pd.DataFrame(table), [in_words(table), *notes]
+    told = "\n".join(map(bullet, notes))
+    if options.format == "table":
+        heading = "Held-out log-likelihood a jump, best first"
+        print(opening(sojourns), heading, table_text(ranking, len(ranking)), told, sep="\n\n")
+        return
+    print(opening(sojourns), told, sep="\n", file=sys.stderr)
+    if options.format == "csv":
+        print_csv(ranking, sys.stdout)
+    else:
+        result = {"ranking": ranking.to_dict("records"), "notes": [*sojourns.warnings, *notes]}
+        print(json.dumps(result, indent=2))
+
+
+def _options(name: str, words: list[str]) -> dict[str, Any]:
+    if not words:
+        raise InputError(
+            f"The candidate {name} needs its terms, or options such as family=weibull."
+        )
+    parser = argparse.ArgumentParser(f"pdmp compare, candidate {name}", "", add_help=False)
+    parser.add_argument("--method")
+    for option in all_options().values():
+        add_flag(parser, option)
+    keys = {"method", *all_options()}
+    flags = [
+        f"--{word}" if word.partition("=")[0] in keys and "=" in word else f"--terms={word}"
+        for word in words
+    ]
+    if sum(flag.startswith("--terms=") for flag in flags) > 1:
+        raise InputError(
+            f"The candidate {name} has its terms in several words. Put them in quotes."
+        )
+    return {k: v for k, v in vars(parser.parse_args(flags)).items() if v is not None}

@@ -1,0 +1,125 @@
+"""The terms of a log rate, such as ``s(t) + treat * dose``, parsed without any data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from pdmp.core.errors import InputError, require_count
+from pdmp.core.formula import Formula, names_in
+from pdmp.core.limits import MAX_FORMULA_LENGTH, MAX_TERMS
+
+_CALL = re.compile(r"(s|I|C|factor)\s*(\(.*\))", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Term:
+    """The product of its factors, times a smooth function of up to two formulas."""
+
+    factors: tuple[str, ...] = ()  # formulas, names of categories, or factor(name)
+    smooth: tuple[str, ...] = ()
+    size: int | None = None  # of the smooth's basis, for each formula
+
+    @property
+    def key(self) -> tuple[frozenset[str], tuple[str, ...]]:
+        return frozenset(map(_bare, self.factors)), tuple(map(_bare, self.smooth))
+
+    @property
+    def names(self) -> set[str]:
+        texts = [*self.factors, *self.smooth]
+        return {name for text in texts for name in names_in(category_of(text) or text)}
+
+    def without(self, factor: str) -> "Term":
+        return Term(tuple(each for each in self.factors if each != factor), self.smooth)
+
+    def __str__(self) -> str:
+        smooth = [f"s({', '.join(self.smooth)})"] if self.smooth else []
+        return ":".join([*smooth, *self.factors])
+
+
+def category_of(text: str) -> str | None:
+    """The name in factor(name)."""
+    found = re.fullmatch(r"factor\((.*)\)", text)
+    return found[1] if found else None
+
+
+def parse_terms(given: str | Sequence[str]) -> list[Term]:
+    if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
+        given = " + ".join(given)
+    if given == 1:
+        return []
+    if not isinstance(given, str) or len(given) > MAX_FORMULA_LENGTH:
+        raise InputError(
+            f"The terms are text of up to {MAX_FORMULA_LENGTH:,} characters, such as 's(t) + dose'."
+        )
+    terms: dict[object, Term] = {}
+    for summand in _split(given, "+"):
+        if summand == "1":
+            continue
+        if len(_split(summand, "-−~", False)) > 1:
+            raise _error(given, "put a difference in brackets, as in (x - x0), and write no ~.")
+        crossed = [_split(each, ":") for each in _split(summand, "*")]
+        require_count("The number of crossed terms", len(crossed), 4)
+        for count in range(1, len(crossed) + 1):
+            for chosen in combinations(crossed, count):
+                term = _product([text for each in chosen for text in each], given)
+                terms.setdefault(term.key, term)
+    require_count("The number of terms", len(terms), MAX_TERMS, 0)
+    return list(terms.values())
+
+
+def _product(texts: list[str], given: str) -> Term:
+    factors: list[str] = []
+    smooth: tuple[str, ...] = ()
+    size = None
+    for text in texts:
+        call = _CALL.fullmatch(text)
+        if not call or len(_split(call[2][1:-1], "", False)) != 1:
+            factors.append(text)
+        elif call[1] != "s":
+            factors.append(call[2] if call[1] == "I" else f"factor({call[2][1:-1].strip()})")
+        elif smooth:
+            raise _error(given, "for a smooth of two formulas write s(a, b).")
+        else:
+            for argument in _split(call[2][1:-1], ","):
+                keyword = re.fullmatch(r"(by|k)\s*=(?!=)\s*(.+)", argument, re.DOTALL)
+                if not keyword:
+                    smooth = (*smooth, argument)
+                elif keyword[1] == "by":
+                    factors += _product([keyword[2]], given).factors
+                else:
+                    asked = int(keyword[2]) if keyword[2].isdecimal() else keyword[2]
+                    size = require_count("A smooth's k", asked, 60, 4)
+            if not 1 <= len(smooth) <= 2:
+                raise _error(given, "a smooth takes one formula or two, and then by= or k=.")
+    for text in (*factors, *smooth):
+        text = category_of(text) or text
+        if not (names := names_in(text)):
+            raise _error(given, f"{text} names no variable. Put a product in brackets: (2*x).")
+        Formula(text, names)
+    return Term(tuple(dict.fromkeys(factors)), smooth, size)
+
+
+def _split(text: str, marks: str, strict: bool = True) -> list[str]:
+    """At the marks that no bracket or backtick encloses. Unless strict, a fault gives no piece."""
+    pieces, depth = [""], 0
+    for token in re.findall(r"`[^`]*`|\*\*|(?<![\w.])[\d.]+[eE][-+]\d+|.", text, re.DOTALL):
+        depth += (token == "(") - (token == ")")
+        if depth < 0:
+            break
+        if not depth and len(token) == 1 and token in marks:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    pieces = [piece.strip() for piece in pieces]
+    if strict and (depth or not all(pieces)):
+        raise _error(text, "a bracket is not closed, or a term is missing beside a sign.")
+    return [] if depth else pieces
+
+
+def _bare(text: str) -> str:
+    return "".join(text.split())
+
+
+def _error(text: str, reason: str) -> InputError:
+    return InputError(f"Cannot read the terms {text[:80]!r}: {reason}")

@@ -1,0 +1,7 @@
+"""Draw the rates of a data set's groups, and their ratios."""
+
+from pdmp.report.figures.style import save_figure
+from pdmp.study.observed import load_fits
+
+(fit,) = load_fits(task).values()
+save_figure(fit.plot("groups"), task.figure("groups"))
