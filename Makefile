@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms bench-continuum
 .DELETE_ON_ERROR:
 
 run: setup
@@ -48,6 +48,9 @@ bench-accuracy: setup
 
 bench-terms: setup
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/terms.py
+
+bench-continuum: setup
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/continuum.py
 
 bench-scale: setup
 	$(BIN)/python benchmarks/scale.py

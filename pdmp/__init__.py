@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     from pdmp.inference.estimate import estimate
     from pdmp.inference.fit import Fit
     from pdmp.models.model import Model
+    from pdmp.models.model_file import read_model
     from pdmp.models.simulation import simulate
     from pdmp.models.theory import Theory
     from pdmp.reading.jumps import read_jumps
+    from pdmp.report.find_jumps import find_jumps
     from pdmp.study.stagefile import read_stage
 
 __version__ = "0.1.0"
@@ -38,8 +40,10 @@ __all__ = [
     "Theory",
     "compare",
     "estimate",
+    "find_jumps",
     "models",
     "read_jumps",
+    "read_model",
     "read_stage",
     "simulate",
 ]
@@ -54,7 +58,9 @@ _HOMES = {
     "Theory": "pdmp.models.theory",
     "compare": "pdmp.inference.compare",
     "estimate": "pdmp.inference.estimate",
+    "find_jumps": "pdmp.report.find_jumps",
     "read_jumps": "pdmp.reading.jumps",
+    "read_model": "pdmp.models.model_file",
     "read_stage": "pdmp.study.stagefile",
     "simulate": "pdmp.models.simulation",
 }

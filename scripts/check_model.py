@@ -3,11 +3,14 @@
 import numpy as np
 
 from pdmp.models.declared import build_model
+from pdmp.models.model import is_classical
+from pdmp.study.grid import truth_of
 from pdmp.study.stagefile import describe_states
 
 model = build_model(task.settings["model"])
 notes = model.check()
 print(*notes, sep="\n")
-about = describe_states(model.states, model.exit_time(model.positions)) | {"model_notes": notes}
-truth = {"state": np.arange(len(model.states)), "rate": model.rate(model.positions)}
-task.save({"model": truth}, about)
+labels, rates = truth_of(model)
+exits = model.exit_time(model.positions) if is_classical(model) else np.full(len(labels), np.inf)
+about = describe_states(labels, exits) | {"model_notes": notes, "on_grid": not is_classical(model)}
+task.save({"model": {"state": np.arange(len(labels)), "rate": rates}}, about)

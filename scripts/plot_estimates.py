@@ -4,6 +4,8 @@ from pdmp.models.declared import build_model
 from pdmp.report.figures.accuracy import plot_estimates
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
+from pdmp.study.grid import truth_of
 
-figure = plot_estimates(build_model(task.settings["model"]), gather_cells(task.input["sample"]))
+model = build_model(task.settings["model"])
+figure = plot_estimates(model, *truth_of(model), gather_cells(task.input["sample"]))
 save_figure(figure, task.figure("estimates"))

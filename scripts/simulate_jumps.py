@@ -1,7 +1,5 @@
 """Simulate a batch of replicates."""
 
-from pdmp.study.jumpfile import simulate_replicates, sojourn_table
+from pdmp.study.jumpfile import write_replicates
 
-with task.write("jumps", task.header(task.open("model").about)) as append:
-    for replicate, sojourns in simulate_replicates(task.settings, range(*task.settings["batch"])):
-        append(replicate, sojourn_table(sojourns))
+write_replicates(task)

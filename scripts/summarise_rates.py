@@ -1,6 +1,7 @@
 """Measure bias, spread and coverage over the replicates of one cell."""
 
 from pdmp.models.declared import build_model
+from pdmp.models.model import process_of
 from pdmp.study.summaries import gather_headers, stream_batches, summarise_rates, summarise_terms
 
 about = gather_headers(task.input["rates"], task.job.estimator)
@@ -9,5 +10,9 @@ curves = stream_batches(task.input["curves"]) if about["settings"]["curves"] els
 model = build_model(task.settings["model"])
 tables = summarise_rates(model, rates, curves, len(about["failures"]))
 terms = stream_batches(task.input["terms"]) if "terms" in about["tables"] else []
-truths = task.settings["model"].get("parameters", {})
-task.save(tables | {"terms": summarise_terms(terms, truths)}, about)
+truths = getattr(process_of(model), "truths", task.settings["model"].get("parameters", {}))
+task.save(tables, about)
+# Its states are the model's, and not the points of a grid.
+task.save(
+    {"terms": summarise_terms(terms, truths)}, about | {"states": model.states.tolist() or [0]}
+)

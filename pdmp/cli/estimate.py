@@ -56,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", metavar="DIR", type=Path, help="also write all tables, figures and a report there")
     add(
+        "--to-model",
+        metavar="FILE",
+        type=Path,
+        help="save the fit as a .json model for `pdmp simulate`, and check it by simulation",
+    )
+    add(
         "--confidence",
         metavar="P",
         type=float,
@@ -102,13 +108,35 @@ def run(options: argparse.Namespace) -> None:
         fit = Fit(Analysis(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):
         notes = fit.notes
+    checked = ""
+    if options.to_model is not None:
+        checked = _to_model(fit, options.to_model)
     if options.out is not None:
         settings = {name: given[name] for name in ("file", "method", "confidence", "level")}
-        _save(fit, options.out, list(map(Path, options.file)), settings | reading | tuning)
+        _save(
+            fit,
+            options.out,
+            list(map(Path, options.file)),
+            settings | reading | tuning,
+            bool(checked),
+        )
     _print(fit, notes, options.format)
+    if checked:
+        print(f"\n{checked}", file=sys.stdout if options.format == "table" else sys.stderr)
 
 
-def _save(fit: "Fit", folder: Path, sources: list[Path], settings: dict[str, Any]) -> None:
+def _to_model(fit: "Fit", file: Path) -> str:
+    from pdmp.report.text import describe_model
+
+    with working_on("Simulating the fitted model"):
+        told = describe_model(fit)
+        fit.to_model().save(file)
+    return told
+
+
+def _save(
+    fit: "Fit", folder: Path, sources: list[Path], settings: dict[str, Any], modelled: bool
+) -> None:
     from pdmp.report.folder import TABLES, save_fit
     from pdmp.report.page import Provenance
     from pdmp.study.digests import file_digest
@@ -119,7 +147,7 @@ def _save(fit: "Fit", folder: Path, sources: list[Path], settings: dict[str, Any
     checksums = {str(source): file_digest(source) for source in sources if source.is_file()}
     name = sources[0].name if len(sources) == 1 else f"{len(sources):,} files"
     with working_on("Writing tables and figures"):
-        left = save_fit(fit, folder, name, Provenance(settings, checksums))
+        left = save_fit(fit, folder, name, Provenance(settings, checksums), modelled)
     for stale in left:
         print(f"{stale} is not from this fit; it was left as it is.", file=sys.stderr)
     print(f"Wrote the tables, the figures and {folder / 'report.html'}.", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from dataclasses import Field, fields
 from typing import Any
 
@@ -9,9 +10,13 @@ from pdmp.reading.options import Options
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    titles = dict.fromkeys(option.metadata["group"] for option in fields(Options))
+    add_grouped_flags(parser, fields(Options))
+
+
+def add_grouped_flags(parser: argparse.ArgumentParser, options: Sequence[Field[Any]]) -> None:
+    titles = dict.fromkeys(option.metadata["group"] for option in options)
     groups = {title: parser.add_argument_group(title) for title in titles}
-    for option in fields(Options):
+    for option in options:
         add_flag(groups[option.metadata["group"]], option)
 
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from pdmp import __version__
-from pdmp.cli import compare, estimate, init, simulate
+from pdmp.cli import compare, estimate, find_jumps, init, simulate
 from pdmp.core.errors import InputError
 
 
@@ -19,7 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pdmp {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    modules = {"estimate": estimate, "compare": compare, "simulate": simulate, "init": init}
+    modules = {"find-jumps": find_jumps, "estimate": estimate, "compare": compare}
+    modules |= {"simulate": simulate, "init": init}
     for name, module in modules.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(

@@ -3,6 +3,8 @@
 examples:
   pdmp simulate --rate '20*x' --jumps 20000 --seed 1 --out jumps.csv
   pdmp simulate examples/neuron.yaml --jumps 5000
+  pdmp simulate examples/adder.yaml --trajectories 200 --until 30
+  pdmp simulate fitted.json --jumps 5000
   pdmp simulate config.yaml --model linear --jumps 20000 --replicate 7
   pdmp simulate config.yaml --model linear --jumps 20000 --replicate 7 --estimator paper
 """
@@ -23,12 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "source",
         metavar="FILE",
         nargs="?",
-        help="a config, or a Python file that defines `model`; by default the TCP variant",
+        help="a config, a fitted model's .json, or a Python file that defines `model`; by default the TCP variant",
     )
     add("--model", metavar="NAME", help="which model of the file, if it has several")
     add("--rate", metavar="FORMULA", help="of the TCP variant (default: 5)")
     add("--states", metavar="N", type=int, help="of the TCP variant (default: 10)")
-    add("-n", "--jumps", metavar="N", type=float, default=10_000, help="how many (default: 10000)")
+    add("-n", "--jumps", metavar="N", type=float, help="of a trajectory (default: 10000)")
+    add("--trajectories", metavar="N", type=int, help="how many (default: 1)")
+    add("--until", metavar="TIME", type=float, help="censor each trajectory at this time")
     add(
         "--seed",
         type=int,
@@ -52,62 +56,64 @@ def run(options: argparse.Namespace) -> None:
     from pdmp.core.limits import MAX_ROWS
     from pdmp.models.declared import build_model
     from pdmp.models.simulation import simulate_sojourns
-    from pdmp.report.tables import print_csv
+    from pdmp.report.tables import print_csv, require_table_file, write_jumps
     from pdmp.study.seeds import replicate_seed
 
-    if options.out and options.out.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--out takes a .csv or .parquet file, not {options.out}.")
-    n = require_count("--jumps", options.jumps, MAX_ROWS)
+    require_table_file(options.out)
+    n = (
+        None
+        if options.until and options.jumps is None
+        else require_count("--jumps", 10_000 if options.jumps is None else options.jumps, MAX_ROWS)
+    )
     label, entry, config = _chosen_model(options)
     seed: Any = options.seed
     if not config and (options.replicate, options.estimator) != (None, None):
         raise InputError("--replicate and --estimator need a config.")
     if options.replicate is not None:
+        if n is None or (options.trajectories, options.until) != (None, None):
+            raise InputError("A study's replicate has no --trajectories and no --until.")
         replicate = require_count("--replicate", options.replicate, 2**31, 0)
         seed = config["seed"] if seed is None else require_count("--seed", seed, 2**63, 0)
         seed = replicate_seed(seed, label, n, replicate)
     model = build_model(entry)
-    with working_on(f"Simulating {n:,} jumps"):
-        notes, sojourns = model.check(), simulate_sojourns(model, n, seed)
+    with working_on("Simulating"):
+        notes, sojourns = (
+            model.check(),
+            simulate_sojourns(model, n, seed, None, options.trajectories, options.until),
+        )
     for note in notes:
         print(bullet(note), file=sys.stderr)
     if options.out is not None:
         with working_on("Writing"):
-            _write(sojourns.to_frame(), options.out)
+            write_jumps(sojourns.to_frame(), options.out)
     if options.estimator is not None:
         print_csv(_rates(config, options.estimator, entry, sojourns), sys.stdout)
     elif options.out is None:
         print_csv(sojourns.to_frame(), sys.stdout)
 
 
-def _write(jumps: Any, file: Path) -> None:
-    from pdmp.core.atomic import atomic_path
-    from pdmp.report.tables import write_csv
-
-    if file.suffix.lower() == ".csv":
-        return write_csv(jumps, file)
-    labelled = ["state", "next_state"] if jumps["state"].dtype == object else []
-    with atomic_path(file) as partial:
-        jumps.assign(**{name: jumps[name].map(str) for name in labelled}).to_parquet(partial)
-
-
 def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: Any) -> Any:
     """As a study fits a replicate."""
     from pdmp.core.labels import labelled_frame
+    from pdmp.models.declared import build_model
     from pdmp.study.config import estimator_entry
     from pdmp.study.estimation import study_estimator
+    from pdmp.study.grid import grid_of, rates_on
 
     studies = [study for study in config["studies"].values() if name in study["estimators"]]
     study = studies[0] if studies else {"confidence": 0.95, "curves": False}
     estimator = study_estimator({"estimator": estimator_entry(config, name), "model": model})
     rate = estimator.fit(sojourns, study["confidence"])
+    if (grid := grid_of(build_model(model))) is not None:
+        return labelled_frame(rates_on(grid, rate, sojourns), grid.labels)
     tables = [rate.rates, rate.curves] if study["curves"] else [rate.rates]  # either may fail
     return labelled_frame(tables[0], sojourns.states)
 
 
 def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dict[str, Any]]:
     """Its name, its entry, and its config if it has one."""
-    from pdmp.study.config import load_config, variants
+    from pdmp.models.model_file import is_model_file
+    from pdmp.study.config import load_config, located, variants
 
     if options.source is None:
         if options.model not in (None, "tcp"):
@@ -116,6 +122,8 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dic
         return "tcp", {"type": "tcp", "rate": options.rate or 5, "states": states}, {}
     if options.rate is not None or options.states is not None:
         raise InputError("--rate and --states are for the TCP variant; a file sets its own.")
+    if options.source.lower().endswith(".json") and is_model_file(options.source):
+        return options.source, {"file": options.source}, {}
     if options.source.endswith(".py"):
         return options.source, {"file": options.source, "function": options.model or "model"}, {}
     config = load_config([options.source], shared=True)
@@ -128,4 +136,4 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dic
         )
     label = options.model or next(iter(models))
     require_choice("model", label, models)
-    return label, models[label], config
+    return label, located(models[label], config["output_folder"]), config

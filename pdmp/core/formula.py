@@ -75,8 +75,10 @@ class Formula:
                     stack[-count:] = [step(*stack[-count:])]
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
-        shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
-        return np.broadcast_to(np.asarray(stack[0], dtype=float), shape)
+        result, shapes = np.asarray(stack[0], dtype=float), {np.shape(v) for v in values.values()}
+        if shapes == {result.shape} and len(self._program) > 1:  # usual, and thrice as quick
+            return result
+        return np.broadcast_to(result, np.broadcast_shapes(*shapes))
 
     def _translate(self, node: ast.expr) -> tuple[Any, list[ast.expr]]:
         """A number, a variable's name or an operation, and the operands that it takes."""

@@ -46,6 +46,7 @@ class Sojourns:
     time_unit: str | None = None
     resolution: float | None = None  # the step of rounding, if it was given; 0 for none
     stamped: bool = False  # whether durations are differences of times, so both ends are rounded
+    flow: str | None = None  # its formula, if the reading or the simulation knew it
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
     understood: str = ""  # one sentence on the reading,
     warnings: tuple[str, ...] = ()  # its doubts,
@@ -120,6 +121,8 @@ class Sojourns:
             origin["resolution"] = self.resolution
         if self.stamped:
             origin["stamped"] = True
+        if self.flow is not None:
+            origin["flow"] = self.flow
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:

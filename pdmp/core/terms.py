@@ -53,12 +53,12 @@ def parse_terms(given: str | Sequence[str]) -> list[Term]:
             f"The terms are text of up to {MAX_FORMULA_LENGTH:,} characters, such as 's(t) + dose'."
         )
     terms: dict[object, Term] = {}
-    for summand in _split(given, "+"):
+    for summand in split_at(given, "+"):
         if summand == "1":
             continue
-        if len(_split(summand, "-−~", False)) > 1:
+        if len(split_at(summand, "-−~", False)) > 1:
             raise _error(given, "put a difference in brackets, as in (x - x0), and write no ~.")
-        crossed = [_split(each, ":") for each in _split(summand, "*")]
+        crossed = [split_at(each, ":") for each in split_at(summand, "*")]
         require_count("The number of crossed terms", len(crossed), 4)
         for count in range(1, len(crossed) + 1):
             for chosen in combinations(crossed, count):
@@ -74,14 +74,14 @@ def _product(texts: list[str], given: str) -> Term:
     size = None
     for text in texts:
         call = _CALL.fullmatch(text)
-        if not call or len(_split(call[2][1:-1], "", False)) != 1:
+        if not call or len(split_at(call[2][1:-1], "", False)) != 1:
             factors.append(text)
         elif call[1] != "s":
             factors.append(call[2] if call[1] == "I" else f"factor({call[2][1:-1].strip()})")
         elif smooth:
             raise _error(given, "for a smooth of two formulas write s(a, b).")
         else:
-            for argument in _split(call[2][1:-1], ","):
+            for argument in split_at(call[2][1:-1], ","):
                 keyword = re.fullmatch(r"(by|k)\s*=(?!=)\s*(.+)", argument, re.DOTALL)
                 if not keyword:
                     smooth = (*smooth, argument)
@@ -100,7 +100,7 @@ def _product(texts: list[str], given: str) -> Term:
     return Term(tuple(dict.fromkeys(factors)), smooth, size)
 
 
-def _split(text: str, marks: str, strict: bool = True) -> list[str]:
+def split_at(text: str, marks: str, strict: bool = True) -> list[str]:
     """At the marks that no bracket or backtick encloses. Unless strict, a fault gives no piece."""
     pieces, depth = [""], 0
     for token in re.findall(r"`[^`]*`|\*\*|(?<![\w.])[\d.]+[eE][-+]\d+|.", text, re.DOTALL):

@@ -244,7 +244,7 @@ def _with_smooth(component: Component, data: Any, present: set[Any]) -> Componen
             change = np.nan_to_num(np.ptp(evaluate(formula, across), axis=1), posinf=0)
         finest = float(np.quantile(change[values <= np.quantile(values, 0.75)], 0.75))
         axes.append(axis := axis_for(float(low), float(high), values, weights, 3 * finest))
-        most = min(most, 3 + axis.span * axis.width / finest) if finest else most
+        most = min(most, 3 + axis.span * axis.width / finest / 1.5) if finest else most
     size = int(max(min(component.term.size or _size(weights.sum(), axes), most), 4))
     smooth = SmoothBasis(tuple(axes), min(size, 12) if len(axes) > 1 else size)
     # Its level belongs to the term of the same factors, if that is there.

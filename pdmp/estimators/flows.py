@@ -16,7 +16,7 @@ from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.userfile import user_code
 from pdmp.estimators.estimator import Estimator
-from pdmp.models.model import Model, dynamics_of
+from pdmp.models.model import Model, dynamics_of, is_classical
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ class KnownFlow(HoldsFunctions):
         visited = np.flatnonzero(sojourns.visits)
         if flow is None:
             raise InputError("This method needs the flow, as a formula in t and x such as 'x + t'.")
+        names = flow.coordinates if isinstance(flow, Model) else None
+        if isinstance(flow, Model) and not is_classical(flow):
+            flow = flow.flow
         if isinstance(flow, Model):
             dynamics = dynamics_of(flow)
             if flow.positions.ndim > 1 or flow.states.dtype.kind == "O":
@@ -55,6 +58,7 @@ class KnownFlow(HoldsFunctions):
         starts = state_positions(states, visited)
         dimension = starts.shape[1] if starts.ndim > 1 else 1
         self.coordinates = ("x",) if starts.ndim == 1 else tuple(f"x{i}" for i in range(dimension))
+        self.coordinates = names if names and len(names) == dimension > 1 else self.coordinates
         if not callable(flow):
             self.coordinates, flow = formula_flow(flow)
             if len(self.coordinates) != dimension:

@@ -140,6 +140,17 @@ class _PooledRate(Rate, HoldsFunctions):
         )
         return {"position": positions} | found | crude
 
+    def from_start(self, start: Any, ages: Array) -> Table:
+        """Along the flow from a position that need not be one of the data's."""
+        variables = Variables.of_data([self._name], self._flow, self._sojourns)
+        values = {
+            k: np.full(len(ages), v) for k, v in zip(variables.starts, np.ravel(start), strict=True)
+        }
+        positions = variables.at(values, ages[:, None])[self._name][:, 0]
+        others: list[Any] = self.left_out
+        found = [each.at_positions(positions, False)["rate"] for each in others]
+        return widened(self.at_positions(positions, False), found, self.confidence)
+
     @property
     def tabulated(self) -> TabulatedRate:
         grid, smooth = self._axis.grid(2001), self._smooth

@@ -28,7 +28,7 @@ from pdmp.estimators.jackknife import WithErrors, wants_trajectories
 from pdmp.estimators.stack import Stack
 from pdmp.estimators.strata import STRATUM
 from pdmp.models.tabulated import Cause, Piece, TabulatedRate, integrate_rate
-from pdmp.models.variables import Variables, covariates_among
+from pdmp.models.variables import Variables, coordinates_of, covariates_among
 from pdmp.numerics.sandwich import Errors
 
 _BY, _EFFECTS = ["state", "transition", "none"], ["shared", "apart"]
@@ -75,14 +75,18 @@ class Regression(FlowEstimator, WithErrors):
 
     @property
     def covariates(self) -> set[str]:
-        return covariates_among(self.names, self.flow)
+        # The flow's too, since a model from the fit needs them whatever the terms.
+        return covariates_among(self.names | set(coordinates_of(self.flow)), self.flow)
 
     @property
     def are_apart(self) -> bool:
         return self.effects == "apart" or (self.effects is None and self.by == "transition")
 
+    def variables(self, sojourns: Sojourns) -> Variables:
+        return Variables.of_data(self.names, self.flow or sojourns.flow, sojourns)
+
     def stack(self, sojourns: Sojourns) -> Stack:
-        variables = Variables.of_data(self.names, self.flow, sojourns)
+        variables = self.variables(sojourns)
         positions = variables.uses_position or has_many_states(sojourns)
         by = self.by or ("none" if positions or "state" in self.names else "state")
         return Stack.of(sojourns, variables, by)
@@ -166,6 +170,19 @@ class RegressionRate(Rate, HoldsFunctions):
             low, high = self._seen[name]
             chosen[name] = float(value) if low <= value <= high else np.nan
         return self._copy(_given=chosen)
+
+    @property
+    def typical(self) -> Mapping[str, float]:
+        return self._given
+
+    def from_start(self, start: Any, ages: Array) -> Table:
+        """Along the flow from a position that need not be one of the data's."""
+        if (self.strata.state >= 0).any() and np.count_nonzero(self.visits) > 1:
+            raise InputError(
+                "On a continuum no state has a rate of its own. Set the option by to none."
+            )
+        given = dict(zip(self._starts, np.ravel(start).tolist(), strict=False))
+        return self.given(given).at(np.full(len(ages), np.nanargmax(self.end)), ages)
 
     def takes_any_state(self, state: Any) -> bool:
         """Whether it can do with this number, or these covariates, for one of the data's states."""

@@ -58,7 +58,8 @@ def smooth_tests(design: Design, data: Stack, fit: PenalisedFit, errors: Errors)
         root: Any = np.linalg.qr(smooth.table * np.sqrt(shares)[:, None], mode="r")
         spreads, axes = np.linalg.eigh(root @ fit.covariance[own, own] @ root.T)
         used = 2 * np.diag(spent)[own].sum() - (spent[own] * spent.T[own]).sum()
-        rank = int(np.clip(np.ceil(used - 0.05), 1, (spreads > 1e-12 * spreads[-1]).sum()))
+        # A little more than it uses, as its smoothness was chosen on the same jumps.
+        rank = int(np.clip(np.ceil(1.25 * used - 0.3), 1, (spreads > 1e-12 * spreads[-1]).sum()))
         directions = (axes[:, -rank:] / np.sqrt(spreads[-rank:])).T @ root
         statistic = ((directions @ fit.coefficients[own]) ** 2).sum()
         # By the mean inflation of its variances, as few groups cannot give a whole covariance.

@@ -87,7 +87,7 @@ def _on_one_footing(
 
 def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variables:
     try:
-        return Variables.of_data(estimator.names, estimator.flow, sojourns)
+        return estimator.variables(sojourns)
     except InputError as cause:
         raise InputError(f"The candidate {name}: {cause}") from cause
 

@@ -20,6 +20,7 @@ from pdmp.estimators.methods import (
 )
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.fit import Fit
+from pdmp.models.lanes import POSITION_BEFORE
 from pdmp.reading.jumps import read_sojourns, warn_of_doubts
 
 
@@ -78,7 +79,9 @@ def sojourns_for(jumps: pd.DataFrame, estimators: Iterable[Estimator]) -> Sojour
             f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
             "file."
         )
-    named = {name for each in estimators for name in each.covariates}
+    named = {name for each in estimators for name in each.covariates} | {POSITION_BEFORE} & set(
+        jumps
+    )
     kept = [*jumps.attrs.get("pdmp", {}).get("covariates", []), *named]
     options = {"covariates": [name for name in jumps if name in kept]} if named else {}
     sojourns = read_sojourns(jumps, options)

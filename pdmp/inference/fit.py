@@ -18,7 +18,10 @@ from pdmp.core.rate import Rate
 from pdmp.estimators.regression import RegressionRate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.chi_squared import coefficient_tests, null_by_order, wald_tests
+from pdmp.inference.simulation_check import REPLICATES, simulation_check
 from pdmp.inference.table_names import table_names
+from pdmp.inference.to_model import fitted_model, transition_table
+from pdmp.models.model import Model, model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +52,7 @@ class Fit:
 
     def __init__(self, analysis: Analysis, index: pd.Index | None = None) -> None:
         self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
+        self._checks: dict[tuple[int, int], tuple[Table, Table]] = {}
         self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
         self.confidence, self.level = analysis.confidence, analysis.level
         self.understood, self.warnings = analysis.rows.understood, analysis.warnings
@@ -457,6 +461,72 @@ class Fit:
         expansion, table, level, null = self._testing(null_value, level)
         return labelled_frame(wald_tests(expansion, table, level, orders, null), self._states)
 
+    def transition_law(self, against: str | None = None) -> pd.DataFrame:
+        """Where jumps land, given the age or the position that they leave.
+
+        Args:
+            against: "time", for each state; or "position", for all together. By default the
+                position if the fit knows a flow.
+
+        Returns:
+            state, next_state, time or position, forced, probability, lower and upper. On a
+            continuum: position; the landing point's mean with lower and upper; sd and quantiles.
+
+        Raises:
+            InputError: If the position is needed, and there is no flow.
+
+        Examples:
+            >>> list(fit.transition_law())
+            ['state', 'next_state', 'time', 'forced', 'probability', 'lower', 'upper']
+
+        References:
+            The local lines of Cleveland (1979), with the interval of Wilson (1927).
+        """
+        return labelled_frame(transition_table(self._analysis, against), self._states)
+
+    def to_model(self, covariates: Mapping[str, Any] | None = None) -> Model:
+        """A model that simulates like the data: rate, transition law, exit times and covariates.
+
+        Args:
+            covariates: Values by name. Others are resampled from the data.
+
+        Returns:
+            A `Model`. Its `check` says what it assumes past the range seen.
+
+        Raises:
+            InputError: If the states are a continuum and there is no flow, or no jump was seen.
+
+        Examples:
+            >>> round(pdmp.simulate(fit.to_model(), 2000, seed=1)["duration"].mean(), 1).item()
+            0.2
+        """
+        return model_of(fitted_model(self._analysis).given(covariates or {}))
+
+    def simulation_check(
+        self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False
+    ) -> pd.DataFrame:
+        """The data beside replicates of `to_model`: durations, landing points, and dependence.
+
+        Args:
+            replicates: How many.
+            seed: Of their random numbers.
+            curves: Whether to give the points of the figure "simulation" instead.
+
+        Returns:
+            By quantity: observed; simulated, with the lower and upper that data from the model
+            would keep to; p_value; and whether it fits, at 1% over all quantities.
+
+        Raises:
+            InputError: As `to_model`.
+
+        Examples:
+            >>> pdmp.estimate(jumps[:500]).simulation_check()["fits"].all().item()
+            True
+        """
+        if (replicates, seed) not in self._checks:
+            self._checks[replicates, seed] = simulation_check(self._analysis, replicates, seed)
+        return labelled_frame(self._checks[replicates, seed][bool(curves)], self._states)
+
     def plot(
         self, kind: str = "rates", *, states: Any = None, ax: "Axes | Sequence[Axes] | None" = None
     ) -> "Figure":
@@ -464,8 +534,8 @@ class Fit:
 
         Args:
             kind: "curves", "survival", "incidence", "durations", "overlay", "diagram", "rates",
-                "transitions", "nelson_aalen" or "residuals"; and where the fit has them, "effects"
-                or "groups".
+                "transitions", "nelson_aalen", "residuals", "transition_law" or "simulation"; and
+                where the fit has them, "effects" or "groups".
             states: A state, or a list of them. By default the most visited.
             ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
                 a single one on which to overlay them.

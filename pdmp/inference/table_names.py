@@ -4,6 +4,7 @@
 SAME_FOR_ALL_METHODS = ("transitions", "nelson_aalen", "grid", "survival", "incidence", "diagram")
 # With a method's own, those that need the fitted rate. The rest follow from the sojourns.
 STORED_TABLES = ("rates", "curves", "residuals", "residual_check")
+MODEL_TABLES = ("transition_law", "simulation_check")  # on request, as they take seconds
 
 
 def table_names(own_tables: tuple[str, ...], quantized: bool) -> list[str]:

@@ -10,7 +10,8 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number, suggest
 from pdmp.core.formula import FUNCTIONS, Formula
 from pdmp.core.userfile import load_from_file, user_code
-from pdmp.models.model import Model
+from pdmp.models.draws import parse_draw
+from pdmp.models.model import Model, model_of
 from pdmp.models.tcp_variant import tcp
 
 Entry = Mapping[str, Any]
@@ -19,6 +20,12 @@ Entry = Mapping[str, Any]
 def build_model(entry: Entry) -> Model:
     """The entry has passed the schema, and each of its parameters has one value."""
     parameters = entry.get("parameters", {})
+    if entry.get("file", "").lower().endswith(".json"):
+        from pdmp.models.model_file import read_fitted
+
+        return model_of(read_fitted(entry["file"]).given(entry.get("covariates", {})))
+    if "covariates" in entry:
+        raise InputError("Only a fitted model has covariates.")
     if "file" in entry:
         return _from_file(entry["file"], entry.get("function", "model"), parameters)
     if entry.get("type") == "tcp":
@@ -42,22 +49,29 @@ def _from_file(path: str, name: str, parameters: Entry) -> Model:
 def _from_formulas(entry: Entry, parameters: Entry) -> Model:
     vector = "coordinates" in entry
     formulas = _Formulas(tuple(entry.get("coordinates", ["x"])), entry.get("modes", []), parameters)
-    listed = entry["states"]
-    given = list(listed.values() if isinstance(listed, Mapping) else listed)
-    positions = np.array([formulas.position(state) for state in given])
-    states: Any = positions if vector else positions[:, 0]
-    if isinstance(listed, Mapping):
-        states = dict(zip(listed, states, strict=True))
     functions: dict[str, Any] = {
-        name: formulas.scalar(entry[name])
-        for name in ("rate", "exit_time", "boundary")
-        if name in entry
+        name: formulas.scalar(entry[name]) for name in ("exit_time", "boundary") if name in entry
     }
     if "flow" in entry:
         functions["flow"] = formulas.motion(entry["flow"], timed=True)
     if "vector_field" in entry:
         field = formulas.motion(entry["vector_field"], timed=False)
         functions["vector_field"] = lambda x: field(np.zeros(len(x)), x)
+    if "reset" in entry:
+        if "states" in entry:
+            raise InputError("A model has either states and a kernel, or a start and a reset.")
+        start = formulas.position(entry["start"])
+        functions["rate"] = formulas.with_past(entry["rate"])
+        functions["reset"] = formulas.reset(entry["reset"], entry.get("draws", {}))
+        return Model(
+            start=start if vector else start[0], coordinates=formulas.coordinates, **functions
+        )
+    listed, functions["rate"] = entry["states"], formulas.scalar(entry["rate"])
+    given = list(listed.values() if isinstance(listed, Mapping) else listed)
+    positions = np.array([formulas.position(state) for state in given])
+    states: Any = positions if vector else positions[:, 0]
+    if isinstance(listed, Mapping):
+        states = dict(zip(listed, states, strict=True))
     kernel = formulas.kernel(entry["kernel"], positions)
     return Model(states, kernel=kernel, coordinates=formulas.coordinates, **functions)
 
@@ -80,6 +94,7 @@ class _Formulas:
         for name, value in parameters.items():
             if not is_number(value):
                 raise InputError(f"The parameter {name!r} must be a number, not {value!r}.")
+        self._landed = [f"{name}0" for name in coordinates if f"{name}0" not in names]
         self._constants = {**{mode: code for code, mode in enumerate(modes)}, **parameters}
 
     def position(self, state: Any) -> list[float]:
@@ -96,12 +111,7 @@ class _Formulas:
 
     def motion(self, given: Any, timed: bool) -> Callable[[Array, Array], Array]:
         """A flow or a vector field. A coordinate that is left out stays where it is."""
-        if len(self.coordinates) == 1 and not isinstance(given, Mapping):
-            given = {self.coordinates[0]: given}
-        if not isinstance(given, Mapping):
-            raise InputError(f"Give the motion by coordinate: {', '.join(self.coordinates)}.")
-        for name in given.keys() - set(self.coordinates):
-            raise InputError(f"Unknown coordinate {name!r}. {suggest(name, self.coordinates)}")
+        given = self._by_coordinate(given)
         parts = [
             self._parse(given.get(name, name if timed else 0), ["t"] if timed else [])
             for name in self.coordinates
@@ -113,6 +123,30 @@ class _Formulas:
 
         return move
 
+    def with_past(self, text: Any) -> Callable[..., Array]:
+        """A rate on a continuum, which may name the age and the last landing point."""
+        formula = self._parse(text, ["t", *self._landed])
+        return lambda x, t, x0: formula(**self._with_past(x, t, x0))
+
+    def reset(self, given: Any, draws: Entry) -> Callable[..., Array]:
+        """A coordinate that is left out stays where it is."""
+        given, extra, laws = self._by_coordinate(given), ["t", *self._landed], {}
+        for name, text in draws.items():
+            known = [*self.coordinates, *extra]
+            if name in (*known, *self._constants, *FUNCTIONS) or not str(name).isidentifier():
+                raise InputError(f"The name {name!r} is reserved, used twice, or not a plain word.")
+            laws[name] = parse_draw(text, known, self._constants)
+            extra.append(name)
+        parts = [self._parse(given.get(name, name), extra) for name in self.coordinates]
+
+        def reset(x: Array, random: np.random.Generator, t: Array, x0: Array) -> Array:
+            named = self._with_past(x, t, x0)
+            for name, law in laws.items():
+                named[name] = law(random, len(x), **named)
+            return np.array([part(**named) for part in parts]).T.reshape(x.shape)
+
+        return reset
+
     def kernel(self, text: Any, positions: Array) -> Callable[[Array], Array]:
         formula = self._parse(text, self._next)
         # The modulo serves y, which is a second name for next_x.
@@ -120,6 +154,19 @@ class _Formulas:
             name: positions[:, [i % positions.shape[1]]] for i, name in enumerate(self._next)
         }
         return lambda x: formula(**self._named(x), **targets).T
+
+    def _by_coordinate(self, given: Any) -> Entry:
+        if len(self.coordinates) == 1 and not isinstance(given, Mapping):
+            given = {self.coordinates[0]: given}
+        if not isinstance(given, Mapping):
+            raise InputError(f"Give the motion by coordinate: {', '.join(self.coordinates)}.")
+        for name in given.keys() - set(self.coordinates):
+            raise InputError(f"Unknown coordinate {name!r}. {suggest(name, self.coordinates)}")
+        return given
+
+    def _with_past(self, x: Array, t: Array, x0: Array) -> dict[str, Array]:
+        landed = {f"{name}0": column for name, column in self._named(x0).items()}
+        return {name: landed[name] for name in self._landed} | self._named(x) | {"t": t}
 
     def _named(self, x: Array) -> dict[str, Array]:
         return dict(zip(self.coordinates, x.reshape(len(x), len(self.coordinates)).T, strict=True))

@@ -12,8 +12,8 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import label_array, show_state
 from pdmp.core.limits import MAX_STATES
 from pdmp.core.pickling import HoldsFunctions
-from pdmp.core.userfile import user_code
 from pdmp.models.characteristics import Characteristics
+from pdmp.models.functions import call, check_functions
 from pdmp.models.orbit import ClosedFormOrbit, SolvedOrbit
 
 
@@ -23,7 +23,7 @@ class Dynamics(HoldsFunctions):
     def __init__(
         self, states: Iterable[Any] | Mapping[Any, Any], functions: dict[str, Any]
     ) -> None:
-        _check_functions(functions)
+        check_functions(functions, "kernel")
         self._functions = functions
         self.states, self.positions = _labels_and_positions(states)
         if "vector_field" in functions and self.positions.dtype.kind != "f":
@@ -132,17 +132,8 @@ class Dynamics(HoldsFunctions):
     def _call(
         self, name: str, shape: tuple[int, ...], *arguments: Array, dtype: Any = float
     ) -> Array:
-        with user_code(f"The model's {name}"), np.errstate(all="ignore"):
-            result = np.asarray(self._functions[name](*arguments), dtype=dtype)
-        if result.shape == shape:
-            return result
-        # A constant, or one row for all positions. A single column would be a mistake.
-        if result.shape in {(), shape[1:], (1, *shape[1:])}:
-            return np.broadcast_to(result, shape)
-        raise InputError(
-            f"The model's {name} returned an array of shape {result.shape} for {shape[0]} "
-            f"positions; it must have shape {shape}."
-        )
+        with np.errstate(all="ignore"):
+            return call(self._functions, name, shape, *arguments, dtype=dtype)
 
 
 def _along(orbits: Sequence[Callable[[Array], Array]], codes: Array, times: Array) -> Array:
@@ -152,19 +143,6 @@ def _along(orbits: Sequence[Callable[[Array], Array]], codes: Array, times: Arra
     positions = np.empty_like(found)
     positions[order] = found
     return positions
-
-
-def _check_functions(functions: Mapping[str, Any]) -> None:
-    for name, function in functions.items():
-        if not callable(function):
-            raise InputError(f"The model's {name} must be a function, not {function!r}.")
-    for name in ("rate", "kernel"):
-        if name not in functions:
-            raise InputError(f"A model needs a {name}.")
-    if ("flow" in functions) == ("vector_field" in functions):
-        raise InputError("A model needs either a flow or a vector_field, and not both.")
-    if "exit_time" in functions and "boundary" in functions:
-        raise InputError("A model takes either an exit_time or a boundary, not both.")
 
 
 def _labels_and_positions(states: Iterable[Any] | Mapping[Any, Any]) -> tuple[Array, Array]:

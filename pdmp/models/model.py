@@ -1,4 +1,4 @@
-"""A piecewise-deterministic Markov process whose jumps land on finitely many states."""
+"""A piecewise-deterministic Markov process on finitely many states, or on a continuum."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,16 +9,21 @@ from numpy.typing import ArrayLike
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.models.assumptions import broken_assumptions
+from pdmp.models.continuum import Continuum
 from pdmp.models.dynamics import Dynamics
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     import pandas as pd
 
-Function = Callable[[Array], Any]
+Function = Callable[..., Any]
 
 
 class Model:
-    """A process given by its flow, jump rate and transition kernel.
+    """A process given by its flow, its jump rate, and where its jumps land.
+
+    They land on ``states`` by a ``kernel``, or anywhere by a ``reset``, from a ``start``.
 
     Every function takes and returns NumPy arrays. ``x`` holds m positions: it has shape (m,)
     for scalar states and (m, d) for vectors. A model can be pickled, lambdas included.
@@ -26,16 +31,20 @@ class Model:
     Args:
         states: The post-jump positions, or a mapping from labels to them.
         flow: ``flow(t, x)``, the positions reached from x after the m times t.
-        rate: ``rate(x)``, the m jump rates.
+        rate: ``rate(x)``, the m jump rates. With a reset, it also gets the age and the last
+            landing point if it has arguments named ``t`` and ``x0``.
         kernel: ``kernel(x)``, an (m, states) array of weights for the next state, given the
             positions just before the jump. Rows need not sum to 1.
         exit_time: ``exit_time(x)``, the times to the boundary. None or infinite: no boundary.
         vector_field: ``vector_field(x)``, the right side of an ODE, instead of ``flow``.
         boundary: ``boundary(x)``, which is 0 on the boundary, instead of ``exit_time``.
         coordinates: Names for the coordinates of vector states.
+        reset: ``reset(x, random)``, the landing points of jumps from x, drawn with that NumPy
+            generator. It too may name ``t`` and ``x0``.
+        start: The first position; or ``start(count, random)``, which draws so many.
 
     Attributes:
-        states: The labels of the post-jump states.
+        states: The labels of the post-jump states; empty on a continuum.
         positions: Where they are.
         coordinates: The names of the coordinates.
 
@@ -47,6 +56,9 @@ class Model:
         ...                    kernel=lambda x: [1, 3], exit_time=lambda x: 2 - x)
         >>> model
         <Model: 2 states, coordinates x>
+        >>> pdmp.Model(flow=lambda t, x: x + t, rate=lambda x: x, reset=lambda x, random: x / 2,
+        ...            start=1.0)
+        <Model: a continuum, coordinates x>
 
     References:
         Davis (1984), Piecewise-deterministic Markov processes.
@@ -54,7 +66,7 @@ class Model:
 
     def __init__(
         self,
-        states: Iterable[Any] | Mapping[Any, Any],
+        states: Iterable[Any] | Mapping[Any, Any] | None = None,
         flow: Callable[[Array, Array], Any] | None = None,
         rate: Function | None = None,
         kernel: Function | None = None,
@@ -63,19 +75,30 @@ class Model:
         vector_field: Function | None = None,
         boundary: Function | None = None,
         coordinates: Sequence[str] | None = None,
+        reset: Callable[..., Any] | None = None,
+        start: Any = None,
     ) -> None:
         given = {"flow": flow, "rate": rate, "kernel": kernel, "exit_time": exit_time}
-        given |= {"vector_field": vector_field, "boundary": boundary}
-        self._dynamics = Dynamics(states, {k: v for k, v in given.items() if v is not None})
-        self.states, self.positions = self._dynamics.states, self._dynamics.positions
-        dimension = self.positions[0].size if self.positions.ndim > 1 else 1
+        given |= {"vector_field": vector_field, "boundary": boundary, "reset": reset}
+        functions = {name: each for name, each in given.items() if each is not None}
+        if (states is None) == (reset is None) or (kernel if states is None else start) is not None:
+            raise InputError("A model needs either states and a kernel, or a start and a reset.")
+        self._adopt(
+            Continuum(start, functions) if states is None else Dynamics(states, functions),
+            coordinates,
+        )
+
+    def _adopt(self, dynamics: Any, coordinates: Sequence[str] | None) -> None:
+        self._dynamics, self.states, self.positions = dynamics, dynamics.states, dynamics.positions
+        dimension = self.positions.shape[1] if self.positions.ndim > 1 else 1
         unnamed = ["x"] if self.positions.ndim == 1 else [f"x{i}" for i in range(dimension)]
         self.coordinates = tuple(coordinates or unnamed)
         if len(self.coordinates) != dimension:
             raise InputError(f"Name {dimension} coordinates, not {len(self.coordinates)}.")
 
     def __repr__(self) -> str:
-        return f"<Model: {len(self.states)} states, coordinates {', '.join(self.coordinates)}>"
+        where = f"{len(self.states)} states" if len(self.states) else "a continuum"
+        return f"<Model: {where}, coordinates {', '.join(self.coordinates)}>"
 
     def flow(self, t: ArrayLike, x: ArrayLike) -> Array:
         """Φ(t|x). An ODE is solved once for each distinct x.
@@ -97,7 +120,7 @@ class Model:
         return self._dynamics.flow(t, x)
 
     def rate(self, x: ArrayLike) -> Array:
-        """λ(x).
+        """λ(x); if the rate depends on more, that of a sojourn which has just begun at x.
 
         Args:
             x: One position, or several.
@@ -152,10 +175,11 @@ class Model:
         return self._dynamics.exit_time(x)
 
     def check(self) -> list[str]:
-        """Try the model from every state.
+        """Try the model from every state, or on a continuum for some jumps.
 
         Returns:
-            Notes on the assumptions of Azaïs and Genadot that it breaks.
+            Notes on the assumptions of Azaïs and Genadot that it breaks. For a fitted model,
+            what it assumes.
 
         Raises:
             InputError: If it cannot run. The message names the state and the time.
@@ -164,6 +188,8 @@ class Model:
             >>> pdmp.models.tcp(rate=1).check()
             []
         """
+        if not isinstance(self._dynamics, Dynamics):
+            return self._dynamics.notes()
         return broken_assumptions(self.states, self._dynamics.characteristics, self.flow)
 
     def path(self, jumps: "pd.DataFrame", times: ArrayLike) -> Array:
@@ -184,16 +210,65 @@ class Model:
             >>> model.path(pdmp.simulate(model, 5, seed=1), [0, 0.5])
             array([0. , 0.5])
         """
+        if "trajectory" in jumps and jumps["trajectory"].nunique() > 1:
+            raise InputError("A path is that of one trajectory. Select its rows.")
         times = np.atleast_1d(np.asarray(times, dtype=float))
         jump_times = np.append(0.0, np.cumsum(jumps["duration"].to_numpy(dtype=float)))
         if not ((times >= 0) & (times <= jump_times[-1])).all():
             raise InputError(f"The trajectory covers the times from 0 to {jump_times[-1]:.6g}.")
         visited = np.append(jumps["state"].to_numpy(), jumps["next_state"].to_numpy()[-1:])
         sojourn = np.searchsorted(jump_times, times, side="right") - 1
-        codes = self._dynamics.codes(visited[sojourn])
-        return self._dynamics.follow(codes, times - jump_times[sojourn])
+        if "censored" in jumps and jumps["censored"].iloc[-1]:
+            sojourn = np.minimum(sojourn, len(jumps) - 1)
+        ages = times - jump_times[sojourn]
+        if isinstance(self._dynamics, Dynamics):
+            return self._dynamics.follow(self._dynamics.codes(visited[sojourn]), ages)
+        if isinstance(self._dynamics, Continuum):
+            return self.flow(ages, visited[sojourn].tolist())
+        return self._dynamics.flow(
+            ages, visited[sojourn], jumps.iloc[sojourn.clip(max=len(jumps) - 1)]
+        )
+
+    def save(self, file: "str | PathLike[str]") -> None:
+        """Write a model from `Fit.to_model` as versioned JSON, which holds no code.
+
+        It holds the first state and the length of the data's trajectories, and a sample of their
+        covariates. `read_model`, ``pdmp simulate`` and the config take it.
+
+        Args:
+            file: A name that ends in .json.
+
+        Raises:
+            InputError: If the model or its flow is given by Python functions.
+
+        Examples:
+            >>> fit.to_model().save("model.json")
+        """
+        from pdmp.models.model_file import write_fitted
+
+        write_fitted(self._dynamics, file)
 
 
-def dynamics_of(model: Model) -> Dynamics:
+def process_of(model: Model) -> Any:
     """For the rest of the package. As a member it would be public, and so fixed for good."""
     return model._dynamics  # noqa: SLF001
+
+
+def is_classical(model: Model) -> bool:
+    """Whether it is given by states and a kernel, as in the paper."""
+    return isinstance(process_of(model), Dynamics)
+
+
+def dynamics_of(model: Model, what: str = "This") -> Dynamics:
+    if not is_classical(model):
+        raise InputError(
+            f"{what} needs a model given by finitely many states and a kernel, not one with a "
+            "reset or from a fit."
+        )
+    return process_of(model)
+
+
+def model_of(process: Any) -> Model:
+    model = Model.__new__(Model)
+    model._adopt(process, None)  # noqa: SLF001
+    return model

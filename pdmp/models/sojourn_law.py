@@ -104,7 +104,7 @@ def sojourn_laws(model: Model) -> list[SojournLaw]:
         raise InputError(
             f"The theory takes at most {MAX_STATES_PAIRWISE} states, not {len(model.states):,}."
         )
-    return [SojournLaw(local) for local in dynamics_of(model).characteristics]
+    return [SojournLaw(local) for local in dynamics_of(model, "The exact theory").characteristics]
 
 
 def invariant_law(transitions: Array) -> Array:

@@ -14,7 +14,7 @@ from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.userfile import user_code
-from pdmp.models.model import Model, dynamics_of
+from pdmp.models.model import Model, dynamics_of, is_classical
 
 HISTORY = ("clock", "previous")
 _OF_HISTORY = "history:"  # before the name, among the covariates
@@ -91,7 +91,7 @@ class Variables(HoldsFunctions):
         if not self.uses_position:
             return {}
         states, visited = sojourns.states, np.flatnonzero(sojourns.visits)
-        if isinstance(self.flow, Model) and states.dtype.kind == "O" and len(self.flow.states):
+        if isinstance(self.flow, Model) and states.dtype.kind == "O" and is_classical(self.flow):
             starts = np.zeros((len(states), *self.flow.positions.shape[1:]))
             starts[visited] = self.flow.positions[dynamics_of(self.flow).codes(states[visited])]
         else:

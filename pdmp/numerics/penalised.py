@@ -52,7 +52,8 @@ def fit_penalised(blocks: list[Block], start: Array, shapes: Array, ridge: Array
         covariance = inverse(information + np.diag(penalty))
         pull = score - penalty * coefficients
         step = covariance @ pull
-        if step @ pull < _CONVERGED and not tuning:
+        # On a very coarse clock the curvature is overstated, and the last digits come slowly.
+        if step @ pull < (_CONVERGED if steps < 50 else _SETTLED) and not tuning:
             return PenalisedFit(coefficients, total, information, penalty, covariance)
         tuning = tuning and step @ pull > _SETTLED and steps < _TUNING_STEPS
         least = total - penalty @ coefficients**2 / 2 - 1e-11 * abs(total) - 1e-9

@@ -280,7 +280,7 @@ class Doubts:
                 about = f", with about {large:,} large steps" if large and smooth else ""
                 yield (
                     f"Every row counts as a jump, but this looks like a sampled path{about}. Find "
-                    f"its jumps first, and give a row for each. {settle}"
+                    f"its jumps first, with find_jumps (pdmp find-jumps). {settle}"
                 )
         repeats = (self.state == self.state[self._following])[inner].mean()
         by_chance = ((np.bincount(self.state[self.state >= 0]) / self.count) ** 2).sum()

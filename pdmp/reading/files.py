@@ -6,7 +6,8 @@ import io
 import lzma
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
@@ -100,6 +101,16 @@ def open_tables(paths: Sequence[Path], options: Options) -> Source:
         left_out=sum((source.left_out for source in sources), Counter()),
         notes=list(dict.fromkeys(note for source in sources for note in source.notes)),
     )
+
+
+def open_source(given: Any, options: Options) -> Source:
+    """A DataFrame, a file, or several."""
+    if isinstance(given, pd.DataFrame):
+        return Source.of_frame(given)
+    paths = list(given) if isinstance(given, list | tuple | Iterator) else [given]
+    if not all(isinstance(path, str | PathLike) for path in paths):
+        raise InputError(f"Give a file's path or a DataFrame, not {type(given).__name__}.")
+    return open_tables(list(map(Path, paths)), options)
 
 
 def refuse_many_rows(name: str, rows: int) -> None:

@@ -63,7 +63,7 @@ def assign_roles(source: Source, options: Options) -> Roles:
         raise InputError("Give the options start and stop together. For a late entry, give entry.")
     if options.event and options.censored:
         raise InputError("Give an event column or a censored column, not both.")
-    finder = _Finder(source)
+    finder = Finder(source)
     named = (
         "state",
         "duration",
@@ -78,7 +78,7 @@ def assign_roles(source: Source, options: Options) -> Roles:
     found: dict[str, Any] = {
         k: finder.required(k, getattr(options, k)) for k in named if getattr(options, k)
     }
-    keys, kept = _listed(options.trajectory), _listed(options.covariates)
+    keys, kept = listed(options.trajectory), listed(options.covariates)
     trajectory = [finder.required("trajectory", key) for key in keys]
     taken = set(finder.taken)
     covariates = {name: finder.required("covariates", name) for name in kept}
@@ -127,7 +127,7 @@ def assign_roles(source: Source, options: Options) -> Roles:
     return roles
 
 
-def _find_times(finder: "_Finder", found: dict[str, Any], options: Options) -> bool:
+def _find_times(finder: "Finder", found: dict[str, Any], options: Options) -> bool:
     """Returns whether their content is to say if they are times or durations."""
     source = finder.source
     if found.keys() & {"duration", "time", "stop"}:
@@ -184,12 +184,12 @@ def _tests_of_content(source: Source, state: int | None) -> dict[str, Callable[[
     }
 
 
-def _listed(given: Any) -> list[str]:
+def listed(given: Any) -> list[str]:
     names = [given] if isinstance(given, str | int) else given or []
     return [str(name) for name in names if name != ""]
 
 
-class _Finder:
+class Finder:
     def __init__(self, source: Source) -> None:
         self.source = source
         self._plain = [plain(header) for header in source.headers]

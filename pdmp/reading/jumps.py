@@ -1,10 +1,9 @@
 """`read_jumps`: from a user's file to the jump table."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -13,7 +12,7 @@ import pyarrow as pa
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import Sojourns
-from pdmp.reading.files import open_tables
+from pdmp.reading.files import open_source
 from pdmp.reading.interpret import interpret
 from pdmp.reading.options import Options
 from pdmp.reading.quantize import quantize_states
@@ -63,14 +62,11 @@ def read_sojourns(source: Readable, given: Mapping[str, Any]) -> Sojourns:
     for name in given:
         require_choice("option", name, [field.name for field in fields(Options)])
     options = Options(**given)
-    paths: Any = list(source) if isinstance(source, list | tuple | Iterator) else [source]
     if isinstance(source, pd.DataFrame):
         sojourns = _read_frame(source, options)
-    elif all(isinstance(path, str | PathLike) for path in paths):
-        sojourns = interpret(open_tables(list(map(Path, paths)), options), options)
-        pa.default_memory_pool().release_unused()
     else:
-        raise InputError(f"Give a file's path or a DataFrame, not {type(source).__name__}.")
+        sojourns = interpret(open_source(source, options), options)
+        pa.default_memory_pool().release_unused()
     if options.quantize is None and options.cuts is None:
         return sojourns
     return quantize_states(sojourns, options.quantize, options.quantize_method, options.cuts)
@@ -102,6 +98,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         warnings=tuple(dict.fromkeys(doubts)),
         notes=tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes])),
         stamped=earlier.get("stamped", sojourns.stamped),
+        flow=earlier.get("flow") if same_clock and not options.state else None,
         grid=None if options.state else earlier.get("grid"),
         resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
     )

@@ -12,7 +12,7 @@ from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
 from pdmp.report.terms_text import effect_findings, term_tables, test_findings
-from pdmp.report.text import all_states, per_unit, summary_in_words, with_interval
+from pdmp.report.text import all_states, check_finding, per_unit, summary_in_words, with_interval
 
 _MOST_STATES_TOLD = 10
 _MOST_STATES_SUMMARISED = 24
@@ -25,6 +25,7 @@ def fit_page(
     provenance: Provenance,
     credit: str = "",
     ranking: pd.DataFrame | None = None,
+    checks: Mapping[str, pd.DataFrame] = {},
 ) -> Page:
     first = next(iter(fits.values()))
     description = [
@@ -61,7 +62,13 @@ def fit_page(
         tables |= {f"{title} ({each})": table for title, table in own_tables.items()}
     if ranking is not None:
         findings[:0] = [in_words(ranking), *ranking.attrs["notes"]]
-    tables["Transitions"] = first.transitions
+    for each, check in checks.items():
+        tables[f"The data beside the fitted model ({each})"] = check
+        findings.append(
+            f"{each}: {check_finding(check)}" if len(fits) > 1 else check_finding(check)
+        )
+    if not _is_continuous(first):
+        tables["Transitions"] = first.transitions
     if first.grid is not None:
         tables["Grid"] = first.grid
     tables |= {f"Residual check ({each})": fit.residual_check for each, fit in fits.items()}
@@ -77,6 +84,7 @@ def fit_page(
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
     # Against position, the rate itself tells most; and of a family, how it fits.
     leading = [
+        "path",
         "groups",
         "effects",
         "durations" if first.parameters is not None else "rates" if _is_continuous(first) else "",

@@ -5,35 +5,50 @@ from pathlib import Path
 
 from pdmp.estimators.methods import all_tables
 from pdmp.inference.fit import Fit
-from pdmp.inference.table_names import table_names
-from pdmp.report.figures.fit import FIGURES, OWN_FIGURES
+from pdmp.inference.table_names import MODEL_TABLES, table_names
+from pdmp.report.figures.fit import FIGURES, MODEL_FIGURES, OWN_FIGURES
 from pdmp.report.figures.style import save_figure
 from pdmp.report.fit_report import fit_page
 from pdmp.report.page import Provenance, write_page
 from pdmp.report.tables import write_csv
 
-TABLES = table_names(all_tables(), True)
+TABLES = [*table_names(all_tables(), True), *MODEL_TABLES]
 
 
 def save_fit(
-    fit: Fit, folder: Path, name: str = "observations", provenance: Provenance | None = None
+    fit: Fit,
+    folder: Path,
+    name: str = "observations",
+    provenance: Provenance | None = None,
+    modelled: bool = False,
 ) -> list[Path]:
-    """Returns the tables that an earlier fit left there and this one has no counterpart of."""
+    """Returns the tables that an earlier fit left there and this one has no counterpart of.
+
+    If it is modelled, the transition law and the check by simulation are written too.
+    """
+    tables = {name: fit.table(name) for name in fit.tables}
+    if modelled:
+        tables |= {name: getattr(fit, name)() for name in MODEL_TABLES}
     folder.mkdir(parents=True, exist_ok=True)
     # Everything is made aside first, so that a failure leaves earlier results whole.
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as aside:
         scratch = Path(aside)
-        for table in fit.tables:
-            write_csv(fit.table(table), scratch / f"{table}.csv")
+        for table, frame in tables.items():
+            write_csv(frame, scratch / f"{table}.csv")
         kinds = [*FIGURES, *(kind for kind in OWN_FIGURES if kind in fit.tables)]
+        kinds += MODEL_FIGURES if modelled else []
         for kind in kinds:
             save_figure(fit.plot(kind), [scratch / f"{kind}.{suffix}" for suffix in ("png", "pdf")])
         provenance = provenance or Provenance(
             {"method": fit.method, "confidence": fit.confidence}, {}
         )
+        checks = {fit.method: tables["simulation_check"]} if modelled else {}
         figures = [scratch / f"{kind}.png" for kind in kinds]
-        write_page(fit_page(name, {fit.method: fit}, figures, provenance), scratch / "report.html")
+        write_page(
+            fit_page(name, {fit.method: fit}, figures, provenance, checks=checks),
+            scratch / "report.html",
+        )
         for file in scratch.iterdir():
             file.replace(folder / file.name)
-    absent = [folder / f"{table}.csv" for table in TABLES if table not in fit.tables]
+    absent = [folder / f"{table}.csv" for table in TABLES if table not in tables]
     return [path for path in absent if path.exists()]

@@ -6,6 +6,7 @@ from typing import IO, Any
 import pandas as pd
 
 from pdmp.core.atomic import atomic_path
+from pdmp.core.errors import InputError
 
 
 def write_csv(table: pd.DataFrame, target: str | Path) -> None:
@@ -23,3 +24,17 @@ def _inert(cell: Any) -> Any:
     if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{cell}"
     return cell
+
+
+def require_table_file(file: Path | None) -> None:
+    if file and file.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--out takes a .csv or .parquet file, not {file}.")
+
+
+def write_jumps(jumps: pd.DataFrame, file: Path) -> None:
+    if file.suffix.lower() == ".csv":
+        return write_csv(jumps, file)
+    labelled = ["state", "next_state"] if jumps["state"].dtype == object else []
+    spelt = {name: jumps[name].map(str, na_action="ignore") for name in labelled}
+    with atomic_path(file) as partial:
+        jumps.assign(**spelt).to_parquet(partial)

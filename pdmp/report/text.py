@@ -48,6 +48,27 @@ def describe_fit(fit: Fit) -> str:
     return "\n\n".join(parts)
 
 
+def describe_model(fit: Fit) -> str:
+    check = fit.simulation_check()
+    shown = check.drop(columns="kind").assign(fits=np.where(check["fits"], "yes", "NO"))
+    assumed = "\n".join(map(bullet, fit.to_model().check()))
+    return f"The data beside replicates of the fitted model\n{table_text(shown, _MOST_TERMS, 'rows')}\n\nThe model assumes\n{assumed}"
+
+
+def check_finding(check: pd.DataFrame) -> str:
+    missed = check[~check["fits"]].sort_values("p_value")
+    if missed.empty:
+        return (
+            f"Simulated, the fitted model matches the data on all {len(check)} quantities checked."
+        )
+    worst = missed.iloc[0]
+    where = "" if pd.isna(worst["state"]) is True else f" from state {show_state(worst['state'])}"
+    return (
+        f"Simulated, the fitted model misses {len(missed)} of {len(check)} quantities, such as the "
+        f"{worst['quantity']}{where}: {worst['simulated']:.3g}, where the data have {worst['observed']:.3g}."
+    )
+
+
 def opening(fit: Fit | Sojourns) -> str:
     """What was understood of the table, and what is in doubt."""
     sentence = textwrap.fill(printable(fit.understood), 96)
@@ -108,7 +129,7 @@ def per_unit(time_unit: str | None) -> str:
 def table_text(table: pd.DataFrame, most: int = _MOST_ROWS, rows: str = "states") -> str:
     shown = table.head(most).copy()
     for name in shown.columns.intersection(
-        ["state", "next_state", "term", "group", "name", "parameter"]
+        ["state", "next_state", "term", "group", "name", "parameter", "quantity"]
     ):
         shown[name] = [
             "all" if pd.isna(k) is True else printable(show_state(k)) for k in shown[name]

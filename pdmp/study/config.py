@@ -20,6 +20,7 @@ from pdmp.study.config_text import ConfigText, read_config_text, retype
 from pdmp.study.schema import schema, validate
 
 Entry = dict[str, Any]
+MODEL_FILE = "models/{estimator}/model.json"  # in the folder of a data set
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,13 @@ def estimator_entry(config: Entry, name: str) -> Entry:
     return config["estimators"].get(name, {"method": name})
 
 
+def located(model: Entry, root: str) -> Entry:
+    """A model that is a data set's fit, with the file in which a run puts that."""
+    if "dataset" not in model:
+        return model
+    return model | {"file": f"{root}/{model['dataset']}/{MODEL_FILE.format(**model)}"}
+
+
 def merge(base: Any, update: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(update, dict)):
         return update
@@ -126,7 +134,9 @@ class _Checker:
                         )
         for name, entry in config["models"].items():
             with self._at("models", name):
-                for variant in variants(name, entry) if "file" not in entry else []:
+                for variant in (
+                    variants(name, entry) if not entry.keys() & {"file", "dataset"} else []
+                ):
                     build_model(variant.entry)
         for name, entry in config["estimators"].items():
             with self._at("estimators", name):
@@ -138,6 +148,16 @@ class _Checker:
                     entry[key] = entry[key] if isinstance(entry[key], list) else [entry[key]]
                 with self._at(section, name):
                     check(config, entry)
+        for name, entry in config["models"].items():
+            if "dataset" in entry:
+                with self._at("models", name):
+                    require_choice("data set", entry["dataset"], config["datasets"])
+                    offered = config["datasets"][entry["dataset"]]["estimators"]
+                    require_choice(
+                        "estimator of that data set",
+                        entry.setdefault("estimator", offered[0]),
+                        offered,
+                    )
         with self._at("datasets"):
             _refuse_twins([*config["studies"], *config["datasets"]])
         config["output_folder"] = os.path.normpath(Path(config["output_folder"]).expanduser())
@@ -161,6 +181,10 @@ def _check_study(config: Entry, study: Entry) -> None:
         require_choice("model", name, config["models"])
         states = config["models"][name].get("states", 0)
         if study["checks"]:
+            if config["models"][name].keys() & {"reset", "dataset"}:
+                raise InputError(
+                    f"checks need finitely many states and a kernel, which {name} has not."
+                )
             count = states if isinstance(states, int) else len(states)
             require_count("With checks, the number of states", count, MAX_STATES_PAIRWISE, 0)
     _refuse_twins(
@@ -172,12 +196,19 @@ def _check_study(config: Entry, study: Entry) -> None:
 
 
 def _check_dataset(config: Entry, dataset: Entry) -> None:
+    if isinstance(dataset.get("to_model"), str):
+        dataset["to_model"] = [dataset["to_model"]]
+    for name in dataset["to_model"] if isinstance(dataset.get("to_model"), list) else []:
+        require_choice("estimator for a model", name, dataset["estimators"])
     for text in (flow_formulas(dataset.get("flow")) or {}).values():
         Formula(text, names_in(text))
     for entry in _check_estimators(config, dataset):
         if entry.get("method") in methods_with("flow"):
             estimator: Any = declared_estimator({"flow": dataset.get("flow")} | entry)
-            if estimator.flow is None and (estimator.needs_flow or "x" in estimator.names):
+            found = dataset.get("find_jumps", False) is not False
+            if estimator.flow is None and (
+                estimator.needs_flow or ("x" in estimator.names and not found)
+            ):
                 raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
 
 

@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 from pdmp.core.arrays import Table
 from pdmp.core.errors import InputError
 from pdmp.core.rate import Rate
+from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import declared_estimator, options_of
 from pdmp.models.declared import build_model
+from pdmp.models.fitted import Fitted
+from pdmp.models.model import process_of
+from pdmp.study.grid import NEEDS_STATES, Grid, grid_of, rates_on
 from pdmp.study.jumpfile import simulate_replicates
 from pdmp.study.replicates import countings_of, sojourns_of
 
@@ -29,15 +33,42 @@ def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     entry = settings["estimator"]
     takes_flow = "method" in entry and "flow" in options_of(entry["method"])
     if takes_flow and "flow" not in entry and "model" in settings:
-        entry = entry | {"flow": build_model(settings["model"])}
+        model = build_model(settings["model"])
+        fitted = isinstance(process := process_of(model), Fitted)
+        entry = entry | {"flow": process.hazard.variables.flow if fitted else model}
     return declared_estimator(entry)
+
+
+class _OnGrid:
+    """What a study reads of a rate, where its model is judged on a grid."""
+
+    def __init__(
+        self, grid: Grid, estimator: Estimator, sojourns: Sojourns, confidence: float
+    ) -> None:
+        if grid.codes is None and not estimator.pools_states:
+            raise InputError(NEEDS_STATES)
+        rate: Any = estimator.fit(sojourns, confidence)
+        self.rates, self.curves = rates_on(grid, rate, sojourns), {}  # type: ignore[var-annotated]
+        self.terms, self.warnings, self.notes = getattr(rate, "terms", {}), rate.warnings, []  # type: ignore[var-annotated]
+
+
+def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojourns], Any]:
+    grid = grid_of(build_model(settings["model"])) if "type" not in settings["model"] else None
+    if grid is None:
+        return partial(estimator.fit, confidence=settings["confidence"])
+    if "coefficients" in estimator.tables:
+        raise InputError(
+            "In a study the projection needs a model given by finitely many states and a kernel."
+        )
+    return partial(_OnGrid, grid, estimator, confidence=settings["confidence"])
 
 
 def try_estimator(settings: Mapping[str, Any], name: str, replicates: int) -> None:
     """Stop the study before its batches, if the estimator cannot work on this model."""
     estimator, count, failure = study_estimator(settings), min(replicates, TRIED_REPLICATES), ""
+    fitter = _fitter(settings, estimator)
     for _, sojourns in simulate_replicates(settings, range(count)):
-        fit = partial(estimator.fit, sojourns, settings["confidence"])
+        fit = partial(fitter, sojourns)
         if not (
             failure := _attempt(fit, ["rates", "curves"] if settings["curves"] else ["rates"])[2]
         ):
@@ -73,8 +104,9 @@ def _fits(task: "Task", estimator: Any) -> Iterator[tuple[int, Callable[[], Rate
         for replicate, counting, cumulative in countings_of(task, task.settings):
             yield replicate, partial(estimator.fit_counting, counting, cumulative, confidence)
     else:
+        fitter = _fitter(task.settings, estimator)
         for replicate, sojourns in sojourns_of(task, task.settings):
-            yield replicate, partial(estimator.fit, sojourns, confidence)
+            yield replicate, partial(fitter, sojourns)
 
 
 def _attempt(fit: Callable[[], Rate], kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from pdmp.core.installation import PACKAGE, TEMPLATE
+from pdmp.study.config import located
 from pdmp.study.digests import code_digest, settings_digest
 from pdmp.study.plan import OBSERVED, Job, Plan
 from pdmp.study.records import made_by
 from pdmp.study.stages import BULKY, STAGES, File, Inputs, results_of
 
-_FITTING = ("try_estimator", "estimate_rates", "estimate_observed_rates")
+_FITTING = ("try_estimator", "estimate_rates", "estimate_observed_rates", "model_observations")
 
 
 class Graph:
@@ -39,7 +40,12 @@ class Graph:
         return STAGES[job.stage].inputs(self.plan, job)
 
     def settings(self, job: Job) -> dict[str, Any]:
-        return STAGES[job.stage].settings(self.plan, job)
+        settings = STAGES[job.stage].settings(self.plan, job)
+        return (
+            settings | {"model": located(settings["model"], self.root)}
+            if "model" in settings
+            else settings
+        )
 
     def record(self, job: Job) -> Path:
         """Where a job notes the recipe of outputs that have no header."""

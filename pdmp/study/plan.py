@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pdmp.estimators.methods import declared_estimator, needed_columns, options_of
 from pdmp.reading.options import Options, keeping
 from pdmp.study.batches import Size, split_replicates
-from pdmp.study.config import Entry, estimator_entry, variants
+from pdmp.study.config import Entry, estimator_entry, located, variants
 from pdmp.study.digests import file_digest, users_modules
 
 OBSERVED = "observed"  # the unit of a data set
@@ -60,6 +60,17 @@ class Plan:
         variant = self.models[job.name][job.spelt_out().model]
         return self._with_checksums(variant.entry) | {"label": variant.label}
 
+    def modelled(self, dataset: str) -> list[str]:
+        """Its estimators whose fits become models."""
+        wanted = self.datasets[dataset].get("to_model", False)
+        asked = self.datasets[dataset]["estimators"] if wanted is True else wanted or []
+        used = [
+            each["estimator"]
+            for each in self.config["models"].values()
+            if each.get("dataset") == dataset
+        ]
+        return [each for each in self.datasets[dataset]["estimators"] if each in (*asked, *used)]
+
     def simulation(self, job: Job) -> Entry:
         """All that decides the trajectories of a model and sample size."""
         return {"model": self.model(job), "n": int(job.spelt_out().n), "seed": self.config["seed"]}
@@ -80,8 +91,12 @@ class Plan:
             self.estimation(job._replace(estimator=each))["estimator"]
             for each in dataset["estimators"]
         )
+        search = dataset.get("find_jumps", False)
+        paths = {} if search is False else {"find_jumps": {} if search is True else search}
         needed = needed_columns(declared_estimator(each) for each in entries if "method" in each)
-        return self._with_checksums({"file": dataset["file"], "options": keeping(options, needed)})
+        return self._with_checksums(
+            {"file": dataset["file"], "options": keeping(options, needed), **paths}
+        )
 
     def method(self, estimator: str) -> str:
         return estimator_entry(self.config, estimator).get("method", "custom")
@@ -137,6 +152,9 @@ class Plan:
         if job.name in self.datasets:
             return used | {"datasets": {job.name: owner}}
         models = {model: self.config["models"][model] for model in owner["models"]}
+        for model, entry in models.items():  # so that it stands without the data set
+            found = located(entry, self.config["output_folder"])
+            models[model] = {k: v for k, v in found.items() if k not in ("dataset", "estimator")}
         return {"seed": self.config["seed"], "models": models, **used, "studies": {job.name: owner}}
 
     def size(self, job: Job, file_model_states: int = 0) -> Size:
@@ -159,6 +177,8 @@ class Plan:
         """How many of the other methods' fits one replicate of this job is worth."""
         if job.stage == "compare_candidates":
             return 50 * len(self.candidates(job.name))
+        if job.stage == "simulate_jumps" and not self.model(job).keys() & {"type", "states"}:
+            return 30  # on a continuum, or from a fit
         return 10 if job.estimator and "likelihood" in self.own_tables(job.estimator) else 1
 
     def _with_checksums(self, entry: Entry) -> Entry:

@@ -13,6 +13,7 @@ from pdmp.core.errors import InputError, suggest
 from pdmp.core.installation import TEMPLATE
 from pdmp.estimators.methods import METHODS, all_options, options_of
 from pdmp.reading.options import Options
+from pdmp.reading.path_options import path_fields
 
 # Makes the error for a place in the config, given as nested keys.
 Blame = Callable[[Sequence[Any], str], InputError]
@@ -36,6 +37,9 @@ def schema() -> dict[str, Any]:
     rules = yaml.safe_load(path.read_text(encoding="utf-8"))
     dataset, built_in = rules["$defs"]["dataset"], rules["$defs"]["estimator"]["else"]
     dataset["properties"] |= {each.name: each.metadata["schema"] for each in fields(Options)}
+    dataset["properties"]["find_jumps"]["properties"] = {
+        each.name: each.metadata["schema"] for each in path_fields()
+    }
     built_in["properties"] |= {name: {} for name in all_options()}
     built_in["allOf"] = [
         {

@@ -129,6 +129,15 @@ def describe_states(states: Array, exit_times: Array) -> dict[str, Any]:
     return {"states": states.tolist(), "exit_times": exits}
 
 
+def joined_positions(table: Table, dimension: int) -> Table:
+    """Of a replicate on a continuum, whose states have a column for each coordinate; 0 is scalar."""
+    joined = {k: v for k, v in table.items() if not k.startswith(("state:", "next_state:"))}
+    for name in ("state", "next_state"):
+        columns = [table[f"{name}:{k}"] for k in range(dimension or 1)]
+        joined[name] = np.column_stack(columns) if dimension else columns[0]
+    return joined
+
+
 def read_stage(path: str | Path) -> "pd.DataFrame":
     """Open any stage file of the workflow, of this release or an earlier one.
 
@@ -150,6 +159,8 @@ def read_stage(path: str | Path) -> "pd.DataFrame":
     tables = [table for _, table in stage.tables(stage.columns)]
     table = tables[0] if len(tables) == 1 else stack_tables(tables, stage.columns)
     table = {name.removeprefix(COVARIATE): column for name, column in table.items()}
+    if stage.about["kind"] == "jumps" and "dimension" in stage.about:
+        return _frame_of_positions(joined_positions(table, stage.about["dimension"]), stage.about)
     if stage.about["kind"] == "jumps":
         table["exit_time"] = stage.exit_times[table["state"]]
     if stage.about["kind"] in ("jumps", "counting"):
@@ -157,6 +168,15 @@ def read_stage(path: str | Path) -> "pd.DataFrame":
     frame = labelled_frame(table, stage.states)
     if stage.about["kind"] == "jumps" and "origin" in stage.about:
         frame.attrs["pdmp"] = stage.about["origin"]
+    return frame
+
+
+def _frame_of_positions(table: Table, about: Mapping[str, Any]) -> "pd.DataFrame":
+    import pandas as pd
+
+    vectors = {k: label_array(v.tolist()) for k, v in table.items() if v.ndim > 1}
+    frame = pd.DataFrame(table | vectors)
+    frame.attrs["pdmp"] = about["origin"]
     return frame
 
 

@@ -10,7 +10,8 @@ from string import Formatter
 from typing import Any
 
 from pdmp.estimators.methods import METHODS, all_tables
-from pdmp.inference.table_names import STORED_TABLES, table_names
+from pdmp.inference.table_names import MODEL_TABLES, STORED_TABLES, table_names
+from pdmp.study.config import MODEL_FILE
 from pdmp.study.plan import OBSERVED, Job, Plan
 
 File = tuple[Job, str]  # a job, and the name of one of its outputs
@@ -37,7 +38,7 @@ _SUMMARIES = {
     "summarise_checks": ("checks", "coefficient_checks", "standardised"),
 }
 _SUMMARY_OF_TABLE = {"summary": "accuracy", "tests": "rejections", "failures": "overall"}
-_SUMMARY_OF_TABLE["parameters"] = "terms"
+_SUMMARY_OF_TABLE |= {"parameters": "terms", "precision": "accuracy"}
 _UNIT, _FITTED = "stages/{unit}", "stages/{unit}/{estimator}"
 _CELL = "stages/{model}/n{n}/summaries/{estimator}"
 
@@ -113,6 +114,16 @@ def _figures(folder: str, *kinds: str, suffix: str = "") -> dict[str, str]:
 
 def _model(plan: Plan, job: Job) -> Inputs:
     return {"model": [(at("check_model", job), "model")]}
+
+
+def _fitted_model(plan: Plan, job: Job) -> Inputs:
+    if "dataset" not in (entry := plan.model(job)):
+        return {}
+    return {
+        "fitted": [
+            (Job("model_observations", entry["dataset"], estimator=entry["estimator"]), "model")
+        ]
+    }
 
 
 def _bulky(job: Job, *kinds: str) -> Inputs:
@@ -192,6 +203,8 @@ def _for_study_report(plan: Plan, job: Job) -> Inputs:
         names.append("parameters")
     if plan.candidates(job.name):
         names.append("ranking")
+    if "precision" in study:
+        names.append("precision")
     tables = [(at("tabulate_study", job, table=name), "table") for name in names]
     figures: list[File] = []
 
@@ -229,10 +242,15 @@ def _for_dataset_report(plan: Plan, job: Job) -> Inputs:
         figures += [(at("plot_dataset", job, estimator=each), kind) for kind in FIT_FIGURES]
         for kind in (kind for kind in ("effects", "groups") if kind in plan.own_tables(each)):
             figures.append((at(f"plot_{kind}", job, estimator=each), kind))
+    models = [at("model_observations", job, estimator=each) for each in plan.modelled(job.name)]
+    figures += [(each, kind) for each in models for kind in ("transition_law", "simulation")]
+    if dataset.get("find_jumps", False) is not False:
+        figures.append((at("plot_observed_path", job), "path"))
     if rankings := _rankings(plan, job):
         names.append("ranking")
     return _fits(plan, job) | {
         "ranking": rankings,
+        "checks": [(each, "simulation_check_table") for each in models],
         "figures": figures,
         "tables": [(at("tabulate_dataset", job, table=name), "table") for name in names],
     }
@@ -247,7 +265,7 @@ def _model_entry(plan: Plan, job: Job) -> dict[str, Any]:
 
 
 STAGES: dict[str, Stage] = {
-    "check_model": Stage(_parquet("stages/{model}", "model"), settings=_model_entry),
+    "check_model": Stage(_parquet("stages/{model}", "model"), _fitted_model, _model_entry),
     "simulate_jumps": Stage(
         _parquet(_UNIT, "jumps"),
         _model,
@@ -273,6 +291,13 @@ STAGES: dict[str, Stage] = {
     "estimate_observed_rates": Stage(
         _parquet(_FITTED, *STORED_TABLES, *_OWN_TABLES),
         lambda plan, job: _bulky(job, *BULKY),
+        Plan.estimation,
+    ),
+    "model_observations": Stage(
+        {"model": MODEL_FILE}
+        | {f"{name}_table": f"models/{{estimator}}/{name}.csv" for name in MODEL_TABLES}
+        | _figures("{estimator}/", "transition_law", "simulation"),
+        lambda plan, job: _bulky(job._replace(unit=OBSERVED), *BULKY),
         Plan.estimation,
     ),
     "test_coefficients": Stage(
@@ -310,7 +335,15 @@ STAGES: dict[str, Stage] = {
         },
     ),
     "pin_study_config": Stage({"config": "stages/config.yaml"}, settings=Plan.excerpt),
-    "tabulate_study": Stage({"table": "{table}.csv"}, _for_table),
+    "tabulate_study": Stage(
+        {"table": "{table}.csv"},
+        _for_table,
+        lambda plan, job: (
+            {"precision": plan.studies[job.name].get("precision", 0.1)}
+            if job.table == "precision"
+            else {}
+        ),
+    ),
     "tabulate_dataset": Stage(
         {"table": "{table}.csv"},
         lambda plan, job: (
@@ -336,6 +369,7 @@ STAGES: dict[str, Stage] = {
         _level,
     ),
     "plot_dataset": Stage(_figures("{estimator}/", *FIT_FIGURES), _fits),
+    "plot_observed_path": Stage(_figures("", "path"), settings=Plan.reading),
     "plot_effects": Stage(_figures("{estimator}/", "effects"), _fits),
     "plot_groups": Stage(_figures("{estimator}/", "groups"), _fits),
     "report_study": Stage({"report": "report.html"}, _for_study_report, Plan.excerpt),

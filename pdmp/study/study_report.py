@@ -10,6 +10,7 @@ import pandas as pd
 from pdmp.core.labels import name_states
 from pdmp.report.page import Page, Provenance
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
+from pdmp.study.precision import precision_findings, precision_table
 from pdmp.study.ranking import gather_rankings
 from pdmp.study.stagefile import StageFile
 
@@ -47,6 +48,8 @@ def study_page(
     }
     if len(parameters := gather_cells(terms)):
         shown["Parameters, and effects as log ratios"] = parameters
+    if "precision" in study:
+        findings[:0] = precision_findings(precision_table(by_state, study["precision"]))
     if rankings:
         shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
         findings += [
@@ -73,6 +76,11 @@ def study_page(
         "model's name, n and the replicate's number.",
         f"Full tables: {', '.join(beside)}.",
     ]
+    if any(header["on_grid"] for header in headers.values()):
+        description.append(
+            "A model on a continuum or from a fit is judged along a typical sojourn, at the ages by "
+            "which 10 to 90% of them end. In the tables, such a point is called a state."
+        )
     return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
 
 

@@ -10,6 +10,7 @@ from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
 from pdmp.models.model import Model, dynamics_of
+from pdmp.study.grid import truth_of
 from pdmp.study.means import Means, happened
 from pdmp.study.stagefile import StageFile
 
@@ -37,7 +38,7 @@ def summarise_rates(
     model: Model, rates: Iterable[Table], curves: Iterable[Table], failed: int
 ) -> dict[str, Table]:
     """The tables 'accuracy' by state, 'overall', and a 'sample' of estimates for the boxplots."""
-    truth = model.rate(model.positions)
+    truth = truth_of(model)[1]
     finite = np.isfinite(truth)
     centre = np.where(finite, truth, 0)
     states = np.arange(len(truth))
@@ -89,7 +90,7 @@ def _covered(truth: Array, lower: Array, upper: Array) -> Array:
 def _add_curves(overall: Means, model: Model, curve: Table | None) -> None:
     """A band counts as covering when it holds the whole true curve of a state."""
     pointwise = whole = np.full(1, np.nan)
-    if curve is not None and len(curve["state"]):
+    if curve is not None and len(curve.get("state", ())):
         truth = model.rate(dynamics_of(model).follow(curve["state"], curve["time"]))
         pointwise = _covered(truth, curve["lower"], curve["upper"])
         if "band_lower" in curve:
@@ -104,10 +105,11 @@ def summarise_terms(tables: Iterable[Table], truths: Mapping[str, Any]) -> Table
     means = Means()
     keys: dict[tuple[int, int, str], int] = {}
     for table in tables:
-        named = zip(
-            table["state"].tolist(), table["next_state"].tolist(), table["term"], strict=True
+        named = list(
+            zip(table["state"].tolist(), table["next_state"].tolist(), table["term"], strict=True)
         )
-        truth = np.array([truths[k] if is_number(truths.get(k)) else np.nan for k in table["term"]])
+        known = (truths.get(f"{a} {b} {term}", truths.get(term)) for a, b, term in named)
+        truth = np.array([each if is_number(each) else np.nan for each in known])
         means.add(
             np.array([keys.setdefault(key, len(keys)) for key in named], dtype=int),
             mean=table["estimate"],

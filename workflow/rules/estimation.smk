@@ -164,3 +164,22 @@ rule compare_candidates:
         command=stage_command("compare_candidates"),
     shell:
         "{params.command}"
+
+
+rule model_observations:
+    """A data set's fit as a model, with its transition law and a check by simulation."""
+    input:
+        stage_inputs("model_observations"),
+    output:
+        **stage_outputs("model_observations"),
+    log:
+        stage_log("model_observations"),
+    localrule: PDMP.is_small("model_observations")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("model_observations"),
+    params:
+        command=stage_command("model_observations"),
+    shell:
+        "{params.command}"

@@ -174,3 +174,22 @@ rule plot_groups:
         command=stage_command("plot_groups"),
     shell:
         "{params.command}"
+
+
+rule plot_observed_path:
+    """A data set's sampled paths, and the jumps found in them."""
+    input:
+        stage_inputs("plot_observed_path"),
+    output:
+        **stage_outputs("plot_observed_path"),
+    log:
+        stage_log("plot_observed_path"),
+    localrule: PDMP.is_small("plot_observed_path")
+    conda:
+        ENVIRONMENT
+    resources:
+        **stage_resources("plot_observed_path"),
+    params:
+        command=stage_command("plot_observed_path"),
+    shell:
+        "{params.command}"

@@ -23,6 +23,7 @@ $defs:
   formula_by_mode: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
   motion: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula_by_mode"}}
   position: {type: [number, string, array], items: {$ref: "#/$defs/formula"}}
+  covariates: {type: object, additionalProperties: {type: [number, string, boolean]}}
   compare: {type: [boolean, array], items: {type: string}, uniqueItems: true}
   null_value: {type: [number, array], items: {type: number}}
   parameters:
@@ -44,6 +45,7 @@ $defs:
         function: {type: string}
         reads: {$ref: "#/$defs/names"}
         parameters: {$ref: "#/$defs/parameters"}
+        covariates: {$ref: "#/$defs/covariates"}
     else:
       if: {required: [type]}
       then:
@@ -56,8 +58,23 @@ $defs:
           parameters: {$ref: "#/$defs/parameters"}
       else:
         additionalProperties: false
-        required: [states, rate, kernel]
+        if: {required: [dataset]}
+        then:
+          additionalProperties: false
+          properties: {dataset: {}, estimator: {}, covariates: {}}
+        else:
+          if: {anyOf: [{required: [reset]}, {required: [start]}]}
+          then: {required: [start, rate, reset]}
+          else: {required: [states, rate, kernel]}
+          dependentRequired:
+            {draws: [reset], kernel: [states], states: [kernel], estimator: [dataset], covariates: [dataset]}
         properties:
+          dataset: {type: string}
+          estimator: {type: string}
+          covariates: {$ref: "#/$defs/covariates"}
+          start: {$ref: "#/$defs/position"}
+          reset: {$ref: "#/$defs/motion"}
+          draws: {type: object, propertyNames: {type: string}, additionalProperties: {type: string}}
           type: false
           file: false
           states:
@@ -113,6 +130,7 @@ $defs:
       level: {$ref: "#/$defs/probability", default: 0.05}
       null_value: {$ref: "#/$defs/null_value", default: 0}
       compare: {$ref: "#/$defs/compare"}
+      precision: {$ref: "#/$defs/probability"}
       curves: {type: boolean, default: false}
       checks: {type: boolean, default: false}
 
@@ -123,6 +141,9 @@ $defs:
     properties:
       file: {$ref: "#/$defs/names"}
       credit: {type: string}
+      to_model: {type: [boolean, string, array], items: {type: string}}
+      # With the options that pdmp/reading/path_options.py declares.
+      find_jumps: {type: [boolean, object], additionalProperties: false}
       compare: {$ref: "#/$defs/compare"}
       estimators: {$ref: "#/$defs/names", default: [adaptive]}
       confidence: {$ref: "#/$defs/probability", default: 0.95}

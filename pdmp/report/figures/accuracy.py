@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pdmp.models.model import Model
+from pdmp.core.arrays import Array
+from pdmp.models.model import Model, is_classical
 from pdmp.report.figures.style import (
     BLUE,
     GREY,
@@ -19,12 +20,12 @@ from pdmp.report.figures.style import (
 
 
 @styled
-def plot_estimates(model: Model, sample: pd.DataFrame) -> Figure:
+def plot_estimates(model: Model, labels: Array, truth: Array, sample: pd.DataFrame) -> Figure:
     sizes = sample.groupby("n")
     figure, axes = panels(len(sizes), sharey=True)
     for panel, (n, part) in zip(axes, sizes, strict=True):
-        rates = part["rate"].to_numpy().reshape(-1, len(model.states))
-        places = place_states(panel, model.states)
+        rates = part["rate"].to_numpy().reshape(-1, len(labels))
+        places = place_states(panel, labels)
         gap = np.diff(np.sort(places)).min() if len(places) > 1 else 1.0
         panel.boxplot(
             [column[np.isfinite(column)] for column in rates.T],
@@ -39,17 +40,18 @@ def plot_estimates(model: Model, sample: pd.DataFrame) -> Figure:
             flierprops={"marker": ".", "markersize": 3, "markeredgecolor": GREY},
             label=f"Estimates ({len(rates):,} replicates)",
         )
+        if not is_classical(model):
+            panel.set_xlabel("State and age" if len(model.states) else "Position")
         if (
-            model.positions.ndim == 1
+            is_classical(model)
+            and model.positions.ndim == 1
             and np.array_equal(places, model.positions)
             and len(places) > 1
         ):
             grid = np.linspace(places.min(), places.max(), 200)
             panel.plot(grid, model.rate(grid), color=RED, label="True rate", zorder=3)
         else:
-            panel.plot(
-                places, model.rate(model.positions), "D", color=RED, label="True rate", zorder=3
-            )
+            panel.plot(places, truth, "D", color=RED, label="True rate", zorder=3)
         panel.set_title(f"n = {n:,}")
     for panel in axes[:: 2 if len(axes) == 4 else 3]:
         panel.set_ylabel("Jump rate λ")

@@ -15,14 +15,15 @@ from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
 from pdmp.report.figures.diagram import plot_diagram
 from pdmp.report.figures.effects import plot_effects, plot_groups
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
+from pdmp.report.figures.process import plot_simulation, plot_transition_law
 from pdmp.report.figures.sojourns import plot_durations, plot_incidence, plot_survival
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled
 
 
 @styled
 def plot_fit(fit: Fit, kind: str, states: Any, ax: Any) -> Figure:
-    require_choice("figure", kind, FIGURES | OWN_FIGURES)
-    return (FIGURES | OWN_FIGURES)[kind](Canvas(fit, states, ax))
+    require_choice("figure", kind, figures := FIGURES | OWN_FIGURES | MODEL_FIGURES)
+    return figures[kind](Canvas(fit, states, ax))
 
 
 def plot_rates(canvas: Canvas) -> Figure:
@@ -195,3 +196,4 @@ FIGURES = {
     "residuals": plot_residuals,
 }
 OWN_FIGURES = {"effects": plot_effects, "groups": plot_groups}  # of fits that have those tables
+MODEL_FIGURES = {"transition_law": plot_transition_law, "simulation": plot_simulation}

@@ -1,0 +1,62 @@
+"""Find the jumps of sampled paths, and write their jump table.
+
+examples:
+  pdmp find-jumps cells.csv --time minute --value length --trajectory cell --out jumps.csv
+  pdmp find-jumps lineage*.txt --time 1 --value 3 --figure found.png --out jumps.csv
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from pdmp.cli.flags import add_grouped_flags
+from pdmp.cli.progress import working_on
+from pdmp.core.errors import InputError
+from pdmp.core.wrapping import bullet
+from pdmp.reading.path_options import path_fields
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    add = parser.add_argument
+    add("file", metavar="FILE", nargs="+", help="the samples; of several, each is a path")
+    add("--out", metavar="FILE", type=Path, help="a .csv or .parquet file (default: print CSV)")
+    add(
+        "--figure",
+        metavar="FILE",
+        type=Path,
+        help="draw the path and its jumps: .png, .pdf or .svg",
+    )
+    add_grouped_flags(parser, path_fields())
+
+
+def run(options: argparse.Namespace) -> None:
+    from pdmp.reading.found_jumps import found_jumps
+    from pdmp.reading.paths import read_paths
+    from pdmp.report.find_jumps import draw_path
+    from pdmp.report.tables import print_csv, require_table_file, write_jumps
+
+    require_table_file(options.out)
+    if options.out and options.out.resolve() in [Path(file).resolve() for file in options.file]:
+        raise InputError(f"--out would overwrite the recording {options.out}. Choose another file.")
+    given = {each.name: getattr(options, each.name) for each in path_fields()}
+    with working_on("Finding the jumps"):
+        found = found_jumps(
+            read_paths(options.file, {k: v for k, v in given.items() if v is not None})
+        )
+    if options.figure:
+        draw_path(found, options.figure)
+    about = found.jumps.attrs["pdmp"]
+    told = [
+        *(f"Warning: {each}" for each in about["warnings"]),
+        about["understood"],
+        *about["notes"],
+    ]
+    told.append(
+        f"To fit it, give pdmp estimate --flow '{about['flow']}' --resolution {about['resolution']:g}."
+    )
+    print(*map(bullet, told), sep="\n", file=sys.stderr)
+    if options.out:
+        write_jumps(found.jumps, options.out)
+    else:
+        print_csv(found.jumps, sys.stdout)

@@ -1,0 +1,114 @@
+"""Where a study judges the rates of a model on a continuum, or from a fit.
+
+The rate on entry says little of those, so the points lie along typical sojourns instead.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError
+from pdmp.core.labels import label_array, show_state
+from pdmp.core.rate import Rate
+from pdmp.core.sojourns import Sojourns
+from pdmp.estimators.regression import RegressionRate
+from pdmp.models.continuum import Continuum
+from pdmp.models.model import Model, is_classical, process_of
+from pdmp.models.simulation import simulate_sojourns
+
+NEEDS_STATES = (
+    "This method needs finitely many states, and the model's jumps land on a continuum. Use "
+    "pooled, additive or parametric."
+)
+_MOST_STATES = 6
+_PILOT = {"n": 30, "seed": 0, "trajectories": 100}
+
+
+@dataclass(frozen=True)
+class Grid:
+    labels: Array
+    truth: Array
+    ages: Array
+    codes: Array | None = None  # of the states, unless on a continuum,
+    start: Any = None  # where all points lie on the flow from this position
+    covariates: dict[str, Any] = field(default_factory=dict)
+
+
+def grid_of(model: Model) -> Grid | None:
+    """At ages by which equal shares of the sojourns end, from the commonest or the median start."""
+    if is_classical(model):
+        return None
+    process = process_of(model)
+    if isinstance(process, Continuum):
+        pilot = simulate_sojourns(model, **_PILOT)  # type: ignore[arg-type]
+        starts = np.array(pilot.states[pilot.state[10::30]].tolist())
+        points = starts.reshape(len(starts), -1)
+        apart = np.abs(points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-300)
+        start = starts[apart.sum(axis=1).argmin()]
+        ends = process.durations(start, -np.log1p(-_shares(9)))
+        ages = np.unique(np.minimum(ends.duration, ends.exit_time * 0.98))
+        positions = model.flow(ages, start)
+        truth = process.rates(positions[:, None], ages[:, None], start[None])[:, 0]
+        return Grid(_labels(positions, ages), truth, ages, start=start)
+    states, counts = np.unique(process.sample["state"], return_counts=True)
+    states = np.sort(states[np.argsort(-counts, kind="stable")[:_MOST_STATES]])
+    if not len(model.states):
+        states = np.quantile(process.sample["state"], [0.5], method="inverted_cdf")
+    shares = _shares(9 if len(states) == 1 else 5)
+    state = np.repeat(states, len(shares))
+    values = process.typical(state)
+    # Within the range seen, which censoring may have cut short.
+    last = np.minimum(0.98 * process.exits_of(state), 0.8 * process.ages[-1])
+    reach = np.where(
+        process.quantiles(values, 0 * state + 0.9) > last, process.ended_by(values, last), 1
+    )
+    ages = process.quantiles(values, np.tile(shares, len(states)) * reach)
+    truth, variables = process.hazard.at(values, ages[:, None])[:, 0], process.hazard.variables
+    given = {name: values[name][0] for name in (*variables.covariates, *variables.history)}
+    given |= {k: variables.levels[k][int(v)] for k, v in given.items() if k in variables.levels}
+    if not len(model.states):
+        return Grid(_labels(model.flow(ages, state), ages), truth, ages, None, states[0], given)
+    named = [
+        f"{show_state(model.states[int(k)])} at {age:.3g}"
+        for k, age in zip(state, ages, strict=True)
+    ]
+    labels = [
+        name if named.count(name) == 1 else f"{name} ({k + 1})" for k, name in enumerate(named)
+    ]
+    return Grid(label_array(labels), truth, ages, state.astype(int), None, given)
+
+
+def truth_of(model: Model) -> tuple[Array, Array]:
+    """The labels of the points at which it is judged, and its rate there."""
+    grid = grid_of(model)
+    return (
+        (model.states, model.rate(model.positions)) if grid is None else (grid.labels, grid.truth)
+    )
+
+
+def rates_on(grid: Grid, rate: Rate, sojourns: Sojourns) -> Table:
+    """As a table of rates, whose states are the points."""
+    if isinstance(rate, RegressionRate):
+        rate = rate.given({k: v for k, v in grid.covariates.items() if k in rate.typical})
+    if grid.codes is not None:
+        found = rate.at(grid.codes, grid.ages)
+    elif hasattr(rate, "from_start"):
+        found = rate.from_start(grid.start, grid.ages)
+    else:
+        raise InputError(NEEDS_STATES)
+    count = len(grid.ages)
+    return {"state": np.arange(count)} | found | {"visits": np.full(count, len(sojourns.state))}
+
+
+def _shares(count: int) -> Array:
+    return np.linspace(0.1, 0.9, count)
+
+
+def _labels(positions: Array, ages: Array) -> Array:
+    """The positions to a few digits, or the ages if those do not tell the points apart."""
+    short = np.array([float(f"{x:.4g}") for x in positions.ravel()]).reshape(positions.shape)
+    if len(np.unique(short, axis=0)) == len(short):
+        return label_array(short.tolist())
+    return label_array(f"age {age:.6g}" for age in ages)

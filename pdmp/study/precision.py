@@ -1,0 +1,55 @@
+"""How many jumps an estimator needs for a given relative error."""
+
+import numpy as np
+import pandas as pd
+
+_CELL = ["model", "estimator"]
+# A smoother's error falls no faster than a parametric fit's. One slower than this has met its bias.
+_FASTEST, _SLOWEST = -0.5, -0.15
+_FARTHEST = 10  # times beyond the sizes tried
+
+
+def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
+    """The relative error is the RMSE over the rate's own size, both over all states together."""
+    known = accuracy[np.isfinite(accuracy["truth"] + accuracy["rmse"])]
+    squares = (
+        (known[["rmse", "truth"]] ** 2).groupby([known[k] for k in (*_CELL, "n")], sort=False).sum()
+    )
+    errors = np.sqrt(squares["rmse"] / squares["truth"]).replace([0, np.inf], np.nan).dropna()
+    rows = []
+    for (model, estimator), own in errors.groupby(_CELL, sort=False):
+        sizes, logs = (
+            np.log(own.index.get_level_values("n").to_numpy(float)),
+            np.log(own.to_numpy()),
+        )
+        slope = max(np.polyfit(sizes, logs, 1)[0], _FASTEST) if len(own) > 1 else _FASTEST
+        # Between the two sizes that straddle it, or else onwards from the nearest.
+        needed = np.interp(-np.log(precision), np.maximum.accumulate(-logs), sizes)
+        basis = "interpolated"
+        if not logs.min() <= np.log(precision) <= logs[0]:
+            end = 0 if np.log(precision) > logs[0] else -1
+            needed = sizes[end] + (np.log(precision) - logs[end]) / min(slope, -1e-9)
+            near = abs(needed - sizes[end]) <= np.log(_FARTHEST) and slope < _SLOWEST
+            basis = (
+                "extrapolated" if near else "fewer than tried" if end == 0 else "more than tried"
+            )
+            needed = needed if near else np.nan
+        jumps = float(f"{np.exp(needed):.2g}")
+        rows.append(
+            (model, estimator, precision, jumps, basis, round(np.exp(sizes[-1])), np.exp(logs[-1]))
+        )
+    return pd.DataFrame(
+        rows, columns=[*_CELL, "precision", "jumps", "basis", "largest_n", "error_there"]
+    )
+
+
+def precision_findings(table: pd.DataFrame) -> list[str]:
+    findings = []
+    for row in table.itertuples():
+        told = f"about {row.jumps:,.0f} jumps ({row.basis})"
+        if np.isnan(row.jumps):
+            told = f"far {row.basis}; at n = {row.largest_n:,} it is {row.error_there:.1%}"
+        findings.append(
+            f"Model {row.model}, {row.estimator}: a relative error of {100 * row.precision:g}% needs {told}."
+        )
+    return findings

@@ -1,0 +1,184 @@
+"""The transition law, models from fits, their files, and the check by simulation."""
+
+import json
+import pickle
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import METHODS, REFERENCE, cells, one_pair, trial
+from scipy import stats
+
+import pdmp
+from pdmp.cli.main import main
+
+TCP = pdmp.models.tcp("2 + 6*x", 4)
+
+
+@cache
+def adders():
+    model = pdmp.Model(
+        flow=lambda t, x: x * np.exp(t),
+        rate=lambda x, x0: 5 * x * (x - x0) ** 4,
+        reset=lambda x, random: x * random.normal(0.5, 0.04, len(x)),
+        start=1.0,
+    )
+    return pdmp.simulate(model, 40, 1, trajectories=60)
+
+
+@cache
+def cell_fit(terms):
+    return pdmp.estimate(adders(), "additive", terms=terms, flow="x * exp(t)", errors="independent")
+
+
+def test_the_transition_law_is_the_papers_kernel():
+    jumps = pdmp.simulate(TCP, 60_000, 1)
+    by_position = pdmp.estimate(jumps, "pooled", flow="x + t").transition_law()
+    by_age = pdmp.estimate(jumps).transition_law()
+    for law, position in [
+        (by_position, by_position["position"]),
+        (by_age, by_age["state"] + by_age["time"]),
+    ]:
+        truth = TCP.kernel(position)[np.arange(len(law)), (4 * law["next_state"]).astype(int)]
+        assert ((law["lower"] < truth) & (truth < law["upper"])).mean() > 0.88
+        assert np.abs(law["probability"] - truth).mean() < 0.012
+    assert (by_position.query("forced")["position"] == 1).all()
+
+
+def test_a_sharp_transition_law_is_followed():
+    random = np.random.default_rng(1)
+    ages = random.exponential(size=8000)
+    law = pdmp.estimate(
+        one_pair(ages).assign(next_state=1.0 * (random.random(8000) < stats.norm.cdf(ages, 1, 0.2)))
+    ).transition_law()
+    law = law.query("next_state == 1")
+    np.testing.assert_allclose(law["probability"], stats.norm.cdf(law["time"], 1, 0.2), atol=0.06)
+
+
+def test_the_landing_law_has_the_resets_mean_and_spread():
+    law = cell_fit("s(x - x0)").transition_law().query("1.6 < position < 2.5")
+    np.testing.assert_allclose(law["mean"], law["position"] / 2, rtol=0.01)
+    np.testing.assert_allclose(law["sd"], 0.04 * law["position"], rtol=0.15)
+    assert len(cell_fit("s(x - x0)").plot("transition_law").axes) == 1
+
+
+@pytest.mark.parametrize("method", ["adaptive", "pooled", "projection"])
+def test_a_model_simulates_like_the_one_that_made_its_data(method):
+    model = pdmp.estimate(pdmp.simulate(TCP, 40_000, 1), method, **METHODS[method]).to_model()
+    ours, theirs = pdmp.simulate(model, 30, 1, trajectories=300), pdmp.simulate(TCP, 9000, 2)
+    for state in TCP.states:
+        own, true = (each[each["state"] == state] for each in (ours, theirs))
+        assert stats.ks_2samp(own["duration"], true["duration"]).pvalue > 1e-4
+        assert (own["duration"] <= 1 - state).all() and (own["duration"] == 1 - state).any()
+        assert own["next_state"].mean() == pytest.approx(
+            true["next_state"].mean(), abs=4 * 0.28 * (2 / len(own)) ** 0.5
+        )
+
+
+def test_the_check_tells_a_sizer_from_the_adder_that_made_the_data():
+    wrong, right = (
+        cell_fit(terms).simulation_check(20).set_index("quantity")
+        for terms in ("s(x)", "s(x - x0) + log(x)")
+    )
+    slope = "slope of the position before the jump on the start"
+    assert wrong["observed"][slope] == pytest.approx(
+        np.polyfit(adders()["state"], adders()["position_before"], 1)[0]
+    )
+    assert not wrong["fits"][slope] and wrong["simulated"][slope] < 0.3
+    assert right["fits"].all()
+
+
+def test_covariates_are_given_or_resampled_and_censoring_is_like_the_datas():
+    jumps = trial(1, 400, 1, effect=1).drop(columns="trajectory")
+    fit = pdmp.estimate(jumps, "parametric", family="weibull", terms="arm")
+    mixed = pdmp.simulate(fit.to_model(), 4000, 1)
+    assert (mixed["arm"] == "treated").mean() == pytest.approx(1 / 3, abs=0.04)
+    assert mixed["censored"].mean() == pytest.approx(jumps["censored"].mean(), abs=0.05)
+    treated = pdmp.simulate(fit.to_model({"arm": "treated"}), 1, 1, trajectories=4000)
+    expected = fit.survival_at(0.5, covariates={"arm": "treated"})
+    assert (treated["duration"] > 0.5).mean() == pytest.approx(expected, abs=4 * 0.008)
+    with pytest.raises(pdmp.InputError, match="Unknown arm"):
+        fit.to_model({"arm": "other"})
+
+
+def test_competing_transitions_end_in_an_absorbing_state():
+    times = np.random.default_rng(1).exponential([1, 0.5], (3000, 2))
+    jumps = pd.DataFrame(
+        {
+            "state": "well",
+            "duration": times.min(axis=1),
+            "next_state": np.array(["ill", "dead"])[times.argmin(axis=1)],
+        }
+    )
+    model = pdmp.estimate(jumps, "parametric", family="exponential", by="transition").to_model()
+    assert any("trajectory ends there" in note for note in model.check())
+    found = pdmp.simulate(model, 5, 1, trajectories=3000)
+    assert len(found) == 3000
+    assert (found["next_state"] == "dead").mean() == pytest.approx(2 / 3, abs=4 * 0.012)
+
+
+@pytest.mark.parametrize("terms", ["s(x - x0, growth)", "s(t) + log(previous)"])
+def test_a_model_comes_back_from_its_file_and_its_pickle(terms, tmp_path, capsys):
+    fit = pdmp.estimate(cells("adder", 500, 1), "additive", terms=terms, flow="x * exp(growth * t)")
+    model, file = fit.to_model(), tmp_path / "model.json"
+    model.save(file)
+    expected = pdmp.simulate(model, 20, 1, trajectories=3)
+    for copy in (pdmp.read_model(file), pickle.loads(pickle.dumps(model))):
+        pd.testing.assert_frame_equal(pdmp.simulate(copy, 20, 1, trajectories=3), expected)
+    assert (
+        main(
+            [
+                "simulate",
+                str(file),
+                "-n",
+                "20",
+                "--seed",
+                "1",
+                "--trajectories",
+                "3",
+                "--out",
+                str(tmp_path / "out.csv"),
+            ]
+        )
+        == 0
+    )
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["duration"], expected["duration"])
+
+
+def test_a_file_of_format_1_gives_its_stored_jumps():
+    found = pdmp.simulate(pdmp.read_model(REFERENCE / "model1.json"), 10, 1, trajectories=2)
+    pd.testing.assert_frame_equal(found, pd.read_csv(REFERENCE / "model1.csv"), check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda content: content | {"format": 2}, "upgrade"),
+        (lambda content: content | {"causes": []}, "damaged"),
+        (lambda content: [content], "damaged"),
+        (
+            lambda content: (
+                content | {"variables": content["variables"] | {"flow": "__import__('os')"}}
+            ),
+            "Cannot read the formula",
+        ),
+    ],
+)
+def test_a_bad_file_is_refused(change, cause, tmp_path):
+    content = change(json.loads((REFERENCE / "model1.json").read_text()))
+    (tmp_path / "bad.json").write_text(json.dumps(content))
+    with pytest.raises(pdmp.InputError, match=cause):
+        pdmp.read_model(tmp_path / "bad.json")
+
+
+def test_what_cannot_be_modelled_or_saved_says_why(tmp_path):
+    with pytest.raises(pdmp.InputError, match="needs the flow"):
+        pdmp.estimate(adders(), "additive", terms="s(t)").to_model()
+    by_function = pdmp.estimate(adders(), "additive", terms="s(x)", flow=lambda t, x: x * np.exp(t))
+    for model, cause in [
+        (by_function.to_model(), "as a formula"),
+        (TCP, "Only a model from a fit"),
+    ]:
+        with pytest.raises(pdmp.InputError, match=cause):
+            model.save(tmp_path / "model.json")

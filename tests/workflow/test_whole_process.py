@@ -1,0 +1,99 @@
+"""From a recording to a fitted model and a study of it, in one run."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from study_folder import StudyFolder
+
+import pdmp
+from pdmp.cli.main import main
+
+pytestmark = pytest.mark.workflow
+
+
+def record(file, seed):
+    model = pdmp.Model(
+        flow=lambda t, x: x * np.exp(t),
+        rate=lambda x: x**8 / 30,
+        reset=lambda x, r: x * r.normal(0.5, 0.03, len(x)),
+        start=1.0,
+    )
+    times, random = np.arange(0, 12, 0.03), np.random.default_rng(seed)
+    paths = pdmp.simulate(model, seed=seed, trajectories=12, until=12).groupby("trajectory")
+    pd.concat(
+        pd.DataFrame(
+            {
+                "cell": cell,
+                "time": times,
+                "size": model.path(own, times) * random.normal(1, 0.01, len(times)),
+            }
+        )
+        for cell, own in paths
+    ).to_csv(file, index=False)
+
+
+def test_a_recording_becomes_a_model_and_a_bootstrap(tmp_path, monkeypatch):
+    record(tmp_path / "cells.csv", 1)
+    config = {
+        "estimators": {"power": {"method": "additive", "terms": "log(x)"}},
+        "datasets": {
+            "cells": {
+                "file": "cells.csv",
+                "trajectory": "cell",
+                "find_jumps": {"value": "size"},
+                "estimators": "power",
+            }
+        },
+        "models": {"fitted": {"dataset": "cells"}},
+        "studies": {
+            "plan": {
+                "models": "fitted",
+                "jumps": [150, 600],
+                "replicates": 8,
+                "estimators": "power",
+                "precision": 0.1,
+            }
+        },
+    }
+    folder, results = StudyFolder(tmp_path, config), tmp_path / "results"
+    assert "relative error of 10% needs about" in " ".join(folder.run().split())
+    effect = pd.read_csv(results / "cells" / "effects.csv").iloc[0]
+    assert abs(effect["estimate"] - 8) < 3.5 * effect["std_error"]
+    found = pd.read_csv(results / "plan" / "parameters.csv")
+    np.testing.assert_allclose(found["truth"], effect["estimate"])
+    assert (abs(found["mean"] - found["truth"]) < 4 * found["std_error"] / 8**0.5).all()
+    assert 50 < pd.read_csv(results / "plan" / "precision.csv")["jumps"][0] < 1000
+    assert (results / "cells" / "figures" / "path.png").exists()
+
+    monkeypatch.chdir(tmp_path)
+    command = "simulate results/plan/stages/config.yaml --model fitted --jumps 150 --replicate 3"
+    assert main([*shlex.split(command), "--out", "third.csv"]) == 0
+    stored = pdmp.read_stage(results / "plan/stages/fitted/n150/batch0/jumps.parquet")
+    np.testing.assert_allclose(
+        stored.query("replicate == 3")["duration"], pd.read_csv("third.csv")["duration"]
+    )
+    assert not folder.pending()
+    record(tmp_path / "cells.csv", 2)
+    assert folder.pending()["simulate_jumps"] == 2
+
+
+def test_a_saved_model_with_states_and_a_method_that_needs_them(tmp_path):
+    config = {
+        "models": {
+            "geyser": {"file": "geyser.json"},
+            "window": {"start": 1, "flow": "x + t", "rate": "x", "reset": "x / 2"},
+        }
+    }
+    study = {"models": "geyser", "jumps": 300, "replicates": 4, "curves": True}
+    folder = StudyFolder(tmp_path, config | {"studies": {"s": study}})
+    pdmp.estimate(pdmp.read_jumps(tmp_path / "examples/old_faithful.csv")).to_model().save(
+        tmp_path / "geyser.json"
+    )
+    folder.run()
+    summary = pd.read_csv(tmp_path / "results" / "s" / "summary.csv")
+    assert summary["state"].str.fullmatch(r"(long|short) at [\d.]+").all()
+    assert (summary["rmse"] / summary["truth"]).median() < 0.35
+    folder.config["studies"]["s"]["models"] = "window"
+    assert "needs finitely many states" in " ".join(folder.run(succeeds=False).split())
