@@ -42,9 +42,7 @@ if __name__ == "__main__":
                 MANY[0] * MANY[1]: partial(pdmp.simulate, model, MANY[0], 1, trajectories=MANY[1]),
             }
             theirs, one, many = (time / n for n, time in median_seconds(tasks, 3).items())
-            print(
-                f"µs a jump: the loop {theirs * 1e6:.0f}, one {one * 1e6:.0f}, many {many * 1e6:.2f}"
-            )
+            print(f"µs a jump: loop {theirs * 1e6:.0f}, one {one * 1e6:.0f}, many {many * 1e6:.2f}")
             checked.at_least(f"{name} by {way}, one trajectory: loop / pdmp", theirs / one, 10)
             checked.at_least(
                 f"{name} by {way}, 5,000 trajectories: loop / pdmp", theirs / many, 500

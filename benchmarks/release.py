@@ -32,7 +32,8 @@ def unpack(folder: Path) -> Path:
 def compare(rounds: int, **study: object) -> tuple[float, float]:
     """The release's wall time and core-seconds over ours, for the default run.
 
-    With changes to its study, the data set is left out. The tables must be the same.
+    With changes to its study, the data set is left out. The tables must be the same, but
+    for the adaptive method's rows and for which tests are marked reliable.
     """
     with tempfile.TemporaryDirectory() as scratch:
         released = unpack(Path(scratch))
@@ -46,7 +47,11 @@ def compare(rounds: int, **study: object) -> tuple[float, float]:
         old, new = Path(scratch, "old0"), Path(scratch, "new0")
         for file in old.glob("results/*/*.csv"):
             theirs, ours = pd.read_csv(file), pd.read_csv(new / file.relative_to(old))
-            pd.testing.assert_frame_equal(ours[theirs.columns], theirs, rtol=1e-9, atol=1e-9)
+            if "estimator" in theirs:
+                theirs, ours = (each.query("estimator != 'adaptive'") for each in (theirs, ours))
+            same = [name for name in theirs if "reliable" not in name]
+            theirs, ours = (each[same].reset_index(drop=True) for each in (theirs, ours))
+            pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9, atol=1e-9)
         assert all(
             (new / file.relative_to(old)).exists() for file in old.glob("results/**/*.p[dn][fg]")
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdmp.models.declared import build_model
+from pdmp.models.grid import truth_of
 from pdmp.models.model import is_classical
-from pdmp.study.grid import truth_of
 from pdmp.study.stagefile import describe_states
 
 model = build_model(task.settings["model"])

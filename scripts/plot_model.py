@@ -2,7 +2,9 @@
 
 from pdmp.models.declared import build_model
 from pdmp.models.model import is_classical
-from pdmp.report.figures.model import plot_simulated, plot_trajectory, plot_transition_law
+from pdmp.models.simulation import simulate
+from pdmp.report.figures.model import plot_trajectory, plot_transition_law
+from pdmp.report.figures.simulated import plot_simulated_landings, plot_simulated_path
 from pdmp.report.figures.style import save_figure
 
 entry, seed = task.settings["model"], task.settings["seed"]
@@ -12,6 +14,7 @@ if is_classical(model):
     position = 0.987 if entry.get("type") == "tcp" else None
     path, law = plot_trajectory(model, name, seed), plot_transition_law(model, name, position)
 else:
-    path, law = plot_simulated(model, name, seed)
+    jumps = simulate(model, 1000, seed)
+    path, law = plot_simulated_path(model, name, jumps), plot_simulated_landings(model, name, jumps)
 save_figure(path, task.figure("trajectory"))
 save_figure(law, task.figure("transition_law"))

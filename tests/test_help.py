@@ -49,7 +49,7 @@ def test_arguments_results_and_errors_are_told(name):
     for argument in inspect.signature(thing).parameters.keys() - {"self"}:
         assert f"{argument}: " in text
     assert "Raises:" in text
-    assert "Returns:" in text or inspect.isclass(thing) or name == "Fit.save"
+    assert "Returns:" in text or inspect.isclass(thing) or name.endswith(".save")
 
 
 def test_every_option_is_an_explicit_keyword():

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 
+import pandas as pd
 import pytest
 import yaml
 from samples import ROOT
@@ -92,3 +93,6 @@ def test_links_hold_and_examples_run(page, tmp_path, monkeypatch):
                 assert main(shlex.split(command, comments=True)) == 0
     (tmp_path / "page.py").write_text("\n".join(python))
     runpy.run_path("page.py")
+    if page.name == "tutorial.md":
+        made, shipped = pd.read_csv("cells.csv"), pd.read_csv("examples/cells.csv")
+        pd.testing.assert_frame_equal(made, shipped, atol=0.002)

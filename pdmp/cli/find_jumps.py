@@ -52,9 +52,7 @@ def run(options: argparse.Namespace) -> None:
         about["understood"],
         *about["notes"],
     ]
-    told.append(
-        f"To fit it, give pdmp estimate --flow '{about['flow']}' --resolution {about['resolution']:g}."
-    )
+    told.append(f"Fit it with --flow '{about['flow']}' --resolution {about['resolution']:g}.")
     print(*map(bullet, told), sep="\n", file=sys.stderr)
     if options.out:
         write_jumps(found.jumps, options.out)

@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "source",
         metavar="FILE",
         nargs="?",
-        help="a config, a fitted model's .json, or a Python file that defines `model`; by default the TCP variant",
+        help="a config, a fitted model's .json, or a Python file that defines `model`; by "
+        "default the TCP variant",
     )
     add("--model", metavar="NAME", help="which model of the file, if it has several")
     add("--rate", metavar="FORMULA", help="of the TCP variant (default: 5)")
@@ -96,16 +97,18 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
     """As a study fits a replicate."""
     from pdmp.core.labels import labelled_frame
     from pdmp.models.declared import build_model
+    from pdmp.models.grid import grid_of
     from pdmp.study.config import estimator_entry
     from pdmp.study.estimation import study_estimator
-    from pdmp.study.grid import grid_of, rates_on
+    from pdmp.study.on_grid import OnGrid
 
     studies = [study for study in config["studies"].values() if name in study["estimators"]]
     study = studies[0] if studies else {"confidence": 0.95, "curves": False}
     estimator = study_estimator({"estimator": estimator_entry(config, name), "model": model})
-    rate = estimator.fit(sojourns, study["confidence"])
     if (grid := grid_of(build_model(model))) is not None:
-        return labelled_frame(rates_on(grid, rate, sojourns), grid.labels)
+        found = OnGrid(grid, estimator, sojourns, study["confidence"])
+        return labelled_frame(found.rates, grid.labels)
+    rate = estimator.fit(sojourns, study["confidence"])
     tables = [rate.rates, rate.curves] if study["curves"] else [rate.rates]  # either may fail
     return labelled_frame(tables[0], sojourns.states)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, order_by
 from pdmp.core.errors import InputError, require_choice
-from pdmp.core.labels import CENSORED, UNKNOWN, name_states, show_state
+from pdmp.core.labels import CENSORED, UNKNOWN, name_states
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.regression import RegressionRate, has_many_states
 from pdmp.estimators.tabulation import tabulate
@@ -72,8 +72,8 @@ def fitted_model(analysis: Analysis) -> Fitted:
     moving = flow is not None and len(coordinates_of(flow)) == 1
     if continuum and not moving:
         raise InputError(
-            "On a continuum, a model needs the flow, to tell where a jump leaves from. Give the fit "
-            "the option flow."
+            "On a continuum, a model needs the flow, to tell where a jump leaves from. Give the "
+            "fit the option flow."
         )
     names = hazard.variables.names | (set(coordinates_of(flow)) if moving else set())
     variables = Variables.of_data(names, flow, rows)
@@ -231,17 +231,15 @@ def _assumptions(model: Fitted, rows: Sojourns, lively: Array) -> list[str]:
         )
     if not lively.all():
         told.append(
-            f"No jump was seen from {name_states(rows.states[~lively])}, so a trajectory ends there."
+            f"None was seen to leave {name_states(rows.states[~lively])}: a trajectory ends there."
         )
     for table, how in [
-        (model.runs, "once for a trajectory"),
-        (model.sample, "for each sojourn, from those that began alike"),
+        (model.runs, "from the data, once for a trajectory"),
+        (model.sample, "for each sojourn, from those of the data that began alike"),
     ]:
         if names := [name for name in variables.covariates if name in table]:
-            told.append(
-                f"Unless given, {', '.join(map(show_state, names))} is drawn from the data {how}."
-            )
+            told.append(f"Unless given, {', '.join(names)} is drawn {how}.")
     return [
         *told,
-        "The model is the estimate itself: it carries none of the fit's uncertainty, and no rounding.",
+        "The model is the estimate itself, with none of the fit's uncertainty, and no rounding.",
     ]

@@ -36,7 +36,7 @@ def chance_laws(sojourns: Sojourns, left: Array, shared: bool) -> dict[int, dict
         targets, column = np.unique(sojourns.next_state[rows], return_inverse=True)
         if len(targets) > _MOST_TARGETS:
             raise InputError(
-                f"Jumps land on {len(targets):,} states, and the limit is {_MOST_TARGETS}. Quantize "
+                f"Jumps land on {len(targets):,} states, the limit being {_MOST_TARGETS}. Quantize "
                 "them, or fit a rate that takes them as positions."
             )
         weights, free = sojourns.weights[rows], sojourns.is_event[rows]

@@ -12,12 +12,10 @@ from pdmp.core.errors import InputError
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.userfile import user_code
 from pdmp.models.functions import call, check_functions
+from pdmp.models.pilot import pilot_widths
 from pdmp.models.stretches import Ends, follow, follow_one
 
 _LANES = 2048  # at a time, whose points then fit in the processor's cache
-_PILOT_LANES, _PILOT_JUMPS = 48, 4
-_SHORT = 2.0**-20  # a first stretch, from which widths grow or shrink to any unit of time
-_FINER = 64  # stretches to a sojourn, with which the pilot looks for what it stepped over
 
 
 class Continuum(HoldsFunctions):
@@ -67,7 +65,7 @@ class Continuum(HoldsFunctions):
             ends = follow_one(self, starts, float(levels[0]), float(limits[0]), *self._widths)
         else:
             ends = self._in_blocks(starts, levels, limits, *self._widths)
-        lanes["state"] = landed = self._reset(ends, starts, random)
+        lanes["state"] = landed = self.reset(ends, starts, random)
         row = {"state": starts, "duration": ends.duration, "next_state": landed}
         return row | {"exit_time": ends.exit_time, "position_before": ends.position}
 
@@ -149,7 +147,7 @@ class Continuum(HoldsFunctions):
             )
         return call(self._functions, "rate", x.shape[:1], x, **named).reshape(ages.shape)
 
-    def _reset(self, ends: Ends, starts: Array, random: np.random.Generator) -> Array:
+    def reset(self, ends: Ends, starts: Array, random: np.random.Generator) -> Array:
         named = {name: starts if name == "x0" else ends.duration for name in self._asks["reset"]}
         # A copy, which the function is free to change in place.
         landed = call(self._functions, "reset", starts.shape, ends.position.copy(), random, **named)
@@ -161,11 +159,16 @@ class Continuum(HoldsFunctions):
         return landed
 
     def _in_blocks(
-        self, starts: Array, levels: Array | None, limits: Array, *widths: float
+        self,
+        starts: Array,
+        levels: Array | None,
+        limits: Array,
+        first: float,
+        widest: float = np.inf,
     ) -> Ends:
         blocks = [slice(first, first + _LANES) for first in range(0, len(starts), _LANES)]
         parts = [
-            follow(self, starts[k], None if levels is None else levels[k], limits[k], *widths)
+            follow(self, starts[k], None if levels is None else levels[k], limits[k], first, widest)
             for k in blocks
         ]
         columns = zip(
@@ -175,46 +178,13 @@ class Continuum(HoldsFunctions):
 
     @cached_property
     def _widths(self) -> tuple[float, float]:
-        """The first stretch that takes least work, and the widest that steps over nothing.
-
-        From a pilot run with its own seed, so they are the same for every simulation.
-        """
-        random, never = np.random.default_rng(0), np.full(_PILOT_LANES, np.inf)
-        starts, first, widest = self.begin(_PILOT_LANES, random, None)["state"], _SHORT, np.inf
+        """The first stretch that takes least work, and the widest that steps over nothing."""
+        starts = self.begin(2, np.random.default_rng(0), None)["state"]
         with np.errstate(all="ignore"):
-            if not self.is_ode and not np.allclose(
-                self.closed_flow(np.zeros(len(starts)), starts), starts, 1e-9, 1e-9 * self.scale
-            ):
-                raise InputError(
-                    "At time 0 the flow must be at its start. Its arguments are (t, x)."
-                )
-            wary = False
-            for _ in range(_PILOT_JUMPS):
-                origins, levels = starts, random.standard_exponential(_PILOT_LANES)
-                try:
-                    ends = follow(
-                        self, origins, levels, never, _SHORT if wary else first, wary=wary
-                    )
-                except InputError:
-                    ends = follow(self, origins, levels, never, _SHORT, wary=(wary := True))
-                starts, first = self._reset(ends, origins, random), float(np.median(ends.duration))
-            finer = float(np.quantile(ends.duration, 0.9)) / _FINER
-            widest = finer if wary else widest
-            for _ in range(8):
-                again = follow(self, origins, levels, never, first, finer)
-                if np.allclose(again.duration, ends.duration, 1e-4, 0):
-                    break
-                ends, widest = again, finer / 2
-                finer = min(finer / 4, float(np.median(again.duration)) / _FINER)
-            else:
-                raise InputError("The rate has windows too narrow to be found with certainty.")
-            tried = np.quantile(ends.duration, 0.9) * 2.0 ** np.arange(1, -5, -1)
-            work = (
-                [follow(self, origins, levels, never, each, widest).work for each in tried]
-                if widest == np.inf
-                else [0]
-            )
-        return float(tried[np.argmin(work)]), widest
+            at_zero = starts if self.is_ode else self.closed_flow(np.zeros(2), starts)
+            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * self.scale):
+                raise InputError("At time 0 the flow must be at its start. It takes (t, x).")
+            return pilot_widths(self)
 
     @cached_property
     def _inner_side(self) -> float:

@@ -62,7 +62,7 @@ class Fitted:
                 or not seen.min() <= value <= seen.max()
             ):
                 raise InputError(
-                    f"In the data, {name} is from {seen.min():.6g} to {seen.max():.6g}; not {value!r}."
+                    f"{name} was from {seen.min():.6g} to {seen.max():.6g}, never {value!r}."
                 )
             fixed[name] = float(value)
         told = [f"Throughout, {name} is {value}." for name, value in covariates.items()]
@@ -200,7 +200,7 @@ class Fitted:
         if len(self.sample) == 1:
             return {}
         known = self.sample["state"]
-        low, high = (np.searchsorted(known, state, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        low, high = (np.searchsorted(known, state, side) for side in ("left", "right"))
         reach = 0 if len(self.states) else int(_NEIGHBOURS * len(known) / 2) + 5
         low, high = np.maximum(low - reach, 0), np.minimum(high + reach, len(known))
         rows = np.minimum(low + random.random(len(state)) * (high - low), len(known) - 1)
@@ -249,7 +249,7 @@ class Fitted:
         )
         if np.isnan(rates).any():
             raise InputError(
-                "The fitted rate is undefined where the simulation has led. Check its flow and terms."
+                "The fitted rate is undefined where the simulation led. Check its terms."
             )
         rates[:, -1] = np.maximum(rates[:, -1], 1 / self.ages[-1])
         hazards = np.zeros((len(rates), len(middles) + 1))

@@ -49,9 +49,7 @@ def is_model_file(file: str) -> bool:
 
 def write_fitted(model: Any, file: str | PathLike[str]) -> None:
     if not isinstance(model, Fitted):
-        raise InputError(
-            "Only a model from a fit can be saved. Keep others in a config or a file of code."
-        )
+        raise InputError("Only a model from a fit can be saved. Others are a config, or code.")
     variables = model.hazard.variables
     if variables.follows_flow and flow_formulas(variables.flow) is None:
         raise InputError("To save the model, give the fit its flow as a formula, such as 'x + t'.")
@@ -67,7 +65,7 @@ def write_fitted(model: Any, file: str | PathLike[str]) -> None:
         "own": variables.covariates,
     }
     content |= {"causes": list(map(asdict, model.hazard.causes)), "landing": asdict(model.landing)}
-    write_text(file, json.dumps(content, default=_listed, allow_nan=False) + "\n")
+    write_text(Path(file), json.dumps(content, default=_listed, allow_nan=False) + "\n")
 
 
 def read_fitted(file: str | PathLike[str]) -> Fitted:
@@ -77,7 +75,7 @@ def read_fitted(file: str | PathLike[str]) -> Fitted:
         content = json.loads(Path(file).read_text(encoding="utf-8-sig"))
         if content["kind"] != _KIND or content["format"] != FORMAT_VERSION:
             raise InputError(
-                f"it has format {content['format']}, and this pdmp reads {FORMAT_VERSION}; upgrade pdmp"
+                f"its format is {content['format']}, and not {FORMAT_VERSION}: upgrade pdmp"
             )
         model = _model(content)
         model.sojourns(model.like_data(3, np.random.default_rng(0)))

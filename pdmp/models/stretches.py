@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-8  # on a stretch's hazard, and relative on its positions
 _MOST_STRETCHES = 20_000
-_PICARD_STEPS = 40
+_PICARD_STEPS, _SETTLED = 40, 0.5 * TOLERANCE  # the last move bounds those to come
 _SHRINKING, _GROWING, _EASY = (
     3.0,
     2.0,
     1e-3,
 )  # a stretch grows if it uses this share of the tolerance
+_ORDERS = np.arange(SIZE)
 _AT_ONCE = np.vstack([TAIL, WHOLE, RUNNING, INTEGRAL_POWERS])
 
 
@@ -57,7 +58,7 @@ def follow(
     )
     widest, width = np.full(count, widest), np.minimum(np.full(count, first), widest)
     side = process.side(starts) if levels is not None and process.has_boundary else None
-    for _ in range(_MOST_STRETCHES):
+    for _ in range(_MOST_STRETCHES // (10 if wary else 1)):
         stop = np.minimum(exits[lanes], limits[lanes])
         last = width >= stop - age
         width = np.where(last, stop - age, width)
@@ -112,7 +113,7 @@ def follow(
             good | crossed, np.where(error < _EASY * TOLERANCE, _GROWING, 1), 1 / _SHRINKING
         )
         if wary:
-            rough = ~good & np.isinf(widest[lanes])
+            rough = ~good & (age > 0) & np.isinf(widest[lanes])
             widest[lanes[rough]] = 4 * width[rough]
         width = np.minimum(width * factor, widest[lanes])
         lanes, age, left, x, width = (each[~done] for each in (lanes, age, left, x, width))
@@ -135,14 +136,17 @@ def follow_one(
 ) -> Ends:
     """As `follow`, with the overhead of a tenth of its arrays. It leaves all trouble to that."""
     age, left, x, width = 0.0, level, start, min(first, widest)
+    tiled = start.repeat(SIZE, axis=0)
     exit_time = float(process.given_exit_times(start)[0])
     side = process.side(start) if process.has_boundary else None
     for _ in range(400):
         stop = min(exit_time, limit)
         last, width = width >= stop - age, min(width, stop - age)
         ages = age + width * SHARES[:, None]
-        path, errors = _path(process, start, x, ages, width)
-        error = float(errors[0])
+        if process.is_ode:
+            path, error = _solved_once(process, x, width)
+        else:
+            path, error = process.closed_flow(ages[:, 0], tiled)[:, None], 0.0
         if side is not None and exit_time == np.inf:
             gaps = -side * process.gaps(path)[:, 0]
             error = max(float(np.abs(TAIL @ gaps).sum() / np.abs(gaps).max()), error) + 0 * error
@@ -165,7 +169,7 @@ def follow_one(
             rest[SIZE] -= left
             z = collocation.first_root(rest[SIZE:], [value - left for value in rest[:SIZE]])
         if process.is_ode:
-            x = (z ** np.arange(SIZE) @ POWERS @ path[:, 0])[None]
+            x = ((z**_ORDERS).dot(POWERS).dot(path[:, 0]))[None]
         age += width * (z + 1) / 2
         if spent >= left or last:
             duration = np.array([age if spent >= left else stop])
@@ -189,16 +193,36 @@ def _path(
     lengths, flat = np.repeat(width, x.size // len(x)), x.ravel()
     path, points = flat[None].repeat(SIZE, axis=0), (-1, *starts.shape[1:])
     for step in range(_PICARD_STEPS):
-        moves = process.field(path.reshape(points)).reshape(SIZE, -1) * lengths
-        before, path = path, RUNNING @ moves + flat
-        if step % 3 == 1:
-            size = np.abs(path).max(axis=0) + 1e-6 * process.scale
+        speeds = process.field(path.reshape(points)).reshape(SIZE, -1)
+        before, path = path, RUNNING @ speeds
+        path *= lengths
+        path += flat
+        if step == 1 or (step % 2 and step > 6):
+            size = np.maximum(np.abs(flat), np.abs(path[-1])) + 1e-6 * process.scale
             change = np.abs(path[-1] - before[-1]) + np.abs(path[SIZE // 2] - before[SIZE // 2])
-            if not (change > 0.1 * TOLERANCE * size).any():
+            if not (change > _SETTLED * size).any():
                 break
-    unsettled = np.where(change > 0.1 * TOLERANCE * size, np.maximum(change / size, 1), 0)
-    error = np.abs(TAIL @ moves).sum(axis=0) / size + unsettled
+    unsettled = np.where(change > _SETTLED * size, np.maximum(change / size, 1), 0)
+    error = np.abs(TAIL @ speeds).sum(axis=0) * lengths / size + unsettled
     return path.reshape(shape), error.reshape(len(x), -1).max(axis=1)
+
+
+def _solved_once(process: "Continuum", x: Array, width: float) -> tuple[Array, float]:
+    """`_path` for one lane of an ODE, in which the tests are on plain numbers."""
+    path, running, floor = x.repeat(SIZE, axis=0), RUNNING * width, 1e-6 * process.scale
+    starts = end = x.ravel().tolist()
+    for _ in range(_PICARD_STEPS):
+        path = running.dot(speeds := process.field(path))
+        path += x
+        before, end = end, path[-1:].ravel().tolist()
+        if abs(end[-1] - before[-1]) > _SETTLED * (abs(end[-1]) + abs(starts[-1]) + floor):
+            continue
+        sizes = [abs(a) + abs(b) + floor for a, b in zip(starts, end, strict=True)]
+        if all(abs(a - b) <= _SETTLED * c for a, b, c in zip(before, end, sizes, strict=True)):
+            first, second = TAIL.dot(speeds).reshape(2, -1).tolist()
+            errors = ((abs(a) + abs(b)) / c for a, b, c in zip(first, second, sizes, strict=True))
+            return path[:, None], width * max(errors)
+    return path[:, None], np.inf
 
 
 def _between(path: Array, z: Array) -> Array:

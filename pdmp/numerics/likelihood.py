@@ -59,8 +59,10 @@ class Block:
 
     def take(self, rows: Array) -> "Block":
         parts = [part.take(rows) for part in self.parts]
-        columns = self.time, self.event, self.width, self.weight
-        return Block(self.rows[rows], parts, *(column[rows] for column in columns), self.shares)
+        time, event, width, weight = (
+            k[rows] for k in (self.time, self.event, self.width, self.weight)
+        )
+        return Block(self.rows[rows], parts, time, event, width, weight, self.shares)
 
     def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, and its slope and curvature in the log rate at each point."""

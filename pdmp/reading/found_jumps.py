@@ -15,6 +15,7 @@ from pdmp.reading.paths import Paths
 # A gap is longer than so many times both the median time between samples and its 95th percentile.
 _GAP = (5, 2.5)
 _FEW_SAMPLES = 4  # in a sojourn
+_WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}
 _WRITTEN = ("position_before", "start_time", "slope", "growth")
 
 
@@ -81,14 +82,10 @@ def found_jumps(paths: Paths) -> Found:
     }
     extra |= {name: column[firsts] for name, column in paths.covariates.items()}
     jumps = pd.DataFrame(table | extra)[begun].reset_index(drop=True)
-    how = (
-        "flagged"
-        if paths.flags is not None
-        else {v: f"{k}ward" for k, v in DIRECTIONS.items()}[steps.direction]
-    )
+    how = "flagged" if paths.flags is not None else _WAYS[steps.direction]
     understood = (
-        f"Read as {len(np.unique(paths.trajectory)):,} sampled path(s) ({paths.told}): {len(time):,} "
-        f"samples have {is_jump.sum():,} {how.replace('bothward', 'upward and downward')} jumps, which begin "
+        f"Read as {len(np.unique(paths.trajectory)):,} sampled path(s) ({paths.told}): "
+        f"{len(time):,} samples have {is_jump.sum():,} {how} jumps, which begin "
         f"{(begun & ended).sum():,} whole sojourns and {(begun & ~ended).sum():,} censored ones."
     )
     notes = [
@@ -109,8 +106,8 @@ def found_jumps(paths: Paths) -> Found:
             if short.mean() > 0.4 and paths.flags is None and options.threshold is None
             else notes
         ).append(
-            f"{short.mean():.0%} of the sojourns have under {_FEW_SAMPLES} samples. Two jumps between "
-            "samples count as one, so the rate is too low, most of all at short times. "
+            f"{short.mean():.0%} of the sojourns have under {_FEW_SAMPLES} samples. Two jumps "
+            "between samples count as one, so the rate is too low, most of all at short times. "
             "If they are noise, give the option threshold."
         )
     jumps.attrs["pdmp"] = {
@@ -136,8 +133,8 @@ def _tidy(lengths: Array, step: float) -> Array:
 
 def _notes(paths: Paths, steps: Steps, unbegun: int, gaps: int) -> list[str]:
     notes = [
-        f"{unbegun:,} stretch(es) at the start of a path or after a gap began at an unknown time, and "
-        "are left out. A jump is put half-way between its two samples."
+        f"{unbegun:,} stretch(es) at the start of a path or after a gap began at an unknown "
+        "time, and are left out. A jump is put half-way between its two samples."
     ]
     if gaps:
         notes.append(
@@ -155,7 +152,7 @@ def _doubts(paths: Paths, steps: Steps, sizes: Array, noise: Array) -> list[str]
         return []
     faint = np.mean(sizes / noise < 1.3 * steps.smallest / np.median(steps.noise))
     told = (
-        f"{faint:.0%} of the jumps found are barely above the noise, so smaller ones were likely missed, "
-        "and the rate is that of the larger. Say which are to count with the option threshold."
+        f"{faint:.0%} of the jumps found are barely above the noise, so smaller ones were likely "
+        "missed, and the rate is that of the larger. Say which count with the option threshold."
     )
     return [told] if faint > 0.1 else []

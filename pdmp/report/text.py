@@ -52,7 +52,8 @@ def describe_model(fit: Fit) -> str:
     check = fit.simulation_check()
     shown = check.drop(columns="kind").assign(fits=np.where(check["fits"], "yes", "NO"))
     assumed = "\n".join(map(bullet, fit.to_model().check()))
-    return f"The data beside replicates of the fitted model\n{table_text(shown, _MOST_TERMS, 'rows')}\n\nThe model assumes\n{assumed}"
+    table = table_text(shown, _MOST_TERMS, "rows")
+    return f"The data beside the fitted model's replicates\n{table}\n\nThe model assumes\n{assumed}"
 
 
 def check_finding(check: pd.DataFrame) -> str:
@@ -65,7 +66,8 @@ def check_finding(check: pd.DataFrame) -> str:
     where = "" if pd.isna(worst["state"]) is True else f" from state {show_state(worst['state'])}"
     return (
         f"Simulated, the fitted model misses {len(missed)} of {len(check)} quantities, such as the "
-        f"{worst['quantity']}{where}: {worst['simulated']:.3g}, where the data have {worst['observed']:.3g}."
+        f"{worst['quantity']}{where}: {worst['simulated']:.3g}, where the data "
+        f"have {worst['observed']:.3g}."
     )
 
 

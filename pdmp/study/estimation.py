@@ -14,9 +14,10 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import declared_estimator, options_of
 from pdmp.models.declared import build_model
 from pdmp.models.fitted import Fitted
+from pdmp.models.grid import grid_of
 from pdmp.models.model import process_of
-from pdmp.study.grid import NEEDS_STATES, Grid, grid_of, rates_on
 from pdmp.study.jumpfile import simulate_replicates
+from pdmp.study.on_grid import OnGrid
 from pdmp.study.replicates import countings_of, sojourns_of
 
 if TYPE_CHECKING:
@@ -39,19 +40,6 @@ def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     return declared_estimator(entry)
 
 
-class _OnGrid:
-    """What a study reads of a rate, where its model is judged on a grid."""
-
-    def __init__(
-        self, grid: Grid, estimator: Estimator, sojourns: Sojourns, confidence: float
-    ) -> None:
-        if grid.codes is None and not estimator.pools_states:
-            raise InputError(NEEDS_STATES)
-        rate: Any = estimator.fit(sojourns, confidence)
-        self.rates, self.curves = rates_on(grid, rate, sojourns), {}  # type: ignore[var-annotated]
-        self.terms, self.warnings, self.notes = getattr(rate, "terms", {}), rate.warnings, []  # type: ignore[var-annotated]
-
-
 def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojourns], Any]:
     grid = grid_of(build_model(settings["model"])) if "type" not in settings["model"] else None
     if grid is None:
@@ -60,7 +48,7 @@ def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojo
         raise InputError(
             "In a study the projection needs a model given by finitely many states and a kernel."
         )
-    return partial(_OnGrid, grid, estimator, confidence=settings["confidence"])
+    return partial(OnGrid, grid, estimator, confidence=settings["confidence"])
 
 
 def try_estimator(settings: Mapping[str, Any], name: str, replicates: int) -> None:

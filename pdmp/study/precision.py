@@ -50,6 +50,7 @@ def precision_findings(table: pd.DataFrame) -> list[str]:
         if np.isnan(row.jumps):
             told = f"far {row.basis}; at n = {row.largest_n:,} it is {row.error_there:.1%}"
         findings.append(
-            f"Model {row.model}, {row.estimator}: a relative error of {100 * row.precision:g}% needs {told}."
+            f"Model {row.model}, {row.estimator}: a relative error of {100 * row.precision:g}% "
+            f"needs {told}."
         )
     return findings

@@ -130,7 +130,7 @@ def describe_states(states: Array, exit_times: Array) -> dict[str, Any]:
 
 
 def joined_positions(table: Table, dimension: int) -> Table:
-    """Of a replicate on a continuum, whose states have a column for each coordinate; 0 is scalar."""
+    """On a continuum a state has a column for each coordinate. A dimension of 0 is scalar."""
     joined = {k: v for k, v in table.items() if not k.startswith(("state:", "next_state:"))}
     for name in ("state", "next_state"):
         columns = [table[f"{name}:{k}"] for k in range(dimension or 1)]

@@ -78,8 +78,8 @@ def study_page(
     ]
     if any(header["on_grid"] for header in headers.values()):
         description.append(
-            "A model on a continuum or from a fit is judged along a typical sojourn, at the ages by "
-            "which 10 to 90% of them end. In the tables, such a point is called a state."
+            "A model on a continuum or from a fit is judged along a typical sojourn, at the ages "
+            "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
     return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
 

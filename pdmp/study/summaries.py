@@ -9,8 +9,8 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
+from pdmp.models.grid import truth_of
 from pdmp.models.model import Model, dynamics_of
-from pdmp.study.grid import truth_of
 from pdmp.study.means import Means, happened
 from pdmp.study.stagefile import StageFile
 

@@ -10,6 +10,7 @@ from samples import REFERENCE, ROOT
 from study_folder import StudyFolder
 
 import pdmp
+from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.study.config import merge
 from pdmp.study.digests import file_digest
 
@@ -19,9 +20,9 @@ pytestmark = pytest.mark.workflow
 
 def shrunk(name):
     config = yaml.safe_load((ROOT / name).read_text())
-    for section in ("models", "estimators"):
+    for section in ("models", "estimators", "datasets"):
         for entry in config.get(section, {}).values():
-            if "file" in entry:
+            if "file" in entry and name != "config.yaml":
                 entry["file"] = f"examples/{entry['file']}"
     for study in config["studies"].values():
         study |= {"jumps": 1500, "replicates": 3, "models": study["models"][-1:]}
@@ -101,7 +102,7 @@ def test_a_data_set_gives_the_librarys_tables(tmp_path):
         fit = pdmp.estimate(
             pdmp.read_jumps(tmp_path / "my <data>.csv", **reading), method, **options
         )
-        for name in set(fit.tables) - {"transitions", "nelson_aalen", "grid"}:
+        for name in set(fit.tables) - set(SAME_FOR_ALL_METHODS):
             found = pd.read_csv(results / f"{name}.csv").query("estimator == @method")
             expected = fit.table(name)
             found = found[expected.columns].reset_index(drop=True)

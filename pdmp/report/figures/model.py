@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from pdmp.core.sojourns import Sojourns
 from pdmp.models.model import Model, dynamics_of
-from pdmp.models.simulation import simulate, simulate_sojourns
+from pdmp.models.simulation import simulate_sojourns
 from pdmp.report.figures.style import (
     BLUE,
     GREY,
@@ -88,54 +88,3 @@ def _window(sojourns: Sojourns) -> slice:
     """Around the first forced jump, if there is one."""
     first = max(int(np.argmin(sojourns.is_event)) - _SHOWN_JUMPS // 2, 0)
     return slice(first, first + _SHOWN_JUMPS)
-
-
-@styled
-def plot_simulated(model: Model, name: str, seed: int) -> tuple[Figure, Figure]:
-    """The same two figures for a model on a continuum or from a fit, from one simulation."""
-    jumps = simulate(model, 1000, seed)
-    paths = jumps.groupby(jumps.get("trajectory", 0 * jumps["duration"]))
-    shown = max((path for _, path in paths), key=len).head(_SHOWN_JUMPS)
-    ends = shown["duration"].cumsum().to_numpy()
-    times = ends[:, None] - np.outer(shown["duration"], np.linspace(1 - 1e-6, 1e-6, 40))
-    moves = "position_before" in jumps or not len(model.states)
-    names = model.coordinates[:6] if moves else ("State",)
-    path, axes = panels(len(names), 1, 2.4 if len(names) == 1 else 1.6, sharex=True, wide=True)
-    codes = {label: code for code, label in enumerate(model.states.tolist())}
-    heights = (
-        model.path(shown, times.ravel())
-        if moves
-        else np.repeat(shown["state"].map(codes).to_numpy(), 40)
-    )
-    for panel, coordinate, height in zip(
-        axes, names, heights.reshape(times.size, -1).T, strict=False
-    ):
-        height = height.reshape(times.shape)
-        panel.plot(times.T, height.T, color=BLUE)
-        panel.vlines(ends[:-1], height[:-1, -1], height[1:, 0], GREY, "dotted", linewidth=0.8)
-        panel.plot(ends, height[:, -1], "o", color=BLUE, mfc="white")
-        panel.set_ylabel("X(t)" if names == ("x",) else text(coordinate))
-    axes[0].set_title(f"A trajectory of the model {text(name, 70)}")
-    axes[-1].set_xlabel("Time t")
-    law, (panel,) = panels(1)
-    done = jumps.dropna(subset="next_state")
-    targets = done["next_state"].map(codes) if codes else done["next_state"]
-    against = "position_before" if "position_before" in done else "duration"
-    panel.plot(
-        done[against],
-        [np.ravel(each)[-1] for each in targets],
-        ".",
-        color=BLUE,
-        alpha=0.4,
-        markersize=3,
-    )
-    panel.set(
-        xlabel="Position left" if against != "duration" else "Age at the jump",
-        title=f"Model {text(name)}: {len(done):,} jumps",
-    )
-    panel.set_ylabel("Next state" if codes else f"Landing point ({text(model.coordinates[-1])})")
-    if codes:
-        label_ticks(panel.yaxis, model.states)
-    if not moves:
-        label_ticks(axes[0].yaxis, model.states)
-    return path, law

@@ -36,9 +36,9 @@ def plot_path(found: Found, given: Axes | None = None) -> Figure:
         jumps = pieces[pieces["ended"]]
         before, after = flow[-1, pieces["ended"]], found.flow.start[jumps.index + 1]
         panel.vlines(jumps["end"], before, after, RED, linewidth=1, label="Jumps found")
-        panel.set_ylabel(text(paths.name, 24))
+        panel.set_ylabel(f"Column {paths.name}" if paths.name.isdigit() else text(paths.name, 24))
         if paths.labels is not None:
-            panel.set_title(text(paths.labels[code], 70), loc="left")
+            panel.set_title(f"Path {text(paths.labels[code], 70)}", loc="left")
     axes[-1].set_xlabel(f"Time ({text(paths.unit)})" if paths.unit else "Time")
     if given is None:
         shown = (

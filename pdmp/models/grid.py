@@ -8,22 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError
+from pdmp.core.arrays import Array
 from pdmp.core.labels import label_array, show_state
-from pdmp.core.rate import Rate
-from pdmp.core.sojourns import Sojourns
-from pdmp.estimators.regression import RegressionRate
 from pdmp.models.continuum import Continuum
 from pdmp.models.model import Model, is_classical, process_of
 from pdmp.models.simulation import simulate_sojourns
 
-NEEDS_STATES = (
-    "This method needs finitely many states, and the model's jumps land on a continuum. Use "
-    "pooled, additive or parametric."
-)
 _MOST_STATES = 6
-_PILOT = {"n": 30, "seed": 0, "trajectories": 100}
 
 
 @dataclass(frozen=True)
@@ -42,7 +33,8 @@ def grid_of(model: Model) -> Grid | None:
         return None
     process = process_of(model)
     if isinstance(process, Continuum):
-        pilot = simulate_sojourns(model, **_PILOT)  # type: ignore[arg-type]
+        pilot = simulate_sojourns(model, 30, 0, trajectories=100)
+        # The eleventh of each, by when its start is forgotten.
         starts = np.array(pilot.states[pilot.state[10::30]].tolist())
         points = starts.reshape(len(starts), -1)
         apart = np.abs(points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-300)
@@ -86,20 +78,6 @@ def truth_of(model: Model) -> tuple[Array, Array]:
     return (
         (model.states, model.rate(model.positions)) if grid is None else (grid.labels, grid.truth)
     )
-
-
-def rates_on(grid: Grid, rate: Rate, sojourns: Sojourns) -> Table:
-    """As a table of rates, whose states are the points."""
-    if isinstance(rate, RegressionRate):
-        rate = rate.given({k: v for k, v in grid.covariates.items() if k in rate.typical})
-    if grid.codes is not None:
-        found = rate.at(grid.codes, grid.ages)
-    elif hasattr(rate, "from_start"):
-        found = rate.from_start(grid.start, grid.ages)
-    else:
-        raise InputError(NEEDS_STATES)
-    count = len(grid.ages)
-    return {"state": np.arange(count)} | found | {"visits": np.full(count, len(sojourns.state))}
 
 
 def _shares(count: int) -> Array:
