@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, stack_tables
+from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.estimators.design import Component, Design, checked
 from pdmp.estimators.stack import Stack
 from pdmp.estimators.strata import STRATUM
@@ -60,12 +60,12 @@ def smooth_tests(design: Design, data: Stack, fit: PenalisedFit, errors: Errors)
         used = 2 * np.diag(spent)[own].sum() - (spent[own] * spent.T[own]).sum()
         # A little more than it uses, as its smoothness was chosen on the same jumps.
         rank = int(np.clip(np.ceil(1.25 * used - 0.3), 1, (spreads > 1e-12 * spreads[-1]).sum()))
-        directions = (axes[:, -rank:] / np.sqrt(spreads[-rank:])).T @ root
+        directions = (axes[:, -rank:] / np.sqrt(spreads[-rank:].clip(1e-200))).T @ root
         statistic = ((directions @ fit.coefficients[own]) ** 2).sum()
         # By the mean inflation of its variances, as few groups cannot give a whole covariance.
         inflation = np.trace(directions @ errors.covariance[own, own] @ directions.T)
         df = 1e9 if errors.df is None else float(np.median(errors.df[own][:rank]))
-        p_value = fdtrc(rank, df, statistic / inflation)
+        p_value = fdtrc(rank, df, divide(statistic, inflation))
         rows.append(
             (design.label(each), fit.freedom[own].sum(), p_value, each.where(0).get(STRATUM, -1))
         )

@@ -31,7 +31,7 @@ def positions_before(sojourns: Sojourns, flow: Any) -> Array | None:
 def chance_laws(sojourns: Sojourns, left: Array, shared: bool) -> dict[int, dict[str, Any]]:
     """By state, or under -1 for all: the laws of a `Landing`, and what their intervals need."""
     laws, known = {}, (sojourns.next_state >= 0) & ~np.isnan(left)
-    for code in [-1] if shared else np.unique(sojourns.state[known]).tolist():
+    for code in [-1] if shared and known.any() else np.unique(sojourns.state[known]).tolist():
         rows = np.flatnonzero(known & ((sojourns.state == code) | shared))
         targets, column = np.unique(sojourns.next_state[rows], return_inverse=True)
         if len(targets) > _MOST_TARGETS:

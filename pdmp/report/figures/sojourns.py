@@ -147,7 +147,7 @@ def _edges(jumps: pd.DataFrame, start: float, decades: bool) -> Array:
     else:
         start = start if start < high else 0
         # Bars that begin far below the first jump would be few where it matters.
-        edges = np.linspace(max(start, times[0] - (high - times[0]) / 10), high, number)
+        edges = np.linspace(max(start, times[0] - (high - times[0] or high) / 10), high, number)
     if counts.sum() > 1.5 * len(times) > 3:  # rounded, so a bar must hold whole steps
         step = np.diff(times).min()
         width = step * max(round((edges[1] - edges[0]) / step), 1)
