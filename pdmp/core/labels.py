@@ -1,5 +1,8 @@
 """States as users name them, and the integer codes that stand for them inside."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +19,8 @@ CENSORED = -1
 UNKNOWN = -2
 
 _NAMED_IN_A_NOTE = 6
+_NUMBER = re.compile(r"[-+]?\.?[0-9][0-9.,eE+-]*(?<![eE+-])")
+_BLANKS = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
 
 
 def label_array(labels: Iterable[Any]) -> Array:
@@ -42,6 +47,28 @@ def name_states(labels: Array) -> str:
     if (rest := len(labels) - _NAMED_IN_A_NOTE) > 0:
         named += f" and {rest:,} more"
     return f"states {named}" if len(labels) > 1 else f"state {named}"
+
+
+def look_alikes(labels: Iterable[Any]) -> Array:
+    """Which differ from another only in case, Unicode form or a last full stop."""
+    counts = Counter(folded := list(map(_folded, labels)))
+    return np.array([counts[label] > 1 for label in folded])
+
+
+def blank_words(labels: Iterable[Any]) -> Array:
+    """Which may stand for a missing value."""
+    return np.array([_folded(label) in _BLANKS for label in labels])
+
+
+def words_among_numbers(labels: Iterable[Any]) -> Array:
+    """Which are no numbers, if most are."""
+    wordy = np.array([not _NUMBER.fullmatch(str(label)) for label in labels])
+    return wordy & (wordy.mean() < 0.5)
+
+
+def _folded(label: Any) -> str:
+    folded = unicodedata.normalize("NFKC", str(label)).casefold().strip()
+    return folded.rstrip(".,;:") or folded
 
 
 def find_state(label: Any, states: Array) -> int:

@@ -11,9 +11,10 @@ import numpy as np
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, require_count
 from pdmp.core.formula import Formula
-from pdmp.core.labels import show_state
-from pdmp.core.limits import MAX_COLUMNS, MAX_LEVELS
+from pdmp.core.labels import show_state, words_among_numbers
+from pdmp.core.limits import MAX_COLUMNS
 from pdmp.core.terms import Term, category_of
+from pdmp.estimators.levels import levels_seen
 from pdmp.estimators.strata import STRATUM
 from pdmp.models.tabulated import Piece
 from pdmp.models.variables import evaluate
@@ -168,7 +169,15 @@ def _components(
     categories, names = categories_of(term, levels), ["t", *data.variables.moving, *data.values]
     scale = tuple(Formula(text, names) for text in term.factors if text not in categories)
     of = tuple(Formula(text, names) for text in term.smooth)
-    for name in sorted({name for each in (*scale, *of) for name in each.names} & set(levels)):
+    computed = {name for each in (*scale, *of) for name in each.names} & set(levels)
+    bare = {name for text, name in categories.items() if not category_of(text)}
+    for name in sorted((computed | bare) & set(data.variables.covariates)):
+        if (words := words_among_numbers(levels[name])).any():
+            raise InputError(
+                f"{name} holds {levels[name][words.argmax()]!r} among its numbers. Correct that "
+                f"cell or leave it empty, or write factor({name}) if these are groups."
+            )
+    for name in sorted(computed):
         raise InputError(
             f"{name} has categories such as {levels[name][0]!r}, so {term.without(STRATUM)} "
             f"cannot compute with it. Write it alone, or as s(t, by={name})."
@@ -195,14 +204,6 @@ def _components(
         return
     for row in table:
         yield _with_smooth(replace(whole, levels=row[None]), data, present)
-
-
-def levels_seen(name: str, data: Any) -> list[float]:
-    """In order, but for the first that has a jump, which leads as the reference."""
-    values = np.unique(data.values[name]).tolist()
-    require_count(f"The number of values of {name}", len(values), MAX_LEVELS)
-    first = float(data.values[name][data.exposure.event].min())
-    return [first, *(value for value in values if value != first)]
 
 
 def _distinct(rows: Array) -> Array:

@@ -8,7 +8,7 @@ from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.errors import require_count
 from pdmp.core.labels import show_state
 from pdmp.counting.log_rank import log_rank
-from pdmp.estimators.design import levels_seen
+from pdmp.estimators.levels import levels_seen
 from pdmp.estimators.regression import RegressionRate
 from pdmp.estimators.stack import Stack
 from pdmp.estimators.strata import STRATUM

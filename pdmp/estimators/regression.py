@@ -22,9 +22,10 @@ from pdmp.counting.exposure import RowExposure
 from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import row_exposure
-from pdmp.estimators.design import Design, levels_seen
+from pdmp.estimators.design import Design
 from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors, wants_trajectories
+from pdmp.estimators.levels import levels_seen
 from pdmp.estimators.stack import Stack
 from pdmp.estimators.strata import STRATUM
 from pdmp.models.tabulated import Cause, Piece, TabulatedRate, integrate_rate

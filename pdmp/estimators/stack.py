@@ -10,6 +10,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.rounding import row_exposure
+from pdmp.estimators.levels import level_warnings
 from pdmp.estimators.strata import STRATUM, Strata
 from pdmp.models.variables import Variables
 
@@ -46,6 +47,9 @@ class Stack:
         usable &= (exposure.until > exposure.entry) | exposure.event
         if not usable.any():
             raise InputError(" ".join(["No sojourn is left to fit.", *warnings, *notes]))
+        for name in sorted(variables.levels.keys() & set(variables.covariates)):
+            codes, weights = values[name][usable], sojourns.weights[usable]
+            warnings += level_warnings(name, variables.levels[name], codes, weights)
         strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable))
         rows, stratum, event = strata.stack(sojourns, usable)
         own = exposure.take(rows)

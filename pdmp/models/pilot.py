@@ -35,11 +35,16 @@ def pilot_widths(process: "Continuum") -> tuple[float, float]:
             ends, missed = careful, True
     finer = float(np.quantile(ends.duration, 0.9)) / _FINER
     for _ in range(8):
-        with suppress(InputError) if not missed else suppress():
-            if not _agree(again := run(finer, finer), ends):
-                ends, missed = again, True
-                finer = min(finer / 4, float(np.median(again.duration)) / _FINER)
-                continue
+        try:
+            again = run(finer, finer)
+        except InputError:
+            if missed:
+                raise
+            again = ends
+        if not _agree(again, ends):
+            ends, missed = again, True
+            finer = min(finer / 4, float(np.median(again.duration)) / _FINER)
+            continue
         if missed:
             return finer, finer
         tried = np.quantile(ends.duration, 0.9) * 2.0 ** np.arange(1, -5, -0.5)

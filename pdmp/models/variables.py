@@ -9,7 +9,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, order_by, run_starts
 from pdmp.core.errors import InputError, suggest
 from pdmp.core.formula import CONSTANTS, Formula, names_in
-from pdmp.core.labels import CENSORED, show_state, state_positions
+from pdmp.core.labels import CENSORED, show_state, state_positions, words_among_numbers
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import Sojourns
@@ -177,8 +177,9 @@ def _levels(name: str, sojourns: Sojourns) -> list[Any] | None:
             column.dropna().unique(), key=lambda each: (str(each).casefold(), str(each))
         )
     if len(levels) > MAX_LEVELS:
+        odd = levels[words_among_numbers(levels).argmax()]
         raise InputError(
-            f"The covariate {name!r} is text with {len(levels):,} values, such as {levels[-1]!r}; "
+            f"The covariate {name!r} is text with {len(levels):,} values, such as {odd!r}; "
             f"the limit is {MAX_LEVELS}. If it is meant as numbers, mend the cells that are not."
         )
     return list(dict.fromkeys(map(show_state, levels)))

@@ -8,7 +8,7 @@ import pandas as pd
 from pdmp.core.errors import InputError
 from pdmp.core.sojourns import COLUMNS
 from pdmp.reading.header_row import plain
-from pdmp.reading.numerals import MISSING, as_text, is_numeric, matches
+from pdmp.reading.numerals import NOT_MEASURED, as_text, is_numeric, matches
 from pdmp.reading.source import Source
 from pdmp.reading.states import numbers_of
 
@@ -33,7 +33,7 @@ def _values(source: Source, column: int) -> Any:
     codes, distinct = pd.factorize(cells)
     distinct = pd.Series(np.asarray(distinct, dtype=object))
     numbers = numbers_of(distinct, source.decimal)
-    wordy = np.isnan(numbers) & ~matches(as_text(distinct), MISSING)
+    wordy = np.isnan(numbers) & ~matches(as_text(distinct), NOT_MEASURED)
     if wordy.any():
         if wordy.mean() < 0.5:
             source.notes.append(

@@ -1,18 +1,10 @@
 """Labels that are more likely a slip than a state."""
 
-import re
-import unicodedata
-from collections import Counter
-
-import numpy as np
-
 from pdmp.core.arrays import Array
-from pdmp.core.labels import name_states
+from pdmp.core.labels import blank_words, look_alikes, name_states, words_among_numbers
 from pdmp.reading.source import Source
 
-_NUMBER = re.compile(r"[-+]?[0-9][0-9.,eE+-]*")
 _FOOTERS = {"total", "totals", "sum", "mean", "average", "grand total"}
-_BLANKS = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
 
 
 def refuse_stray_rows(source: Source, column: int, states: Array, state: Array) -> None:
@@ -30,21 +22,15 @@ def refuse_stray_rows(source: Source, column: int, states: Array, state: Array) 
 def label_notes(states: Array) -> list[str]:
     if states.dtype.kind != "O":
         return []
-    folded = [unicodedata.normalize("NFKC", str(label)).casefold() for label in states]
-    folded = [label.rstrip(".,;:") or label for label in folded]
-    wordy = np.array([not _NUMBER.fullmatch(str(label)) for label in states])
-    counts = Counter(folded)
-    twins = states[np.array([counts[label] > 1 for label in folded])]
-    blanks = states[np.array([label in _BLANKS for label in folded])]
+    twins, blanks = states[look_alikes(states)], states[blank_words(states)]
+    words = states[words_among_numbers(states)]
     notes = []
     if len(twins):
         notes.append(
             f"Labels that differ only in case or form are different states: {name_states(twins)}."
         )
-    if 0 < wordy.sum() < len(states) / 2:
-        notes.append(
-            f"Among numeric states, these were read as text: {name_states(states[wordy])}."
-        )
+    if len(words):
+        notes.append(f"Among numeric states, these were read as text: {name_states(words)}.")
     if len(blanks):
         notes.append(
             f"Read as text, and so as {name_states(blanks)}. If that stands for an unknown next "

@@ -12,6 +12,7 @@ from pdmp.core.errors import InputError
 from pdmp.reading.source import Source
 
 MISSING = "^(NA|NaN|nan|#N/A)$"
+NOT_MEASURED = "^(?i)(na|nan|#?n/a|null)$"  # where a gap is usual, and is counted
 _EXPONENT = r"([eE][+-]?\d+)?"
 _SPACES = " '’\u00a0\u202f\u2009"
 

@@ -12,7 +12,7 @@ from pdmp.reading.covariates import read_covariates
 from pdmp.reading.files import open_source
 from pdmp.reading.headers import Finder, listed
 from pdmp.reading.numerals import (
-    MISSING,
+    NOT_MEASURED,
     as_text,
     find_decimal_mark,
     is_numeric,
@@ -96,6 +96,13 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
     known = ~np.isnan(value[rows])
     if not known.all():
         source.notes.append(f"{(~known).sum():,} samples have no value, and are left out.")
+    alone = known & (np.bincount(codes[rows], known)[codes[rows]] == 1)
+    if alone.any() and labels is not None:
+        source.notes.append(
+            f"{alone.sum():,} path(s) have a single sample and are left out, such as "
+            f"{str(labels[codes[rows[alone][0]]])!r}."
+        )
+        known &= ~alone
     rows = rows[known]
     return Paths(
         options,
@@ -117,7 +124,9 @@ def _numbers(source: Source, column: int) -> Array:
     values = to_floats(cells, source.decimal)
     bad = np.isinf(values)
     if not is_numeric(cells):
-        bad |= np.isnan(values) & matches(as_text(cells), ".") & ~matches(as_text(cells), MISSING)
+        bad |= (
+            np.isnan(values) & matches(as_text(cells), ".") & ~matches(as_text(cells), NOT_MEASURED)
+        )
     source.refuse(bad, column, "{} is not a finite number. Correct it, or leave the cell empty.")
     return values
 

@@ -19,8 +19,8 @@ class OnGrid:
     ) -> None:
         if grid.codes is None and not estimator.pools_states:
             raise InputError(
-                "This method needs finitely many states, and the model's jumps land on a continuum. "
-                "Use pooled, additive or parametric."
+                "This method needs finitely many states, and the model's jumps land on a "
+                "continuum. Use pooled, additive or parametric."
             )
         rate: Any = estimator.fit(sojourns, confidence)
         self.terms: Table = getattr(rate, "terms", {})

@@ -213,3 +213,36 @@ def test_a_group_with_no_jump_and_a_missing_covariate_are_told(options):
 def test_bad_terms_are_refused_with_their_cause(terms, cause):
     with pytest.raises(pdmp.InputError, match=cause):
         additive(trial(1), terms)
+
+
+@pytest.mark.parametrize(
+    ("slip", "cause"),
+    [
+        ("CONTROL", "differ only in case or form: 'CONTROL', 'control'"),
+        ("NA", "'NA' is taken as a group"),
+        ("<b>control</b>", "'<b>control</b>' has too few sojourns"),
+    ],
+)
+def test_a_slip_among_the_levels_is_told_and_is_never_the_reference(slip, cause):
+    jumps = trial(1, effect=0.5)
+    row = jumps.index[~jumps["censored"]][-1]
+    without = additive(jumps.drop(row), "arm").effects.set_index("term")["estimate"]
+    jumps.loc[row, "arm"] = slip
+    with pytest.warns(pdmp.DataWarning, match=cause):
+        found = additive(jumps, "arm").effects.set_index("term")["estimate"]
+    assert found["arm[treated]"] == pytest.approx(without["arm[treated]"], abs=1e-4)
+
+
+@pytest.mark.parametrize("terms", ["dose", "s(dose)"])
+@pytest.mark.parametrize("rows", [60, 360])
+def test_a_word_among_a_covariates_numbers_is_named(terms, rows):
+    jumps = trial(1)[:rows].astype({"dose": str})
+    jumps.loc[7, "dose"] = "0.5-"
+    with pytest.raises(pdmp.InputError, match=r"'0\.5-'"):
+        additive(jumps, terms)
+
+
+def test_numbered_groups_with_a_word_are_taken_as_a_factor():
+    jumps = trial(1).assign(stage=np.tile(["1", "2", "3 or more"], 120))
+    found = additive(jumps, "factor(stage)").effects["term"].tolist()
+    assert found == ["stage[2]", "stage[3 or more]"]

@@ -144,3 +144,16 @@ def test_the_command_writes_what_estimate_reads(tmp_path, capsys):
 def test_a_bad_recording_is_refused_with_its_cause(change, cause):
     with pytest.raises(pdmp.InputError, match=cause):
         pdmp.find_jumps(change(recorded("cells")[1]))
+
+
+def test_a_row_of_totals_and_a_sample_not_measured_are_left_out_and_counted(tmp_path):
+    path = recorded("cells")[1][:3000].assign(cell="a")
+    expected = pdmp.find_jumps(path.drop(100), trajectory="cell")
+    path = path.astype({"x": object})
+    path.loc[100, "x"] = "n/a"
+    path.loc[3000] = path.loc[5].to_dict() | {"x": 1e5, "cell": "Total"}
+    path.to_csv(tmp_path / "path.csv", index=False)
+    found = pdmp.find_jumps(tmp_path / "path.csv", trajectory="cell")
+    np.testing.assert_allclose(found[["state", "duration"]], expected[["state", "duration"]])
+    notes = " ".join(found.attrs["pdmp"]["notes"])
+    assert "1 samples have no value" in notes and "such as 'Total'" in notes

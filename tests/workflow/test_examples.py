@@ -42,7 +42,9 @@ def assert_reported(folder):
             else file
             for file in figures
         }
-        assert page.count("data:image/png") == len(shown) > 3
+        assert page.count("data:image/png") == len(shown)
+        # The plan is of one estimator, on a model with no states to count transitions between.
+        assert len(shown) >= (3 if each == "plan" else 4)
         assert all(
             link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
         )
