@@ -88,7 +88,7 @@ def test_its_study_folder_runs_on_to_the_same_tables(study):
                 each.query("estimator != 'adaptive'").reset_index(drop=True)
                 for each in (found, expected)
             )
-        if file.name == "coefficients.csv" and "reliable" in expected:
+        if "reliable" in expected.select_dtypes(bool):
             # A correction: tests that do not hold their level lost the mark, and none gained it.
             assert not (found.pop("reliable") & ~expected.pop("reliable")).any()
         pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=str(file))
