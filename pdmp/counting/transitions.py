@@ -32,7 +32,10 @@ def transition_table(sojourns: Sojourns) -> Table:
 
 
 def _aalen_johansen(counting: Counting, state: int, sample: RiskSet) -> tuple[Array, Array]:
-    """The final cumulative incidence of each pair of a state, and its delta-method variance."""
+    """The final cumulative incidence of each pair of a state, and its delta-method variance.
+
+    These are the last values of `incidence_table`, which takes six times as long to make them all.
+    """
     pairs, rows = counting.pairs_of(state), counting.rows_of_state(state)
     starts = counting.starts[pairs.start : pairs.stop + 1] - rows.start
     lengths = np.diff(starts)
