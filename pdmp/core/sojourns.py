@@ -106,7 +106,8 @@ class Sojourns:
 
     def take(self, rows: Array) -> "Sojourns":
         """These rows, which remember where they came from."""
-        taken: dict[str, Any] = {"row": np.flatnonzero(rows) if rows.dtype == bool else rows}
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # a mask is slow to apply
+        taken: dict[str, Any] = {"row": rows}
         taken |= {COLUMNS[name]: values[rows] for name, values in self.columns().items()}
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(self, **taken, covariates=covariates)

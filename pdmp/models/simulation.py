@@ -65,7 +65,8 @@ def simulate(
         sojourns = simulate_sojourns(model, n, seed, start, trajectories, until)
         jumps, covariates = sojourns.to_frame(), list(sojourns.covariates)
         known = {k: v for k in ("flow", "time_unit") if (v := getattr(sojourns, k))}
-    # So that nobody doubts what its columns mean.
+    # So that nobody doubts what its columns mean, as long as the durations are these.
+    known["total_time"] = float(jumps["duration"].to_numpy().sum())
     jumps.attrs["pdmp"] = (
         {"simulated": True} | ({"covariates": covariates} if covariates else {}) | known
     )

@@ -7,9 +7,8 @@ import numpy as np
 from pdmp.core.labels import name_states
 from pdmp.core.sojourns import Sojourns
 from pdmp.numerics.grid import find_grid
+from pdmp.reading.inspected import commonest_states
 
-_INSPECTED = 100_000  # rows
-_STATES_INSPECTED = 5
 _FEWEST_JUMPS = 100
 _MISSING = 25  # jumps that the rate at the edge predicts before it
 # Of the rate at the edge to that up to the median. A refractory period or a timer sets in gently.
@@ -19,14 +18,12 @@ _SHARP = 0.8
 def doubt_dead_time(sojourns: Sojourns) -> Sojourns:
     if sojourns.entry is not None:
         return sojourns
-    head = sojourns.take(np.arange(min(len(sojourns.state), _INSPECTED)))
-    commonest = np.sort(np.argsort(-head.visits, kind="stable")[:_STATES_INSPECTED])
-    edges = {code: edge for code in commonest if (edge := _edge(head.take(head.state == code)))}
+    edges = {code: edge for code, own in commonest_states(sojourns).items() if (edge := _edge(own))}
     if not edges:
         return sojourns
     edge = min(edges.values())
     doubt = (
-        f"From {name_states(sojourns.states[list(edges)])}, jumps set in at full rate at time "
+        f"From {name_states(sojourns.states[sorted(edges)])}, jumps set in at full rate at time "
         f"{edge:.3g}, with none before. If shorter sojourns were missed, the rates near 0 and the "
         "mean rates are too low: give that dead time as the option entry (--entry). If the pause "
         "is real, set entry to ''."

@@ -23,7 +23,7 @@ from pdmp.reading.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.numerals import find_decimal_mark, to_floats
 from pdmp.reading.options import Options
 from pdmp.reading.possible import merge_possible_transitions
-from pdmp.reading.rounding import apply_rounding
+from pdmp.reading.rounding import apply_rounding, doubt_rounding
 from pdmp.reading.rows import Rows
 from pdmp.reading.source import Source
 from pdmp.reading.states import code_states
@@ -33,7 +33,7 @@ from pdmp.reading.trajectories import code_trajectories, following_rows
 ONLY_STATE = "all"  # of a table that has no state column
 
 
-def interpret(source: Source, options: Options) -> Sojourns:
+def interpret(source: Source, options: Options, doubting: bool = True) -> Sojourns:
     roles = assign_roles(source, options)
     if not source.rows:
         raise InputError(
@@ -51,7 +51,7 @@ def interpret(source: Source, options: Options) -> Sojourns:
     roles = _settle_time(roles, times, trajectory, censored)
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
-    warnings = Doubts(source, options, roles, states, rows).warnings()
+    warnings = Doubts(source, options, roles, states, rows).warnings() if doubting else []
     covariates = read_covariates(source, roles.covariates)
     exits = None
     if roles.exit_time is not None:
@@ -92,8 +92,10 @@ def interpret(source: Source, options: Options) -> Sojourns:
         warnings=(*warnings, *source.doubts),
         notes=(*source.notes, *label_notes(sojourns.states)),
     )
+    if doubting and options.rounding is None and roles.duration is not None:
+        sojourns = doubt_rounding(sojourns)
     sojourns = apply_rounding(sojourns, source, options, roles.duration)
-    return sojourns if options.entry is not None else doubt_dead_time(sojourns)
+    return doubt_dead_time(sojourns) if doubting and options.entry is None else sojourns
 
 
 def _times(clock: Clock, roles: Roles) -> tuple[Array, Array | bool]:

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -80,17 +81,12 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         raise InputError("This table has been read with its rounding. Leave the option out.")
     source = Source.of_frame(frame)
     source.unit = earlier.get("time_unit")
-    sojourns = interpret(
-        source, replace(options, covariates=kept) if options.covariates is None else options
-    )
+    settled = set(frame) <= {*_WRITTEN, *kept} and _was_settled(frame, earlier)
+    asked = replace(options, covariates=kept) if options.covariates is None else options
+    sojourns = interpret(source, asked, doubting=not settled)
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
-    # Nor is what was settled then doubted again.
-    settled = ("understood" in earlier or "simulated" in earlier) and set(frame) <= {
-        *_WRITTEN,
-        *kept,
-    }
     doubts = [*earlier.get("warnings", []), *(() if settled else sojourns.warnings)]
     return replace(
         sojourns,
@@ -102,6 +98,14 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         grid=None if options.state else earlier.get("grid"),
         resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
     )
+
+
+def _was_settled(frame: pd.DataFrame, earlier: Mapping[str, Any]) -> bool:
+    """By the options of an earlier reading, or by a simulation that is still as it was made."""
+    if "total_time" not in earlier:
+        return "understood" in earlier or "simulated" in earlier
+    durations = np.asarray(frame.get("duration"))
+    return durations.dtype.kind == "f" and bool(durations.sum() == earlier["total_time"])
 
 
 def warn_of_doubts(sojourns: Sojourns, source: Any, hint: str = "", level: int = 3) -> None:

@@ -9,11 +9,9 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number, require_choice
 from pdmp.core.sojourns import Sojourns
 from pdmp.numerics.grid import find_grid
+from pdmp.reading.inspected import commonest_states, first_rows
 from pdmp.reading.options import ROUNDINGS, Options
 from pdmp.reading.source import Source
-
-_INSPECTED = 100_000  # rows
-_STATES_INSPECTED = 5
 
 
 def apply_rounding(
@@ -26,11 +24,6 @@ def apply_rounding(
         raise InputError(
             "The resolution is a positive number, and needs a rounding other than none."
         )
-    if options.rounding is None and column is not None:
-        head = _head(sojourns)
-        commonest = np.argsort(-head.visits, kind="stable")[:_STATES_INSPECTED]
-        doubts = [told for code in commonest for told in _doubts(head.take(head.state == code))]
-        sojourns = replace(sojourns, warnings=(*sojourns.warnings, *doubts[:1]))
     if way in ("nearest", "none"):
         return replace(sojourns, resolution=0.0 if way == "none" else step)
     if column is None:
@@ -44,7 +37,7 @@ def apply_rounding(
             "Leave out the exit time, and mark the rows that reach it as censored."
         )
     duration, exits = sojourns.duration, sojourns.exit_times[sojourns.state]
-    if not (half := (step or find_grid(*_jump_times(_head(sojourns)))[0]) / 2):
+    if not (half := (step or find_grid(*_jump_times(first_rows(sojourns)))[0]) / 2):
         raise InputError(f"{source.name}: the durations show no grid. Give the option resolution.")
     if way == "up":
         problem = "{} is under one step, so it was not rounded up."
@@ -60,8 +53,9 @@ def apply_rounding(
     )
 
 
-def _head(sojourns: Sojourns) -> Sojourns:
-    return sojourns.take(np.arange(min(len(sojourns.state), _INSPECTED)))
+def doubt_rounding(sojourns: Sojourns) -> Sojourns:
+    doubts = [told for own in commonest_states(sojourns).values() for told in _doubts(own)]
+    return replace(sojourns, warnings=(*sojourns.warnings, doubts[0])) if doubts else sojourns
 
 
 def _jump_times(sojourns: Sojourns) -> tuple[Array, Array]:

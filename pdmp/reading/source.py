@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -40,7 +41,8 @@ class Source:
         if levels:
             frame = frame.reset_index(levels)
         headers = [str(header) for header in frame.columns]
-        return cls(name, headers, lambda column: frame.iloc[:, column], len(frame), index=index)
+        column = cache(lambda place: frame.iloc[:, place])
+        return cls(name, headers, column, len(frame), index=index)
 
     @property
     def from_file(self) -> bool:

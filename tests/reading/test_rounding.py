@@ -61,3 +61,10 @@ def test_none_leaves_ties_as_they_are():
 def test_faults_are_named(read, text, options, cause):
     with pytest.raises(pdmp.InputError, match=cause):
         read(text, **options)
+
+
+def test_a_simulation_is_doubted_once_its_durations_are_rounded():
+    jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=2), 5000, seed=1)
+    assert not pdmp.estimate(jumps).warnings
+    with pytest.warns(pdmp.DataWarning, match="rounded down"):
+        pdmp.estimate(jumps.assign(duration=np.floor(jumps["duration"] * 50) / 50))
