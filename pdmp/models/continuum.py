@@ -16,6 +16,7 @@ from pdmp.models.pilot import pilot_widths
 from pdmp.models.stretches import Ends, follow, follow_one
 
 _LANES = 2048  # at a time, whose points then fit in the processor's cache
+_NEVER = np.array([np.inf])
 
 
 class Continuum(HoldsFunctions):
@@ -132,7 +133,7 @@ class Continuum(HoldsFunctions):
 
     def given_exit_times(self, starts: Array) -> Array:
         if "exit_time" not in self._functions:
-            return np.full(len(starts), np.inf)
+            return _NEVER.repeat(len(starts))
         times = call(self._functions, "exit_time", starts.shape[:1], starts).copy()
         self._require_inside(starts, times)
         return times
@@ -151,7 +152,7 @@ class Continuum(HoldsFunctions):
         named = {name: starts if name == "x0" else ends.duration for name in self._asks["reset"]}
         # A copy, which the function is free to change in place.
         landed = call(self._functions, "reset", starts.shape, ends.position.copy(), random, **named)
-        if not np.isfinite(landed).all():
+        if np.count_nonzero(np.isfinite(landed)) < landed.size:  # quicker than all()
             bad = np.isfinite(landed.reshape(len(starts), -1)).all(axis=1).argmin()
             raise InputError(
                 f"The reset from {ends.position[bad]} gave {landed[bad]}, which is not finite."

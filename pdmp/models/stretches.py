@@ -17,12 +17,10 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-8  # on a stretch's hazard, and relative on its positions
 _MOST_STRETCHES = 20_000
 _PICARD_STEPS, _SETTLED = 40, 0.5 * TOLERANCE  # the last move bounds those to come
-_SHRINKING, _GROWING, _EASY = (
-    3.0,
-    2.0,
-    1e-3,
-)  # a stretch grows if it uses this share of the tolerance
-_ORDERS = np.arange(SIZE)
+_FIRST_SIZES = range(2, 10)  # each of Picard's steps gains an order, so needs a point more
+_SHRINKING, _GROWING = 3.0, 2.0
+_EASY = 1e-3  # a stretch grows if it uses under this share of the tolerance
+_ORDERS, _COLUMN = np.arange(SIZE, dtype=float)[None], SHARES[:, None]
 _AT_ONCE = np.vstack([TAIL, WHOLE, RUNNING, INTEGRAL_POWERS])
 
 
@@ -62,7 +60,7 @@ def follow(
         stop = np.minimum(exits[lanes], limits[lanes])
         last = width >= stop - age
         width = np.where(last, stop - age, width)
-        ages, start = age + width * SHARES[:, None], starts[lanes]
+        ages, start = age + width * _COLUMN, starts[lanes]
         path, error = _path(process, start, x, ages, width)
         crossed = np.zeros(len(lanes), bool)
         if side is not None:
@@ -97,12 +95,15 @@ def follow(
         jumped = good & (spent >= left)
         z = np.ones(len(lanes))
         if jumped.any():
-            own = rates[:, jumped] * width[jumped]
+            own = rates.compress(jumped, 1)
+            own *= width[jumped]
             powers = INTEGRAL_POWERS @ own
             powers[0] -= left[jumped]
-            z[jumped] = collocation.first_roots(powers, RUNNING @ own - left[jumped])
+            own = RUNNING @ own
+            own -= left[jumped]
+            z[jumped] = collocation.first_roots(powers, own)
         if process.is_ode:
-            x[good] = _between(path[:, good], z[good])
+            x[good] = _between(path, z)[good]
         age = np.where(good, age + width * (z + 1) / 2, age)
         left, done = left - np.where(good, spent, 0), good & (jumped | last)
         age = np.where(done & ~jumped, np.minimum(exits[lanes], limits[lanes]), age)
@@ -136,17 +137,16 @@ def follow_one(
 ) -> Ends:
     """As `follow`, with the overhead of a tenth of its arrays. It leaves all trouble to that."""
     age, left, x, width = 0.0, level, start, min(first, widest)
-    tiled = start.repeat(SIZE, axis=0)
     exit_time = float(process.given_exit_times(start)[0])
     side = process.side(start) if process.has_boundary else None
     for _ in range(400):
         stop = min(exit_time, limit)
         last, width = width >= stop - age, min(width, stop - age)
-        ages = age + width * SHARES[:, None]
+        ages = age + width * _COLUMN
         if process.is_ode:
             path, error = _solved_once(process, x, width)
         else:
-            path, error = process.closed_flow(ages[:, 0], tiled)[:, None], 0.0
+            path, error = process.closed_flow(ages[:, 0], start.repeat(SIZE, axis=0))[:, None], 0.0
         if side is not None and exit_time == np.inf:
             gaps = -side * process.gaps(path)[:, 0]
             error = max(float(np.abs(TAIL @ gaps).sum() / np.abs(gaps).max()), error) + 0 * error
@@ -158,18 +158,17 @@ def follow_one(
                     / 2
                 )
                 continue
-        rates = process.rates(path, ages, start)[:, 0] * width
-        a, b, spent, *rest = (_AT_ONCE @ rates).tolist()
+        rates = process.rates(path, ages, start)[:, 0]
+        a, b, spent, *rest = _AT_ONCE.dot(rates * width).tolist()
         error += abs(a) + abs(b)
-        if not (error < TOLERANCE and rates.min() >= 0):
+        if not (error < TOLERANCE and min(rates.tolist()) >= 0):
             width /= _SHRINKING
             continue
         z = 1.0
         if spent >= left:
-            rest[SIZE] -= left
-            z = collocation.first_root(rest[SIZE:], [value - left for value in rest[:SIZE]])
+            z = collocation.first_root(rest[SIZE:], rest, left)
         if process.is_ode:
-            x = ((z**_ORDERS).dot(POWERS).dot(path[:, 0]))[None]
+            x = (z**_ORDERS).dot(POWERS).dot(path[:, 0])
         age += width * (z + 1) / 2
         if spent >= left or last:
             duration = np.array([age if spent >= left else stop])
@@ -191,13 +190,15 @@ def _path(
         tiled = starts[None].repeat(SIZE, axis=0).reshape(-1, *starts.shape[1:])
         return process.closed_flow(ages.ravel(), tiled).reshape(shape), np.zeros(len(starts))
     lengths, flat = np.repeat(width, x.size // len(x)), x.ravel()
-    path, points = flat[None].repeat(SIZE, axis=0), (-1, *starts.shape[1:])
-    for step in range(_PICARD_STEPS):
-        speeds = process.field(path.reshape(points)).reshape(SIZE, -1)
-        before, path = path, RUNNING @ speeds
+    path, points, sizes = flat[None], (-1, *starts.shape[1:]), iter(_FIRST_SIZES)
+    for _ in range(_PICARD_STEPS):
+        speeds = process.field(path.reshape(points)).reshape(len(path), -1)
+        uniform = len(path) == _FIRST_SIZES[0] and (speeds == speeds[0]).all()
+        count = SIZE if uniform or len(path) == SIZE else next(sizes, SIZE)
+        before, path = path, collocation.running(len(path), count).dot(speeds)
         path *= lengths
         path += flat
-        if step == 1 or (step % 2 and step > 6):
+        if len(before) == SIZE:
             size = np.maximum(np.abs(flat), np.abs(path[-1])) + 1e-6 * process.scale
             change = np.abs(path[-1] - before[-1]) + np.abs(path[SIZE // 2] - before[SIZE // 2])
             if not (change > _SETTLED * size).any():
@@ -210,23 +211,26 @@ def _path(
 def _solved_once(process: "Continuum", x: Array, width: float) -> tuple[Array, float]:
     """`_path` for one lane of an ODE, in which the tests are on plain numbers."""
     path, running, floor = x.repeat(SIZE, axis=0), RUNNING * width, 1e-6 * process.scale
-    starts = end = x.ravel().tolist()
+    origin, starts, field = path, x.ravel().tolist(), process.field
     for _ in range(_PICARD_STEPS):
-        path = running.dot(speeds := process.field(path))
-        path += x
-        before, end = end, path[-1:].ravel().tolist()
-        if abs(end[-1] - before[-1]) > _SETTLED * (abs(end[-1]) + abs(starts[-1]) + floor):
+        earlier, path = path, running.dot(speeds := field(path))
+        path += origin
+        reached = path.item(-1)
+        if abs(reached - earlier.item(-1)) > _SETTLED * (abs(reached) + abs(starts[-1]) + floor):
             continue
-        sizes = [abs(a) + abs(b) + floor for a, b in zip(starts, end, strict=True)]
-        if all(abs(a - b) <= _SETTLED * c for a, b, c in zip(before, end, sizes, strict=True)):
-            first, second = TAIL.dot(speeds).reshape(2, -1).tolist()
-            errors = ((abs(a) + abs(b)) / c for a, b, c in zip(first, second, sizes, strict=True))
-            return path[:, None], width * max(errors)
+        tails, error, count = TAIL.dot(speeds), 0.0, len(starts)
+        for k in range(-count, 0):
+            size = abs(starts[k]) + abs(path.item(k)) + floor
+            if not abs(path.item(k) - earlier.item(k)) <= _SETTLED * size:
+                break
+            error = max(error, (abs(tails.item(k)) + abs(tails.item(k - count))) / size)
+        else:
+            return path[:, None], width * error
     return path[:, None], np.inf
 
 
 def _between(path: Array, z: Array) -> Array:
-    powers = np.tensordot(POWERS, path, 1)
+    powers = (POWERS @ path.reshape(SIZE, -1)).reshape(path.shape)
     return collocation.polynomial(powers, z.reshape(-1, *[1] * (path.ndim - 2)))
 
 

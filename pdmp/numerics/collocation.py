@@ -1,16 +1,30 @@
 """A function on a stretch of time as the polynomial through its values at Chebyshev's points."""
 
+from functools import cache
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from pdmp.core.arrays import Array
 
 SIZE = 14
-# On [-1, 1], and just inside it: a rate may be infinite at age 0, or undefined on a boundary.
-POINTS = -np.cos(np.pi * np.arange(SIZE) / (SIZE - 1)) * (1 - 2e-7)
-SHARES = (POINTS + 1) / 2
-_SERIES = np.linalg.inv(chebyshev.chebvander(POINTS, SIZE - 1))
-_INTEGRAL = chebyshev.chebint(_SERIES, lbnd=-1) / 2
+
+
+def _points(size: int) -> Array:
+    """Just inside [-1, 1]: a rate may be infinite at age 0, or undefined on a boundary."""
+    return -np.cos(np.pi * np.arange(size) / max(size - 1, 1)) * (1 - 2e-7)
+
+
+def _series(size: int) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(_points(size), size - 1))
+
+
+@cache
+def running(size: int, to_size: int) -> Array:
+    """From values at so many points to their integral up to each of other points."""
+    integral = chebyshev.chebint(_series(size), lbnd=-1) / 2
+    return chebyshev.chebvander(_points(to_size), size) @ integral
 
 
 def _powers(series: Array) -> Array:
@@ -20,12 +34,16 @@ def _powers(series: Array) -> Array:
     return basis @ series
 
 
+POINTS, _SERIES = _points(SIZE), _series(SIZE)
+SHARES, _INTEGRAL = (POINTS + 1) / 2, chebyshev.chebint(_SERIES, lbnd=-1) / 2
 # Each of these takes the values at the points. Integrals are for a stretch of length 1.
 TAIL = _SERIES[-2:]  # the last coefficients, which bound the error
 POWERS, INTEGRAL_POWERS = _powers(_SERIES), _powers(_INTEGRAL)
-RUNNING = chebyshev.chebvander(POINTS, SIZE) @ _INTEGRAL
+RUNNING = running(SIZE, SIZE)
 WHOLE = _INTEGRAL.sum(axis=0)
 _EDGES = np.concatenate([[-1], POINTS, [1]])
+_BRACKETS = list(pairwise(_EDGES.tolist()))
+_COUNTDOWN = np.arange(SIZE, 0, -1, dtype=np.uint8)[:, None]  # argmax down a column is slow
 
 
 def polynomial(powers: Array, z: Array) -> Array:
@@ -38,7 +56,7 @@ def polynomial(powers: Array, z: Array) -> Array:
 
 def first_roots(powers: Array, at_points: Array) -> Array:
     """Where each polynomial, which starts below 0 and has these values, first reaches it."""
-    after = np.vstack([at_points >= 0, np.ones(at_points.shape[1], bool)]).argmax(axis=0)
+    after = SIZE - ((at_points >= 0) * _COUNTDOWN).max(axis=0).astype(np.intp)
     low, high, lanes = _EDGES[after], _EDGES[after + 1], np.arange(len(after))
     below, above = (
         at_points[np.maximum(after - 1, 0), lanes],
@@ -57,15 +75,20 @@ def first_roots(powers: Array, at_points: Array) -> Array:
             break
         if going.mean() < 0.5:
             z, low, high, lanes = z[going], low[going], high[going], lanes[going]
-            powers, slopes = powers[:, going], slopes[:, going]
+            powers, slopes = powers.compress(going, 1), slopes.compress(going, 1)
     return roots
 
 
-def first_root(powers: list[float], at_points: list[float]) -> float:
-    """The same for one polynomial, without the overhead of arrays."""
-    after = next((k for k, value in enumerate(at_points) if value >= 0), SIZE)
-    low, high = _EDGES[after : after + 2].tolist()
-    z, descending = (low + high) / 2, powers[::-1]
+def first_root(powers: list[float], at_points: list[float], level: float = 0.0) -> float:
+    """The same for one polynomial and any level, without the overhead of arrays."""
+    after = 0
+    while after < SIZE and not at_points[after] >= level:
+        after += 1
+    (low, high), share = _BRACKETS[after], 0.5
+    if 0 < after < SIZE:
+        share = (level - at_points[after - 1]) / (at_points[after] - at_points[after - 1])
+    z, descending = low + (high - low) * share, powers[::-1]
+    descending[-1] -= level
     for _ in range(60):
         excess = slope = 0.0
         for coefficient in descending:
