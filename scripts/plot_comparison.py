@@ -3,5 +3,9 @@
 from pdmp.report.figures.accuracy import plot_comparison
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
+from pdmp.study.stagefile import StageFile
 
-save_figure(plot_comparison(gather_cells(task.input["accuracy"])), task.figure("comparison"))
+headers = [StageFile(path).about for path in task.input["accuracy"]]
+on_grid = {each["settings"]["model"]["label"] for each in headers if each["on_grid"]}
+figure = plot_comparison(gather_cells(task.input["accuracy"]), on_grid)
+save_figure(figure, task.figure("comparison"))

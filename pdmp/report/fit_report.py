@@ -12,10 +12,18 @@ from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
 from pdmp.report.terms_text import effect_findings, term_tables, test_findings
-from pdmp.report.text import all_states, check_finding, per_unit, summary_in_words, with_interval
+from pdmp.report.text import (
+    all_states,
+    check_finding,
+    is_continuous,
+    per_unit,
+    summary_in_words,
+    with_interval,
+)
 
 _MOST_STATES_TOLD = 10
 _MOST_STATES_SUMMARISED = 24
+_BY_STATE = ("incidence", "diagram", "transitions", "nelson_aalen")  # idle on a continuum
 
 
 def fit_page(
@@ -67,7 +75,7 @@ def fit_page(
         findings.append(
             f"{each}: {check_finding(check)}" if len(fits) > 1 else check_finding(check)
         )
-    if not _is_continuous(first):
+    if not is_continuous(first):
         tables["Transitions"] = first.transitions
     if first.grid is not None:
         tables["Grid"] = first.grid
@@ -78,19 +86,20 @@ def fit_page(
         if Path(path).parent == Path(figures[0]).parent
         or Path(path).stem not in SAME_FOR_ALL_METHODS
     ]
+    if is_continuous(first):
+        once = [path for path in once if Path(path).stem not in _BY_STATE]
     # The shapes are those of the first method that has a band.
     summaries = [fit.summary for fit in fits.values()]
     told = next((each for each in summaries if each["shape"].notna().any()), summaries[0])
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
     # Against position, the rate itself tells most; and of a family, how it fits.
-    leading = [
-        "path",
-        "groups",
-        "effects",
-        "durations" if first.parameters is not None else "rates" if _is_continuous(first) else "",
-    ]
+    leading = ["path", "groups", "effects"]
+    if first.parameters is not None:
+        leading.append("durations")
+    if first.profile is not None and is_continuous(first):
+        leading.append("rates")
     once.sort(key=lambda path: [*leading, Path(path).stem].index(Path(path).stem))
-    if not _is_continuous(first) and len(told) < len(first.summary):
+    if not is_continuous(first) and len(told) < len(first.summary):
         description.append(
             f"The summary has the {len(told)} most visited states; summary.csv has all."
         )
@@ -103,20 +112,15 @@ def fit_page(
         once,
         provenance,
         doubts,
-        None if _is_continuous(first) else summary_in_words(told.sort_index()),
+        None if is_continuous(first) else summary_in_words(told.sort_index()),
     )
-
-
-def _is_continuous(fit: Fit) -> bool:
-    positions = fit.rates["visits"].max() <= 2 or "likelihood" in fit.tables
-    return len(fit.rates) > _MOST_STATES_SUMMARISED and positions
 
 
 def _findings(fit: Fit) -> list[str]:
     summary = fit.summary.dropna(subset="mean_rate")
     if summary.empty:
         return ["No rate could be estimated."]
-    if _is_continuous(fit):
+    if is_continuous(fit):
         findings = [all_states(fit.summary)]
     elif len(summary) > _MOST_STATES_TOLD:
         often = summary[summary["visits"] >= min(30, summary["visits"].median())]

@@ -17,6 +17,7 @@ from pdmp import __version__
 from pdmp.core.atomic import write_text
 from pdmp.core.installation import TEMPLATE
 from pdmp.core.labels import show_state
+from pdmp.report.figures import EMPTY
 
 _MOST_ROWS = 300
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
@@ -49,11 +50,12 @@ def write_page(page: Page, target: str | Path) -> None:
     versions = {"pdmp": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
+    figures = [path for path in map(Path, page.figures) if not _is_empty(path)]
     html = template.render(
         page=page,
         summary=None if page.summary is None else _table("Summary", page.summary),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
-        figures=[_figure(Path(path), Path(target).parent) for path in page.figures],
+        figures=[_figure(path, Path(target).parent) for path in figures],
         settings=yaml.safe_dump(
             dict(page.provenance.settings),
             sort_keys=False,
@@ -92,6 +94,10 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
 
 def _number(cell: Any) -> str:
     return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def _is_empty(path: Path) -> bool:
+    return f"Comment\0{EMPTY}".encode() in path.read_bytes().partition(b"IDAT")[0]
 
 
 def _figure(path: Path, folder: Path) -> dict[str, Any]:

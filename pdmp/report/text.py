@@ -21,14 +21,13 @@ def describe_fit(fit: Fit) -> str:
     rest = len(summary) - len(shown)
     more = f"\n... and {rest:,} more states, with fewer visits" if rest else ""
     modelled = "likelihood" in fit.tables
-    repeated = not rest or (summary["visits"].max() > 2 and not modelled)
     when = "at the first age observed in" if "observed_from" in fit.rates else "on entering"
     parts = [
         opening(fit),
         f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        table_text(summary_in_words(summary.iloc[shown])) + more
-        if repeated
-        else textwrap.fill(all_states(summary), 96),
+        textwrap.fill(all_states(summary), 96)
+        if is_continuous(fit)
+        else table_text(summary_in_words(summary.iloc[shown])) + more,
     ]
     for title, table in term_tables(fit).items():
         parts.append(f"{title} ({fit.method} method)\n{table_text(table, _MOST_TERMS, 'rows')}")
@@ -46,6 +45,13 @@ def describe_fit(fit: Fit) -> str:
     if notes := fit.notes[len(fit.warnings) :]:
         parts.append("Notes\n" + "\n".join(map(bullet, notes)))
     return "\n\n".join(parts)
+
+
+def is_continuous(fit: Fit) -> bool:
+    """Whether the states are so many positions that none has a summary of its own."""
+    rates = fit.rates
+    positions = "likelihood" in fit.tables and not isinstance(rates["state"].iloc[0], str)
+    return len(rates) > _MOST_ROWS and (positions or rates["visits"].max() <= 2)
 
 
 def describe_model(fit: Fit) -> str:

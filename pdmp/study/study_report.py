@@ -35,8 +35,8 @@ def study_page(
     headers = {path: StageFile(path).about for path in overall}
     findings = _accuracy_findings(together)
     failures = gather_failures(overall, *config)
-    warnings = _failure_warnings(failures, study["replicates"]) + _stage_notes(headers)
-    warnings += _accuracy_warnings(by_state, together, study["confidence"])
+    warnings = _failure_warnings(failures, study["replicates"])
+    warnings += _accuracy_warnings(by_state, together, study["confidence"]) + _stage_notes(headers)
     idle = [] if len(study["estimators"]) > 1 else ["gain", "gain_mcse"]
     if failures.empty:
         idle.append("failed")
@@ -81,6 +81,12 @@ def study_page(
             "A model on a continuum or from a fit is judged along a typical sojourn, at the ages "
             "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
+    description += dict.fromkeys(
+        f"What the model {header['settings']['model']['label']} assumes: "
+        + " ".join(header["model_notes"])
+        for header in headers.values()
+        if _is_fitted(header)
+    )
     return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
 
 
@@ -148,11 +154,18 @@ def _stage_notes(headers: Mapping[str, Any]) -> list[str]:
         notes += [
             f"Model {header['settings']['model']['label']}: {note}"
             for note in header["model_notes"]
+            if not _is_fitted(header)
         ]
         notes += [
             f"Estimator {Path(path).parent.name}: {note}" for note in header["estimator_notes"]
         ]
     return list(dict.fromkeys(notes))
+
+
+def _is_fitted(header: Mapping[str, Any]) -> bool:
+    """Then its notes are its assumptions, which every such model has, and are no warning."""
+    entry = header["settings"]["model"]
+    return "dataset" in entry or entry.get("file", "").lower().endswith(".json")
 
 
 def _test_warnings(tests: pd.DataFrame) -> list[str]:

@@ -1,11 +1,12 @@
 import io
+import re
 
 import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from samples import METHODS, entering_late, exponential, one_pair, random_table
+from samples import METHODS, cells, entering_late, exponential, one_pair, random_table
 
 import pdmp
 from pdmp.report.figures.fit import FIGURES
@@ -44,7 +45,8 @@ def test_every_figure_shows_data_or_says_why_not(jumps, method):
             kind != "diagram"
             and len(jumps) > 2
             and not (
-                jumps is CONTINUOUS and kind not in ("rates", "curves", "overlay", "residuals")
+                jumps is CONTINUOUS
+                and kind in ("incidence", "durations", "transitions", "nelson_aalen")
             )
         ):
             assert (
@@ -93,6 +95,27 @@ def test_the_histogram_undoes_censoring(digits):
     jumps = one_pair(np.minimum(ends, lost).round(digits), censored=lost < ends)
     bars, edges, _ = pdmp.estimate(jumps).plot("durations").axes[0].patches[0].get_data()
     np.testing.assert_allclose(bars, -np.diff(np.exp(-edges)) / np.diff(edges), atol=0.03)
+
+
+def test_a_continuum_is_drawn_with_all_states_together_and_no_empty_figure(tmp_path):
+    jumps = cells("adder", 300, 1)
+    fit = pdmp.estimate(jumps, "additive", terms="s(x - x0)", flow="x * exp(growth * t)")
+    time, survival = line(fit.plot("survival").axes[0], "All states together")[1:].T
+    np.testing.assert_allclose(survival, [(jumps["duration"] > t).mean() for t in time], atol=1e-9)
+    bars, edges, _ = fit.plot("durations").axes[0].patches[0].get_data()
+    counts = np.histogram(jumps["duration"], edges + 1e-12)[0]
+    np.testing.assert_allclose(bars * np.diff(edges), counts / 300, atol=1e-9)
+    fit.save(tmp_path)
+    shown = re.findall(r"<code>(\w+)\.png", (tmp_path / "report.html").read_text())
+    assert shown == ["effects", "curves", "survival", "durations", "overlay", "rates", "residuals"]
+
+
+def test_a_report_leaves_out_a_figure_with_nothing_to_show(tmp_path):
+    pdmp.estimate(exponential(50).drop(columns="next_state").assign(trajectory=range(50))).save(
+        tmp_path
+    )
+    page = (tmp_path / "report.html").read_text()
+    assert "survival.png" in page and "diagram.png" not in page
 
 
 def test_residuals_of_a_good_fit_follow_the_diagonal():

@@ -42,6 +42,8 @@ def assert_reported(folder):
             else file
             for file in figures
         }
+        if each == "recording":  # a continuum, on which these have nothing to show
+            shown -= {"nelson_aalen", "transitions", "incidence", "diagram"}
         assert page.count("data:image/png") == len(shown)
         # The plan is of one estimator, on a model with no states to count transitions between.
         assert len(shown) >= (3 if each == "plan" else 4)

@@ -63,7 +63,8 @@ def plot_estimates(model: Model, labels: Array, truth: Array, sample: pd.DataFra
 
 
 @styled
-def plot_comparison(accuracy: pd.DataFrame) -> Figure:
+def plot_comparison(accuracy: pd.DataFrame, on_grid: set[str]) -> Figure:
+    """`on_grid` has the models that are judged along a sojourn, and not on entering a state."""
     n = accuracy["n"].max()
     models = accuracy[accuracy["n"] == n].groupby("model", sort=False)
     figure, axes = panels(len(models), height=2.3)
@@ -80,11 +81,13 @@ def plot_comparison(accuracy: pd.DataFrame) -> Figure:
                 linestyle="-" if ordered else "none",
                 **series_style(index),
             )
+        if model in on_grid:
+            panel.set_xlabel("Position" if ordered else "State and age")
         panel.set(
             title=f"Model {text(model)}",
             ylabel="RMSE of the rate",
             yscale="log" if (part["rmse"] > 0).any() else "linear",
         )
-    figure.suptitle(f"Error by state at n = {n:,}, ± one Monte-Carlo error")
+    figure.suptitle(f"Error at n = {n:,}, ± one Monte-Carlo error")
     legend_below(figure, axes, 6)
     return figure

@@ -14,7 +14,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import find_state
 from pdmp.inference.fit import Fit
 from pdmp.report.figures.style import legend_below, panels, text
-from pdmp.report.text import per_unit
+from pdmp.report.text import is_continuous, per_unit
 
 MOST_PANELS = 12
 _MOST_STEPS = 500
@@ -31,6 +31,7 @@ class Canvas:
         unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
         self.time_label = f"Time since jump{unit}"
         self.chosen = None if states is None else self._find(states)
+        self.continuous = is_continuous(fit)
         self.together = False  # whether all states share one panel
         self._given = None if ax is None else list(np.ravel(ax))
         if self._given is not None and not all(
@@ -68,14 +69,15 @@ class Canvas:
         for panel, code in zip(cycle(self.open(len(codes))), codes):
             if not self.overlaid:
                 apart = "\n" if max(len(self.name(each)) for each in codes) > 16 else " "
-                panel.set_title(f"{self.name(code)}{apart}(n = {self.visits[code]:,})")
+                count = "" if self.continuous else f"{apart}(n = {self.visits[code]:,})"
+                panel.set_title(self.name(code) + count)
             yield panel, code
 
     def name(self, code: int) -> str:
         grid, label = self.fit.grid, self.labels[code]
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
-        return f"State {text(label, 20)}"
+        return f"{'From' if self.continuous else 'State'} {text(label, 20)}"
 
     def among(self, codes: Array) -> str:
         """For a title, if states were left out unasked."""

@@ -36,11 +36,20 @@ def plot_rates(canvas: Canvas) -> Figure:
     highest = rates["rate"].max()
     unbounded = (rates["upper"] > (20 * highest if highest > 0 else np.inf)).to_numpy()
     top = 1.5 * np.fmax(highest, rates["upper"][~unbounded].max())
-    axes.vlines(places, rates["lower"], np.where(unbounded, top, rates["upper"]), BLUE)
+    bounds, open_ends = (
+        (rates["lower"], np.where(unbounded, top, rates["upper"])),
+        places[unbounded],
+    )
+    if canvas.continuous and canvas.chosen is None and rates["state"].dtype.kind in "iuf":
+        known = rates["rate"].notna().to_numpy()
+        axes.fill_between(places[known], *np.array(bounds)[:, known], color="#a6cbe4", linewidth=0)
+        open_ends = open_ends[:: len(open_ends) // 12 + 1]
+    else:
+        axes.vlines(places, *bounds, BLUE)
     size = 5 if len(rates) < 30 else 2
     axes.plot(places, rates["rate"], "o", color=BLUE, markersize=size, clip_on=False)
     if unbounded.any():
-        axes.plot(places[unbounded], np.full(unbounded.sum(), top), "^", color=BLUE)
+        axes.plot(open_ends, np.full(len(open_ends), top), "^", color=BLUE)
     when = "at the first age observed in" if "observed_from" in rates else "on entering"
     title = f"Rate {when} each state ({fit.method}, {canvas.percent} intervals)"
     axes.set(ylabel=canvas.rate_label, title=title)

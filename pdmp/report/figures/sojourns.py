@@ -6,6 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdmp.core.arrays import Array, running_integral
+from pdmp.core.labels import CENSORED
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.kaplan_meier import survival_table
 from pdmp.report.figures.canvas import Canvas, thinned
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, RED, say_empty, text
 
@@ -14,6 +17,11 @@ _TOO_FEW = "No state was left twice; quantize the states"
 
 
 def plot_survival(canvas: Canvas) -> Figure:
+    if (together := _all_together(canvas)) is not None:
+        (axes,), steps = canvas.open(height=3.0), together[["time", "survival", "lower", "upper"]]
+        _draw_steps(axes, steps, 1, spans_decades(together), BLUE, "All states together")
+        axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
+        return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals")
     table = canvas.fit.survival
     state, codes = canvas.codes(table["state"]), canvas.states(_repeated(canvas), len(COLOURS))
     (axes,) = canvas.open(height=3.0)
@@ -56,6 +64,8 @@ def plot_incidence(canvas: Canvas) -> Figure:
 
 def plot_durations(canvas: Canvas) -> Figure:
     """The bars are Kaplan–Meier's, so that censoring and late entry do not distort them."""
+    if (together := _all_together(canvas)) is not None:
+        return _plot_all_durations(canvas, together)
     table, curves, codes = canvas.fit.survival, canvas.fit.curves, canvas.states(_repeated(canvas))
     state, of_curve = canvas.codes(table["state"]), canvas.codes(curves["state"])
     if "likelihood" in canvas.fit.tables and canvas.chosen is None:
@@ -74,12 +84,8 @@ def plot_durations(canvas: Canvas) -> Figure:
         start = canvas.fit.rates.get("observed_from", 0 * canvas.fit.rates["visits"]).fillna(0)[
             code
         ]
-        edges = _edges(own[own["jumps"] > 0], start, decades)
-        left = np.append(1, own["survival"])[np.searchsorted(own["time"], edges, "right")]
-        left[0] = left[0] if decades else 1
-        bars = -np.diff(left) / np.diff(np.log10(edges) if decades else edges)
-        time, rate = curve["time"].to_numpy(), np.maximum(curve["rate"].to_numpy(), 0)
-        density = rate * np.exp(-running_integral(rate, time)) if len(time) else rate
+        bars, edges = _bars(own, start, decades)
+        time, density = _density(curve)
         if len(mixture):  # exactly, and for the sojourns that outlast any dead time
             time = np.geomspace(max(edges[0], 1e-4 * edges[-1] * (not decades)), edges[-1], 300)
             taus, areas = mixture.T[:, :, None]
@@ -109,6 +115,48 @@ def plot_durations(canvas: Canvas) -> Figure:
     if "likelihood" in canvas.fit.tables and canvas.fit.exposure.empty:
         among = "\nThe curves are for typical values of any covariates"
     return canvas.finish(f"Durations ({canvas.fit.method}){among}")
+
+
+def _plot_all_durations(canvas: Canvas, steps: pd.DataFrame) -> Figure:
+    (axes,), decades, curves = canvas.open(), spans_decades(steps), canvas.fit.curves
+    bars, edges = _bars(steps, 0, decades)
+    axes.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
+    if curves["state"].nunique() == 1:  # the rate does not depend on the position
+        time, density = _density(curves)
+        density = density * (time * np.log(10) if decades else 1)
+        seen = (time >= edges[0] * decades) & (time <= edges[-1])
+        axes.plot(time[seen], density[seen], color=BLUE, label="From the fitted rate")
+    axes.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
+    axes.set_ylabel("Share a decade" if decades else "Density")
+    return canvas.finish("Durations, from all states together")
+
+
+def _density(curve: pd.DataFrame) -> tuple[Array, Array]:
+    time, rate = curve["time"].to_numpy(), np.maximum(curve["rate"].to_numpy(), 0)
+    return time, rate * np.exp(-running_integral(rate, time)) if len(time) else rate
+
+
+def _all_together(canvas: Canvas) -> pd.DataFrame | None:
+    """Kaplan–Meier for a continuum, where no state has sojourns enough of its own."""
+    if not canvas.continuous or canvas.chosen is not None:
+        return None
+    rows = canvas.fit.residuals
+    if not ((rows["duration"] > 0) & ~rows["censored"]).any():
+        return None
+    ends = rows["duration"].to_numpy(), np.where(rows["censored"], CENSORED, 0)
+    entry, weight = (
+        rows[name].to_numpy() if name in rows else None for name in ("observed_from", "case_weight")
+    )
+    state = np.zeros(len(rows), np.intp)
+    sojourns = Sojourns(np.zeros(1), np.full(1, np.inf), state, *ends, entry=entry, weight=weight)
+    return pd.DataFrame(survival_table(sojourns, canvas.fit.confidence, np.ones(1)))
+
+
+def _bars(steps: pd.DataFrame, start: float, decades: bool) -> tuple[Array, Array]:
+    edges = _edges(steps[steps["jumps"] > 0], start, decades)
+    left = np.append(1, steps["survival"])[np.searchsorted(steps["time"], edges, "right")]
+    left[0] = left[0] if decades else 1
+    return -np.diff(left) / np.diff(np.log10(edges) if decades else edges), edges
 
 
 def _mixture(canvas: Canvas, code: int) -> Array:

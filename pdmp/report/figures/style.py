@@ -17,6 +17,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import is_number
 from pdmp.core.labels import show_state
+from pdmp.report.figures import EMPTY
 from pdmp.report.figures.fonts import drawable, fall_back
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -88,8 +89,10 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
 
 def write_figure(figure: Figure, target: Any, form: str) -> None:
     with mpl.rc_context(_STYLE), _lean_fonts():
-        undated = {"CreationDate": None} if form == "pdf" else None
-        figure.savefig(target, format=form, dpi=200, metadata=undated)
+        metadata: Any = {"CreationDate": None} if form == "pdf" else None
+        if form == "png" and all(axes.get_label() == EMPTY for axes in figure.axes):
+            metadata = {"Comment": EMPTY}
+        figure.savefig(target, format=form, dpi=200, metadata=metadata)
         figure.set_layout_engine(None)  # laid out once is enough
 
 
@@ -167,3 +170,4 @@ def legend_below(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None
 def say_empty(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=axes.transAxes)
     axes.set_axis_off()
+    axes.set_label(EMPTY)
