@@ -62,7 +62,7 @@ class Estimator(ABC):
                 f"The {jumps:,} sojourns start from {states:,} different states (the limit is "
                 f"{MAX_STATES:,}, each seen twice on average), so the state looks continuous. "
                 "Quantize it onto a grid with the option quantize (--quantize 10) or cuts, or use "
-                "the pooled method if the flow is known."
+                "the pooled method if the flow is known, or the additive method with terms."
             )
 
 

@@ -1,10 +1,15 @@
-"""A line or an exponential through the samples of each sojourn."""
+"""A line, or an exponential about 0 or a shared level, through the samples of each sojourn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
+
+_SEARCHED = 10_000  # samples from which a shared level is found
+# A level is sought where the misfit is this many times the noise. It is kept if it explains this
+# share of the excess, and if the paths approach it: growth is reported as the field measures it.
+_ROUGH, _EXPLAINED = 1.1, 0.6
 
 
 @dataclass(frozen=True)
@@ -13,10 +18,71 @@ class FlowFit:
     start: Array  # by sojourn: the position at age 0,
     speed: Array  # and the slope or the rate of growth
     misfit: float
+    level: float = 0.0  # that an exponential leaves or approaches
 
     def at(self, sojourn: Array | slice, age: Array) -> Array:
         start, moved = self.start[sojourn], self.speed[sojourn] * age
-        return start * np.exp(moved.clip(-700, 700)) if self.exponential else start + moved
+        if not self.exponential:
+            return start + moved
+        return self.level + (start - self.level) * np.exp(moved.clip(-700, 700))
+
+    @property
+    def kind(self) -> str:
+        return "relaxing" if self.level else "exponential" if self.exponential else "linear"
+
+    @property
+    def formula(self) -> str:
+        if not self.level:
+            return "x*exp(growth*t)" if self.exponential else "x + slope*t"
+        sign = "-" if self.level > 0 else "+"
+        return f"{self.level!r} + (x {sign} {abs(self.level)!r})*exp(growth*t)"
+
+
+def best_flow(
+    kind: str | None, sojourn: Array, age: Array, value: Array, weight: Array
+) -> tuple[FlowFit, float]:
+    """And the misfit that the noise alone would leave."""
+    samples = sojourn, age, value, weight
+    with np.errstate(over="ignore", invalid="ignore"):
+        kinds = [False, True] if kind is None else [kind != "linear"]
+        fits = [fit_flow(*samples, each) for each in kinds]
+        best = min(fits, key=_misfit)
+        noise = _noise(best, *samples)
+        if kind == "relaxing" or (kind is None and best.misfit > _ROUGH * noise):
+            other = _relaxing(*samples)
+            better = best.misfit - other.misfit > _EXPLAINED * (best.misfit - noise)
+            if kind or (better and np.median(other.speed) < 0):
+                return other, _noise(other, *samples)
+    return best, noise
+
+
+def _misfit(fit: FlowFit) -> float:
+    return float(np.nan_to_num(fit.misfit, nan=1e300, posinf=1e300))
+
+
+def _noise(fit: FlowFit, sojourn: Array, age: Array, value: Array, weight: Array) -> float:
+    """From the steps between neighbouring residuals, which a smooth misfit hardly enters."""
+    steps, same = np.diff(value - fit.at(sojourn, age)), np.diff(sojourn) == 0
+    return float(steps[same] ** 2 @ np.minimum(weight[1:], weight[:-1])[same] / 2)
+
+
+def _relaxing(sojourn: Array, age: Array, value: Array, weight: Array) -> FlowFit:
+    from scipy.optimize import minimize_scalar
+
+    def about(level: float, rows: slice = slice(_SEARCHED)) -> FlowFit:
+        fit = fit_flow(sojourn[rows], age[rows], value[rows] - level, weight[rows], True)
+        return replace(fit, start=fit.start + level, level=level)
+
+    low, high = np.quantile(value, [0.01, 0.99])
+    spread = high - low or 1.0
+    beyond = spread * np.array([0.1, 0.3, 1, 3, 10])
+    levels = np.concatenate([low - beyond[::-1], np.linspace(low, high, 7), high + beyond])
+    best = int(np.argmin([_misfit(about(level)) for level in levels]))
+    bounds = levels[max(best - 1, 0)], levels[min(best + 1, len(levels) - 1)]
+    found = minimize_scalar(
+        lambda level: _misfit(about(level)), bounds=bounds, options={"xatol": 1e-4 * spread}
+    )
+    return about(round(float(found.x), 3 - int(np.floor(np.log10(spread)))), slice(None))
 
 
 def fit_flow(sojourn: Array, age: Array, value: Array, weight: Array, exponential: bool) -> FlowFit:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.numerics.flow_fit import FlowFit, fit_flow
+from pdmp.numerics.flow_fit import FlowFit, best_flow
 from pdmp.numerics.steps import Steps, find_steps
 from pdmp.reading.path_options import DIRECTIONS, FLOWS
 from pdmp.reading.paths import Paths
@@ -15,6 +15,7 @@ from pdmp.reading.paths import Paths
 # A gap is longer than so many times both the median time between samples and its 95th percentile.
 _GAP = (5, 2.5)
 _FEW_SAMPLES = 4  # in a sojourn
+_STRAY = 0.03  # of a jump's size: the misfit of a flow beyond which positions are in doubt
 _WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}
 _WRITTEN = ("position_before", "start_time", "slope", "growth")
 
@@ -59,14 +60,8 @@ def found_jumps(paths: Paths) -> Found:
     end = np.where(ended, np.append(middles, 0)[lasts], time[lasts])
     piece = np.repeat(np.arange(len(firsts)), lasts - firsts + 1)
     weight = np.where(clean, 1, 1e-9) * (steps.noise.min() / steps.noise) ** 2
-    kinds = [options.flow] if options.flow else list(FLOWS)
-    with np.errstate(over="ignore", invalid="ignore"):
-        fits = {
-            k: fit_flow(piece, time - begin[piece], paths.value, weight, k == "exponential")
-            for k in kinds
-        }
-    kind = min(fits, key=lambda name: np.nan_to_num(fits[name].misfit, nan=np.inf))
-    (parameter, formula), flow = FLOWS[kind], fits[kind]
+    flow, noise = best_flow(options.flow, piece, time - begin[piece], paths.value, weight)
+    kind, parameter, formula = flow.kind, FLOWS[flow.kind], flow.formula
     table = {
         "state": flow.start,
         "duration": _tidy(end - begin, step),
@@ -94,12 +89,17 @@ def found_jumps(paths: Paths) -> Found:
     ]
     notes += _notes(paths, steps, (~begun).sum(), (same & ~linked).sum())
     short = (lasts - firsts + 1)[begun & ended] < _FEW_SAMPLES
-    doubts = _doubts(
-        paths,
-        steps,
-        np.abs(flow.start[1:] - extra["position_before"][:-1])[ended[:-1]],
-        steps.noise[lasts[:-1]][ended[:-1]],
-    )
+    sizes = np.abs(flow.start[1:] - extra["position_before"][:-1])[ended[:-1]]
+    doubts = _doubts(paths, steps, sizes, steps.noise[lasts[:-1]][ended[:-1]])
+    stray = np.sqrt(max(flow.misfit - noise, 0) / weight.sum())
+    rough = len(sizes) and flow.misfit > 2 * noise and stray > _STRAY * np.median(sizes)
+    if rough and options.flow is None:
+        # Steps that the user's threshold or flag passes over also make a misfit.
+        (doubts if paths.flags is None and options.threshold is None else notes).append(
+            f"Beyond their noise, the samples stray from the {kind} flow by about {stray:.2g}, "
+            f"where a jump is about {np.median(sizes):.2g}. The times of the jumps hold, but the "
+            "positions are rough, and so is any term in x. To accept that, name the option flow."
+        )
     if len(short) and short.mean() > 0.05:
         (
             doubts

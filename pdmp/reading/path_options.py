@@ -10,7 +10,7 @@ from pdmp.core.options import NAMES, option
 from pdmp.reading.options import Options
 
 DIRECTIONS = {"down": -1, "up": 1, "both": 0}
-FLOWS = {"linear": ("slope", "x + slope*t"), "exponential": ("growth", "x*exp(growth*t)")}
+FLOWS = {"linear": "slope", "exponential": "growth", "relaxing": "growth"}  # and their parameters
 _SHARED = (
     "time_unit",
     "stamps",

@@ -39,7 +39,7 @@ def find_jumps(
         InputError: If the table cannot be read beyond doubt. It names the line and the mend.
 
     Warns:
-        DataWarning: If many jumps are barely above the noise.
+        DataWarning: If many jumps are barely above the noise, or no flow fits the path.
 
     Examples:
         >>> path = pd.DataFrame({"time": range(32), "size": [k % 10 for k in range(32)]})

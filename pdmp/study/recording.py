@@ -17,7 +17,7 @@ def found_in(settings: Mapping[str, Any]) -> Found:
     """The reading options that a path has may stand beside `find_jumps`, or in it."""
     options = {k: v for k, v in settings["options"].items() if k in _OF_PATHS}
     inner = dict(settings["find_jumps"])
-    own = {"position_before", "start_time", *(parameter for parameter, _ in FLOWS.values())}
+    own = {"position_before", "start_time", *FLOWS.values()}
     named = keeping(inner, options.pop("covariates", [])).get("covariates", [])
     inner["covariates"] = [name for name in named if name not in own]
     return found_jumps(read_paths(settings["file"], options | inner))

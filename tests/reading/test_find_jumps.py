@@ -157,3 +157,26 @@ def test_a_row_of_totals_and_a_sample_not_measured_are_left_out_and_counted(tmp_
     np.testing.assert_allclose(found[["state", "duration"]], expected[["state", "duration"]])
     notes = " ".join(found.attrs["pdmp"]["notes"])
     assert "1 samples have no value" in notes and "such as 'Total'" in notes
+
+
+@pytest.mark.parametrize(("scale", "baseline"), [(1, 3.0), (-20, -50.0)])
+def test_a_decay_to_a_baseline_has_its_level_and_its_speed(scale, baseline):
+    path = recorded("bursts")[1]
+    plain = pdmp.find_jumps(path)
+    found = pdmp.find_jumps(path.assign(x=baseline + scale * path["x"]))
+    assert plain.attrs["pdmp"]["flow"] == "x*exp(growth*t)"
+    level, _, rest = found.attrs["pdmp"]["flow"].partition(" + (x ")
+    assert float(level) == pytest.approx(baseline, abs=0.02 * abs(scale)) and rest
+    assert found["growth"].median() == pytest.approx(-1, abs=0.02)
+    np.testing.assert_allclose((found["state"] - baseline) / scale, plain["state"], atol=0.03)
+    assert pdmp.estimate(found, "additive", terms="s(t) + x").effects["p_value"][0] > 0.01
+
+
+def test_a_flow_of_another_kind_is_doubted():
+    time = np.arange(0, 200, 0.01)
+    value = 1 / (1 + np.exp(12 * (0.5 - time % 1))) + np.random.default_rng(1).normal(
+        0, 0.01, 20000
+    )
+    with pytest.warns(pdmp.DataWarning, match="stray from the"):
+        pdmp.find_jumps(pd.DataFrame({"time": time, "y": value}))
+    assert len(pdmp.find_jumps(pd.DataFrame({"time": time, "y": value}), flow="linear")) == 199
