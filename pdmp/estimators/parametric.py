@@ -13,9 +13,9 @@ from pdmp.core.formula import Formula, names_in
 from pdmp.core.options import FORMULA, option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.terms import Term
+from pdmp.core.terms import Term, category_of
 from pdmp.estimators import effects
-from pdmp.estimators.design import Design, make_design
+from pdmp.estimators.design import Design, checked, make_design
 from pdmp.estimators.families import FAMILIES
 from pdmp.estimators.laws import (
     MOST_COMPONENTS,
@@ -36,6 +36,8 @@ _MIXTURE = "exponentials"
 _NODES = (24, 48, 96, 192)  # a sojourn; doubled while that moves the hazards by over
 _TOLERANCE = 1e-3
 _MOST_PARAMETERS = 20
+_WITH_LEVEL = ("exponential", "weibull", "gompertz")  # a multiple of their rate is again theirs
+_FAR = 3  # ranges of a covariate between its values and 0, past which the rate at 0 means nothing
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,8 @@ class Parametric(Regression):
                     f"{term} is smooth, or moves within a sojourn. Put it in the formula of the "
                     "rate, or use the additive method."
                 )
-        own = [
-            replace(t, factors=(*t.factors, STRATUM)) if self.are_apart else t for t in self.parsed
-        ]
+        terms, written = self._centred(data)
+        own = [replace(t, factors=(*t.factors, STRATUM)) if self.are_apart else t for t in terms]
         baselines = make_design([Term((STRATUM,)), *own], data)[0]
         matrix = baselines.matrix(data.at_ends)
         effects.refuse_collinear(baselines, matrix.T @ matrix, np.ones(baselines.size, bool))
@@ -96,7 +97,34 @@ class Parametric(Regression):
         with np.errstate(all="ignore"):
             laws, starts = zip(*(self._law(data, k) for k in range(len(data.strata))), strict=True)
             likelihood = Likelihood(data, laws, starts, matrix[:, len(laws) :])
-            return _ParametricRate(likelihood.maximised(), design, robust, confidence)
+            rate = _ParametricRate(likelihood.maximised(), design, robust, confidence)
+        rate.effects["term"] = np.array([written.get(k, k) for k in rate.effects["term"]], object)
+        return rate
+
+    def _centred(self, data: Stack) -> tuple[list[Term], dict[str, str]]:
+        """With a number that is never near 0 counted from its median; and those, as written.
+
+        Otherwise its effect would also have to set the level. Far out that defeats the search,
+        and in a family with no level of its own it biases the effect.
+        """
+        terms, written = [], {}
+        margin = _FAR if self.rate is not None or self._family in _WITH_LEVEL else 0
+        interacting = {text for term in self.parsed if term.factors[1:] for text in term.factors}
+        for term in self.parsed:
+            text = term.factors[0]
+            if not (
+                text in interacting or category_of(text) or term.names & {*data.variables.levels}
+            ):
+                values = checked(Formula(text, list(data.values)), data.at_ends)
+                low, high = float(values.min()), float(values.max())
+                if max(low, -high) > margin * (high - low) and high > low:
+                    digits = 1 - int(np.floor(np.log10(high - low)))
+                    centre = round(float(np.median(values)), digits) + 0.0
+                    written[centred := f"(({text}) - {centre!r})"] = text
+                    data.notes.append(f"The parameters are for {text} = {centre:.12g}, and not 0.")
+                    term = Term((centred,))
+            terms.append(term)
+        return terms, written
 
     @property
     def _family(self) -> str:

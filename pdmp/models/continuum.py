@@ -1,7 +1,7 @@
 """A model whose jumps may land anywhere: its functions, and one jump of many trajectories."""
 
 import inspect
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.userfile import user_code
 from pdmp.models.functions import call, check_functions
 from pdmp.models.pilot import pilot_widths
+from pdmp.models.reset_check import shares_draws
 from pdmp.models.stretches import Ends, follow, follow_one
 
 _LANES = 2048  # at a time, whose points then fit in the processor's cache
@@ -26,7 +27,7 @@ class Continuum(HoldsFunctions):
         check_functions(functions, "reset")
         if start is None:
             raise InputError("A model with a reset needs a start, its first position.")
-        self._functions, self._start = functions, start
+        self._functions, self._start, self._one_by_one = functions, start, False
         self.is_ode, self.has_boundary = "vector_field" in functions, "boundary" in functions
         self._asks = {
             name: _asked(functions[name], k) for k, name in enumerate(["rate", "reset"], 1)
@@ -72,7 +73,11 @@ class Continuum(HoldsFunctions):
 
     def notes(self) -> list[str]:
         self._widths  # noqa: B018  (the pilot run, which raises if the model cannot run)
-        return []
+        told = (
+            "The reset draws one number for all the positions that it is given, so it is called "
+            "for each alone. That is slower than drawing with size=len(x)."
+        )
+        return [told] if self._one_by_one else []
 
     def flow(self, t: ArrayLike, x: ArrayLike) -> Array:
         times, starts = np.atleast_1d(np.asarray(t, dtype=float)), self._as_positions(x)
@@ -149,15 +154,27 @@ class Continuum(HoldsFunctions):
         return call(self._functions, "rate", x.shape[:1], x, **named).reshape(ages.shape)
 
     def reset(self, ends: Ends, starts: Array, random: np.random.Generator) -> Array:
-        named = {name: starts if name == "x0" else ends.duration for name in self._asks["reset"]}
-        # A copy, which the function is free to change in place.
-        landed = call(self._functions, "reset", starts.shape, ends.position.copy(), random, **named)
+        if self._one_by_one:
+            each = (slice(row, row + 1) for row in range(len(starts)))
+            landed = np.concatenate([self._reset(ends, starts, rows, random) for rows in each])
+        else:
+            landed = self._reset(ends, starts, slice(None), random)
         if np.count_nonzero(np.isfinite(landed)) < landed.size:  # quicker than all()
             bad = np.isfinite(landed.reshape(len(starts), -1)).all(axis=1).argmin()
             raise InputError(
                 f"The reset from {ends.position[bad]} gave {landed[bad]}, which is not finite."
             )
         return landed
+
+    def check_reset(self, ends: Ends, starts: Array) -> None:
+        self._one_by_one |= shares_draws(partial(self._reset, ends, starts), len(starts))
+
+    def _reset(
+        self, ends: Ends, starts: Array, rows: Array | slice, random: np.random.Generator
+    ) -> Array:
+        named = {k: (starts if k == "x0" else ends.duration)[rows] for k in self._asks["reset"]}
+        x = ends.position[rows].copy()  # which the function is free to change in place
+        return call(self._functions, "reset", x.shape, x, random, **named)
 
     def _in_blocks(
         self,

@@ -1,5 +1,6 @@
 """The functions that a user gives for a model, checked and called safely."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,8 +34,12 @@ def call(
 ) -> Array:
     try:
         result = np.asarray(functions[name](*arguments, **named), dtype=dtype)
-    except (Exception, SystemExit):
-        with user_code(f"The model's {name}"):  # only now, as a context costs more than a call
+    except (Exception, SystemExit) as error:
+        scalar = re.search("Python scalars|truth value of an array", str(error))
+        hint = ", which gets arrays and so needs NumPy's functions," if scalar else ""
+        with user_code(
+            f"The model's {name}{hint}"
+        ):  # only now, as a context costs more than a call
             raise
     if result.shape == shape:
         return result

@@ -29,6 +29,7 @@ def pilot_widths(process: "Continuum") -> tuple[float, float]:
             ends = run(_SHORT if missed else first, wary=missed)
         except InputError:
             ends, missed = run(_SHORT, wary=True), True
+        process.check_reset(ends, starts)
         starts, first = process.reset(ends, starts, random), float(np.median(ends.duration))
     with suppress(InputError):  # as with a long tail, for which wary stretches are too short
         if not _agree(careful := run(_SHORT, wary=True), ends):

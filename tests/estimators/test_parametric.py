@@ -115,3 +115,23 @@ def test_bad_options_are_refused_with_their_cause(options, cause):
 def test_a_search_with_no_end_gives_no_number():
     with pytest.raises(pdmp.InputError, match="did not converge"):
         parametric(pdmp.read_jumps(one_pair([2.0] * 30), rounding="none"), family="weibull")
+
+
+@pytest.mark.parametrize(
+    ("family", "shift"), [("gompertz", 5000), ("weibull", -2000), ("gamma", 9)]
+)
+def test_an_effect_does_not_depend_on_where_its_covariate_is_counted_from(family, shift):
+    jumps = trial(1, effect=0.5)
+    jumps["dose"] = (jumps["dose"] - jumps["dose"].median()).round(3)
+    near, far = (
+        parametric(jumps.assign(dose=jumps["dose"] + each), family=family, terms="arm + dose")
+        for each in (0, shift)
+    )
+    assert far.effects["term"].tolist() == ["arm[treated]", "dose"]
+    assert f"The parameters are for dose = {shift}, and not 0." in far.notes
+    np.testing.assert_allclose(far.effects["estimate"], near.effects["estimate"], atol=1e-4)
+    np.testing.assert_allclose(estimates(far), estimates(near), rtol=1e-3)
+    theirs = near.rate_at(0.5, covariates={"dose": 1})
+    assert far.rate_at(0.5, covariates={"dose": 1 + shift}) == pytest.approx(theirs, rel=1e-3)
+    durations = [pdmp.simulate(fit.to_model(), 200, 1)["duration"] for fit in (near, far)]
+    np.testing.assert_allclose(*durations, rtol=0.01)

@@ -126,6 +126,8 @@ def test_paths_pickles_and_fits():
         ({"reset": lambda x, random: np.log(-x)}, "not finite"),
         ({"reset": lambda x: x}, "reset failed"),
         ({"reset": lambda x, random: x + 5, "boundary": lambda x: 3 - x}, "beyond it"),
+        ({"reset": lambda x, _: x * np.random.default_rng().random(len(x))}, "the same seed"),
+        ({"rate": lambda x: x if x > 1 else 0}, "gets arrays"),
         ({"start": "one"}, "A start is"),
         ({"states": [1]}, "either states"),
     ],
@@ -139,3 +141,20 @@ def test_what_needs_finitely_many_states_says_so():
     for attempt in (pdmp.Theory, lambda model: model.kernel(1)):
         with pytest.raises(pdmp.InputError, match="finitely many states"):
             attempt(window())
+
+
+@pytest.mark.parametrize(
+    ("share", "alone"),
+    [
+        (lambda x, random: random.uniform(), True),
+        (lambda x, random: stats.uniform.rvs(random_state=random), True),
+        (lambda x, random: (random.uniform() + 1e-9 * random.uniform(size=len(x))) % 1, True),
+        (lambda x, random: random.uniform(size=len(x)), False),
+        (lambda x, random: np.array([random.uniform() for _ in x]), False),
+    ],
+)
+def test_each_trajectory_has_draws_of_its_own(share, alone):
+    model = window(reset=lambda x, random: x * share(x, random))
+    jumps = pdmp.simulate(model, 1, seed=1, trajectories=500)
+    assert stats.kstest(jumps["next_state"] / jumps["position_before"], "uniform").pvalue > 1e-3
+    assert len(model.check()) == alone
