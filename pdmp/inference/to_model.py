@@ -239,6 +239,10 @@ def _assumptions(model: Fitted, rows: Sojourns, lively: Array) -> list[str]:
     ]:
         if names := [name for name in variables.covariates if name in table]:
             told.append(f"Unless given, {', '.join(names)} is drawn {how}.")
+    if variables.covariates and rows.whole is not rows:
+        told.append(
+            "A covariate stays as drawn for a whole sojourn, though in the data it changed."
+        )
     return [
         *told,
         "The model is the estimate itself, with none of the fit's uncertainty, and no rounding.",

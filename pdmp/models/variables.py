@@ -51,6 +51,8 @@ class Variables(HoldsFunctions):
         """`own` are the names that stand for covariates."""
         self.flow, self.levels, self.coordinates = flow, dict(levels), coordinates_of(flow)
         self.names, self.covariates = set(names), sorted(own)
+        if {"x", "x0"} & {*self.covariates}:  # columns of the user's, where there is no flow
+            self.coordinates = ("position:",)
         self.history = [each for each in HISTORY if each in self.names - set(self.covariates)]
         self.follows_flow = bool(self.names & set(self.coordinates))
         self.starts = [f"{name}0" for name in self.coordinates]
@@ -58,7 +60,8 @@ class Variables(HoldsFunctions):
         self.moving = {"t", *self.coordinates, *set(self.history) & {"clock"}}
         if self.follows_flow and flow is None:
             raise InputError(
-                "The position x needs the option flow, such as 'x + t'. The start is x0."
+                "The position x needs the option flow, such as 'x + t'. The start is x0. If you "
+                "mean a column of that name, keep it with the reading option covariates."
             )
         known = ["t", *self.coordinates, *self.covariates]
         texts = (flow_formulas(flow) or {}) if self.follows_flow else {}
@@ -68,7 +71,14 @@ class Variables(HoldsFunctions):
     def of_data(cls, names: Iterable[str], flow: Any, sojourns: Sojourns) -> "Variables":
         names = set(names)
         wanted = covariates_among(names, flow)
+        if flow is None:
+            wanted |= names & {"x", "x0"} & set(sojourns.covariates)
         own = wanted & set(sojourns.covariates)
+        for name in sorted(names & set(sojourns.covariates) - own):
+            raise InputError(
+                f"{name} is both a covariate and the {'age' if name == 't' else 'position'}. "
+                "Rename the column, or leave it out of the covariates."
+            )
         for name in sorted(wanted - own - {*HISTORY, *CONSTANTS}):
             given = [each for each in sojourns.covariates if not each.startswith(_OF_HISTORY)]
             known = [*given, "t", *coordinates_of(flow), "x0", "state", *HISTORY]

@@ -206,6 +206,8 @@ def _check_dataset(config: Entry, dataset: Entry) -> None:
         if entry.get("method") in methods_with("flow"):
             estimator: Any = declared_estimator({"flow": dataset.get("flow")} | entry)
             found = dataset.get("find_jumps", False) is not False
+            kept = dataset.get("covariates") or []
+            found |= "x" in ([kept] if isinstance(kept, str) else kept)
             if estimator.flow is None and (
                 estimator.needs_flow or ("x" in estimator.names and not found)
             ):

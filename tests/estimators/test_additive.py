@@ -246,3 +246,18 @@ def test_numbered_groups_with_a_word_are_taken_as_a_factor():
     jumps = trial(1).assign(stage=np.tile(["1", "2", "3 or more"], 120))
     found = additive(jumps, "factor(stage)").effects["term"].tolist()
     assert found == ["stage[2]", "stage[3 or more]"]
+
+
+@pytest.mark.parametrize("name", ["x", "x0"])
+def test_a_kept_column_may_have_the_name_of_the_position(name):
+    jumps = trial(1)
+    expected = additive(jumps, "s(t) + dose")
+    renamed = pdmp.read_jumps(jumps.rename(columns={"dose": name}), covariates=[name])
+    fit = additive(renamed, f"s(t) + {name}")
+    assert fit.effects["estimate"][0] == pytest.approx(expected.effects["estimate"][0])
+    theirs = expected.rate_at(0.5, 0.0, covariates={"dose": 1})
+    assert fit.rate_at(0.5, 0.0, covariates={name: 1}) == pytest.approx(theirs)
+    ours, theirs = (pdmp.simulate(each.to_model(), 50, 1) for each in (fit, expected))
+    np.testing.assert_allclose(ours[["duration", name]], theirs[["duration", "dose"]])
+    with pytest.raises(pdmp.InputError, match="both a covariate and the position"):
+        additive(renamed, name, flow="x + t")
