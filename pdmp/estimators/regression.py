@@ -371,9 +371,12 @@ class RegressionRate(Rate, HoldsFunctions):
                 f"No jump was seen from {name_states(states[unfit])}, so no rate was fitted there."
             )
         if visited > 1 and (self.strata.state == UNKNOWN).all():
-            self.notes.append(
-                f"All {visited:,} states share one baseline; the option by parts them."
+            mend = (
+                ""
+                if has_many_states(self.sojourns)
+                else " For one each, set the option by to state."
             )
+            self.notes.append(f"All {visited:,} states share one baseline.{mend}")
         elif visited > 1:
             self.notes.append(
                 f"Each {'transition' if self.towards(0) else 'state'} has its own baseline."

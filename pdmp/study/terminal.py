@@ -14,7 +14,7 @@ from pdmp.study.stages import results_of
 _ROUTINE = re.compile(
     r"Select jobs|Execute \d+ jobs|Using shell|Rules claiming|Group jobs: inactive|Conda env\w+: ig"
     r"|Removing temporary output|Building DAG|Assuming unrestricted|Provided remote|Provided res"
-    r"|Job \d+ has been submitted"
+    r"|Job \S+ has been submitted"
 )
 _MOST_LINES = 5  # of each kind, for one report
 _QUIET_SECONDS = 600

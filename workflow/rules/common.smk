@@ -52,3 +52,8 @@ def stage_resources(stage):
 def batch_group(wildcards):
     """A batch's chain is one submission. A data set's estimators fail or succeed singly."""
     return None if wildcards.unit == OBSERVED else "batch"
+
+
+def counting_group(wildcards):
+    """A data set's counts and hazards wait in the queue once."""
+    return batch_group(wildcards) or "counting"

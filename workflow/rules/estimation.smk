@@ -31,7 +31,7 @@ rule count_processes:
         stage_log("count_processes"),
     priority: 1
     group:
-        batch_group
+        counting_group
     conda:
         ENVIRONMENT
     resources:
@@ -52,7 +52,7 @@ rule cumulate_hazards:
         stage_log("cumulate_hazards"),
     priority: 2
     group:
-        batch_group
+        counting_group
     conda:
         ENVIRONMENT
     resources:

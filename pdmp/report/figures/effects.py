@@ -124,6 +124,8 @@ def _draw_smooth(axes: Axes, table: pd.DataFrame, names: list[str], percent: str
     _ratio_axis(axes, ratios["estimate"], ratios["band_lower"], ratios["band_upper"])
     if value[0] > 0 and value[-1] > 30 * np.median(value):
         axes.set_xscale("log")
+    else:
+        axes.locator_params("x", nbins=5)  # numbers such as 0.0175 would touch
 
 
 def _draw_surface(axes: Axes, table: pd.DataFrame, names: list[str], percent: str) -> None:
