@@ -6,6 +6,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 
+_TIE = 10  # samples' worth of misfit
 _SEARCHED = 10_000  # samples from which a shared level is found
 # A level is sought where the misfit is this many times the noise. It is kept if it explains this
 # share of the excess, and if the paths approach it: growth is reported as the field measures it.
@@ -46,7 +47,10 @@ def best_flow(
     with np.errstate(over="ignore", invalid="ignore"):
         kinds = [False, True] if kind is None else [kind != "linear"]
         fits = [fit_flow(*samples, each) for each in kinds]
-        best = min(fits, key=_misfit)
+        # Where the two are alike, as on a level path, the line is the plainer. Around 0, an
+        # exponential can also follow the noise of each sojourn.
+        lead = (_TIE + 2 * (sojourn[-1] + 1) * (value.min() < 0 < value.max())) / len(age)
+        best = min(fits, key=lambda fit: _misfit(fit) * (1 + lead * fit.exponential))
         noise = _noise(best, *samples)
         if kind == "relaxing" or (kind is None and best.misfit > _ROUGH * noise):
             other = _relaxing(*samples)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdmp.core.arrays import Array
+from pdmp.numerics.blur import without_blur
 
 _BINS, _FEWEST_IN_A_BIN = 10, 40
 _LOCAL = 21  # links over which what the level does not explain of the drift is followed
@@ -21,6 +22,7 @@ _STRAY = 1.15  # of the largest steps against the jumps' direction, which can on
 class Steps:
     links: Array  # those that hold a jump
     outliers: Array  # samples
+    blurred: Array  # the samples within a jump, if those take time
     direction: int  # 1, -1, or 0 for both
     noise: Array  # at each sample, up to a factor
     smallest: float  # about the least step that would be found, at a typical level
@@ -38,6 +40,7 @@ def find_steps(
     linked = np.diff(np.append(0, np.cumsum(~linked))[kept]) == 0
     excess, noise = _excess(time[kept], value[kept], linked)
     z = excess / noise
+    standing, noticed = z, limit
     if threshold is not None:
         z, limit = np.diff(value[kept]) * linked / threshold, 1 - 1e-12
     way = _direction(z, linked, limit) if direction is None else direction
@@ -47,13 +50,13 @@ def find_steps(
     if threshold is None:
         found &= _lasts(excess, linked & ~found)
         found |= _faint(excess, noise, linked & ~found, way, limit)
+    found, blurred = without_blur(found, standing, linked, noticed)
     found = _without_doubles(found, np.abs(z), linked)
     if found.sum() < 3:  # at an end, a step and an outlier look alike
         found &= np.append(False, linked[:-1]) & np.append(linked[1:], False)
     by_sample = np.interp(np.arange(len(time)), kept[:-1], noise)
-    return Steps(
-        kept[:-1][found], outliers, way, by_sample, threshold or float(limit * np.median(noise))
-    )
+    smallest = threshold or float(limit * np.median(noise))
+    return Steps(kept[:-1][found], outliers, kept[blurred], way, by_sample, smallest)
 
 
 def _along(z: Array, way: int) -> Array:

@@ -60,6 +60,8 @@ def found_jumps(paths: Paths) -> Found:
     end = np.where(ended, np.append(middles, 0)[lasts], time[lasts])
     piece = np.repeat(np.arange(len(firsts)), lasts - firsts + 1)
     weight = np.where(clean, 1, 1e-9) * (steps.noise.min() / steps.noise) ** 2
+    if paths.flags is None:
+        weight[steps.blurred] *= 1e-9
     flow, noise = best_flow(options.flow, piece, time - begin[piece], paths.value, weight)
     kind, parameter, formula = flow.kind, FLOWS[flow.kind], flow.formula
     table = {
@@ -142,6 +144,11 @@ def _notes(paths: Paths, steps: Steps, unbegun: int, gaps: int) -> list[str]:
         )
     if paths.flags is None and paths.options.threshold is None:
         notes.append(f"A step of under about {steps.smallest:.2g} may be lost in the noise.")
+    if paths.flags is None and len(steps.blurred):
+        notes.append(
+            f"A jump is spread over up to {len(steps.blurred) / len(steps.links) + 1:.0f} samples, "
+            "as by a filter. It is put at its steepest, and two so close may count as one."
+        )
     if paths.flags is None and len(steps.outliers):
         notes.append(f"{len(steps.outliers):,} single outlier(s) were passed over.")
     return notes

@@ -29,7 +29,10 @@ _search = partial(option, group="the jumps")
 @dataclass(frozen=True)
 class PathOptions:
     time: str | int | None = _column("The column of the samples' times; by default 'time' or 't'.")
-    value: str | int | None = _column("That of the position; by default the only one left.")
+    value: str | int | Sequence[str] | None = _column(
+        "That of the position, or several that are each a path; by default the only one left.",
+        schema=NAMES | {"type": ["string", "integer", "array"]},
+    )
     trajectory: str | Sequence[str] | None = _column(
         "One or several that tell the paths apart.", schema=NAMES
     )

@@ -68,15 +68,17 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         if name and k not in finder.taken | {source.file_column}
     ]
     only = source.headers[free[0]] if len(free) == 1 else "value"
-    value_at = finder.required("value", str(options.value or only))
-    if len({time_at, value_at, flag, *paths}) < 3 + len(paths):
+    values_at = [finder.required("value", name) for name in listed(options.value) or [only]]
+    if len({time_at, flag, *values_at, *paths}) < 2 + len(values_at) + len(paths):
         raise InputError(f"{source.name}: one column is given two roles.")
+    if flag is not None and values_at[1:]:
+        raise InputError("A flag marks the jumps of one column, so name a single value.")
     if source.rows < 5:
         raise InputError(f"{source.name} has {source.rows} samples, too few to show a jump.")
-    source.require_values([time_at, value_at, *paths, *kept.values()])
-    source.decimal = find_decimal_mark(source, [time_at, value_at], reading.decimal)
+    source.require_values([time_at, *values_at, *paths, *kept.values()])
+    source.decimal = find_decimal_mark(source, [time_at, *values_at], reading.decimal)
     clock = Clock(source, reading)
-    times, value = clock.read(time_at), _numbers(source, value_at)
+    times = clock.read(time_at)
     time = clock.between(np.full(len(times), times.min()), times)[0]
     if times.dtype.kind == "f":  # on the recording's own clock
         time = time + clock.in_unit(times.min())
@@ -93,28 +95,34 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         rows,
     )
     flags = None if flag is None else np.cumsum(_flags(source, flag)[rows])
-    known = ~np.isnan(value[rows])
+    names, count = [source.headers[column] for column in values_at], int(codes.max()) + 1
+    value = np.concatenate([_numbers(source, column)[rows] for column in values_at])
+    codes = np.concatenate([codes[rows] + k * count for k in range(len(names))])
+    if names[1:]:
+        within = [""] if labels is None else [f" / {label}" for label in labels]
+        labels = np.array([name + each for name in names for each in within], dtype=object)
+    rows, known = np.tile(rows, len(names)), ~np.isnan(value)
     if not known.all():
         source.notes.append(f"{(~known).sum():,} samples have no value, and are left out.")
-    alone = known & (np.bincount(codes[rows], known)[codes[rows]] == 1)
+    alone = known & (np.bincount(codes, known)[codes] == 1)
     if alone.any() and labels is not None:
         source.notes.append(
             f"{alone.sum():,} path(s) have a single sample and are left out, such as "
-            f"{str(labels[codes[rows[alone][0]]])!r}."
+            f"{str(labels[codes[alone][0]])!r}."
         )
         known &= ~alone
-    rows = rows[known]
+    rows, told = rows[known], f"{len(names)} columns" if names[1:] else repr(names[0])
     return Paths(
         options,
-        source.headers[value_at],
+        "Value" if names[1:] else names[0],
         time[rows],
-        value[rows],
-        codes[rows],
+        value[known],
+        codes[known],
         labels,
         None if flags is None else flags[known],
         {name: column[rows] for name, column in read_covariates(source, kept).items()},
         clock.unit,
-        f"time: {source.headers[time_at]!r}, value: {source.headers[value_at]!r}",
+        f"time: {source.headers[time_at]!r}, value: {told}",
         source.notes,
     )
 

@@ -180,3 +180,26 @@ def test_a_flow_of_another_kind_is_doubted():
     with pytest.warns(pdmp.DataWarning, match="stray from the"):
         pdmp.find_jumps(pd.DataFrame({"time": time, "y": value}))
     assert len(pdmp.find_jumps(pd.DataFrame({"time": time, "y": value}), flow="linear")) == 199
+
+
+@pytest.mark.parametrize("weights", [[1, 3, 1], [1, 4, 6, 4, 1], [0] * 6 + [*0.6 ** np.arange(7)]])
+def test_a_filtered_jump_counts_once_and_keeps_its_size(weights):
+    random, time = np.random.default_rng(1), np.arange(0, 300, 0.01)
+    jumps = random.uniform(0.5, 2, 300).cumsum()
+    jumps = jumps[jumps < 299]
+    age = time - np.append(0, jumps)[np.searchsorted(jumps, time)]
+    blurred = np.convolve(age, np.divide(weights, sum(weights)), "same")
+    path = pd.DataFrame({"time": time, "x": blurred + random.normal(0, 0.005, len(time))})
+    found = pdmp.find_jumps(path[10:-10])
+    np.testing.assert_allclose(found["start_time"], jumps, atol=0.02)
+    np.testing.assert_allclose(found["state"], 0, atol=0.03)
+    assert "spread over" in " ".join(found.attrs["pdmp"]["notes"])
+
+
+def test_a_column_for_each_path_is_read_like_a_row_for_each_sample():
+    path = recorded("cells")[1][:6000]
+    wide = pd.DataFrame({"time": path["time"][:3000], "a": path["x"][:3000]})
+    wide["b"] = np.append(path["x"][3000:5500], np.full(500, np.nan))
+    long = wide.melt("time", var_name="cell")
+    expected = pdmp.find_jumps(long, trajectory="cell")
+    pd.testing.assert_frame_equal(pdmp.find_jumps(wide, value=["a", "b"]), expected)
