@@ -222,6 +222,8 @@ def _assumptions(model: Fitted, rows: Sojourns, lively: Array) -> list[str]:
     ]
     if model.hazard.causes[0].next_state is not None:
         told[1] = "Where an unforced jump lands follows the fitted rates of the transitions."
+    elif variables.covariates and len(model.states) > 1:
+        told[1] += " It ignores the covariates, unless they are fitted by transition."
     if not len(model.states):
         low, high = model.landing.laws[-1]["range"]
         told.append(f"Landing points keep to the range seen, {low:.4g} to {high:.4g}.")

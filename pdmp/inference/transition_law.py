@@ -45,7 +45,7 @@ def chance_laws(sojourns: Sojourns, left: Array, shared: bool) -> dict[int, dict
         smoothed = free | ~free.any()
         loess = Loess.against(left[rows][smoothed], weights[smoothed])
         means = np.column_stack([loess.means(column[smoothed] == k) for k in range(len(targets))])
-        best, rough = loess.smoothers(means)
+        best, rough = loess.smoothers(means, means * (1 - means))
         chances = np.maximum(best @ means, 0)
         laws[code] = {
             "grid": loess.grid,
@@ -104,13 +104,13 @@ def landing_law(sojourns: Sojourns, left: Array) -> dict[str, Any]:
         sojourns.weights[rows],
     )
     loess = Loess.against(x, weights)
-    best, rough = loess.smoothers(loess.means(y)[:, None], level=False)
+    best, rough = loess.smoothers(*loess.moments(y), level=False)
     # To the very ends, along the lines of the outer bins.
     grid = np.unique(np.concatenate([[x.min()], loess.grid, [x.max()]]))
     mean = _continued(grid, loess.grid, best @ loess.means(y))
     residuals = y - np.interp(x, grid, mean)
     sizes = loess.means(np.abs(residuals))
-    smooth = loess.smoothers(sizes[:, None])[0] @ sizes
+    smooth = loess.smoothers(*loess.moments(np.abs(residuals)))[0] @ sizes
     scale = np.interp(
         grid,
         loess.grid,

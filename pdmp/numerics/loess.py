@@ -9,6 +9,7 @@ from pdmp.core.arrays import Array, divide, run_starts
 _BINS = 120
 _WINDOWS = (np.inf, 1.0, 0.6, 0.35, 0.2, 0.12, 0.07)  # shares of the bins; the first is a constant
 _NARROWER = 0.6  # than the best window, for intervals whose bias is small beside their noise
+_LACK_OF_FIT = 2.5  # times the noise; from 2 on, the bins' own means have the smaller error
 
 
 @dataclass(frozen=True)
@@ -37,22 +38,31 @@ class Loess:
     def means(self, values: Array) -> Array:
         return np.bincount(self.bins, self.weights * values) / self.sizes
 
-    def smoothers(
-        self, means: Array, noise: Array | float = 1.0, level: bool = True
-    ) -> tuple[Array, Array]:
+    def moments(self, values: Array) -> tuple[Array, Array]:
+        """The mean and the variance in each bin, as columns."""
+        means = self.means(values)
+        return means[:, None], self.means((values - means[self.bins]) ** 2)[:, None]
+
+    def smoothers(self, means: Array, variances: Array, level: bool = True) -> tuple[Array, Array]:
         """The (grid, bins) matrices for these (bins, columns) means: the best, and a rougher one.
 
-        The noise is a row's variance, up to a factor. Unless `level`, the fit is never a constant.
+        The variances are of the rows within each bin. Unless `level`, the fit is never a constant.
         """
         windows = [each for each in _WINDOWS[not level :] if each * len(self.grid) >= 5] or [np.inf]
         losses = []
         for window in windows:
             matrix = self._smoother(window)
             missed = (means - matrix @ means) / np.maximum(1 - np.diag(matrix), 1e-6)[:, None]
-            losses.append((self.sizes / noise) @ (missed**2).sum(axis=1))
+            losses.append(self.sizes @ (missed**2).sum(axis=1))
         # The widest that is about as good as the best, since the losses are noisy.
         best = windows[np.flatnonzero(np.array(losses) <= 1.02 * min(losses))[0]]
-        return self._smoother(best), self._smoother(_NARROWER * min(best, 1.5))
+        smoother, many = self._smoother(best), self.sizes > 1
+        misfit = (self.sizes * many) @ ((means - smoother @ means) ** 2).sum(axis=1)
+        noise = divide(self.sizes, self.sizes - 1, 0.0) @ variances.sum(axis=1)
+        noise += 1e-20 * self.sizes @ (means**2).sum(axis=1)  # of rounding
+        if misfit > _LACK_OF_FIT * noise:  # as at a threshold, or where x has few values
+            return np.eye(len(self.grid)), np.eye(len(self.grid))
+        return smoother, self._smoother(_NARROWER * min(best, 1.5))
 
     def _smoother(self, window: float) -> Array:
         count = len(self.grid)

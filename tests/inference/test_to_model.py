@@ -56,6 +56,26 @@ def test_a_sharp_transition_law_is_followed():
     np.testing.assert_allclose(law["probability"], stats.norm.cdf(law["time"], 1, 0.2), atol=0.06)
 
 
+def test_a_law_on_a_few_positions_is_not_smoothed_away():
+    births = pdmp.Model(
+        flow=lambda t, x: x,
+        rate=lambda x: 2 + x,
+        reset=lambda x, random: x + np.where(random.random(len(x)) < 2 / (2 + x), 1, -1),
+        start=0,
+    )
+    fit = pdmp.estimate(
+        pdmp.simulate(births, 200, 1, trajectories=30),
+        "parametric",
+        flow="x",
+        rate="a + x",
+        parameters={"a": 1},
+    )
+    law = fit.transition_law().query("position == 3").set_index("next_state")["probability"]
+    np.testing.assert_allclose(law[[2, 3, 4]], [0.6, 0, 0.4], atol=4 * (0.24 / 1000) ** 0.5)
+    again = pdmp.simulate(fit.to_model(), 2000, 1)
+    assert set((again["next_state"] - again["state"]).dropna()) == {-1, 1}
+
+
 def test_the_landing_law_has_the_resets_mean_and_spread():
     law = cell_fit("s(x - x0)").transition_law().query("1.6 < position < 2.5")
     np.testing.assert_allclose(law["mean"], law["position"] / 2, rtol=0.01)
