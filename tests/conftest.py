@@ -3,6 +3,7 @@ import os
 # Tests run side by side, so each keeps to one thread.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -17,6 +18,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def numerical_warnings():
+    """lifelines turns NumPy's off for good, which would hide ours in whichever tests follow."""
+    with np.errstate(divide="warn", over="warn", invalid="warn"):
+        yield
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from pdmp.estimators import effects
 from pdmp.estimators.design import Design, make_design
 from pdmp.estimators.groups import group_curves, log_rank_table
 from pdmp.estimators.regression import Regression, RegressionRate
-from pdmp.estimators.smooths import smooth_curves, smooth_tests
+from pdmp.estimators.smooths import basis_warnings, smooth_curves, smooth_tests
 from pdmp.estimators.stack import Stack
 from pdmp.estimators.strata import STRATUM
 from pdmp.models.tabulated import Piece
@@ -135,6 +135,7 @@ class AdditiveRate(RegressionRate):
         self.effects = effects.effect_table(design, data.strata, fit.coefficients, tests, lost)
         self.warnings += effects.lost_warning(np.array(design.column_labels())[lost].tolist())
         self.smooth_tests = smooth_tests(design, data, fit, errors)
+        self.warnings += basis_warnings(design, fit)
         self.smooths = smooth_curves(design, data, fit, errors, confidence)
         self.likelihood = self.likelihood_table(fit.log_likelihood, fit.freedom.sum(), data)
 

@@ -86,6 +86,10 @@ class FamilyLaw:
         longest = (self.exposure.until + self.exposure.width).max()
         early = np.geomspace(1e-14 * self.exposure.unit, 100 * longest, 3000)
         ages = np.union1d(early, np.linspace(0, 2 * longest, 2000)[1:])
+        # And among the jumps, for a law as sharp as a timer's.
+        ends = (self.exposure.until + self.exposure.width / 2)[self.exposure.event]
+        low, middle, high = np.quantile(ends, [0.01, 0.5, 0.99])
+        ages = np.union1d(ages, (middle + (high - low) * np.linspace(-3, 3, 300)).clip(early[0]))
         values = np.nan_to_num(self.family.log_rate(coefficients, ages)).clip(-700, 300)
         return Piece(values, ("log(t)",), (np.log(ages),))
 

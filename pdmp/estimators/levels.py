@@ -1,4 +1,4 @@
-"""The levels of a category: which is the reference, and which look like a slip."""
+"""The values of a covariate: which level is the reference, and which look like a slip."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from pdmp.core.limits import MAX_LEVELS
 
 # A level is stray if it has at most so many sojourns, and the mean level so many times more.
 _STRAY = (2, 10)
+_FAR = 20  # ranges of all nearer values, across a gap that even a skewed covariate seldom has
 
 
 def levels_seen(name: str, data: Any) -> list[float]:
@@ -45,6 +46,23 @@ def level_warnings(name: str, levels: list[Any], codes: Array, weights: Array) -
         for doubt, which in doubts.items()
         if which.any()
     ]
+
+
+def far_value_warnings(name: str, values: Array) -> list[str]:
+    """For a few values, such as a code of 9999, that would decide an effect alone."""
+    ordered = np.sort(values[np.isfinite(values)])
+    for way, run in [(1, ordered), (-1, -ordered[::-1])] if len(ordered) >= 20 else []:
+        nearer, gaps = (run - run[0])[:-1], np.diff(run)
+        far = (gaps > _FAR * nearer) & (nearer > 0) & (np.arange(len(gaps)) >= 0.8 * len(gaps))
+        if far.any():
+            last = int(far.argmax())
+            return [
+                f"{len(gaps) - last:,} sojourn(s) have {name} at {way * run[last + 1]:.6g} or "
+                f"beyond, where the others end at {way * run[last]:.6g}. These alone decide a "
+                "linear effect. If it is a code for missing, leave those cells empty; else "
+                "transform the column."
+            ]
+    return []
 
 
 def _stray(counts: Array) -> Array:

@@ -14,6 +14,7 @@ from pdmp.numerics.sandwich import Errors
 from pdmp.numerics.smooth_basis import SmoothBasis
 
 _POINTS = {1: 100, 2: 25}  # on each axis
+_FULL = 0.85  # degrees of freedom for each coefficient
 _CURVE = ["term", "value", "second_value", "estimate", "std_error", "lower", "upper"]
 _CURVE += ["band_lower", "band_upper", "jumps"]
 
@@ -73,6 +74,24 @@ def smooth_tests(design: Design, data: Stack, fit: PenalisedFit, errors: Errors)
     table = data.strata.columns(np.array(strata, dtype=int)) if len(data.strata) > 1 else {}
     table["term"] = np.array(term, dtype=object)
     return table | {"df": np.array(freedom, float), "p_value": np.array(p_values, float)}
+
+
+def basis_warnings(design: Design, fit: PenalisedFit) -> list[str]:
+    """For the smooths that use nearly all of a basis whose size was not given."""
+    full = {
+        design.label(each): each.smooth.size
+        for each in design.components
+        if each.smooth is not None
+        and each.term.size is None
+        and len(each.of) == 1
+        and fit.freedom[each.columns].mean() > _FULL
+        and each.smooth.size >= 10
+    }
+    return [
+        f"{label} bends as much as its {size} basis functions allow, so it may miss detail, and "
+        f"its band be too narrow. Give it more, with k={2 * size} in its brackets."
+        for label, size in full.items()
+    ]
 
 
 def _smooths(

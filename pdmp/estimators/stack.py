@@ -10,7 +10,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.rounding import row_exposure
-from pdmp.estimators.levels import level_warnings
+from pdmp.estimators.levels import far_value_warnings, level_warnings
 from pdmp.estimators.strata import STRATUM, Strata
 from pdmp.models.variables import Variables
 
@@ -50,6 +50,8 @@ class Stack:
         for name in sorted(variables.levels.keys() & set(variables.covariates)):
             codes, weights = values[name][usable], sojourns.weights[usable]
             warnings += level_warnings(name, variables.levels[name], codes, weights)
+        for name in sorted(set(variables.covariates) - variables.levels.keys()):
+            warnings += far_value_warnings(name, values[name][usable])
         strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable))
         rows, stratum, event = strata.stack(sojourns, usable)
         own = exposure.take(rows)

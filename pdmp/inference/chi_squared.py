@@ -124,7 +124,7 @@ def _reliable(expansion: Expansion) -> Array:
     by_others = (counting.sum_by_state(own)[state] - own) * divide(counting.pair_counts, others)
     # Pearson's test of whether the state's pairs last alike, at a level of about 0.3%.
     apart = counting.sum_by_state(divide((own - expected) ** 2, expected, 0.0))
-    df = counting.sum_by_state(np.ones(len(state))) - 1
+    df = np.maximum(counting.sum_by_state(np.ones(len(state))) - 1, 0)
     unlike = (apart > df + 4 * np.sqrt(2 * df))[state]
     expected = np.where(
         others >= 3 * counting.pair_counts, np.minimum(expected, by_others), expected

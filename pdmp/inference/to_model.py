@@ -134,17 +134,17 @@ def _design(
     """The runs and the sample of a `Fitted`."""
     random, (order, follows) = np.random.default_rng(0), runs_of(rows)
     run, firsts = np.cumsum(~follows) - 1, order[~follows]
-    lasts, spent = (
-        order[np.append(~follows[1:], True)],
-        np.bincount(run, (rows.duration - rows.entries)[order]),
-    )
+    # A simulated sojourn starts at age 0, however late its like in the data came into view.
+    goes_on = follows & (np.roll(rows.next_state[order], 1) == CENSORED)
+    spent = np.bincount(run, rows.duration[order] - rows.entries[order] * goes_on)
+    lasts = order[np.append(~follows[1:], True)]
     target = rows.next_state[lasts]
     censored, absorbed = target == CENSORED, (target >= 0) & ~lively[np.maximum(target, 0)]
     # How long an absorbed run would have been followed is unknown, but longer than it lasted.
     known = np.append(np.sort(spent[censored]), spent.max() if censored.any() else np.inf)
     later = np.searchsorted(known, spent).clip(max=len(known) - 1)
     later = known[(later + random.random(len(later)) * (len(known) - later)).astype(int)]
-    until = np.where(censored, spent + rows.entries.min(), np.where(absorbed, later, np.inf))
+    until = np.where(censored, spent, np.where(absorbed, later, np.inf))
     counts = np.bincount(run, rows.next_state[order] != CENSORED).astype(int) + censored
     timed = censored | absorbed  # rather than ended by its number of jumps
     if censored.any() and np.mean(counts == 1) > 0.9:  # each row is a subject, whose jump ends it

@@ -261,3 +261,21 @@ def test_a_kept_column_may_have_the_name_of_the_position(name):
     np.testing.assert_allclose(ours[["duration", name]], theirs[["duration", "dose"]])
     with pytest.raises(pdmp.InputError, match="both a covariate and the position"):
         additive(renamed, name, flow="x + t")
+
+
+@pytest.mark.parametrize("code", [9999, -999])
+def test_a_code_for_missing_among_a_covariates_numbers_is_told(code):
+    jumps = trial(1)
+    jumps.loc[:4, "dose"] = code
+    with pytest.warns(pdmp.DataWarning, match=f"5 sojourn.s. have dose at {code} or beyond"):
+        additive(jumps, "dose")
+
+
+def test_a_smooth_that_fills_its_basis_asks_for_more():
+    random = np.random.default_rng(1)
+    z = random.uniform(0, 10, 4000)
+    jumps = one_pair(random.exponential(np.exp(-np.sin(5 * z)))).assign(z=z)
+    with pytest.warns(pdmp.DataWarning, match=r"s\(z\) bends as much"):
+        additive(jumps, "s(z)")
+    curve = additive(jumps, "s(z, k=40)").table("smooths")
+    assert np.std(curve["estimate"] - np.sin(5 * curve["value"])) < 0.12

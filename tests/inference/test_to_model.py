@@ -202,3 +202,23 @@ def test_what_cannot_be_modelled_or_saved_says_why(tmp_path):
     ]:
         with pytest.raises(pdmp.InputError, match=cause):
             model.save(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize("recording", ["up", "down", "stamps", "late", "timer"])
+def test_a_true_model_fits_however_its_data_were_recorded(recording):
+    random, states = np.random.default_rng(1), np.tile(["open", "shut"], 1000)
+    ages = 2 * random.weibull(2, 2000)
+    table, options = pd.DataFrame({"state": states, "duration": ages}), {}
+    if recording in ("up", "down"):
+        table["duration"], options = np.floor(ages) + (recording == "up"), {"rounding": recording}
+    elif recording == "stamps":
+        table = pd.DataFrame({"state": states, "time": np.floor(ages.cumsum() * 2) / 2})
+    elif recording == "late":
+        entry = random.uniform(0, 2, 2000)
+        left = entry + random.uniform(0, 2, 2000)
+        table = pd.DataFrame({"duration": ages.clip(max=left), "end": ages < left, "in": entry})
+        table, options = table[ages > entry], {"event": "end", "entry": "in"}
+    else:
+        table["duration"] = 100 * random.weibull(3000, 2000)
+    fit = pdmp.estimate(pdmp.read_jumps(table, **options), "parametric", family="weibull")
+    assert fit.simulation_check()["fits"].all()
