@@ -115,6 +115,7 @@ def test_entry_weight_and_residuals_by_line(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_long_work_shows_on_a_terminal_alone(run, monkeypatch):
     monkeypatch.setattr("pdmp.cli.progress._PATIENCE", 0)
     monkeypatch.setattr(

@@ -104,6 +104,7 @@ def test_a_smooth_follows_the_rate_and_stops_with_the_data():
     assert pickle.loads(pickle.dumps(fit)).rate_at(0.5, 1.0) == fit.rate_at(0.5, 1.0)
 
 
+@pytest.mark.slow
 def test_forced_jumps_and_competing_transitions():
     model = pdmp.Model(
         [0.0, 0.5],

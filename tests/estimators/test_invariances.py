@@ -32,6 +32,7 @@ def assert_same(first, second):
 
 @few
 @given(SEEDS, st.integers(-30, 30))
+@pytest.mark.slow
 def test_the_unit_of_time(method, seed, power):
     jumps, unit = table(seed, method), 2.0**power
     times = jumps.filter(["duration", "exit_time", "observed_from"])
@@ -49,6 +50,7 @@ def test_the_order_of_rows_and_the_origin_of_states(method, seed, shift):
 
 @few
 @given(SEEDS)
+@pytest.mark.slow
 def test_merging_equal_rows_into_weights(method, seed):
     jumps = table(seed, method)
     jumps = pd.concat([jumps, jumps[::3]])

@@ -70,6 +70,7 @@ def test_eight_decades_with_censoring_follow_kaplan_meier(method):
 
 
 @pytest.mark.parametrize("rate", [lambda x: x**2, np.sqrt, lambda x: 1.0 * (x > 1)])
+@pytest.mark.slow
 def test_an_interval_can_hold_a_true_rate_of_zero(rate):
     model = one_state(rate)
     lowers = [

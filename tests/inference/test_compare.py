@@ -19,6 +19,7 @@ FLOW = "x * exp(growth * t)"
 
 
 @pytest.mark.parametrize("kind", MECHANISMS)
+@pytest.mark.slow
 def test_the_true_mechanism_is_clearly_ahead(kind):
     ranking = pdmp.compare(cells(kind, 2000, 1), MECHANISMS, flow=FLOW)
     assert ranking.iloc[0][["name", "difference", "verdict"]].tolist() == [kind, 0, "clearly ahead"]

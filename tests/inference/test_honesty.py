@@ -37,6 +37,7 @@ def pooled(jumps, growth=1):
 
 
 @pytest.mark.filterwarnings("ignore:At the same position")
+@pytest.mark.slow
 def test_pooled_checks_that_the_start_does_not_matter():
     with pytest.warns(pdmp.DataWarning, match="began higher jump less"):
         pooled(cells(adder=True))
@@ -108,6 +109,7 @@ def rising(random, count):
     return np.sqrt(0.15**2 + random.exponential(size=count)) - 0.15
 
 
+@pytest.mark.slow
 def test_one_bending_state_is_not_flattened_by_the_others():
     random, rates = np.random.default_rng(1), []
     for _ in range(12):

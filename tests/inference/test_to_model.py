@@ -205,6 +205,7 @@ def test_what_cannot_be_modelled_or_saved_says_why(tmp_path):
 
 
 @pytest.mark.parametrize("recording", ["up", "down", "stamps", "late", "timer"])
+@pytest.mark.slow
 def test_a_true_model_fits_however_its_data_were_recorded(recording):
     random, states = np.random.default_rng(1), np.tile(["open", "shut"], 1000)
     ages = 2 * random.weibull(2, 2000)

@@ -47,6 +47,7 @@ def test_errors_by_trajectory_cover():
 
 @pytest.mark.filterwarnings("ignore:Trajectories differ")
 @pytest.mark.parametrize(("trajectories", "visits"), [(3, 100), (200, 2)])
+@pytest.mark.slow
 def test_alike_trajectories_seldom_raise_an_alarm(trajectories, visits):
     random = np.random.default_rng(1)
     samples = (alternating(random, trajectories, visits, 1e-12) for _ in range(100))

@@ -46,6 +46,7 @@ def test_the_tcp_window_has_mean_square_two_thirds(motion, shape):
         ({"rate": lambda x, x0: 3.0 * (x - x0 > 0.7)}, lambda x, t: 3 * (t - 0.7)),
     ],
 )
+@pytest.mark.slow
 def test_each_duration_spends_its_exponential_variate(changes, hazard, shape):
     jumps = pdmp.simulate(window(**changes), seed=1, **shape)
     levels = np.random.default_rng(1).standard_exponential(200)

@@ -56,6 +56,7 @@ def test_tcp_follows_its_closed_form():
 
 
 @pytest.mark.parametrize(("states", "n"), [(1, 1), (3, 7), (70, 500), (300, 2000)])
+@pytest.mark.slow
 def test_any_size_gives_one_repeatable_chain(states, n):
     model = pdmp.models.tcp(5, states)
     jumps = pdmp.simulate(model, n, seed=3, start=model.states[-1])

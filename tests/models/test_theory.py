@@ -54,6 +54,7 @@ def test_a_boundary_that_almost_nobody_reaches_still_has_its_coefficients():
 
 
 @pytest.mark.parametrize("example", ["ion_channel", "cell_division", "neuron", "gene_expression"])
+@pytest.mark.slow
 def test_gallery_simulations_agree_with_the_theory(example):
     ((name, entry),) = load_config([ROOT / "examples" / f"{example}.yaml"])["models"].items()
     for variant in variants(name, entry):

@@ -107,6 +107,7 @@ def test_a_file_and_a_frame_warn_alike_until_it_is_settled(name, read):
         assert pdmp.read_jumps(jumps[1:]).attrs["pdmp"]["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_fit_opens_with_what_was_understood_and_then_the_warning(tmp_path):
     with pytest.warns(pdmp.DataWarning, match=r"pdmp.read_jumps"):
         fit = pdmp.estimate(PLAIN.assign(event=FLAG))

@@ -47,6 +47,7 @@ def errors(jumps, found):
 
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize("fault", ["none", "noise", "outliers", "uneven"])
+@pytest.mark.slow
 def test_the_jumps_and_the_flow_are_found(kind, fault):
     jumps, path = recorded(kind, 0.0 if fault == "none" else 0.02, fault == "uneven")
     if fault == "outliers":
@@ -160,6 +161,7 @@ def test_a_row_of_totals_and_a_sample_not_measured_are_left_out_and_counted(tmp_
 
 
 @pytest.mark.parametrize(("scale", "baseline"), [(1, 3.0), (-20, -50.0)])
+@pytest.mark.slow
 def test_a_decay_to_a_baseline_has_its_level_and_its_speed(scale, baseline):
     path = recorded("bursts")[1]
     plain = pdmp.find_jumps(path)

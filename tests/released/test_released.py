@@ -35,6 +35,7 @@ def assert_holds(found, expected, where):
 
 @pytest.mark.filterwarnings("ignore:The column 'status'")  # which some readings leave unused
 @pytest.mark.parametrize("part", program.PARTS)
+@pytest.mark.slow
 def test_the_program_gives_the_released_results(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["program.py"])

@@ -97,6 +97,7 @@ def test_the_histogram_undoes_censoring(digits):
     np.testing.assert_allclose(bars, -np.diff(np.exp(-edges)) / np.diff(edges), atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_continuum_is_drawn_with_all_states_together_and_no_empty_figure(tmp_path):
     jumps = cells("adder", 300, 1)
     fit = pdmp.estimate(jumps, "additive", terms="s(x - x0)", flow="x * exp(growth * t)")
@@ -110,6 +111,7 @@ def test_a_continuum_is_drawn_with_all_states_together_and_no_empty_figure(tmp_p
     assert shown == ["effects", "curves", "survival", "durations", "overlay", "rates", "residuals"]
 
 
+@pytest.mark.slow
 def test_a_report_leaves_out_a_figure_with_nothing_to_show(tmp_path):
     pdmp.estimate(exponential(50).drop(columns="next_state").assign(trajectory=range(50))).save(
         tmp_path
