@@ -11,6 +11,7 @@ from pdmp.numerics.intervals import two_sided_tail
 
 LEVEL = 0.01  # for each check, over all states together
 FEWEST_EVENTS = 30
+_ENOUGH_EVENTS = 100_000  # of a state; half as many show a correlation of 0.02, so more are thinned
 _FEWEST_FIRSTS = 20  # trajectories, for a sum over their first sojourns to be about normal
 
 
@@ -29,15 +30,19 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
             "rounding of the time between them."
         )
     sums = np.zeros((len(checks), 2, len(sojourns.states)))
-    for rows in blocks_of_states(sojourns):
-        state, entry = (
-            sojourns.state[rows],
-            None if sojourns.entry is None else sojourns.entry[rows],
-        )
-        table = life_table(state, sojourns.duration[rows], sojourns.is_event[rows], entry=entry)
-        for total, covariate in zip(sums, checks.values(), strict=True):
-            total += _scores(covariate[rows], state, sojourns.visits, table)
     events, findings = sojourns.count_by_state(sojourns.is_event), {}
+    # Not where first sojourns are tested, as those may be few.
+    strides = events // _ENOUGH_EVENTS * ("first" not in checks) + 1
+    for rows in blocks_of_states(sojourns):
+        state = sojourns.state[rows]
+        if strides.max() > 1:
+            kept = np.flatnonzero(np.arange(len(rows)) % strides[state] == 0)
+            rows, state = rows[kept], state[kept]
+        entry = None if sojourns.entry is None else sojourns.entry[rows]
+        table = life_table(state, sojourns.duration[rows], sojourns.is_event[rows], entry=entry)
+        visits = np.bincount(state, minlength=len(strides))
+        for total, covariate in zip(sums, checks.values(), strict=True):
+            total += _scores(covariate[rows], state, visits, table)
     if events.sum() < FEWEST_EVENTS:
         return [f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps."]
     for finding, (score, variance) in zip(checks, sums, strict=True):

@@ -61,3 +61,11 @@ def test_a_basis_that_rings_into_a_dead_time_is_exposed():
     jumps = pdmp.read_jumps(ROOT / "examples" / "old_faithful.csv")
     assert said(pdmp.estimate(jumps, "projection"), "states long, short predicts many jumps")
     assert not said(pdmp.estimate(jumps), "predicts many jumps")
+
+
+@pytest.mark.slow
+def test_a_thinned_state_shows_its_drift_and_no_other():
+    jumps = exponential(250_000)
+    assert not said(pdmp.estimate(jumps), "Durations d")
+    jumps["duration"] *= np.linspace(1, 1.1, len(jumps))
+    assert said(pdmp.estimate(jumps), "Durations drift")
