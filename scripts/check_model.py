@@ -3,12 +3,12 @@
 import numpy as np
 
 from pdmp.models.declared import build_model
-from pdmp.models.grid import truth_of
+from pdmp.models.grid import grid_notes, truth_of
 from pdmp.models.model import is_classical
 from pdmp.study.stagefile import describe_states
 
 model = build_model(task.settings["model"])
-notes = model.check()
+notes = [*model.check(), *grid_notes(model)]
 print(*notes, sep="\n")
 labels, rates = truth_of(model)
 exits = model.exit_time(model.positions) if is_classical(model) else np.full(len(labels), np.inf)

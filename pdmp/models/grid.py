@@ -80,6 +80,14 @@ def truth_of(model: Model) -> tuple[Array, Array]:
     )
 
 
+def grid_notes(model: Model) -> list[str]:
+    grid = None if isinstance(process_of(model), Continuum) else grid_of(model)
+    if grid is None or not grid.covariates:
+        return []
+    setting = ", ".join(f"{name} = {show_state(value)}" for name, value in grid.covariates.items())
+    return [f"It is judged at {setting}, which a method without those terms cannot aim at."]
+
+
 def _shares(count: int) -> Array:
     return np.linspace(0.1, 0.9, count)
 

@@ -51,6 +51,12 @@ def fit_page(
         if all(note in fit.notes for fit in fits.values())
     ]
     doubts = list(dict.fromkeys(doubt for fit in fits.values() for doubt in fit.warnings))
+    # Said by name where only some estimators raise it.
+    named = [
+        doubt if len(by) == len(fits) else f"{', '.join(by)}: {doubt}"
+        for doubt in doubts
+        if (by := [each for each, fit in fits.items() if doubt in fit.warnings])
+    ]
     own = [
         f"{each}: {note}"
         for each, fit in fits.items()
@@ -111,7 +117,7 @@ def fit_page(
         tables,
         once,
         provenance,
-        doubts,
+        named,
         None if is_continuous(first) else summary_in_words(told.sort_index()),
     )
 

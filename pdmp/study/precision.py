@@ -43,10 +43,12 @@ def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
     )
 
 
-def precision_findings(table: pd.DataFrame) -> list[str]:
+def precision_findings(table: pd.DataFrame, fitted: set[str]) -> list[str]:
+    """The n of a fitted model counts all its sojourns, of which many may end in no jump."""
     findings = []
     for row in table.itertuples():
-        told = f"about {row.jumps:,.0f} jumps ({row.basis})"
+        unit = "sojourns, censored ones included" if row.model in fitted else "jumps"
+        told = f"about {row.jumps:,.0f} {unit} ({row.basis})"
         if np.isnan(row.jumps):
             told = f"far {row.basis}; at n = {row.largest_n:,} it is {row.error_there:.1%}"
         findings.append(

@@ -33,6 +33,7 @@ def study_page(
     study = provenance.settings["studies"][name]
     by_state, together = gather_cells(accuracy), with_gain(gather_cells(overall))
     headers = {path: StageFile(path).about for path in overall}
+    fitted = {each["settings"]["model"]["label"] for each in headers.values() if _is_fitted(each)}
     findings = _accuracy_findings(together)
     failures = gather_failures(overall, *config)
     warnings = _failure_warnings(failures, study["replicates"])
@@ -49,7 +50,7 @@ def study_page(
     if len(parameters := gather_cells(terms)):
         shown["Parameters, and effects as log ratios"] = parameters
     if "precision" in study:
-        findings[:0] = precision_findings(precision_table(by_state, study["precision"]))
+        findings[:0] = precision_findings(precision_table(by_state, study["precision"]), fitted)
     if rankings:
         shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
         findings += [
@@ -68,7 +69,8 @@ def study_page(
     beside = [Path(path).name for path in tables if Path(path).parent == Path(tables[0]).parent]
     description = [
         f"{study['replicates']:,} simulated trajectories of "
-        f"{' and of '.join(f'{n:,}' for n in study['jumps'])} jumps from each model "
+        f"{' and of '.join(f'{n:,}' for n in study['jumps'])} "
+        f"{'sojourns' if fitted else 'jumps'} from each model "
         f"({', '.join(together['model'].unique())}), estimated with: "
         f"{', '.join(study['estimators'])}. Intervals are meant to cover "
         f"{100 * study['confidence']:g}%.",

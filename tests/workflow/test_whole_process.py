@@ -1,5 +1,6 @@
 """From a recording to a fitted model and a study of it, in one run."""
 
+import re
 import shlex
 
 import numpy as np
@@ -58,7 +59,8 @@ def test_a_recording_becomes_a_model_and_a_bootstrap(tmp_path, monkeypatch):
         },
     }
     folder, results = StudyFolder(tmp_path, config), tmp_path / "results"
-    assert "relative error of 10% needs about" in " ".join(folder.run().split())
+    assert re.search(r"error of 10% needs about \d+ sojourns", " ".join(folder.run().split()))
+    assert "It is judged at growth = " in (results / "plan" / "report.html").read_text()
     effect = pd.read_csv(results / "cells" / "effects.csv").iloc[0]
     assert abs(effect["estimate"] - 8) < 3.5 * effect["std_error"]
     found = pd.read_csv(results / "plan" / "parameters.csv")
