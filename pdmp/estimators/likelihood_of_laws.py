@@ -68,7 +68,8 @@ class Likelihood:
         spreads, axes = np.linalg.eigh(information / scale / scale[:, None])
         flat, turned = spreads < _FLAT * spreads[-1], axes / scale[:, None]
         covariance = (turned[:, ~flat] / spreads[~flat]) @ turned[:, ~flat].T
-        if (total := scores.sum(axis=0)) @ covariance @ total > 0.01:
+        total = scores.sum(axis=0)
+        if not (spreads[-1] > 0 and total @ covariance @ total <= 0.01):
             raise failure
         lost = (np.abs(axes[:, flat]) > 0.05).any(axis=1) | (
             np.sqrt(np.diag(covariance)) > _LOST * self._units

@@ -42,7 +42,8 @@ def simulation_check(analysis: Analysis, replicates: int, seed: object) -> tuple
         found.append(measuring.of(_as_recorded(own, data, continuum, random), ended))
     parts = []
     for (kind, name, state), (x, value) in observed.items():
-        values = np.array([each[kind, name, state][1] for each in found])
+        # A model may run away from its data, further than a square can hold.
+        values = np.array([each[kind, name, state][1] for each in found]).clip(-1e100, 1e100)
         known = np.isfinite(values)
         count = np.maximum(known.sum(axis=0), 2)
         mean = divide(np.where(known, values, 0).sum(axis=0), known.sum(axis=0))
@@ -181,7 +182,7 @@ class _Measuring:
                     )
             return
         points = sojourns.states[targets] * 1.0
-        mean = np.average(points, weights=weights)
+        mean = divide(weights @ points, weights.sum())
         edges = np.unique(
             self._fixed("landing", UNKNOWN, points, weights, np.linspace(0.005, 0.995, 40))
         )
@@ -190,7 +191,7 @@ class _Measuring:
             "share that lands at or below",
             UNKNOWN,
             edges,
-            weights @ (points[:, None] <= edges) / weights.sum(),
+            divide(weights @ (points[:, None] <= edges), weights.sum()),
         )
         yield "landing", "mean landing point", UNKNOWN, np.nan, mean
         yield (
@@ -198,7 +199,7 @@ class _Measuring:
             "sd of the landing point",
             UNKNOWN,
             np.nan,
-            np.sqrt(np.average((points - mean) ** 2, weights=weights)),
+            np.sqrt(divide(weights @ (points - mean) ** 2, weights.sum())),
         )
 
     def _dependence(self, sojourns: Sojourns, left: Array | None) -> Iterator[tuple]:
