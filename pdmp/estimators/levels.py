@@ -12,6 +12,12 @@ from pdmp.core.limits import MAX_LEVELS
 # A level is stray if it has at most so many sojourns, and the mean level so many times more.
 _STRAY = (2, 10)
 _FAR = 20  # ranges of all nearer values, across a gap that even a skewed covariate seldom has
+_TWINS = "these differ only in case or form: {}. Spell each group one way, and groups apart"
+_BLANKS = "{} is taken as a group. If it means missing, leave those cells empty; else rename it"
+_STRAYS = (
+    "{} has too few sojourns to tell an effect. If it is a slip, correct it; else merge it with "
+    "another, or remove its rows"
+)
 
 
 def levels_seen(name: str, data: Any) -> list[float]:
@@ -33,17 +39,10 @@ def level_warnings(name: str, levels: list[Any], codes: Array, weights: Array) -
     twins = look_alikes(labels)
     # 'none' is a usual name for the control group.
     blanks = blank_words(labels) & np.array([label.casefold() != "none" for label in labels])
-    doubts = {
-        "these differ only in case or form: {}. Spell each group one way, and groups apart": twins,
-        "{} is taken as a group. If it means missing, leave those cells empty; else rename it": (
-            blanks
-        ),
-        "{} has too few sojourns to tell an effect. If it is a slip, correct it; else merge it "
-        "with another, or remove its rows": _stray(counts) & ~twins & ~blanks,
-    }
+    strays = _stray(counts) & ~twins & ~blanks
     return [
         f"Among the levels of {name}, {doubt.format(', '.join(map(repr, labels[which][:6])))}."
-        for doubt, which in doubts.items()
+        for which, doubt in [(twins, _TWINS), (blanks, _BLANKS), (strays, _STRAYS)]
         if which.any()
     ]
 

@@ -17,10 +17,15 @@ from pdmp.models.tcp_variant import tcp
 Entry = Mapping[str, Any]
 
 
+def is_saved(entry: Entry) -> bool:
+    """Whether it names the file of a fitted model."""
+    return bool(entry.get("file", "").lower().endswith(".json"))
+
+
 def build_model(entry: Entry) -> Model:
     """The entry has passed the schema, and each of its parameters has one value."""
     parameters = entry.get("parameters", {})
-    if entry.get("file", "").lower().endswith(".json"):
+    if is_saved(entry):
         from pdmp.models.model_file import read_fitted
 
         return model_of(read_fitted(entry["file"]).given(entry.get("covariates", {})))

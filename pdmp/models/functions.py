@@ -37,9 +37,8 @@ def call(
     except (Exception, SystemExit) as error:
         scalar = re.search("Python scalars|truth value of an array", str(error))
         hint = ", which gets arrays and so needs NumPy's functions," if scalar else ""
-        with user_code(
-            f"The model's {name}{hint}"
-        ):  # only now, as a context costs more than a call
+        # Only now, as a context costs more than a call.
+        with user_code(f"The model's {name}{hint}"):
             raise
     if result.shape == shape:
         return result

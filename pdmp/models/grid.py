@@ -72,16 +72,14 @@ def grid_of(model: Model) -> Grid | None:
     return Grid(label_array(labels), truth, ages, state.astype(int), None, given)
 
 
-def truth_of(model: Model) -> tuple[Array, Array]:
-    """The labels of the points at which it is judged, and its rate there."""
-    grid = grid_of(model)
+def truth_of(model: Model, grid: Grid | None) -> tuple[Array, Array]:
+    """The labels of the points at which it is judged, and its rate there, given its `grid_of`."""
     return (
         (model.states, model.rate(model.positions)) if grid is None else (grid.labels, grid.truth)
     )
 
 
-def grid_notes(model: Model) -> list[str]:
-    grid = None if isinstance(process_of(model), Continuum) else grid_of(model)
+def grid_notes(grid: Grid | None) -> list[str]:
     if grid is None or not grid.covariates:
         return []
     setting = ", ".join(f"{name} = {show_state(value)}" for name, value in grid.covariates.items())

@@ -14,7 +14,7 @@ class _Recording(np.random.Generator):
 
     def __init__(self) -> None:
         super().__init__(np.random.PCG64(0))
-        self._sizes: list[int] = []
+        self.sizes: list[int] = []
 
     def __getattribute__(self, name: str) -> Any:
         member = super().__getattribute__(name)
@@ -22,7 +22,7 @@ class _Recording(np.random.Generator):
             return member
 
         def recorded(*arguments: Any, **keywords: Any) -> Any:
-            self._sizes.append(np.size(drawn := member(*arguments, **keywords)))
+            self.sizes.append(np.size(drawn := member(*arguments, **keywords)))
             return drawn
 
         return recorded
@@ -37,5 +37,5 @@ def shares_draws(reset: Callable[[Array, np.random.Generator], Array], count: in
             "argument, as in random.uniform(size=len(x)), and not from np.random."
         )
     reset(np.tile(rows, 2), twice)
-    small, large = vars(once)["_sizes"], vars(twice)["_sizes"]
+    small, large = once.sizes, twice.sizes
     return len(small) == len(large) and any(a == b > 0 for a, b in zip(small, large, strict=True))

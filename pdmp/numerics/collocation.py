@@ -20,11 +20,14 @@ def _series(size: int) -> Array:
     return np.linalg.inv(chebyshev.chebvander(_points(size), size - 1))
 
 
+def _integral(size: int) -> Array:
+    return chebyshev.chebint(_series(size), lbnd=-1) / 2
+
+
 @cache
 def running(size: int, to_size: int) -> Array:
     """From values at so many points to their integral up to each of other points."""
-    integral = chebyshev.chebint(_series(size), lbnd=-1) / 2
-    return chebyshev.chebvander(_points(to_size), size) @ integral
+    return chebyshev.chebvander(_points(to_size), size) @ _integral(size)
 
 
 def _powers(series: Array) -> Array:
@@ -35,7 +38,7 @@ def _powers(series: Array) -> Array:
 
 
 POINTS, _SERIES = _points(SIZE), _series(SIZE)
-SHARES, _INTEGRAL = (POINTS + 1) / 2, chebyshev.chebint(_SERIES, lbnd=-1) / 2
+SHARES, _INTEGRAL = (POINTS + 1) / 2, _integral(SIZE)
 # Each of these takes the values at the points. Integrals are for a stretch of length 1.
 TAIL = _SERIES[-2:]  # the last coefficients, which bound the error
 POWERS, INTEGRAL_POWERS = _powers(_SERIES), _powers(_INTEGRAL)

@@ -15,14 +15,13 @@ from pdmp.core.arrays import Array
 from pdmp.reading import vocabulary
 from pdmp.reading.censoring import NO, YES, word_of
 from pdmp.reading.headers import Roles
+from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.numerals import to_floats
 from pdmp.reading.options import Options
 from pdmp.reading.rows import Rows
 from pdmp.reading.source import Source
 from pdmp.reading.times import as_dates, clock_unit
 from pdmp.reading.trajectories import following_rows
-
-_INSPECTED = 100_000  # rows: enough for every sign here, and no cost on a large file
 
 
 class Doubts:
@@ -32,7 +31,7 @@ class Doubts:
         self, source: Source, options: Options, roles: Roles, states: Array, rows: Rows
     ) -> None:
         self.source, self.options, self.roles, self.states = source, options, roles, states
-        head = slice(_INSPECTED)
+        head = slice(INSPECTED)
         self.state, self.next_state = rows.state[head], rows.next_state[head]
         self.censored, self.times = rows.censored[head], rows.duration[head]
         self.trajectory = None if rows.trajectory is None else rows.trajectory[head]

@@ -93,21 +93,12 @@ def found_jumps(paths: Paths) -> Found:
     short = (lasts - firsts + 1)[begun & ended] < _FEW_SAMPLES
     sizes = np.abs(flow.start[1:] - extra["position_before"][:-1])[ended[:-1]]
     doubts = _doubts(paths, steps, sizes, steps.noise[lasts[:-1]][ended[:-1]])
-    stray = np.sqrt(max(flow.misfit - noise, 0) / weight.sum())
-    rough = len(sizes) and flow.misfit > 2 * noise and stray > _STRAY * np.median(sizes)
-    if rough and options.flow is None:
-        # Steps that the user's threshold or flag passes over also make a misfit.
-        (doubts if paths.flags is None and options.threshold is None else notes).append(
-            f"Beyond their noise, the samples stray from the {kind} flow by about {stray:.2g}, "
-            f"where a jump is about {np.median(sizes):.2g}. The times of the jumps hold, but the "
-            "positions are rough, and so is any term in x. To accept that, name the option flow."
-        )
+    # What the user's own threshold or flag brings about is only a note.
+    automatic = paths.flags is None and options.threshold is None
+    if options.flow is None:
+        (doubts if automatic else notes).extend(_misfit(flow, noise, weight.sum(), sizes))
     if len(short) and short.mean() > 0.05:
-        (
-            doubts
-            if short.mean() > 0.4 and paths.flags is None and options.threshold is None
-            else notes
-        ).append(
+        (doubts if automatic and short.mean() > 0.4 else notes).append(
             f"{short.mean():.0%} of the sojourns have under {_FEW_SAMPLES} samples. Two jumps "
             "between samples count as one, so the rate is too low, most of all at short times. "
             "If they are noise, give the option threshold."
@@ -163,3 +154,14 @@ def _doubts(paths: Paths, steps: Steps, sizes: Array, noise: Array) -> list[str]
         "missed, and the rate is that of the larger. Say which count with the option threshold."
     )
     return [told] if faint > 0.1 else []
+
+
+def _misfit(flow: FlowFit, noise: float, weight: float, sizes: Array) -> list[str]:
+    stray = np.sqrt(max(flow.misfit - noise, 0) / weight)
+    if not (len(sizes) and flow.misfit > 2 * noise and stray > _STRAY * np.median(sizes)):
+        return []
+    return [
+        f"Beyond their noise, the samples stray from the {flow.kind} flow by about {stray:.2g}, "
+        f"where a jump is about {np.median(sizes):.2g}. The times of the jumps hold, but the "
+        "positions are rough, and so is any term in x. To accept that, name the option flow."
+    ]

@@ -1,14 +1,15 @@
-"""The part of a table whose durations are looked at for a grid or a dead time."""
+"""The part of a table that is looked at for signs of doubt."""
 
 import numpy as np
 
 from pdmp.core.sojourns import Sojourns
 
-_ROWS, _STATES = 100_000, 5  # enough to see either, at a cost that stays small beside a fit
+INSPECTED = 100_000  # rows: enough for every sign of doubt, and no cost on a large file
+_STATES = 5
 
 
 def first_rows(sojourns: Sojourns) -> Sojourns:
-    return sojourns if len(sojourns.state) <= _ROWS else sojourns.take(np.arange(_ROWS))
+    return sojourns if len(sojourns.state) <= INSPECTED else sojourns.take(np.arange(INSPECTED))
 
 
 def commonest_states(sojourns: Sojourns) -> dict[int, Sojourns]:

@@ -50,18 +50,16 @@ def fit_page(
         for note in first.notes[len(first.warnings) :]
         if all(note in fit.notes for fit in fits.values())
     ]
-    doubts = list(dict.fromkeys(doubt for fit in fits.values() for doubt in fit.warnings))
-    # Said by name where only some estimators raise it.
-    named = [
-        doubt if len(by) == len(fits) else f"{', '.join(by)}: {doubt}"
-        for doubt in doubts
-        if (by := [each for each, fit in fits.items() if doubt in fit.warnings])
-    ]
+    doubts: dict[str, list[str]] = {}  # and the estimators that raise each
+    for each, fit in fits.items():
+        for doubt in dict.fromkeys(fit.warnings):
+            doubts.setdefault(doubt, []).append(each)
+    named = [k if len(by) == len(fits) else f"{', '.join(by)}: {k}" for k, by in doubts.items()]
     own = [
         f"{each}: {note}"
         for each, fit in fits.items()
         for note in fit.notes
-        if note not in common + doubts
+        if note not in common and note not in doubts
     ]
     findings = [
         f"{each}: {told}" if len(fits) > 1 else told

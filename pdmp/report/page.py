@@ -50,12 +50,16 @@ def write_page(page: Page, target: str | Path) -> None:
     versions = {"pdmp": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    figures = [path for path in map(Path, page.figures) if not _is_empty(path)]
+    images = {path: path.read_bytes() for path in map(Path, page.figures)}
     html = template.render(
         page=page,
         summary=None if page.summary is None else _table("Summary", page.summary),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
-        figures=[_figure(path, Path(target).parent) for path in figures],
+        figures=[
+            _figure(path, image, Path(target).parent)
+            for path, image in images.items()
+            if not _is_empty(image)
+        ],
         settings=yaml.safe_dump(
             dict(page.provenance.settings),
             sort_keys=False,
@@ -96,15 +100,14 @@ def _number(cell: Any) -> str:
     return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
 
 
-def _is_empty(path: Path) -> bool:
-    return f"Comment\0{EMPTY}".encode() in path.read_bytes().partition(b"IDAT")[0]
+def _is_empty(image: bytes) -> bool:
+    return f"Comment\0{EMPTY}".encode() in image.partition(b"IDAT")[0]
 
 
-def _figure(path: Path, folder: Path) -> dict[str, Any]:
+def _figure(path: Path, image: bytes, folder: Path) -> dict[str, Any]:
     captions = TEMPLATE / "workflow" / "report"
     own = captions / f"{path.stem}.rst"
     caption = own if own.is_file() else captions / f"{path.stem.partition('_')[0]}.rst"
-    image = path.read_bytes()
     width, height = struct.unpack(">II", image[16:24])
     return {
         "name": path.relative_to(folder).as_posix(),

@@ -16,6 +16,7 @@ from pdmp.core.limits import MAX_ROWS, MAX_STATES_PAIRWISE
 from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
 from pdmp.models.variables import flow_formulas
+from pdmp.reading.options import keeping
 from pdmp.study.config_text import ConfigText, read_config_text, retype
 from pdmp.study.schema import schema, validate
 
@@ -206,10 +207,9 @@ def _check_dataset(config: Entry, dataset: Entry) -> None:
         if entry.get("method") in methods_with("flow"):
             estimator: Any = declared_estimator({"flow": dataset.get("flow")} | entry)
             found = dataset.get("find_jumps", False) is not False
-            kept = dataset.get("covariates") or []
-            found |= "x" in ([kept] if isinstance(kept, str) else kept)
+            is_column = "x" in (keeping(dataset, []).get("covariates") or [])
             if estimator.flow is None and (
-                estimator.needs_flow or ("x" in estimator.names and not found)
+                estimator.needs_flow or ("x" in estimator.names and not found and not is_column)
             ):
                 raise InputError(f"the {entry['method']} method needs a key such as flow: x + t.")
 

@@ -1,5 +1,7 @@
 """How many jumps an estimator needs for a given relative error."""
 
+from collections.abc import Container
+
 import numpy as np
 import pandas as pd
 
@@ -43,7 +45,7 @@ def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
     )
 
 
-def precision_findings(table: pd.DataFrame, fitted: set[str]) -> list[str]:
+def precision_findings(table: pd.DataFrame, fitted: Container[str]) -> list[str]:
     """The n of a fitted model counts all its sojourns, of which many may end in no jump."""
     findings = []
     for row in table.itertuples():

@@ -1,6 +1,6 @@
 """The report of a simulation study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.labels import name_states
+from pdmp.models.declared import is_saved
 from pdmp.report.page import Page, Provenance
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
 from pdmp.study.precision import precision_findings, precision_table
@@ -33,11 +34,17 @@ def study_page(
     study = provenance.settings["studies"][name]
     by_state, together = gather_cells(accuracy), with_gain(gather_cells(overall))
     headers = {path: StageFile(path).about for path in overall}
-    fitted = {each["settings"]["model"]["label"] for each in headers.values() if _is_fitted(each)}
+    # A fitted model's notes are its assumptions, which every such model has, and are no warning.
+    fitted = {
+        entry["label"]: header["model_notes"]
+        for header in headers.values()
+        if "dataset" in (entry := header["settings"]["model"]) or is_saved(entry)
+    }
     findings = _accuracy_findings(together)
     failures = gather_failures(overall, *config)
     warnings = _failure_warnings(failures, study["replicates"])
-    warnings += _accuracy_warnings(by_state, together, study["confidence"]) + _stage_notes(headers)
+    warnings += _accuracy_warnings(by_state, together, study["confidence"])
+    warnings += _stage_notes(headers, fitted)
     idle = [] if len(study["estimators"]) > 1 else ["gain", "gain_mcse"]
     if failures.empty:
         idle.append("failed")
@@ -83,12 +90,7 @@ def study_page(
             "A model on a continuum or from a fit is judged along a typical sojourn, at the ages "
             "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
-    description += dict.fromkeys(
-        f"What the model {header['settings']['model']['label']} assumes: "
-        + " ".join(header["model_notes"])
-        for header in headers.values()
-        if _is_fitted(header)
-    )
+    description += [f"What the model {k} assumes: {' '.join(told)}" for k, told in fitted.items()]
     return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
 
 
@@ -150,24 +152,15 @@ def _accuracy_warnings(
     return warnings
 
 
-def _stage_notes(headers: Mapping[str, Any]) -> list[str]:
+def _stage_notes(headers: Mapping[str, Any], fitted: Container[str]) -> list[str]:
     notes = []
     for path, header in headers.items():
-        notes += [
-            f"Model {header['settings']['model']['label']}: {note}"
-            for note in header["model_notes"]
-            if not _is_fitted(header)
-        ]
+        if (model := header["settings"]["model"]["label"]) not in fitted:
+            notes += [f"Model {model}: {note}" for note in header["model_notes"]]
         notes += [
             f"Estimator {Path(path).parent.name}: {note}" for note in header["estimator_notes"]
         ]
     return list(dict.fromkeys(notes))
-
-
-def _is_fitted(header: Mapping[str, Any]) -> bool:
-    """Then its notes are its assumptions, which every such model has, and are no warning."""
-    entry = header["settings"]["model"]
-    return "dataset" in entry or entry.get("file", "").lower().endswith(".json")
 
 
 def _test_warnings(tests: pd.DataFrame) -> list[str]:

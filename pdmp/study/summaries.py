@@ -9,7 +9,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
-from pdmp.models.grid import truth_of
+from pdmp.models.grid import grid_of, truth_of
 from pdmp.models.model import Model, dynamics_of
 from pdmp.study.means import Means, happened
 from pdmp.study.stagefile import StageFile
@@ -38,7 +38,7 @@ def summarise_rates(
     model: Model, rates: Iterable[Table], curves: Iterable[Table], failed: int
 ) -> dict[str, Table]:
     """The tables 'accuracy' by state, 'overall', and a 'sample' of estimates for the boxplots."""
-    truth = truth_of(model)[1]
+    truth = truth_of(model, grid_of(model))[1]
     finite = np.isfinite(truth)
     centre = np.where(finite, truth, 0)
     states = np.arange(len(truth))

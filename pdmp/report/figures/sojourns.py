@@ -1,5 +1,8 @@
 """The figures of a fit that concern how long the sojourns of each state last."""
 
+from itertools import cycle
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,22 +21,20 @@ _TOO_FEW = "No state was left twice; quantize the states"
 
 def plot_survival(canvas: Canvas) -> Figure:
     if (together := _all_together(canvas)) is not None:
-        (axes,), steps = canvas.open(height=3.0), together[["time", "survival", "lower", "upper"]]
-        _draw_steps(axes, steps, 1, spans_decades(together), BLUE, "All states together")
-        axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
-        return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals")
-    table = canvas.fit.survival
-    state, codes = canvas.codes(table["state"]), canvas.states(_repeated(canvas), len(COLOURS))
+        curves, among = [("All states together", together)], ""
+    else:
+        table, codes = canvas.fit.survival, canvas.states(_repeated(canvas), len(COLOURS))
+        state, among = canvas.codes(table["state"]), canvas.among(codes)
+        curves = [(canvas.name(code), table[state == code]) for code in codes]
     (axes,) = canvas.open(height=3.0)
-    if not len(codes):
+    if not curves:
         say_empty(axes, _TOO_FEW)
         return canvas.figure
-    decades = spans_decades(table[np.isin(state, codes)])
-    for index, code in enumerate(codes):
-        steps = table[state == code][["time", "survival", "lower", "upper"]]
-        _draw_steps(axes, steps, 1, decades, COLOURS[index % len(COLOURS)], canvas.name(code))
+    decades = spans_decades(pd.concat(own for _, own in curves))
+    for colour, (label, own) in zip(cycle(COLOURS), curves):
+        _draw_steps(axes, own[["time", "survival", "lower", "upper"]], 1, decades, colour, label)
     axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
-    return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals{canvas.among(codes)}")
+    return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals{among}")
 
 
 def plot_incidence(canvas: Canvas) -> Figure:
@@ -91,18 +92,16 @@ def plot_durations(canvas: Canvas) -> Figure:
             taus, areas = mixture.T[:, :, None]
             parts = areas / taus * np.exp(-time / taus) / (areas * np.exp(-start / taus)).sum()
             density = parts.sum(axis=0)
-        density = density * (time * np.log(10) if decades else 1)
         if canvas.overlaid:
             colour, label = COLOURS[index % len(COLOURS)], canvas.name(code)
             panel.stairs(bars, edges, color=colour, alpha=0.25, fill=True)
         else:
             colour, label = BLUE, "From the fitted rate"
             panel.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
-            panel.set_ylim(0, 1.1 * max(bars.max(), min(density.max(initial=0), 2 * bars.max())))
-        seen = (time >= edges[0] * decades) & (time <= edges[-1])
-        panel.plot(time[seen], density[seen], color=colour, label=label)
-        panel.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
-        panel.set_ylabel("Share a decade" if decades else "Density")
+        peak = _draw_density(panel, time, density, edges, decades, color=colour, label=label)
+        if not canvas.overlaid:
+            panel.set_ylim(0, 1.1 * max(bars.max(), min(peak, 2 * bars.max())))
+        _label_histogram(panel, canvas, decades)
         if len(mixture) > 1 and not canvas.overlaid:
             # Sigworth and Sine's display, on which every bar is equally noisy.
             lines = panel.plot(time, (parts * time * np.log(10)).T, "--", color=RED, linewidth=0.8)
@@ -123,12 +122,24 @@ def _plot_all_durations(canvas: Canvas, steps: pd.DataFrame) -> Figure:
     axes.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
     if curves["state"].nunique() == 1:  # the rate does not depend on the position
         time, density = _density(curves)
-        density = density * (time * np.log(10) if decades else 1)
-        seen = (time >= edges[0] * decades) & (time <= edges[-1])
-        axes.plot(time[seen], density[seen], color=BLUE, label="From the fitted rate")
+        _draw_density(axes, time, density, edges, decades, color=BLUE, label="From the fitted rate")
+    _label_histogram(axes, canvas, decades)
+    return canvas.finish("Durations, from all states together")
+
+
+def _draw_density(
+    axes: Axes, time: Array, density: Array, edges: Array, decades: bool, **style: Any
+) -> float:
+    """Over the bars, and on their scale. Returns its highest value."""
+    density = density * (time * np.log(10) if decades else 1)
+    seen = (time >= edges[0] * decades) & (time <= edges[-1])
+    axes.plot(time[seen], density[seen], **style)
+    return float(density.max(initial=0))
+
+
+def _label_histogram(axes: Axes, canvas: Canvas, decades: bool) -> None:
     axes.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
     axes.set_ylabel("Share a decade" if decades else "Density")
-    return canvas.finish("Durations, from all states together")
 
 
 def _density(curve: pd.DataFrame) -> tuple[Array, Array]:
