@@ -88,6 +88,6 @@ def plot_comparison(accuracy: pd.DataFrame, on_grid: set[str]) -> Figure:
             ylabel="RMSE of the rate",
             yscale="log" if (part["rmse"] > 0).any() else "linear",
         )
-    figure.suptitle(f"Error at n = {n:,}, ± one Monte-Carlo error")
+    figure.suptitle(f"Error {'' if on_grid else 'by state '}at n = {n:,}, ± one Monte-Carlo error")
     legend_below(figure, axes, 6)
     return figure
