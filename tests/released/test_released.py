@@ -1,4 +1,4 @@
-"""Programs and study folders of the last release keep working, with the same numbers."""
+"""Programs and study folders of earlier releases keep working, with the same numbers."""
 
 import json
 import sys
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import program
+import program_2796eac
 import pyarrow.parquet as pq
 import pytest
 from warm_snakemake import snakemake
@@ -15,65 +16,132 @@ from warm_snakemake import snakemake
 import pdmp
 
 HERE = Path(__file__).parent
-RESULTS = json.loads((HERE / "results.json").read_text())
+SECOND = program_2796eac.STORED
+FIRST_RESULTS, SECOND_RESULTS, TUNED = (
+    json.loads(file.read_text())
+    for file in (HERE / "results.json", SECOND / "results.json", SECOND / "tuned.json")
+)
+
+# README.md gives the reason for each.
+DIGITS = {"rtol": 1e-9, "atol": 1e-9}
+SOLVER = {"rtol": 1e-6, "atol": 1e-7}
+OPTIMISER = {"rtol": 1e-4, "atol": 1e-5}
+BY_PART = {
+    "paths_on_a_continuum": SOLVER,
+    "smoothers": SOLVER,
+    "additive_fits": OPTIMISER,
+    "parametric_fits": OPTIMISER,
+    "comparisons": OPTIMISER,
+    "models_from_fits": OPTIMISER,
+}
+# The other estimators of the second study folder are additive or parametric.
+BY_ESTIMATOR = {"paper": DIGITS, "mine": DIGITS, "adaptive": SOLVER, "pooled": SOLVER}
+OF_FITS = ("ranking.csv", "simulation_check.csv", "transition_law.csv")  # with no estimator column
 
 
-def assert_holds(found, expected, where):
+def assert_holds(found, expected, where, tolerance=DIGITS):
     """All that was there still is. Tables may gain columns, and folders files."""
     if isinstance(expected, dict):
         for name, part in expected.items():
-            assert_holds(found[name], part, f"{where}, {name}")
+            assert_holds(found[name], part, f"{where}, {name}", tolerance)
     elif isinstance(expected, list):
         assert len(found) == len(expected), where
         for ours, theirs in zip(found, expected, strict=True):
-            assert_holds(ours, theirs, where)
+            assert_holds(ours, theirs, where, tolerance)
     elif isinstance(expected, float):
-        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), where
+        assert found == pytest.approx(expected, rel=tolerance["rtol"], abs=tolerance["atol"]), where
     else:
         assert (found, type(found)) == (expected, type(expected)), where
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["program.py"])
 
 
 @pytest.mark.filterwarnings("ignore:The column 'status'")  # which some readings leave unused
 @pytest.mark.parametrize("part", program.PARTS)
 @pytest.mark.slow
-def test_the_program_gives_the_released_results(part, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["program.py"])
+def test_the_first_program_gives_the_released_results(part, empty_folder):
     for name, value in part():
-        found, expected = program.plain(value), RESULTS[name]
+        found, expected = program.plain(value), FIRST_RESULTS[name]
         if name.startswith(("pooled", "adaptive")) and isinstance(expected, dict):
             assert set(expected) <= set(found), name
             if "visits" in expected:
                 gap = np.subtract(found["rate"], expected["rate"]) / expected["std_error"]
                 assert np.abs(gap).max() < 0.5, name
+            assert_holds(found, TUNED[name], name, SOLVER)
         else:
             assert_holds(found, expected, name)
 
 
-@pytest.fixture
-def study(tmp_path):
-    with tarfile.open(HERE / "study.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
+@pytest.mark.filterwarnings("ignore:The column 'status'")
+@pytest.mark.parametrize("part", program_2796eac.PARTS)
+@pytest.mark.slow
+def test_the_second_program_gives_the_released_results(part, empty_folder):
+    found = {f"{part.__name__}: {name}": program.plain(value) for name, value in part()}
+    expected = {k: v for k, v in SECOND_RESULTS.items() if k.startswith(f"{part.__name__}: ")}
+    assert found.keys() == expected.keys()
+    assert_holds(found, expected, "2796eac", BY_PART.get(part.__name__, DIGITS))
 
 
-def test_its_stage_files_open_whole(study):
-    files = list(study.glob("results/**/*.parquet"))
-    assert len(files) == 38
+def unpack(release, folder):
+    with tarfile.open(release / "study.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("release", "count"),
+    [
+        pytest.param(HERE, 38, id="24d9c1e"),
+        pytest.param(SECOND, 247, id="2796eac", marks=pytest.mark.slow),
+    ],
+)
+def test_stage_files_open_whole(release, count, tmp_path):
+    files = list(unpack(release, tmp_path).glob("results/**/*.parquet"))
+    assert len(files) == count
     for file in files:
         stored, found = pq.read_table(file).to_pandas(), pdmp.read_stage(file)
-        assert set(stored) <= set(found)
-        values = [name for name in stored if name not in ("state", "next_state")]
-        pd.testing.assert_frame_equal(found[values], stored[values], check_dtype=False)
+        # These are positions, on a continuum of one coordinate. Other states are stored as indices.
+        positions = {"state:0": "state", "next_state:0": "next_state"}
+        indices = [name for name in stored if name in positions.values()]
+        stored = stored.rename(columns=lambda name: name.removeprefix("covariate:"))
+        stored = stored.rename(columns=positions)
+        assert set(stored) <= set(found), file
+        values = stored.drop(columns=indices)
+        pd.testing.assert_frame_equal(
+            found[values.columns], values, check_dtype=False, obj=str(file)
+        )
+
+
+def test_the_models_of_a_study_folder_load(tmp_path):
+    files = list(unpack(SECOND, tmp_path).glob("results/**/model.json"))
+    assert len(files) == 2
+    for file in files:
+        assert len(pdmp.simulate(pdmp.read_model(file), 20, seed=1)) == 20
+
+
+def run(study, *targets):
+    status, output = snakemake(study, "--cores", "2", *targets)
+    assert status == 0, output[-6000:]
+
+
+def assert_same(found, expected, file, tolerance):
+    pd.testing.assert_frame_equal(found[expected.columns], expected, obj=str(file), **tolerance)
+
+
+def tables_of(study):
+    return {file: pd.read_csv(file) for file in study.glob("results/**/*.csv")}
 
 
 @pytest.mark.workflow
-def test_its_study_folder_runs_on_to_the_same_tables(study):
-    released = {file: pd.read_csv(file) for file in study.glob("results/**/*.csv")}
+def test_the_first_study_folder_runs_on_to_the_same_tables(tmp_path):
+    released = tables_of(study := unpack(HERE, tmp_path))
     jumps = study / "results/small/stages/linear/n200/batch0/jumps.parquet"
     simulated = pdmp.read_stage(jumps)
-    status, output = snakemake(study, "--cores", "2")
-    assert status == 0, output[-6000:]
+    run(study)
     assert len(list(study.glob("results/*/report.html"))) == 2
     pd.testing.assert_frame_equal(pdmp.read_stage(jumps), simulated, rtol=1e-12)
     assert len(released) == 18
@@ -92,4 +160,37 @@ def test_its_study_folder_runs_on_to_the_same_tables(study):
         if "reliable" in expected.select_dtypes(bool):
             # A correction: tests that do not hold their level lost the mark, and none gained it.
             assert not (found.pop("reliable") & ~expected.pop("reliable")).any()
-        pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-9, obj=str(file))
+        assert_same(found, expected, file, DIGITS)
+    for name in (name for name in TUNED if name.endswith(".csv")):
+        found = pd.read_csv(study / name).query("estimator == 'adaptive'")
+        assert_holds(program.plain(found), TUNED[name], name, SOLVER)
+
+
+@pytest.mark.workflow
+def test_the_second_study_folder_runs_on_to_the_same_tables(tmp_path):
+    released = tables_of(study := unpack(SECOND, tmp_path))
+    paths = {file: pdmp.read_stage(file) for file in study.glob("results/**/batch0/jumps.parquet")}
+    models = {
+        file: pdmp.simulate(pdmp.read_model(file), 20, seed=1)
+        for file in study.glob("results/**/model.json")
+    }
+    assert (len(released), len(paths), len(models)) == (87, 7, 2)
+    run(study)
+    assert len(list(study.glob("results/*/report.html"))) == 8
+    for file, expected in paths.items():
+        tolerance = OPTIMISER if "treated" in file.parts else SOLVER  # that model is fitted anew
+        assert_same(pdmp.read_stage(file), expected, file, tolerance)
+    for file, expected in models.items():
+        assert_same(pdmp.simulate(pdmp.read_model(file), 20, seed=1), expected, file, OPTIMISER)
+    for file, expected in released.items():
+        found = pd.read_csv(file)
+        if "estimator" in expected:
+            assert_same(found, expected, file, OPTIMISER)
+            for name in BY_ESTIMATOR.keys() & set(expected["estimator"]):
+                rows = expected["estimator"] == name
+                assert_same(found[rows], expected[rows], file, BY_ESTIMATOR[name])
+        else:
+            assert_same(found, expected, file, OPTIMISER if file.name in OF_FITS else DIGITS)
+    run(study, "pdmp_list_unused")
+    run(study, "pdmp_clean_unused")
+    assert all(file.exists() for file in [*released, *models])
