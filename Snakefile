@@ -9,8 +9,13 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/jumps.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/summaries.smk"
+include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/reports.smk"
+include: "workflow/rules/unused.smk"
+
+
+PDMP.read(rules)
 
 
 report: "workflow/report/workflow.rst"

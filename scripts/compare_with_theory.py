@@ -4,6 +4,8 @@ from pdmp.models.declared import build_model
 from pdmp.models.sojourn_law import sojourn_laws
 from pdmp.study.expansions import write_by_expansion
 from pdmp.study.propositions import ExactValues
+from pdmp.study.task import running
 
-exact = ExactValues(sojourn_laws(build_model(task.settings["model"])))
-write_by_expansion(task, "comparisons", exact.compare)
+with running(snakemake) as task:
+    exact = ExactValues(sojourn_laws(build_model(task.settings["model"])))
+    write_by_expansion(task, "comparisons", exact.compare)

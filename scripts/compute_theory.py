@@ -4,8 +4,10 @@ from pdmp.models.declared import build_model
 from pdmp.models.theory import Theory
 from pdmp.report.tables import write_csv
 from pdmp.study.gathering import theory_tables
+from pdmp.study.task import running
 
-theory = Theory(build_model(task.settings["model"]))
-tables = theory_tables(theory, dict(task.settings["projections"]), task.settings["jumps"])
-for name, path in task.output.items():
-    write_csv(tables[name], path)
+with running(snakemake) as task:
+    theory = Theory(build_model(task.settings["model"]))
+    tables = theory_tables(theory, task.settings["projections"], task.settings["jumps"])
+    for name, path in task.output.items():
+        write_csv(tables[name], path)

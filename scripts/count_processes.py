@@ -2,8 +2,10 @@
 
 from pdmp.counting.processes import count_processes
 from pdmp.study.jumpfile import load_sojourns
+from pdmp.study.task import running
 
-jumps = task.open("jumps")
-with task.write("counting", task.header(jumps.about)) as append:
-    for replicate, sojourns in load_sojourns(jumps):
-        append(replicate, count_processes(sojourns.whole).to_table())
+with running(snakemake) as task:
+    jumps = task.open("jumps")
+    with task.write("counting", task.header(jumps.about)) as append:
+        for replicate, sojourns in load_sojourns(jumps):
+            append(replicate, count_processes(sojourns.whole).to_table())

@@ -2,8 +2,10 @@
 
 from pdmp.counting.nelson_aalen import nelson_aalen
 from pdmp.study.countfiles import load_countings
+from pdmp.study.task import running
 
-counts = task.open("counting")
-with task.write("nelson_aalen", task.header(counts.about)) as append:
-    for replicate, counting in load_countings(counts):
-        append(replicate, {"cumulative_hazard": nelson_aalen(counting)})
+with running(snakemake) as task:
+    counts = task.open("counting")
+    with task.write("nelson_aalen", task.header(counts.about)) as append:
+        for replicate, counting in load_countings(counts):
+            append(replicate, {"cumulative_hazard": nelson_aalen(counting)})

@@ -3,11 +3,13 @@
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.table_names import STORED_TABLES
-from pdmp.study.observed import load_observations
+from pdmp.study.replicates import load_observations
+from pdmp.study.task import running
 
-estimator = declared_estimator(task.settings["estimator"])
-analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
-given = [*STORED_TABLES, *estimator.given_tables]
-about = task.open("jumps").about | {"tables": given, "estimator_notes": analysis.rate.notes}
-about["estimator_warnings"] = analysis.rate.warnings
-task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)
+with running(snakemake) as task:
+    estimator = declared_estimator(task.settings["estimator"])
+    analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
+    given = [*STORED_TABLES, *estimator.given_tables]
+    about = task.open("jumps").about | {"tables": given, "estimator_notes": analysis.rate.notes}
+    about["estimator_warnings"] = analysis.rate.warnings
+    task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)

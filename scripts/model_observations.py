@@ -7,12 +7,14 @@ from pdmp.inference.table_names import MODEL_TABLES
 from pdmp.report.figures.fit import MODEL_FIGURES
 from pdmp.report.figures.style import save_figure
 from pdmp.report.tables import write_csv
-from pdmp.study.observed import load_observations
+from pdmp.study.replicates import load_observations
+from pdmp.study.task import running
 
-estimator = declared_estimator(task.settings["estimator"])
-fit = Fit(Analysis(load_observations(task), estimator, task.settings["confidence"]))
-fit.to_model().save(task.output["model"])
-for name in MODEL_TABLES:
-    write_csv(getattr(fit, name)(), task.output[f"{name}_table"])
-for kind in MODEL_FIGURES:
-    save_figure(fit.plot(kind), task.figure(kind))
+with running(snakemake) as task:
+    estimator = declared_estimator(task.settings["estimator"])
+    fit = Fit(Analysis(load_observations(task), estimator, task.settings["confidence"]))
+    fit.to_model().save(task.output["model"])
+    for name in MODEL_TABLES:
+        write_csv(getattr(fit, name)(), task.output[f"{name}_table"])
+    for kind in MODEL_FIGURES:
+        save_figure(fit.plot(kind), task.figure(kind))

@@ -3,6 +3,8 @@
 from pdmp.report.figures.propositions import plot_checks
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
+from pdmp.study.task import running
 
-tables = {kind: gather_cells(paths) for kind, paths in task.input.items()}
-save_figure(plot_checks(**tables, **task.settings), task.figure("checks"))
+with running(snakemake) as task:
+    tables = {kind: gather_cells(paths) for kind, paths in task.input.items()}
+    save_figure(plot_checks(**tables, **task.settings), task.figure("checks"))

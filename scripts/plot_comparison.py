@@ -4,8 +4,10 @@ from pdmp.report.figures.accuracy import plot_comparison
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
 from pdmp.study.stagefile import StageFile
+from pdmp.study.task import running
 
-headers = [StageFile(path).about for path in task.input["accuracy"]]
-on_grid = {each["settings"]["model"]["label"] for each in headers if each["on_grid"]}
-figure = plot_comparison(gather_cells(task.input["accuracy"]), on_grid)
-save_figure(figure, task.figure("comparison"))
+with running(snakemake) as task:
+    headers = [StageFile(path).about for path in task.input["accuracy"]]
+    on_grid = {each["settings"]["model"]["label"] for each in headers if each["on_grid"]}
+    figure = plot_comparison(gather_cells(task.input["accuracy"]), on_grid)
+    save_figure(figure, task.figure("comparison"))

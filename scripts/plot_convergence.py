@@ -3,7 +3,9 @@
 from pdmp.report.figures.propositions import plot_convergence
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
+from pdmp.study.task import running
 
-checks = gather_cells(task.input["checks"]) if task.input["checks"] else None
-figure = plot_convergence(gather_cells(task.input["overall"]), checks)
-save_figure(figure, task.figure("convergence"))
+with running(snakemake) as task:
+    checks = gather_cells(task.input["checks"]) if task.input["checks"] else None
+    figure = plot_convergence(gather_cells(task.input["overall"]), checks)
+    save_figure(figure, task.figure("convergence"))

@@ -2,6 +2,8 @@
 
 from pdmp.report.figures.style import save_figure
 from pdmp.study.observed import load_fits
+from pdmp.study.task import running
 
-(fit,) = load_fits(task).values()
-save_figure(fit.plot("effects"), task.figure("effects"))
+with running(snakemake) as task:
+    (fit,) = load_fits(task).values()
+    save_figure(fit.plot("effects"), task.figure("effects"))

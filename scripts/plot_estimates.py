@@ -5,7 +5,11 @@ from pdmp.models.grid import grid_of, truth_of
 from pdmp.report.figures.accuracy import plot_estimates
 from pdmp.report.figures.style import save_figure
 from pdmp.study.gathering import gather_cells
+from pdmp.study.task import running
 
-model = build_model(task.settings["model"])
-figure = plot_estimates(model, *truth_of(model, grid_of(model)), gather_cells(task.input["sample"]))
-save_figure(figure, task.figure("estimates"))
+with running(snakemake) as task:
+    model = build_model(task.settings["model"])
+    figure = plot_estimates(
+        model, *truth_of(model, grid_of(model)), gather_cells(task.input["sample"])
+    )
+    save_figure(figure, task.figure("estimates"))

@@ -3,5 +3,7 @@
 from pdmp.report.figures.path import plot_path
 from pdmp.report.figures.style import save_figure
 from pdmp.study.recording import found_in
+from pdmp.study.task import running
 
-save_figure(plot_path(found_in(task.settings)), task.figure("path"))
+with running(snakemake) as task:
+    save_figure(plot_path(found_in(task.settings)), task.figure("path"))

@@ -6,17 +6,20 @@ import pandas as pd
 
 from pdmp.report.fit_report import fit_page
 from pdmp.report.page import write_page
+from pdmp.study.headline import dataset_headline
 from pdmp.study.observed import load_fits
 from pdmp.study.provenance import provenance_of
 from pdmp.study.ranking import read_ranking
+from pdmp.study.task import running
 
-name = task.job.name
-credit = task.settings["datasets"][name].get("credit", "")
-ranking = next(map(read_ranking, task.input["ranking"]), None)
-checks = {Path(path).parent.name: pd.read_csv(path) for path in task.input["checks"]}
-page = fit_page(
-    name, load_fits(task), task.input["figures"], provenance_of(task), credit, ranking, checks
-)
-write_page(page, task.output["report"])
-findings = [page.description[0], *page.findings]
-task.told = {"warnings": page.doubts, "findings": findings, "notes": page.warnings}
+with running(snakemake) as task:
+    name, fits = task.job.name, load_fits(task)
+    credit = task.settings["config"]["datasets"][name].get("credit", "")
+    ranking = next(map(read_ranking, task.input["ranking"]), None)
+    checks = {Path(path).parent.name: pd.read_csv(path) for path in task.input["checks"]}
+    # Those of each estimator stand together.
+    folders = [*fits, "figures"]
+    figures = sorted(task.inputs_ending(".png"), key=lambda p: folders.index(Path(p).parent.name))
+    page = fit_page(name, fits, figures, provenance_of(task), credit, ranking, checks)
+    write_page(page, task.output["report"])
+    task.told = dataset_headline(page, fits, ranking, checks)

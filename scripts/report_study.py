@@ -3,7 +3,9 @@
 from pdmp.report.page import write_page
 from pdmp.study.provenance import provenance_of
 from pdmp.study.study_report import study_page
+from pdmp.study.task import running
 
-page = study_page(task.job.name, provenance_of(task), **task.input)
-write_page(page, task.output["report"])
-task.told = {"findings": page.findings, "warnings": page.warnings}
+with running(snakemake) as task:
+    figures, tables = task.inputs_ending(".png"), task.inputs_ending(".csv")
+    page, task.told = study_page(task.job.name, provenance_of(task), task.input, figures, tables)
+    write_page(page, task.output["report"])

@@ -1,5 +1,7 @@
 """Simulate a batch of replicates."""
 
 from pdmp.study.jumpfile import write_replicates
+from pdmp.study.task import running
 
-write_replicates(task)
+with running(snakemake) as task:
+    write_replicates(task)

@@ -3,16 +3,18 @@
 from pdmp.models.declared import build_model
 from pdmp.models.model import process_of
 from pdmp.study.summaries import gather_headers, stream_batches, summarise_rates, summarise_terms
+from pdmp.study.task import running
 
-about = gather_headers(task.input["rates"], task.job.estimator)
-rates = stream_batches(task.input["rates"])
-curves = stream_batches(task.input["curves"]) if about["settings"]["curves"] else []
-model = build_model(task.settings["model"])
-tables = summarise_rates(model, rates, curves, len(about["failures"]))
-terms = stream_batches(task.input["terms"]) if "terms" in about["tables"] else []
-truths = getattr(process_of(model), "truths", task.settings["model"].get("parameters", {}))
-task.save(tables, about)
-# Its states are the model's, and not the points of a grid.
-task.save(
-    {"terms": summarise_terms(terms, truths)}, about | {"states": model.states.tolist() or [0]}
-)
+with running(snakemake) as task:
+    about = gather_headers(task.input["rates"], task.job.estimator)
+    rates = stream_batches(task.input["rates"])
+    curves = stream_batches(task.input["curves"]) if about["settings"]["curves"] else []
+    model = build_model(task.settings["model"])
+    tables = summarise_rates(model, rates, curves, len(about["failures"]))
+    terms = stream_batches(task.input["terms"]) if "terms" in about["tables"] else []
+    truths = getattr(process_of(model), "truths", task.settings["model"].get("parameters", {}))
+    task.save(tables, about)
+    # Its states are the model's, and not the points of a grid.
+    task.save(
+        {"terms": summarise_terms(terms, truths)}, about | {"states": model.states.tolist() or [0]}
+    )

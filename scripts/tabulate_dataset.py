@@ -1,11 +1,10 @@
-"""Write one table of a data set, for all its estimators."""
+"""Write tables of a data set, each for all its estimators."""
 
 from pdmp.report.tables import write_csv
 from pdmp.study.observed import combined_table, load_fits
-from pdmp.study.ranking import read_ranking
+from pdmp.study.task import running
 
-if task.job.table == "ranking":
-    table = read_ranking(*task.input["ranking"])
-else:
-    table = combined_table(load_fits(task), task.job.table)
-write_csv(table, task.output["table"])
+with running(snakemake) as task:
+    fits = load_fits(task)
+    for name, path in task.output.items():
+        write_csv(combined_table(fits, name), path)

@@ -1,17 +1,16 @@
-"""Gather one kind of summary of all cells into a table of the study."""
+"""Gather the summaries of all cells into the tables of a study, and keep its config beside them."""
 
+import yaml
+
+from pdmp.core.atomic import write_text
 from pdmp.report.tables import write_csv
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
-from pdmp.study.precision import precision_table
-from pdmp.study.ranking import gather_rankings
+from pdmp.study.task import running
 
-cells, name = task.input["cells"], task.job.table
-if name == "failures":
-    table = gather_failures(cells, *task.input["config"])
-elif name == "ranking":
-    table = gather_rankings(cells)
-elif name == "precision":
-    table = precision_table(gather_cells(cells), task.settings["precision"])
-else:
-    table = with_gain(gather_cells(cells)) if name == "overall" else gather_cells(cells)
-write_csv(table, task.output["table"])
+with running(snakemake) as task:
+    config = yaml.safe_dump(task.settings["config"], sort_keys=False, allow_unicode=True)
+    write_text(task.output["config"], config)
+    write_csv(gather_cells(task.input["accuracy"]), task.output["summary"])
+    write_csv(with_gain(gather_cells(task.input["overall"])), task.output["overall"])
+    failures = gather_failures(task.input["overall"], task.output["config"])
+    write_csv(failures, task.output["failures"])

@@ -40,6 +40,15 @@ class StudyFolder:
             lay_out_study(path)
         self.config = deepcopy(config)
 
+    def write(self, files):
+        for name, text in files.items():
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).write_text(text)
+
+    def add_rules(self, rules):
+        with (self.path / "Snakefile").open("a") as snakefile:
+            snakefile.write(rules)
+
     def command(self, *arguments, cores=2):
         (self.path / "mine.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
         return [

@@ -51,7 +51,7 @@ def test_the_wheel_carries_the_workflow():
 def test_jobs_start_without_the_slow_libraries():
     code = (
         "import sys, pdmp.study.estimation, pdmp.inference.chi_squared, "
-        "pdmp.study.forkserver; print(*sys.modules)"
+        "pdmp.study.task, pdmp.inference.analysis; print(*sys.modules)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

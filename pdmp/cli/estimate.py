@@ -139,7 +139,7 @@ def _save(
 ) -> None:
     from pdmp.report.folder import TABLES, save_fit
     from pdmp.report.page import Provenance
-    from pdmp.study.digests import file_digest
+    from pdmp.study.checksums import file_digest
 
     for source in sources:
         if source.resolve() in [folder.resolve() / f"{table}.csv" for table in TABLES]:

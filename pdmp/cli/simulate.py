@@ -129,7 +129,8 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dic
         return options.source, {"file": options.source}, {}
     if options.source.endswith(".py"):
         return options.source, {"file": options.source, "function": options.model or "model"}, {}
-    config = load_config([options.source], shared=True)
+    # Its data sets are not needed here, and a rule may have yet to make them.
+    config = load_config([options.source], shared=True, absent={})
     models = {
         v.label: v.entry for name, entry in config["models"].items() for v in variants(name, entry)
     }

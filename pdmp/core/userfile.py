@@ -1,12 +1,15 @@
 """Models and estimators that users write in a Python file of their own."""
 
+import hashlib
 import runpy
 import sys
 import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from pdmp.core.errors import InputError, suggest
@@ -15,6 +18,8 @@ from pdmp.core.installation import PACKAGE
 _INSTALLED = (f"{PACKAGE}/", f"{sysconfig.get_path('stdlib')}/", "<")
 _folders: list[str] = []  # of the files that were loaded
 _neighbours: set[str] = set()  # the modules that those imported from there
+_imported: dict[str, str] = {}  # the SHA-256 of each module of the user's, as it was compiled
+_usual_code = SourceFileLoader.get_code
 
 
 def is_users(file: str) -> bool:
@@ -26,12 +31,30 @@ def load_from_file(path: str | Path, name: str) -> Any:
     """Run the file and return what it defines under the name. It may import its neighbours."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
+    SourceFileLoader.get_code = _code_from_source  # type: ignore[method-assign, assignment]
     with user_code(str(path)), _importing_from(str(Path(path).resolve().parent)):
         defined = runpy.run_path(str(path))
     if name not in defined:
         public = [key for key in defined if not key.startswith("_")]
         raise InputError(f"{path} defines no {name!r}. {suggest(name, public)}")
     return defined[name]
+
+
+def imported_modules() -> dict[str, str]:
+    """The checksum of each module that the user's files have imported, by its path."""
+    return dict(_imported)
+
+
+def _code_from_source(loader: SourceFileLoader, name: str) -> CodeType | None:
+    """Compile a module of the user's afresh, and note it, by whatever way it was found.
+
+    Python's cache of bytecode misses an edit that keeps the file's length and date.
+    """
+    if not is_users(loader.path):
+        return _usual_code(loader, name)
+    source = loader.get_data(loader.path)
+    _imported[str(Path(loader.path).absolute())] = hashlib.sha256(source).hexdigest()
+    return loader.source_to_code(source, loader.path)
 
 
 @contextmanager
@@ -42,12 +65,10 @@ def _importing_from(folder: str) -> Iterator[None]:
     _folders.insert(0, folder)
     # Last, so as to hide no library, and for good, as a function may import when it is called.
     sys.path[:] = [entry for entry in sys.path if entry not in _folders] + _folders
-    before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
-    sys.dont_write_bytecode = True  # its cache misses an edit of equal length within a second
+    before = set(sys.modules)
     try:
         yield
     finally:
-        sys.dont_write_bytecode = no_bytecode
         for module in set(sys.modules) - before:
             file = getattr(sys.modules[module], "__file__", None) or ""
             if file.startswith(folder) and is_users(file):

@@ -4,13 +4,24 @@
 SAME_FOR_ALL_METHODS = ("transitions", "nelson_aalen", "grid", "survival", "incidence", "diagram")
 # With a method's own, those that need the fitted rate. The rest follow from the sojourns.
 STORED_TABLES = ("rates", "curves", "residuals", "residual_check")
+COMMON_TABLES = (  # those of every method
+    "rates",
+    "curves",
+    "exposure",
+    "transitions",
+    "nelson_aalen",
+    "residuals",
+    "residual_check",
+    "summary",
+    "survival",
+    "incidence",
+)
 MODEL_TABLES = ("transition_law", "simulation_check")  # on request, as they take seconds
 
 
 def table_names(own_tables: tuple[str, ...], quantized: bool) -> list[str]:
     """Given the tables that the method declares."""
-    names = ["rates", "curves", "exposure", "transitions", "nelson_aalen", "residuals"]
-    names += ["residual_check", "summary", "survival", "incidence", *own_tables]
+    names = [*COMMON_TABLES, *own_tables]
     if "coefficients" in own_tables:
         names.append("constancy")
     return [*names, "grid"] if quantized else names

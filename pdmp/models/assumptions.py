@@ -27,13 +27,14 @@ _NOTES = {
 
 def broken_assumptions(
     states: Array, by_state: Sequence[Characteristics], flow: Callable[[Array, Array], Array]
-) -> list[str]:
+) -> dict[str, str]:
+    """A note for each, by the name of the fault."""
     found = [_faults(local, flow) for local in by_state]
-    return [
-        note.format(name_states(states[affected]))
+    return {
+        fault: note.format(name_states(states[affected]))
         for fault, note in _NOTES.items()
         if (affected := np.array([faults[fault] for faults in found])).any()
-    ]
+    }
 
 
 def _faults(local: Characteristics, flow: Callable[[Array, Array], Array]) -> dict[str, bool]:

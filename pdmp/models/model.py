@@ -190,7 +190,8 @@ class Model:
         """
         if not isinstance(self._dynamics, Dynamics):
             return self._dynamics.notes()
-        return broken_assumptions(self.states, self._dynamics.characteristics, self.flow)
+        broken = broken_assumptions(self.states, self._dynamics.characteristics, self.flow)
+        return list(broken.values())
 
     def path(self, jumps: "pd.DataFrame", times: ArrayLike) -> Array:
         """The positions X(t) of a simulated trajectory.

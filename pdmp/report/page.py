@@ -28,6 +28,7 @@ class Provenance:
     settings: Mapping[str, Any]
     checksums: Mapping[str, str]
     made_by: Sequence[str] = ()  # the versions that computed the numbers, if in other jobs
+    caveat: str = ""  # why the numbers may not be those of these settings
 
 
 @dataclass(frozen=True)

@@ -1,51 +1,35 @@
-"""How replicates are split into jobs, and what a job asks of a scheduler."""
+"""How the replicates of a model and sample size are split into jobs."""
 
-import math
 from functools import cache
-from typing import NamedTuple
 
-from pdmp.core.limits import MAX_STATES_PAIRWISE
-
-_JUMPS_PER_BATCH = 2_500_000
-_MOST_REPLICATES = 100
+# The first batch is a whole small study: a few seconds of work.
+_FIRST_JUMPS = 5_000_000
+_FIRST_REPLICATES = 100
+# Later ones are long enough that starting their five processes costs under a tenth.
+_LATER_FACTOR = 5
 _BATCHES_PER_DOUBLING = 20
-_MOST_DOUBLINGS = 4
+_MOST_DOUBLINGS = 5  # a stage file's footer, which is held in memory, grows with its replicates
 
 
 @cache
 def split_replicates(replicates: int, jumps: int, batch_size: int | None) -> list[range]:
-    """By default batches hold a few seconds of work, and later ones grow.
+    """By default later batches grow, which keeps the jobs of a huge study few.
 
-    Growing keeps a huge study to some hundreds of jobs. A batch's size depends only on n and on
-    its number, so that more replicates leave the finished batches as they are.
+    A batch's size depends only on the jumps and on its number, so that more replicates leave the
+    finished batches as they are.
     """
     batches: list[range] = []
     first = 0
     while first < replicates:
-        doublings = min(len(batches) // _BATCHES_PER_DOUBLING, _MOST_DOUBLINGS)
-        size = batch_size or min(max(_JUMPS_PER_BATCH // jumps, 1), _MOST_REPLICATES) << doublings
+        size = batch_size or _default_size(len(batches), jumps)
         batches.append(range(first, min(first + size, replicates)))
         first += size
     return batches
 
 
-class Size(NamedTuple):
-    rows: int  # of one replicate, which is all that a job holds at a time
-    replicates: int
-    states: int
-
-    @property
-    def memory_mb(self) -> int:
-        """About twice what was measured: each state has its tables, and the theory each pair."""
-        pairs = min(self.states, MAX_STATES_PAIRWISE) ** 2
-        return 500 + math.ceil(self.rows * 400 / 2**20 + self.states / 4 + pairs / 1000)
-
-    @property
-    def minutes(self) -> int:
-        """Several times what the slowest built-in estimator needs."""
-        tabulating = self.states * (0.05 + self.states * 2e-5)
-        return 5 + math.ceil((tabulating + self.replicates * (0.5 + self.rows * 1e-5)) / 60)
-
-    @property
-    def is_small(self) -> bool:
-        return self.memory_mb <= 1000 and self.minutes <= 7
+def _default_size(number: int, jumps: int) -> int:
+    smallest = min(max(_FIRST_JUMPS // jumps, 1), _FIRST_REPLICATES)
+    if number == 0:
+        return smallest
+    doublings = min((number - 1) // _BATCHES_PER_DOUBLING, _MOST_DOUBLINGS)
+    return smallest * _LATER_FACTOR * 2**doublings

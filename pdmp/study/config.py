@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from glob import escape, glob
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -44,11 +45,13 @@ def load_config(
     replaced: Mapping[str, Any] | None = None,
     folders: Sequence[Path] = (),
     shared: bool = False,
+    absent: dict[str, InputError] | None = None,
 ) -> Entry:
     """Later files update earlier ones, then come the overrides, then whole sections replaced.
 
     Files that it names are also sought in the folders. If it is shared with the user's own rules,
-    a top-level key that is nothing like ours is theirs.
+    a top-level key that is nothing like ours is theirs. A file that is not there is an error; or,
+    where a rule may yet make it, its error is put into `absent`.
     """
     texts = [read_config_text(Path(path)) for path in paths]
     merged: Entry = {}
@@ -63,6 +66,10 @@ def load_config(
     checker = _Checker(texts, [*(text.path.parent for text in texts), *folders])
     config = validate(merged, checker.blame)
     checker.check(config)
+    if absent is not None:
+        absent |= checker.absent
+    elif checker.absent:
+        raise next(iter(checker.absent.values()))
     return config
 
 
@@ -102,6 +109,7 @@ def merge(base: Any, update: Any) -> Any:
 class _Checker:
     def __init__(self, texts: Sequence[ConfigText], folders: Sequence[Path]) -> None:
         self._texts, self._folders = texts, folders
+        self.absent: dict[str, InputError] = {}
 
     def blame(self, keys: Sequence[Any], problem: str) -> InputError:
         lines = [(text, text.line_of(keys)) for text in reversed(self._texts)]
@@ -120,19 +128,11 @@ class _Checker:
         for section in ("models", "estimators", "datasets"):
             for name, entry in config[section].items():
                 if "file" in entry:
-                    with self._at(section, name, "file"):
-                        file = entry["file"]
-                        entry["file"] = (
-                            self._find(file)
-                            if isinstance(file, str)
-                            else list(map(self._find, file))
-                        )
+                    several = section == "datasets"
+                    found = self._find_all(entry["file"], [section, name, "file"], several)
+                    entry["file"] = found[0] if len(found) == 1 else found
                 if "reads" in entry:
-                    with self._at(section, name, "reads"):
-                        named = entry["reads"]
-                        entry["reads"] = list(
-                            map(self._find, [named] if isinstance(named, str) else named)
-                        )
+                    entry["reads"] = self._find_all(entry["reads"], [section, name, "reads"], True)
         for name, entry in config["models"].items():
             with self._at("models", name):
                 for variant in (
@@ -165,16 +165,34 @@ class _Checker:
         if config["output_folder"] == "." or re.search("[{}<>]", config["output_folder"]):
             raise self.blame(["output_folder"], "name a folder of its own, with no { } < > in it.")
 
-    def _find(self, file: str) -> str:
+    def _find_all(self, named: str | list[str], keys: list[str], several: bool) -> list[str]:
+        files = []
+        for file in [named] if isinstance(named, str) else named:
+            found = self._find(file) or (self._match(file) if several else [])
+            if not found:
+                found = [str(Path(file).expanduser())]
+                problem = f"there is no file {file!r}, from this folder or from the config's."
+                self.absent.setdefault(found[0], self.blame(keys, problem))
+            files += found
+        return files
+
+    def _find(self, file: str) -> list[str]:
         """From the working folder, or else from the config's."""
         path = Path(file).expanduser()
         places = [path, Path(file.replace("\\", "/"))]
         # Relative, so that moving the study's folder changes no setting.
         places += [Path(os.path.relpath((folder / path).resolve())) for folder in self._folders]
-        for place in places:
-            if place.is_file():
-                return str(place)
-        raise InputError(f"there is no file {file!r}, from this folder or from the config's.")
+        return [str(place) for place in places if place.is_file()][:1]
+
+    def _match(self, pattern: str) -> list[str]:
+        """The files of a pattern such as cells/*.csv, from the first folder that has any."""
+        for folder in [Path.cwd(), *self._folders]:
+            start = escape(os.path.relpath(folder))
+            # Unlike Path.glob, this takes an absolute pattern, and leaves out hidden files.
+            paths = glob(str(start / Path(pattern).expanduser()), recursive=True)  # noqa: PTH207
+            if files := sorted(str(path) for path in map(Path, paths) if path.is_file()):
+                return files
+        return []
 
 
 def _check_study(config: Entry, study: Entry) -> None:

@@ -21,12 +21,14 @@ def choose_config(
     overrides: Mapping[str, Any],
     folders: Sequence[Path],
     in_module: bool,
+    absent: dict[str, InputError],
 ) -> tuple[Entry, str]:
     """The checked config, and words for where it came from.
 
     `config` is Snakemake's: the files `declared` by configfile:, those `named` by --configfile and
     the `overrides` of --config, unless a module was given another or the Snakefile has edited it.
-    Files are read again, as YAML 1.2 and so that a fault names its line.
+    Files are read again, as YAML 1.2 and so that a fault names its line. The files that it
+    names, and that are not there, go into `absent`.
     """
     as_read: Entry = {}
     for values in [*map(_as_snakemake_reads, [*declared, *named]), dict(overrides)]:
@@ -35,7 +37,7 @@ def choose_config(
     edited = {key: config[key] for key in keys if key in config and config[key] != as_read.get(key)}
     places = [*folders, *(file.parent for file in [*named, *declared])]
     if in_module and config and (edited or as_read.keys() & keys - config.keys()):
-        checked = load_config([], config, folders=places, shared=True)
+        checked = load_config([], config, folders=places, shared=True, absent=absent)
         if not config.keys() & _WORK:
             raise InputError("The config that the module was given has no studies or datasets.")
         return checked, "the module's config"
@@ -48,7 +50,9 @@ def choose_config(
                 f"There is no config.yaml in {Path.cwd()}. Name a config with --configfile, with "
                 "configfile: above the line that includes pdmp, or as the module's config."
             )
-    checked = load_config(files, overrides, edited, places, shared=bool(declared) or in_module)
+    checked = load_config(
+        files, overrides, edited, places, shared=bool(declared) or in_module, absent=absent
+    )
     shown = [
         file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file for file in files
     ]

@@ -1,4 +1,4 @@
-"""Fingerprints of code, files and settings, by which the workflow knows what to redo."""
+"""Fingerprints of code and settings, by which the workflow knows what to redo."""
 
 import ast
 import hashlib
@@ -12,26 +12,18 @@ from typing import Any
 
 from pdmp.core.installation import PACKAGE
 from pdmp.core.userfile import is_users
-
-# The order of these mappings is that of a model's states, and of a flow's coordinates.
-_ORDERED = ("states", "flow")
-
-
-def file_digest(path: str | Path) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+from pdmp.study.checksums import file_digest
 
 
 def settings_digest(settings: Any) -> str:
-    """The same for any order of keys that means the same."""
+    """The order of keys counts, as that of a model's states or draws does for its jumps."""
 
-    def canonical(value: Any, key: Any = None) -> Any:
+    def as_lists(value: Any) -> Any:
         if isinstance(value, Mapping):
-            pairs = [(repr(name), canonical(part, name)) for name, part in value.items()]
-            return {"": pairs if key in _ORDERED else sorted(pairs)}
-        return [canonical(part) for part in value] if isinstance(value, list | tuple) else value
+            return {"": [(repr(name), as_lists(part)) for name, part in value.items()]}
+        return [as_lists(part) for part in value] if isinstance(value, list | tuple) else value
 
-    return hashlib.sha256(json.dumps(canonical(settings), default=repr).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps(as_lists(settings), default=repr).encode()).hexdigest()[:24]
 
 
 @cache
@@ -50,7 +42,7 @@ def users_modules(file: Path) -> list[Path]:
     roots = [folder, *(Path(entry).resolve() for entry in sys.path if is_users(f"{entry}/"))]
 
     def imported(path: Path) -> Iterator[Path]:
-        for level, parts in imports_of(path):
+        for level, parts in _imports_of(path):
             places = [path.parents[level - 1]] if level else roots + _installed_from(parts[0])
             for root in places if level or parts[0] != "pdmp" else []:
                 for depth in range(1, len(parts) + 1):
@@ -59,7 +51,7 @@ def users_modules(file: Path) -> list[Path]:
     return sorted(_closure([file.resolve()], imported) - {file.resolve()})
 
 
-def imports_of(path: Path) -> list[tuple[int, list[str]]]:
+def _imports_of(path: Path) -> list[tuple[int, list[str]]]:
     """The level and the dotted parts of each name that the file imports when it runs."""
     try:
         pending: list[Any] = [ast.parse(path.read_bytes())] if path.suffix == ".py" else []
@@ -86,7 +78,7 @@ _code_file_digest = cache(file_digest)
 
 @cache
 def _our_imports(path: Path) -> list[Path]:
-    names = [parts[1:] for _, parts in imports_of(path) if parts[0] == "pdmp"]
+    names = [parts[1:] for _, parts in _imports_of(path) if parts[0] == "pdmp"]
     modules = {PACKAGE.joinpath(*name) for parts in names for name in (parts, parts[:-1]) if name}
     return [file for module in modules for file in _files_of(module)]
 

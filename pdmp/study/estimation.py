@@ -24,9 +24,6 @@ if TYPE_CHECKING:
     from pdmp.study.task import Task
 
 _MOST_NOTES = 5  # over the replicates of a batch
-# An estimator that fails on this many in a row always does, as far as a study can use it. One that
-# fails on half of all replicates is stopped so once in a thousand studies.
-TRIED_REPLICATES = 10
 
 
 def study_estimator(settings: Mapping[str, Any]) -> Estimator:
@@ -51,10 +48,10 @@ def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojo
     return partial(OnGrid, grid, estimator, confidence=settings["confidence"])
 
 
-def try_estimator(settings: Mapping[str, Any], name: str, replicates: int) -> None:
+def try_estimator(settings: Mapping[str, Any], name: str) -> None:
     """Stop the study before its batches, if the estimator cannot work on this model."""
-    estimator, count, failure = study_estimator(settings), min(replicates, TRIED_REPLICATES), ""
-    fitter = _fitter(settings, estimator)
+    fitter = _fitter(settings, study_estimator(settings))
+    count, failure = settings["tries"], ""
     for _, sojourns in simulate_replicates(settings, range(count)):
         fit = partial(fitter, sojourns)
         if not (

@@ -1,28 +1,64 @@
-"""Keeps two runs out of one folder, with a lock that ends with its process, however that ends."""
+"""Keeps two runs out of one folder, and the jobs of a dead run from writing into a later one's."""
 
 import fcntl
 import os
+import sys
+import uuid
 from pathlib import Path
 
+from pdmp.core.atomic import write_text
+
+_THIS_RUN = uuid.uuid4().hex
 _held: set[Path] = set()
 
 
+def lock_file(root: str) -> Path:
+    """That of an output folder, which runs from two working folders may share."""
+    return Path(root, ".pdmp", "lock")
+
+
 def take_lock(path: Path, keep: bool = True) -> bool:
-    """On a file or a folder. False if another run has it."""
+    """Take a lock that ends with this process, however that ends. False if another run has it.
+
+    It is on a file that is open for writing, which is the only kind that NFS can lock.
+    """
     if path.resolve() in _held:
         return True
+    if not keep and not path.exists():
+        return True
     path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT if keep else os.O_RDONLY, 0o666)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, (fcntl.LOCK_EX if keep else fcntl.LOCK_SH) | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
         return False
     except OSError as error:
-        if not path.is_dir():
-            print(f"This file system has no locks ({error.strerror}): start one run at a time.")
+        if keep:
+            print(
+                f"Warning: {path.parent} cannot be locked ({error.strerror}), so nothing keeps a "
+                "second run out. Start one at a time.",
+                file=sys.stderr,
+            )
     if keep:
         _held.add(path.resolve())  # its descriptor stays open until we exit
     else:
         os.close(descriptor)
     return True
+
+
+def claim(root: str) -> str:
+    """Make this the latest run on an output folder. The jobs of any other then write nothing."""
+    write_text(_claim_file(root), _THIS_RUN)
+    return _THIS_RUN
+
+
+def latest_run(root: str) -> str:
+    try:
+        return _claim_file(root).read_text(encoding="utf-8")
+    except FileNotFoundError:
+        return ""
+
+
+def _claim_file(root: str) -> Path:
+    return lock_file(root).with_name("run")

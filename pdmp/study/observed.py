@@ -6,25 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pdmp.core.sojourns import Sojourns
-from pdmp.counting.processes import count_processes
 from pdmp.estimators.custom import Custom
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.fit import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
-from pdmp.study.countfiles import load_countings
-from pdmp.study.jumpfile import load_sojourns
+from pdmp.study.replicates import load_observations
 from pdmp.study.stagefile import StageFile
 
 if TYPE_CHECKING:
     from pdmp.study.task import Task
-
-
-def load_observations(task: "Task") -> Sojourns:
-    ((_, sojourns),) = load_sojourns(task.open("jumps"))
-    ((_, sojourns.whole.derived[count_processes.__name__]),) = load_countings(task.open("counting"))
-    return sojourns
 
 
 def load_fits(task: "Task") -> dict[str, Fit]:

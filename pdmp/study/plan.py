@@ -1,38 +1,44 @@
-"""What a checked config asks of each job: its settings, and what it needs of a scheduler."""
+"""Which jobs a checked config asks for.
 
-import os
+A method that takes a job and gives jobs says what a rule's input pattern is expanded over.
+"""
+
 from collections.abc import Iterator
-from dataclasses import fields
-from pathlib import Path
-from typing import NamedTuple
 
-from pdmp.estimators.methods import declared_estimator, needed_columns, options_of
-from pdmp.reading.options import Options, keeping
-from pdmp.study.batches import Size, split_replicates
-from pdmp.study.config import Entry, estimator_entry, located, variants
-from pdmp.study.digests import file_digest, users_modules
+from pdmp.estimators.methods import declared_estimator
+from pdmp.inference.table_names import (
+    COMMON_TABLES,
+    SAME_FOR_ALL_METHODS,
+    STORED_TABLES,
+    table_names,
+)
+from pdmp.study.batches import split_replicates
+from pdmp.study.config import Entry, estimator_entry, variants
+from pdmp.study.job import OBSERVED, Job
 
-OBSERVED = "observed"  # the unit of a data set
-_BYTES_PER_ROW = 10  # of a data file, at the least
-
-
-class Job(NamedTuple):
-    """A stage and the wildcards of its rule."""
-
-    stage: str
-    name: str  # of a study or a data set
-    unit: str = ""  # MODEL/nN/batchK, or OBSERVED
-    model: str = ""  # its folder
-    n: str = ""
-    estimator: str = ""
-    table: str = ""
-
-    def spelt_out(self) -> "Job":
-        """With the model and n of its batch."""
-        if self.unit in ("", OBSERVED):
-            return self
-        model, n, _ = self.unit.split("/")
-        return self._replace(model=model, n=n.removeprefix("n"))
+# The tables that only some studies have, and the summary of a cell that each is gathered from.
+EXTRA_STUDY_TABLES = {
+    "tests": "rejections",
+    "checks": "checks",
+    "coefficient_checks": "coefficient_checks",
+    "parameters": "terms",
+    "precision": "accuracy",
+    "ranking": None,
+}
+FIT_FIGURES = (
+    "curves",
+    "survival",
+    "incidence",
+    "durations",
+    "overlay",
+    "diagram",
+    "rates",
+    "transitions",
+    "nelson_aalen",
+    "residuals",
+)
+_THEORY_TABLES = ("rates", "transitions", "curves", "pair_curves", "coefficients", "limit")
+_CONTINUUM_COST = 10  # of a jump, as the least multiple of its cost with finitely many states
 
 
 class Plan:
@@ -40,7 +46,7 @@ class Plan:
         self.config = config
         self.studies: dict[str, Entry] = config["studies"]
         self.datasets: dict[str, Entry] = config["datasets"]
-        self.models = {
+        self.variants = {
             name: {
                 v.folder: v
                 for each in study["models"]
@@ -49,57 +55,16 @@ class Plan:
             for name, study in self.studies.items()
         }
         self._own_tables: dict[str, tuple[str, ...]] = {}
-        # Once, so that all jobs hold a file to the same content.
-        entries = [e for key in ("models", "estimators", "datasets") for e in config[key].values()]
-        self._checksums = {repr(_named_files(entry)): _checksums(entry) for entry in entries}
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.studies, *self.datasets]
 
     def owner(self, name: str) -> Entry:
         return self.studies.get(name) or self.datasets[name]
 
-    def model(self, job: Job) -> Entry:
-        variant = self.models[job.name][job.spelt_out().model]
-        return self._with_checksums(variant.entry) | {"label": variant.label}
-
-    def modelled(self, dataset: str) -> list[str]:
-        """Its estimators whose fits become models."""
-        wanted = self.datasets[dataset].get("to_model", False)
-        asked = self.datasets[dataset]["estimators"] if wanted is True else wanted or []
-        used = [
-            each["estimator"]
-            for each in self.config["models"].values()
-            if each.get("dataset") == dataset
-        ]
-        return [each for each in self.datasets[dataset]["estimators"] if each in (*asked, *used)]
-
-    def simulation(self, job: Job) -> Entry:
-        """All that decides the trajectories of a model and sample size."""
-        return {"model": self.model(job), "n": int(job.spelt_out().n), "seed": self.config["seed"]}
-
-    def batches(self, job: Job) -> list[range]:
-        study, n = self.studies[job.name], int(job.spelt_out().n)
-        return split_replicates(study["replicates"], n, study.get("batch_size"))
-
-    def batch(self, job: Job) -> range:
-        return self.batches(job)[int(job.unit.rpartition("batch")[2])]
-
-    def reading(self, job: Job) -> Entry:
-        dataset = self.datasets[job.name]
-        options = {
-            each.name: dataset[each.name] for each in fields(Options) if each.name in dataset
-        }
-        entries = (
-            self.estimation(job._replace(estimator=each))["estimator"]
-            for each in dataset["estimators"]
-        )
-        search = dataset.get("find_jumps", False)
-        paths = {} if search is False else {"find_jumps": {} if search is True else search}
-        needed = needed_columns(declared_estimator(each) for each in entries if "method" in each)
-        return self._with_checksums(
-            {"file": dataset["file"], "options": keeping(options, needed), **paths}
-        )
-
-    def method(self, estimator: str) -> str:
-        return estimator_entry(self.config, estimator).get("method", "custom")
+    def model_entry(self, job: Job) -> Entry:
+        return self.variants[job.name][job.spelt_out().model].entry
 
     def own_tables(self, estimator: str) -> tuple[str, ...]:
         if estimator not in self._own_tables:
@@ -108,99 +73,164 @@ class Plan:
             self._own_tables[estimator] = own
         return self._own_tables[estimator]
 
+    def is_projection(self, estimator: str) -> bool:
+        return "coefficients" in self.own_tables(estimator)
+
+    def is_recording(self, dataset: str) -> bool:
+        return self.datasets[dataset].get("find_jumps", False) is not False
+
     def candidates(self, name: str) -> list[str]:
         """The estimators that are to be compared."""
         wanted = self.owner(name).get("compare", False)
         return self.owner(name)["estimators"] if wanted is True else wanted or []
 
-    def comparison(self, job: Job) -> Entry:
-        entries = {
-            each: self.estimation(job._replace(estimator=each))["estimator"]
-            for each in self.candidates(job.name)
-        }
-        return {"candidates": entries}
+    def jump_cost(self, job: Job) -> int:
+        """A model in a file or from a fit may be on a continuum."""
+        return 1 if self.model_entry(job).keys() & {"type", "states"} else _CONTINUUM_COST
 
-    def estimation(self, job: Job) -> Entry:
-        """All that decides an estimator's numbers, beside the jumps."""
-        owner, entry = self.owner(job.name), estimator_entry(self.config, job.estimator)
-        if "flow" in owner and "method" in entry and "flow" in options_of(entry["method"]):
-            entry = {"flow": owner["flow"]} | entry
-        settings = {"confidence": owner["confidence"], "curves": owner.get("curves", True)}
-        return {"estimator": self._with_checksums(entry)} | settings
-
-    def testing(self, job: Job) -> Entry:
-        return {key: self.owner(job.name)[key] for key in ("level", "null_value")}
-
-    def projections(self, name: str) -> dict[str, Entry]:
-        """The estimators that have coefficients to test."""
-        tested = [e for e in self.owner(name)["estimators"] if "coefficients" in self.own_tables(e)]
-        return {estimator: estimator_entry(self.config, estimator) for estimator in tested}
-
-    def cells(self, job: Job, tested: bool = False) -> Iterator[Job]:
-        """Each model, sample size and estimator of a study that matches the job's."""
+    def replicates(self, job: Job) -> list[range]:
+        """Those of each batch of the job's model and sample size."""
         study = self.studies[job.name]
-        for model in [job.model] if job.model else self.models[job.name]:
-            for n in sorted(study["jumps"]):
-                for each in self.projections(job.name) if tested else study["estimators"]:
-                    if job.estimator in ("", each):
-                        yield job._replace(model=model, n=str(n), estimator=each)
+        work = int(job.spelt_out().n) * self.jump_cost(job)
+        return split_replicates(study["replicates"], work, study.get("batch_size"))
 
-    def excerpt(self, job: Job) -> Entry:
-        """The part of the config that makes one study or data set."""
+    def batch(self, job: Job) -> range:
+        return self.replicates(job)[int(job.unit.rpartition("batch")[2])]
+
+    # Of studies and data sets alike.
+
+    def estimators(self, job: Job) -> list[Job]:
+        """The job's own estimator, or else each one."""
+        named = [job.estimator] if job.estimator else self.owner(job.name)["estimators"]
+        return [job._replace(estimator=each) for each in named]
+
+    def projections(self, job: Job) -> list[Job]:
+        return [each for each in self.estimators(job) if self.is_projection(each.estimator)]
+
+    def other_methods(self, job: Job) -> list[Job]:
+        return [each for each in self.estimators(job) if not self.is_projection(each.estimator)]
+
+    def compared_units(self, job: Job) -> list[Job]:
+        """The batches, or the observations, on which a ranking that the job needs is made."""
+        if not self.candidates(job.name) or job.table not in ("", "ranking"):
+            return []
+        if job.name in self.datasets:
+            return [job._replace(unit=OBSERVED)]
+        cells = self.cells(job._replace(estimator=self.candidates(job.name)[0]))
+        return [batch for cell in cells for batch in self.batches(cell)]
+
+    def extra_tables(self, job: Job) -> list[Job]:
+        """The tables beyond those that every study, or every data set, has."""
         owner = self.owner(job.name)
-        used = {"estimators": {e: estimator_entry(self.config, e) for e in owner["estimators"]}}
+        own = tuple(dict.fromkeys(t for each in owner["estimators"] for t in self.own_tables(each)))
         if job.name in self.datasets:
-            return used | {"datasets": {job.name: owner}}
-        models = {model: self.config["models"][model] for model in owner["models"]}
-        for model, entry in models.items():  # so that it stands without the data set
-            found = located(entry, self.config["output_folder"])
-            models[model] = {k: v for k, v in found.items() if k not in ("dataset", "estimator")}
-        return {"seed": self.config["seed"], "models": models, **used, "studies": {job.name: owner}}
+            quantized = bool(owner.keys() & {"quantize", "cuts"})
+            wanted = {name: name not in COMMON_TABLES for name in table_names(own, quantized)}
+        else:
+            tested = "coefficients" in own
+            wanted = {
+                "tests": tested,
+                "checks": tested and owner["checks"],
+                "coefficient_checks": tested and owner["checks"],
+                "parameters": "likelihood" in own,
+                "precision": "precision" in owner,
+            }
+        wanted["ranking"] = bool(self.candidates(job.name))
+        return [job._replace(table=name) for name, made in wanted.items() if made]
 
-    def size(self, job: Job, file_model_states: int = 0) -> Size:
-        if job.name in self.datasets:
-            files = map(Path, _named_files(self.datasets[job.name]))
-            rows = sum(file.stat().st_size for file in files) // _BYTES_PER_ROW
-            return Size(rows, self._effort(job), 0)
-        job, states = job.spelt_out(), 0
-        if job.model:
-            given = self.models[job.name][job.model].entry.get("states", file_model_states)
-            states = given if isinstance(given, int) else len(given)
-        if job.unit or job.stage == "try_estimator":
-            return Size(
-                int(job.n), self._effort(job) * (len(self.batch(job)) if job.unit else 1), states
+    # Of studies.
+
+    def models(self, job: Job) -> list[Job]:
+        """The job's own model, or else each one."""
+        job = job.spelt_out()
+        named = [job.model] if job.model else self.variants[job.name]
+        return [job._replace(model=model) for model in named]
+
+    def checked_models(self, job: Job) -> list[Job]:
+        return self.models(job) if self.studies[job.name]["checks"] else []
+
+    def theory_tables(self, job: Job) -> list[Job]:
+        models = self.checked_models(job)
+        return [model._replace(table=name) for model in models for name in _THEORY_TABLES]
+
+    def models_and_estimators(self, job: Job) -> list[Job]:
+        return [each for model in self.models(job) for each in self.estimators(model)]
+
+    def checked_projections(self, job: Job) -> list[Job]:
+        return [each for model in self.checked_models(job) for each in self.projections(model)]
+
+    def if_several_estimators(self, job: Job) -> list[Job]:
+        return [job] if len(self.estimators(job)) > 1 else []
+
+    def cells(self, job: Job) -> Iterator[Job]:
+        """Each model, sample size and estimator that matches the job's."""
+        for model in self.models(job):
+            for n in sorted(self.studies[job.name]["jumps"]):
+                yield from self.estimators(model._replace(n=str(n)))
+
+    def tested_cells(self, job: Job) -> list[Job]:
+        return [cell for cell in self.cells(job) if self.is_projection(cell.estimator)]
+
+    def checked_cells(self, job: Job) -> list[Job]:
+        return self.tested_cells(job) if self.studies[job.name]["checks"] else []
+
+    def summaries_for_table(self, job: Job) -> list[Job]:
+        """Each cell, with the name of the summary that the job's table is gathered from."""
+        if (summary := EXTRA_STUDY_TABLES[job.table]) is None:
+            return []
+        cells = self.cells(job) if summary in ("terms", "accuracy") else self.tested_cells(job)
+        return [cell._replace(table=summary) for cell in cells]
+
+    def batches(self, job: Job) -> list[Job]:
+        """Those of a cell."""
+        numbers = range(len(self.replicates(job)))
+        return [job._replace(unit=f"{job.model}/n{job.n}/batch{k}") for k in numbers]
+
+    # Of data sets.
+
+    def stored_tables(self, job: Job) -> list[Job]:
+        """Each stage file of the fits: the tables that need the fitted rate, and the tests."""
+        if job.table == "ranking":
+            return []
+        return [
+            fit._replace(table=table)
+            for fit in self.estimators(job)
+            for table in (
+                *STORED_TABLES,
+                *self.own_tables(fit.estimator),
+                *(["tests"] if self.is_projection(fit.estimator) else []),
             )
-        # A summary spends about a fiftieth of an estimate's time on each replicate.
-        return Size(0, self.studies[job.name]["replicates"] // 50 if job.n else 0, states)
-
-    def _effort(self, job: Job) -> int:
-        """How many of the other methods' fits one replicate of this job is worth."""
-        if job.stage == "compare_candidates":
-            return 50 * len(self.candidates(job.name))
-        if job.stage == "simulate_jumps" and not self.model(job).keys() & {"type", "states"}:
-            return 30  # on a continuum, or from a fit
-        return 10 if job.estimator and "likelihood" in self.own_tables(job.estimator) else 1
-
-    def _with_checksums(self, entry: Entry) -> Entry:
-        if "file" not in entry:
-            return entry
-        return entry | {"checksums": self._checksums[repr(_named_files(entry))]}
-
-
-def _named_files(entry: Entry) -> list[str]:
-    files = entry.get("file", [])
-    return [*([files] if isinstance(files, str) else files), *entry.get("reads", [])]
-
-
-def _checksums(entry: Entry) -> dict[str, str]:
-    """By content, since a file that is put back or copied in may have an old date."""
-    files = _named_files(entry)
-    for code in [Path(file) for file in files if file.endswith(".py")]:
-        # Named from the file that imports them, so that they move with it or stay with it.
-        files += [
-            os.path.normpath(code.parent / os.path.relpath(module, code.resolve().parent))
-            if module.is_relative_to(code.resolve().parent) or module.is_relative_to(Path.cwd())
-            else str(module)
-            for module in users_modules(code)
         ]
-    return {file: file_digest(file) for file in files}
+
+    def fit_figures(self, job: Job) -> list[Job]:
+        return [fit._replace(table=kind) for fit in self.estimators(job) for kind in FIT_FIGURES]
+
+    def figures_to_copy(self, job: Job) -> list[Job]:
+        """Those of the sojourns alone, which the first estimator draws for the others.
+
+        A fit with terms draws its own, as it may leave out rows or take the states as positions.
+        """
+        named = self.datasets[job.name]["estimators"]
+        alike = [each for each in named if "likelihood" not in self.own_tables(each)]
+        if job.estimator not in alike[1:]:
+            return []
+        first = job._replace(estimator=alike[0])
+        return [each for each in self.fit_figures(first) if each.table in SAME_FOR_ALL_METHODS]
+
+    def fits_with_effects(self, job: Job) -> list[Job]:
+        return [fit for fit in self.estimators(job) if "effects" in self.own_tables(fit.estimator)]
+
+    def fits_with_groups(self, job: Job) -> list[Job]:
+        return [fit for fit in self.estimators(job) if "groups" in self.own_tables(fit.estimator)]
+
+    def modelled_fits(self, job: Job) -> list[Job]:
+        """The fits that become models: as the data set asks, or as a model of the config does."""
+        dataset = self.datasets[job.name]
+        wanted = dataset.get("to_model", False)
+        asked = dataset["estimators"] if wanted is True else wanted or []
+        models = self.config["models"].values()
+        used = [each["estimator"] for each in models if each.get("dataset") == job.name]
+        return [fit for fit in self.estimators(job) if fit.estimator in (*asked, *used)]
+
+    def if_recording(self, job: Job) -> list[Job]:
+        return [job] if self.is_recording(job.name) else []

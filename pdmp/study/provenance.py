@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from pdmp.report.page import Provenance
 from pdmp.study.stagefile import StageFile
+from pdmp.study.stamps import TOUCHED
 
 if TYPE_CHECKING:
     from pdmp.study.task import Task
@@ -11,11 +12,8 @@ if TYPE_CHECKING:
 
 def provenance_of(task: "Task") -> Provenance:
     """The task has held each file's recipe against these settings, so they are the files' too."""
-    paths = [path for paths in task.input.values() for path in paths if path.endswith(".parquet")]
-    headers = [StageFile(path).about for path in paths]
-    checksums: dict[str, str] = {}
-    for settings in (header["settings"] for header in headers):
-        for entry in (settings, settings.get("model", {}), settings.get("estimator", {})):
-            checksums |= entry.get("checksums", {})
-    made_by = {", ".join(map(" ".join, header["versions"].items())) for header in headers}
-    return Provenance(task.settings, checksums, sorted(made_by))
+    versions = (StageFile(path).about["versions"] for path in task.inputs_ending(".parquet"))
+    made_by = {", ".join(map(" ".join, each.items())) for each in versions}
+    stamp = task.stamp()
+    caveat = TOUCHED if stamp.touched else ""
+    return Provenance(task.settings["config"], stamp.checksums, sorted(made_by), caveat)

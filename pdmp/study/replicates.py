@@ -1,4 +1,4 @@
-"""A batch's replicates for a job: from its stage files, or made again if those were not kept."""
+"""The sojourns that a job works on: from stage files, or made again if those were not kept."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -14,8 +14,14 @@ if TYPE_CHECKING:
     from pdmp.study.task import Task
 
 
+def load_observations(task: "Task") -> Sojourns:
+    ((_, sojourns),) = load_sojourns(task.open("jumps"))
+    ((_, sojourns.whole.derived[count_processes.__name__]),) = load_countings(task.open("counting"))
+    return sojourns
+
+
 def sojourns_of(task: "Task", settings: Mapping[str, Any]) -> Iterator[tuple[int, Sojourns]]:
-    if "jumps" in task.input:
+    if task.input["jumps"]:
         return load_sojourns(task.open("jumps"))
     return simulate_replicates(settings, range(*settings["batch"]))
 
@@ -24,11 +30,11 @@ def countings_of(
     task: "Task", settings: Mapping[str, Any]
 ) -> Iterator[tuple[int, Counting, Array]]:
     """Each with its Nelson–Aalen estimate."""
-    if "counting" in task.input:
+    if task.input["counting"]:
         counted, cumulated = load_countings(task.open("counting")), task.open("nelson_aalen")
         for (replicate, counting), (_, table) in zip(counted, cumulated.tables(), strict=True):
             yield replicate, counting, table["cumulative_hazard"]
     else:
-        for replicate, sojourns in sojourns_of(task, settings):
+        for replicate, sojourns in simulate_replicates(settings, range(*settings["batch"])):
             counting = count_processes(sojourns)
             yield replicate, counting, nelson_aalen(counting)

@@ -1,184 +1,167 @@
-"""One run of Snakemake: its config, its lock, and what the rules ask of it.
-
-This is the only module that looks into Snakemake's `workflow`, and always through `_peek`.
-"""
+"""One run of Snakemake over one config: its lock, what it finds stale, and how it ends."""
 
 import atexit
-import logging
 import os
-import re
 import sys
-import uuid
-from collections.abc import Callable
+from collections.abc import Iterable
 from copy import deepcopy
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from pdmp.core.errors import InputError
-from pdmp.core.installation import TEMPLATE
-from pdmp.study import batches
-from pdmp.study.config_choice import choose_config
-from pdmp.study.graph import Graph, side_name
-from pdmp.study.launcher import Launcher
-from pdmp.study.lock import take_lock
-from pdmp.study.plan import Job, Plan
-from pdmp.study.stagefile import StageFile
-from pdmp.study.stages import BULKY, STAGES, at, results_of, wildcard_choices
-from pdmp.study.terminal import Progress, closing_lines
+from pdmp.study.config import Entry
+from pdmp.study.digests import settings_digest
+from pdmp.study.graph import Graph
+from pdmp.study.host import LOGGER, Host
+from pdmp.study.job import Job, Recipe
+from pdmp.study.last_screen import last_screen
+from pdmp.study.lock import claim, latest_run, lock_file, take_lock
+from pdmp.study.marker import Marker
+from pdmp.study.placement import Placement
+from pdmp.study.plan import Plan
+from pdmp.study.progress import Progress
+from pdmp.study.settings import Settings
+from pdmp.study.stages import BULKY, Stage
+from pdmp.study.stamps import TOUCHED
+from pdmp.study.touch import stamp_touched
+from pdmp.study.unused import planned_files, remove, unused_results
+from pdmp.study.users_files import UsersFiles
 
-# An input of every job: new for those whose files are stale, and ancient for the others.
-MARKER = ".snakemake/pdmp-settings-or-code-changed"
-_LOGGER = logging.getLogger("snakemake.logging")
-_ONLY_LOOKS = re.compile(
-    r"-[npq]*n[npq]*|-[SDl]|--(dry-?run|lint|report|list.*|.*summary|d3dag|dag|(rule|file)graph)(=.*)?"
-)
+_MARKER, _PROGRESS = Marker(), Progress()
+_runs: list["Run"] = []
+
+
+def run_of(workflow: Any, config: dict[str, Any]) -> "Run":
+    """Snakemake reads a module's Snakefile once for each `use rule`, all within the same run."""
+    host = Host(workflow)
+    absent: dict[str, InputError] = {}
+    checked, source = host.choose_config(config, absent)
+    root = host.prefixed(checked["output_folder"])
+    config.update(deepcopy(checked))
+    for run in _runs:
+        if run.is_of(workflow, root, checked):
+            return run
+    run = Run(workflow, config, checked, root, absent)
+    if host.is_main:
+        run.begin(source)
+    _runs.append(run)
+    return run
 
 
 class Run:
+    graph: Graph  # once the rules have been read
+
     def __init__(
-        self, workflow: Any, config: dict[str, Any], ancient: Callable[[str], Any]
+        self,
+        workflow: Any,
+        config: dict[str, Any],
+        checked: Entry,
+        root: str,
+        absent: dict[str, InputError],
     ) -> None:
-        self._workflow, self._config, self._ancient = workflow, config, ancient
-        self._simulating: set[Job] = set()
-        self._main = self._peek("is_main_process", "--target-jobs" not in sys.argv)
-        looks = self._peek("output_settings.dryrun") or any(map(_ONLY_LOOKS.fullmatch, sys.argv))
-        looks = looks and "--report-after-run" not in sys.argv
-        checked, source = self._choose_config()
-        self.plan, self.output = Plan(checked), checked["output_folder"]
-        # A module's prefix goes before all relative paths of its rules.
-        modify = self._peek("modifier.path_modifier.modify", lambda path, kind: path)
-        self.graph = Graph(self.plan, str(modify(self.output, "output")))
-        self._jobs = list(self.graph.jobs())
-        self._marker = Path(MARKER).resolve() if self.graph.root != self.output else Path(MARKER)
-        config.update(deepcopy(checked))
-        self._planned = checked
-        self._launcher = Launcher(
-            self.graph, bool(self._peek("deployment_settings.deployment_method"))
-        )
-        if self._main:
-            self._lock(keep=not looks)
-            print(f"pdmp reads {source}, and writes to {self.graph.root}/", file=sys.stderr)
-        if not looks:
-            self._launcher.prepare(serve=self._main)
-        if self._main and not looks:
-            # Hooks are the user's, so a log record is our sign that the scheduler has been made.
-            _LOGGER.addFilter(self._disable_rate_limiter)
-            if not self._peek("output_settings.verbose"):
-                self._tidy_terminal()
+        """`config` is Snakemake's, `root` the output folder, and `absent` as in `load_config`."""
+        self._workflow, self._config, self._folder = workflow, config, Path.cwd()
+        self.host, self.plan, self.root = Host(workflow), Plan(checked), root
+        self.settings = Settings(self.plan, root)
+        self.users_files = UsersFiles(self.host.has_rule, absent)
+        self.placement = Placement(self.plan, self.settings, root, self.users_files.has_rule)
+        self.marker = _MARKER
+        self._token = latest_run(root)
+        self._seen: dict[Job, str] = {}  # the jobs of the DAG, and why each is stale
 
-    def results(self) -> list[str]:
-        names = [*self.plan.studies, *self.plan.datasets]
-        return [self._unprefixed(file) for name in names for file in results_of(self.plan, name)]
+    def is_of(self, workflow: Any, root: str, checked: Entry) -> bool:
+        return workflow is self._workflow and (root, checked) == (self.root, self.plan.config)
 
-    def patterns(self, stage: str) -> dict[str, str]:
-        """A rule's outputs. Their wildcards are constrained in place, to leave the user's free."""
-        choices = wildcard_choices(self.plan, stage)
-        constrained = {name: f"{{{name},{pattern}}}" for name, pattern in choices.items()}
-        paths = {kind: f"{{name}}/{path}" for kind, path in STAGES[stage].outputs.items()}
-        return {kind: f"{self.output}/{path.format(**constrained)}" for kind, path in paths.items()}
-
-    def log_pattern(self, stage: str) -> str:
-        return f"{self.output}/{{name}}/logs/{side_name(stage)}.log"
-
-    def inputs(self, job: Job) -> list[Any]:
-        if any(
-            self._config.get(key) != value for key, value in self._planned.items() if key != "user"
-        ):
-            sys.exit(
-                "Error: the config was changed after pdmp's rules had read it. Put configfile: "
-                "above the line that includes them."
-            )
-        inputs = self.graph.inputs(job)
-        if again := self.graph.simulates_again(job):
-            self._simulating.add(job)
-        files = [
-            each
-            for kind, files in inputs.items()
-            if not (again and kind in BULKY)
-            for each in files
-        ]
-        stale = self._main and self.graph.is_stale(job)
-        for path in map(Path, self.graph.outputs(job).values() if stale else []):
-            if path.exists() and path.stat().st_mtime >= (now := self._marker.stat().st_mtime):
-                os.utime(path, (now - 2, now - 2))  # dated by another clock, it would pass as new
-        marker = str(self._marker)
-        return [*map(self._unprefixed, files), marker if stale else self._ancient(marker)]
-
-    def command(self, job: Job) -> str:
-        return self._launcher.command(job, job in self._simulating)
-
-    def size(self, job: Job) -> batches.Size:
-        """A model in a file has told its number of states once it has been checked."""
-        if job.spelt_out().model and "file" in self.plan.model(job):
-            try:
-                checked = StageFile(self.graph.path((at("check_model", job), "model")))
-                return self.plan.size(job, len(checked.states))
-            except InputError:
-                pass
-        return self.plan.size(job)
-
-    def is_small(self, stage: str) -> bool:
-        """Whether all its jobs are light enough for a login node, and so need not queue."""
-        return all(self.size(job).is_small for job in self._jobs if job.stage == stage)
-
-    def _disable_rate_limiter(self, _: logging.LogRecord) -> bool:
-        """Snakemake 9.27's leaves a timer running for each finished job, which takes a good part
-        of a core after some hundreds. A local run has no submissions to limit."""
-        if self._peek("scheduler.job_rate_limiter") and self._peek("local_exec"):
-            self._workflow.scheduler.job_rate_limiter = None
-        return True
-
-    def _peek(self, attribute: str, otherwise: Any = None) -> Any:
-        """Snakemake does not promise these attributes, so the run goes on without any of them."""
-        try:
-            return reduce(getattr, attribute.split("."), self._workflow)
-        except AttributeError:
-            return otherwise
-
-    def _choose_config(self) -> tuple[dict[str, Any], str]:
-        named = [Path(file).absolute() for file in self._peek("overwrite_configfiles") or []]
-        declared = [Path(file).absolute() for file in self._peek("configfiles") or []]
-        beside = Path(str(self._peek("basedir", "."))).resolve()
-        # The packaged config is the user's only where they work in the checkout itself.
-        folders = [Path.cwd(), beside] if beside != TEMPLATE else [Path.cwd()]
-        return choose_config(
-            self._config,
-            named,
-            [file for file in declared if file not in named],
-            self._peek("config_settings.config") or {},
-            folders,
-            in_module=bool(self._peek("modifier.base_snakefile")),
-        )
-
-    def _lock(self, keep: bool) -> None:
-        # The output folder too, which runs from two working folders may share.
-        places = [Path(".snakemake", "pdmp.lock"), Path(self.graph.root)]
-        if keep:
-            places[1].mkdir(parents=True, exist_ok=True)
-        free = all(take_lock(place, keep) for place in places[: 1 + places[1].is_dir()])
-        if keep and not free:
+    def begin(self, source: str) -> None:
+        """In the main process only. `source` says where the config came from."""
+        writes = not self.host.only_looks
+        places = [Path(".snakemake", "pdmp.lock"), lock_file(self.root)]
+        free = all(take_lock(place, keep=writes) for place in places)
+        if writes and not free:
             raise InputError(
-                f"Another run is at work in {Path.cwd()}, or on {self.graph.root}/. Wait for it to "
-                "end, or stop it; the lock then clears itself."
+                f"Another run is at work in {Path.cwd()}, or on {self.root}/. Wait for it to end, "
+                "or stop it; the lock then clears itself."
             )
-        # Not under a live run, to which its jobs' outputs would then look older than their input.
-        if free or not self._marker.exists():
-            self._marker.write_text(uuid.uuid4().hex)
+        self.marker.renew(free)
+        LOGGER.addFilter(self.marker)
+        self.host.restore_triggers()
+        print(f"pdmp reads {source}, and writes to {self.root}/", file=sys.stderr)
+        if writes:
+            self._token = claim(self.root)
+            self.host.spare_the_scheduler()
+            _PROGRESS.watch(LOGGER, tidies=not self.host.is_verbose)
+            atexit.register(self._end)
 
-    def _tidy_terminal(self) -> None:
-        for handler in _LOGGER.handlers:
-            if handler.name == "DefaultStreamHandler":
-                ours = [each for each in handler.filters if isinstance(each, Progress)]
-                progress = ours[0] if ours else Progress(Path(MARKER).name)
-                handler.addFilter(progress)
-                atexit.register(self._close, progress, Path.cwd())
+    def take_stages(self, stages: Iterable[Stage]) -> None:
+        if not hasattr(self, "graph"):
+            self.graph = Graph(self.plan, self.root, stages, self.users_files.has_rule)
 
-    def _close(self, progress: Progress, folder: Path) -> None:
-        if progress.started and not any(word.endswith("_unused") for word in sys.argv):
-            os.chdir(folder)
-            for line in closing_lines(self.graph):
-                print(line, file=sys.stderr)
+    def is_stale(self, job: Job) -> bool:
+        """Asked once for each job of Snakemake's DAG. A submission's own jobs are forced."""
+        self._require_same_setting()
+        if not self.host.is_main:
+            return False
+        reason = self._seen[job] = self.graph.why_stale(job)
+        if self.host.only_reports:
+            self._vouch_for_report(job, reason)
+        if reason:
+            self.marker.condemn(self.graph.outputs(job).values(), self.graph.log(job), reason)
+        return bool(reason)
 
-    def _unprefixed(self, file: tuple[Job, str]) -> str:
-        return self.output + self.graph.path(file).removeprefix(self.graph.root)
+    def recipe(self, job: Job) -> Recipe:
+        graph, again = self.graph, self.graph.simulates_again(job)
+        keys = [key for key in graph.inputs(job) if not (again and key in BULKY)]
+        return Recipe(
+            job,
+            graph.origin(job),
+            graph.code(job),
+            settings_digest(graph.settings(job)),
+            {path: graph.origin(maker) for path, maker in graph.made_from(job, keys).items()},
+            graph.users_files(job),
+            again,
+            self.root,
+            self._token,
+        )
+
+    def _require_same_setting(self) -> None:
+        planned = self.plan.config
+        if any(self._config.get(key) != planned[key] for key in planned if key != "user"):
+            raise InputError(
+                "the config was changed after pdmp's rules had read it. Put configfile: above the "
+                "line that includes them."
+            )
+        if Path.cwd() != self._folder:
+            raise InputError(
+                "the working folder was changed after pdmp's rules had been read. Put workdir: "
+                "above the line that includes them, or use --directory."
+            )
+
+    def _vouch_for_report(self, job: Job, reason: str) -> None:
+        """For `snakemake --report`, which bundles whatever files there are."""
+        if reason:
+            raise InputError(
+                f"the results of {job.name} are stale, so no report was written: {reason}. Run "
+                "snakemake first, with the same config."
+            )
+        if any(stamp.touched for stamp in self.graph.stamps(job)):
+            self._config["pdmp_warning"] = TOUCHED  # for workflow/report/workflow.rst
+
+    def _end(self) -> None:
+        if not (_PROGRESS.started and self._seen):
+            return
+        os.chdir(self._folder)
+        graph = self.graph
+        if self.host.touches:
+            stale = [job for job, reason in self._seen.items() if reason]
+            stamp_touched(graph, stale, self.marker.is_older_than)
+        graph.look_again()
+        renewed = [
+            job.name
+            for job in map(graph.report, self.plan.names)
+            if self.marker.is_older_than(graph.outputs(job)["report"]) and graph.is_done(job)
+        ]
+        planned = planned_files(graph) if renewed else set()
+        for name in renewed:
+            remove(unused_results(graph, name, planned, only_stale=True), self.root)
+        for line in last_screen(graph):
+            print(line, file=sys.stderr)

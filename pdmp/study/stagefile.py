@@ -20,6 +20,7 @@ from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, label_array, labelled_frame
+from pdmp.study.stamps import Stamp
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,12 +35,12 @@ _MEND = "Delete it and run snakemake again, which makes it anew."
 
 @contextmanager
 def write_stage(
-    path: str | Path, kind: str, about: Mapping[str, Any]
+    path: str | Path, kind: str, about: Mapping[str, Any], stamp: Callable[[], Stamp] = Stamp
 ) -> Iterator[Callable[[int, Table], None]]:
     """Yields a function that appends one replicate's table as a row group.
 
-    An empty mapping gives a replicate no rows. `about` is stored when the block ends, so it may
-    grow meanwhile.
+    An empty mapping gives a replicate no rows. `about` and the stamp are stored when the block
+    ends, so they may grow meanwhile.
     """
     replicates: list[int] = []
     groups: list[int] = []  # those that are written
@@ -72,6 +73,7 @@ def write_stage(
         header = {"format": FORMAT_VERSION, "kind": kind, "replicates": replicates}
         versions = {"versions": {"pdmp": __version__, "numpy": np.__version__}}
         writers[0].add_key_value_metadata({"pdmp": json.dumps({**about, **header, **versions})})
+        writers[0].add_key_value_metadata({"pdmp stamp": stamp().as_text()})
 
 
 class StageFile:
@@ -103,6 +105,10 @@ class StageFile:
     @cached_property
     def exit_times(self) -> Array:
         return np.array([np.inf if time is None else time for time in self.about["exit_times"]])
+
+    @property
+    def rows(self) -> int:
+        return self._file.metadata.num_rows
 
     def tables(self, columns: Sequence[str] | None = None) -> Iterator[tuple[int, Table]]:
         """One replicate at a time."""

@@ -11,26 +11,24 @@ from pdmp.core.labels import name_states
 from pdmp.models.declared import is_saved
 from pdmp.report.page import Page, Provenance
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
+from pdmp.study.headline import Headline, headline_of
 from pdmp.study.precision import precision_findings, precision_table
 from pdmp.study.ranking import gather_rankings
 from pdmp.study.stagefile import StageFile
 
 _CELL = ["model", "n", "estimator"]
+_FEW_UNRELIABLE = 0.05  # a share of the tests that needs no word
 
 
 def study_page(
     name: str,
     provenance: Provenance,
-    accuracy: Sequence[str],
-    overall: Sequence[str],
-    rejections: Sequence[str],
-    checks: Sequence[str],
-    terms: Sequence[str],
-    rankings: Sequence[str],
+    stages: Mapping[str, Sequence[str]],
     figures: Sequence[str],
     tables: Sequence[str],
-    config: Sequence[str],
-) -> Page:
+) -> tuple[Page, Headline]:
+    """`stages` has the paths of each kind of summary, and that of the study's `config`."""
+    accuracy, overall = stages["accuracy"], stages["overall"]
     study = provenance.settings["studies"][name]
     by_state, together = gather_cells(accuracy), with_gain(gather_cells(overall))
     headers = {path: StageFile(path).about for path in overall}
@@ -40,8 +38,8 @@ def study_page(
         for header in headers.values()
         if "dataset" in (entry := header["settings"]["model"]) or is_saved(entry)
     }
-    findings = _accuracy_findings(together)
-    failures = gather_failures(overall, *config)
+    findings = []  # beside the errors themselves
+    failures = gather_failures(overall, *stages["config"])
     warnings = _failure_warnings(failures, study["replicates"])
     warnings += _accuracy_warnings(by_state, together, study["confidence"])
     warnings += _stage_notes(headers, fitted)
@@ -54,23 +52,23 @@ def study_page(
         "Replicates whose fit failed": failures,
         "By state": by_state.drop(columns=minor),
     }
-    if len(parameters := gather_cells(terms)):
+    if len(parameters := gather_cells(stages["terms"])):
         shown["Parameters, and effects as log ratios"] = parameters
     if "precision" in study:
-        findings[:0] = precision_findings(precision_table(by_state, study["precision"]), fitted)
-    if rankings:
+        findings += precision_findings(precision_table(by_state, study["precision"]), fitted)
+    if rankings := stages["rankings"]:
         shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
         findings += [
             f"{_cell(row.model, row.n, row.estimator)}: it ranks first in {row.first:.0%} of the "
             f"replicates, and clearly so in {row.clearly_first:.0%}."
             for row in ranking.drop_duplicates(["model", "n"]).itertuples()
         ]
-    if rejections:
+    if rejections := stages["rejections"]:
         tests = gather_cells(rejections)
         by_order = tests.groupby([*_CELL, "p"], sort=False)[["rejection_rate", "reliable"]].mean()
         shown["χ² tests, averaged over the pairs of states"] = by_order.reset_index()
-        warnings += _test_warnings(tests)
-    if checks:
+        findings += _reliability_findings(tests, provenance.settings["estimators"])
+    if checks := stages["checks"]:
         shown["Against the exact theory"] = levels = gather_cells(checks)
         findings += _level_findings(levels, study["level"])
     beside = [Path(path).name for path in tables if Path(path).parent == Path(tables[0]).parent]
@@ -91,7 +89,34 @@ def study_page(
             "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
     description += [f"What the model {k} assumes: {' '.join(told)}" for k, told in fitted.items()]
-    return Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
+    description += _boundary_notes(headers) if rejections else []
+    headline = _headline(together, study, findings, warnings)
+    findings = findings + _accuracy_findings(together)
+    page = Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
+    return page, headline
+
+
+def _headline(
+    together: pd.DataFrame, study: Mapping[str, Any], findings: list[str], warnings: list[str]
+) -> Headline:
+    opening = (
+        f"Over {study['replicates']:,} replicates, the typical error of the rate (RMSE) and how "
+        f"often its {100 * study['confidence']:g}% intervals hold the truth:"
+    )
+    errors = together[["rmse", "rmse_mcse"]].to_numpy()
+    table = together[_CELL].assign(
+        n=together["n"].map("{:,}".format),
+        RMSE=[_with_error(rmse, mcse) if rmse >= 0 else "missing" for rmse, mcse in errors],
+        coverage=[f"{each:.1%}" if each >= 0 else "missing" for each in together["coverage"]],
+    )
+    gist = f"RMSE {together['rmse'].min():.3g}"
+    if len(together) > 1:
+        gist += f" to {together['rmse'].max():.3g}"
+    return headline_of(opening, table, findings, warnings, gist)
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{value:.3g} ± {error:.1g}" if error > 0 else f"{value:.3g}"
 
 
 def _failure_warnings(failures: pd.DataFrame, replicates: int) -> list[str]:
@@ -116,9 +141,7 @@ def _accuracy_findings(together: pd.DataFrame) -> list[str]:
             if np.isnan(row.rmse):
                 findings.append(f"{cell}: no error could be measured.")
                 continue
-            told = f"{cell}: the typical error (RMSE) is {row.rmse:.3g}"
-            if row.rmse_mcse > 0:
-                told += f" ± {row.rmse_mcse:.1g}"
+            told = f"{cell}: the typical error (RMSE) is {_with_error(row.rmse, row.rmse_mcse)}"
             if rank and 0 < row.gain < np.inf:
                 told += f", {1 / row.gain:.0%} of that of {part['estimator'].iloc[0]}"
             if row.coverage >= 0:
@@ -163,13 +186,30 @@ def _stage_notes(headers: Mapping[str, Any], fitted: Container[str]) -> list[str
     return list(dict.fromkeys(notes))
 
 
-def _test_warnings(tests: pd.DataFrame) -> list[str]:
-    return [
-        f"{_cell(*keys)}: {1 - share:.0%} of the χ² tests are not reliable, since their pair has "
-        "few jumps or its risk set empties before the horizon."
-        for keys, share in tests.groupby(_CELL, sort=False)["reliable"].mean().items()
-        if share < 0.95
-    ]
+def _boundary_notes(headers: Mapping[str, Any]) -> list[str]:
+    """Where so few sojourns reach the boundary that tests up to it cannot be reliable."""
+    notes = {
+        header["settings"]["model"]["label"]: header.get("boundary_note")
+        for header in headers.values()
+    }
+    return [f"Model {model}: {note}" for model, note in notes.items() if note]
+
+
+def _reliability_findings(tests: pd.DataFrame, estimators: Mapping[str, Any]) -> list[str]:
+    """One for each projection, since its cells have the one cause and the one mend."""
+    findings = []
+    unreliable = 1 - tests.groupby(_CELL, sort=False)["reliable"].mean()
+    for estimator, shares in unreliable.groupby("estimator", sort=False):
+        if shares.max() <= _FEW_UNRELIABLE:
+            continue
+        span = " to ".join(dict.fromkeys([f"{shares.min():.0%}", f"{shares.max():.0%}"]))
+        is_auto = estimators[estimator].get("horizon") == "auto"
+        mend = "A larger n helps." if is_auto else "For tests, set horizon: auto."
+        findings.append(
+            f"{span} of the χ² tests of {estimator} are not reliable, as their pair of states has "
+            f"few jumps, or no sojourn that lasts to the horizon. {mend}"
+        )
+    return findings
 
 
 def _level_findings(levels: pd.DataFrame, level: float) -> list[str]:

@@ -20,11 +20,14 @@ _PLOTTED_ROWS = 50_000
 
 def gather_headers(paths: Sequence[str], estimator: str) -> dict[str, Any]:
     """The first batch's, with the failures of all."""
-    headers = [StageFile(path).about for path in paths]
-    failures = [failure for header in headers for failure in header["failures"]]
-    if len(failures) == sum(len(header["replicates"]) for header in headers):
+    failures, replicates = [], 0
+    for path in paths:
+        header = StageFile(path).about
+        failures += header["failures"]
+        replicates += len(header["replicates"])
+    if len(failures) == replicates:
         raise InputError(f"The estimator {estimator} fails on every replicate: {failures[0][1]}")
-    return headers[0] | {"failures": failures}
+    return StageFile(paths[0]).about | {"failures": failures}
 
 
 def stream_batches(paths: Sequence[str]) -> Iterator[Table]:

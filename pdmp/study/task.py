@@ -1,54 +1,101 @@
 """One job as its script sees it, and the checks round it."""
 
+import ctypes
+import gc
 import os
-import runpy
 import sys
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import (
+    AbstractContextManager,
+    contextmanager,
+    redirect_stderr,
+    redirect_stdout,
+    suppress,
+)
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pdmp import __version__
 from pdmp.core.arrays import Table
+from pdmp.core.atomic import all_or_none
 from pdmp.core.errors import InputError
-from pdmp.study.digests import file_digest
-from pdmp.study.graph import Graph
-from pdmp.study.plan import Job
-from pdmp.study.records import made_by, write_record
+from pdmp.core.userfile import imported_modules
+from pdmp.study.checksums import checksum
+from pdmp.study.digests import settings_digest
+from pdmp.study.job import Recipe
+from pdmp.study.lock import latest_run
 from pdmp.study.stagefile import StageFile, write_stage
-from pdmp.study.stages import BULKY
-from pdmp.study.unused import remove, unused_results
+from pdmp.study.stamps import Stamp, stamp_of, write_record
+
+# glibc's options M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
+_KEPT_MEMORY = {-1: 2**26, -3: 2**25}
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator["Task"]:
+    """Run a script's block as a job: what it prints goes to the log, and its outputs appear
+    together, or not at all. Bad input ends it with a message and no traceback."""
+    start = time.perf_counter()
+    _prepare_process()
+    with Path(snakemake.log[0]).open("w", encoding="utf-8", buffering=1) as log:
+        try:
+            with redirect_stdout(log), redirect_stderr(log):
+                threads = os.environ.get("OMP_NUM_THREADS", "any")
+                print(f"pdmp {__version__}, numerical threads: {threads}")
+                task = Task(snakemake)
+                with task.checked():
+                    yield task
+                took = time.perf_counter() - start
+                print(f"Done in {took:.2f} s, peak memory {_peak_memory_mb():.0f} MB")
+        except KeyboardInterrupt:
+            sys.exit("Interrupted.")
+        except Exception as error:
+            expected = isinstance(error, InputError | OSError)
+            message = f"Error: {error}" if expected else traceback.format_exc()
+            with suppress(OSError):
+                print(message, file=log)
+            sys.exit(message)
+    gc.freeze()  # or Python's exit would search all that is left for garbage
 
 
 class Task:
-    """A script finds this under the name `task`."""
-
-    def __init__(self, graph: Graph, job: Job, simulates_again: bool) -> None:
-        self._graph, self.job, self.plan = graph, job, graph.plan
-        self._made = {"recipe": graph.recipe(job), "simulated_again": simulates_again}
-        inputs = graph.inputs(job).items()
-        self._inputs = {k: files for k, files in inputs if not (simulates_again and k in BULKY)}
-        self.input = {kind: list(map(graph.path, files)) for kind, files in self._inputs.items()}
-        self.output, self.settings = graph.outputs(job), graph.settings(job)
-        self.told: dict[str, list[str]] = {}  # by a report, for the end of the run
+    def __init__(self, snakemake: Any) -> None:
+        params = dict(snakemake.params.items())
+        self._recipe: Recipe = params.pop("recipe")
+        self.job = self._recipe.job
+        self.settings = {name: value for name, value in params.items() if value is not None}
+        self.input: dict[str, list[str]] = {
+            name: [paths] if isinstance(paths, str) else list(paths)
+            for name, paths in snakemake.input.items()
+            if name != "stale"
+        }
+        self.output: dict[str, str] = dict(snakemake.output.items())
+        self.told: Mapping[str, Any] = {}  # by a report, for the end of the run
+        self._checksums: dict[str, str] = {}
+        self._touched = False
 
     def open(self, kind: str) -> StageFile:
         """The first input of a kind."""
         return StageFile(self.input[kind][0])
+
+    def inputs_ending(self, suffix: str) -> list[str]:
+        return [path for paths in self.input.values() for path in paths if path.endswith(suffix)]
 
     def figure(self, kind: str) -> list[str]:
         return [self.output[kind], self.output[f"{kind}_pdf"]]
 
     def header(self, earlier: dict[str, Any]) -> dict[str, Any]:
         """For its stage files: that of the stage before, with this one's settings added."""
-        return earlier | self._made | {"settings": earlier.get("settings", {}) | self.settings}
+        settings = earlier.get("settings", {}) | self.settings
+        return earlier | {"recipe": self._recipe.origin.recipe, "settings": settings}
 
     def write(
         self, kind: str, header: dict[str, Any]
     ) -> AbstractContextManager[Callable[[int, Table], None]]:
-        return write_stage(self.output[kind], kind, header)
+        return write_stage(self.output[kind], kind, header, self.stamp)
 
     def save(self, tables: dict[str, Table], earlier: dict[str, Any]) -> None:
         """Stage files of one table each."""
@@ -56,69 +103,82 @@ class Task:
             with self.write(kind, self.header(earlier)) as append:
                 append(0, table)
 
-    def run(self) -> None:
-        graph, record = self._graph, self._graph.record(self.job)
-        self._require_planned_files()
-        for job, output in (file for files in self._inputs.values() for file in files):
-            path = graph.path((job, output))
-            if made_by(path, graph.record(job)).get("recipe") != graph.recipe(job):
-                raise InputError(
-                    f"{path} is damaged, or is not what the config now asks for. Run snakemake "
-                    "again, which makes it anew."
-                )
-        try:
-            runpy.run_path(str(graph.script(self.job)), {"task": self})
-            self._require_planned_files()
-        except Exception:
-            for path in self.output.values():  # or --keep-incomplete would leave them as fresh
-                Path(path).unlink(missing_ok=True)
-            raise
-        if finals := [path for path in self.output.values() if not path.endswith(".parquet")]:
-            write_record(record, finals, self._made | self.told | {"job": self.job})
-        if "report" in self.output:
-            remove(unused_results(graph, self.job.name, only_stale=True), graph.root)
-
-    def _require_planned_files(self) -> None:
-        entries = [
+    def stamp(self) -> Stamp:
+        """What its outputs are made from, with the modules that the user's code has imported."""
+        known = {Path(path).resolve(): path for path in self._checksums}
+        for module, digest in imported_modules().items():
+            self._depend_on(known.get(Path(module).resolve()) or os.path.relpath(module), digest)
+        return Stamp(
+            self._recipe.origin.recipe,
+            self._recipe.code,
             self.settings,
-            self.settings.get("model", {}),
-            self.settings.get("estimator", {}),
-            *self.settings.get("candidates", {}).values(),
-        ]
-        for file, planned in (
-            pair for each in entries for pair in each.get("checksums", {}).items()
+            dict(sorted(self._checksums.items())),
+            self._recipe.simulates_again,
+            self._touched,
+        )
+
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """Hold the inputs to the plan before the block, and the user's files after it too."""
+        self._require_planned_inputs()
+        self._require_same_files()
+        with all_or_none(self._require_latest_run):
+            yield
+            stamp = replace(self.stamp(), told=dict(self.told))
+            self._require_same_files()
+        record = Path(self._recipe.origin.record)
+        if finals := [path for path in self.output.values() if not path.endswith(".parquet")]:
+            write_record(record, finals, stamp, self.job)
+        else:
+            record.unlink(missing_ok=True)  # that of an earlier --touch
+
+    def _require_planned_inputs(self) -> None:
+        recipe = self._recipe
+        declared = {path for paths in self.input.values() for path in paths}
+        if settings_digest(self.settings) != recipe.settings or not (
+            recipe.made_from.keys() - recipe.users_files <= declared
         ):
-            if file_digest(file) != planned:
+            raise InputError(
+                f"The rule {self.job.stage} was given other inputs or params than its own, so its "
+                "results would be stamped wrongly. Change the config instead."
+            )
+        for path, origin in recipe.made_from.items():
+            stamp = stamp_of(path, Path(origin.record))
+            if stamp.recipe != origin.recipe:
                 raise InputError(
-                    f"{file} has changed since this run began: its checksum is not the planned "
-                    "one. Run snakemake again."
+                    f"{path} is damaged, was changed, or is not what the config now asks for. Run "
+                    "snakemake again, which makes it anew."
                 )
+            self._touched |= stamp.touched
+            for file, digest in stamp.checksums.items():
+                self._depend_on(file, digest)
+
+    def _require_same_files(self) -> None:
+        for file in self._recipe.users_files:
+            self._depend_on(file, checksum(file))
+
+    def _depend_on(self, file: str, digest: str) -> None:
+        if self._checksums.setdefault(file, digest) != digest:
+            raise InputError(
+                f"{file} has changed since this run began, so the results would be a mix of its "
+                "two versions. Run snakemake again."
+            )
+
+    def _require_latest_run(self) -> None:
+        if latest_run(self._recipe.root) != self._recipe.run:
+            raise InputError(
+                f"A later run has taken over {self._recipe.root}/, so this job writes nothing."
+            )
 
 
-def run_logged(graph: Graph, job: Job, simulates_again: bool) -> str:
-    """Output goes to the log. Returns the failure, if any; bad input has no traceback."""
-    start, log = time.perf_counter(), graph.log(job)
-    sys.dont_write_bytecode = True
-    try:
-        with (
-            log.open("w", encoding="utf-8", buffering=1) as file,
-            redirect_stdout(file),
-            redirect_stderr(file),
-        ):
-            threads = os.environ.get("OMP_NUM_THREADS", "any")
-            print(f"pdmp {__version__}, numerical threads: {threads}")
-            Task(graph, job, simulates_again).run()
-            took = time.perf_counter() - start
-            print(f"Done in {took:.2f} s, peak memory {_peak_memory_mb():.0f} MB")
-    except KeyboardInterrupt:
-        return "Interrupted."
-    except Exception as error:
-        expected = isinstance(error, InputError | OSError)
-        message = f"Error: {error}" if expected else traceback.format_exc()
-        with suppress(OSError), log.open("a", encoding="utf-8") as file:
-            print(message, file=file)
-        return message
-    return ""
+def _prepare_process() -> None:
+    gc.freeze()  # the libraries are loaded by now, and hold no garbage to search for
+    # Or a process that the user's code spawns would run the script again, as its main module.
+    vars(sys.modules["__main__"]).pop("__file__", None)
+    # Or glibc hands back each replicate's arrays, and the next one faults them in again.
+    with suppress(AttributeError):  # another C library
+        for option, size in _KEPT_MEMORY.items():
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _peak_memory_mb() -> float:

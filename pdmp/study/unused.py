@@ -8,14 +8,24 @@ from typing import Any
 from pdmp.core.errors import InputError
 from pdmp.core.wrapping import printable
 from pdmp.study.graph import Graph
-from pdmp.study.plan import Job
-from pdmp.study.records import made_by, read_record
-from pdmp.study.stages import STAGES
+from pdmp.study.job import Job
+from pdmp.study.stagefile import StageFile
+from pdmp.study.stamps import read_record, stamp_of
 
 
-def unused_results(graph: Graph, name: str, only_stale: bool = False) -> list[Path]:
+def planned_files(graph: Graph) -> set[Path]:
+    return {
+        Path(path)
+        for job in graph.jobs(graph.plan.names)
+        for path in (*graph.outputs(job).values(), str(graph.record(job)), graph.log(job))
+    }
+
+
+def unused_results(
+    graph: Graph, name: str, planned: set[Path], only_stale: bool = False
+) -> list[Path]:
     """The tables and figures in one folder, and their records, that its config no longer makes."""
-    folder, planned = Path(graph.root, name), _planned(graph, name)
+    folder = Path(graph.root, name)
     unused = []
     for record in sorted(folder.glob("stages/_records/**/*.json")):
         about = read_record(record)
@@ -28,22 +38,19 @@ def unused_results(graph: Graph, name: str, only_stale: bool = False) -> list[Pa
                 folder / key for key in about["outputs"] if not {"..", "/"} & set(Path(key).parts)
             ]
             # A file that was edited is the user's now.
-            ours = [path for path in paths if path.is_file() and made_by(str(path), record)]
+            ours = [path for path in paths if path.is_file() and stamp_of(str(path), record).recipe]
             unused += [*(path for path in ours if path not in planned), record]
     return unused
 
 
 def unused_files(graph: Graph) -> Iterator[Path]:
     """The same in every folder, with the stage files and the logs."""
+    planned = planned_files(graph)
+    kinds = {Path(path).name for stage in graph.stages.values() for path in stage.outputs.values()}
     for folder in sorted(Path(graph.root).glob("*/stages")):
-        name = folder.parent.name
-        planned = _planned(graph, name)
-        yield from unused_results(graph, name)
-        kinds = {
-            path.rpartition("/")[2] for stage in STAGES.values() for path in stage.outputs.values()
-        }
+        yield from unused_results(graph, folder.parent.name, planned)
         for path in sorted(set(folder.rglob("*.parquet")) - planned):
-            if path.name in kinds and made_by(str(path), path):
+            if path.name in kinds and _is_stage_file(path):
                 yield path
         for path in sorted(set(folder.parent.glob("logs/**/*.log")) - planned):
             with path.open("rb") as log:
@@ -51,15 +58,14 @@ def unused_files(graph: Graph) -> Iterator[Path]:
                     yield path
 
 
-def tell_unused(graph: Graph, delete: bool) -> None:
-    files = list(unused_files(graph))
+def tell_unused(graph: Graph, delete: bool) -> str:
+    files = list(dict.fromkeys(unused_files(graph)))
     megabytes = sum(file.stat().st_size for file in files) / 1e6
-    for file in files:
-        print(printable(str(file)))
     if delete:
         remove(files, graph.root)
     verb = "Deleted" if delete else "The rule pdmp_clean_unused would delete"
-    print(f"{verb} {len(files):,} files ({megabytes:,.1f} MB) that this config does not make.")
+    total = f"{verb} {len(files):,} files ({megabytes:,.1f} MB) that this config does not make."
+    return "\n".join([*(printable(str(file)) for file in files), total])
 
 
 def remove(files: Iterable[Path], root: str) -> None:
@@ -74,15 +80,15 @@ def remove(files: Iterable[Path], root: str) -> None:
 def _is_fresh(graph: Graph, record: dict[str, Any]) -> bool:
     """As a table is that the config does not ask for, but a rule of the user's does."""
     try:
-        return graph.recipe(Job(*record["job"])) == record["recipe"]
+        job = Job(*record["job"])
+        return graph.recipe(job) == record["recipe"] and not graph.why_stale(job)
     except (LookupError, TypeError, InputError):
         return False
 
 
-def _planned(graph: Graph, name: str) -> set[Path]:
-    jobs = graph.jobs(name) if name in graph.plan.studies | graph.plan.datasets else []
-    return {
-        path
-        for job in jobs
-        for path in (*map(Path, graph.outputs(job).values()), graph.record(job), graph.log(job))
-    }
+def _is_stage_file(path: Path) -> bool:
+    try:
+        StageFile(path)
+    except InputError:
+        return False
+    return True

@@ -4,7 +4,5 @@
 # own, which ends with the process.
 rerun-incomplete: true
 nolock: true
-# Each rule has a digest of its code among its params, so a mere reinstall need redo nothing.
-rerun-triggers: [mtime, params, input]
 # All jobs take one core, so there is nothing for the slower optimising scheduler to gain.
 scheduler: greedy

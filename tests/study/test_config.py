@@ -107,3 +107,20 @@ def test_the_schema_covers_the_library_and_the_docs_cover_the_schema():
     assert {key for entry in entries for key in entry["properties"]} <= set(
         re.findall(r"`(\w+)", text)
     )
+
+
+def test_a_pattern_gives_its_files_sorted(tmp_path, monkeypatch):
+    for name in ("b.csv", "a.csv", ".hidden.csv", "c.txt", "odd[1].csv/x"):
+        (tmp_path / "my [lab]" / "cells" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "my [lab]" / "cells" / name).touch()
+    (tmp_path / "[b].csv").touch()
+    (tmp_path / "b.csv").touch()
+    monkeypatch.chdir(tmp_path)
+    config = tmp_path / "my [lab]" / "config.yaml"
+    config.write_text("datasets: {d: {file: cells/*.csv}, e: {file: '[b].csv'}}")
+    found = load_config([config])["datasets"]
+    assert found["d"]["file"] == ["my [lab]/cells/a.csv", "my [lab]/cells/b.csv"]
+    assert found["e"]["file"] == "[b].csv"
+    config.write_text("datasets: {d: {file: cells/*.tsv}}")
+    with pytest.raises(pdmp.InputError, match=r"line 1.*no file 'cells/\*.tsv'"):
+        load_config([config])

@@ -1,8 +1,18 @@
+import hashlib
+import os
+import time
+
 import pytest
 from samples import ROOT
 
 from pdmp.cli.main import main
+from pdmp.study import checksums
+from pdmp.study.changes import changed_settings
+from pdmp.study.config import load_config
 from pdmp.study.digests import settings_digest, users_modules
+from pdmp.study.job import Job
+from pdmp.study.plan import Plan
+from pdmp.study.settings import Settings
 
 
 def test_imports_are_found_however_they_are_written(tmp_path, monkeypatch):
@@ -27,13 +37,59 @@ def test_imports_are_found_however_they_are_written(tmp_path, monkeypatch):
     assert users_modules(ROOT / "examples" / "gene_expression.py") == []
 
 
-@pytest.mark.parametrize(
-    ("key", "same"), [("parameters", True), ("states", False), ("flow", False)]
-)
+def digest_of_model(**entry):
+    study = {"models": "m", "jumps": 10, "replicates": 1}
+    plan = Plan(load_config([], {"models": {"m": entry}, "studies": {"s": study}}))
+    return settings_digest(Settings(plan, "results").model(Job("", "s", model="m")))
+
+
+@pytest.mark.parametrize(("key", "same"), [("parameters", True), ("draws", False)])
 def test_the_order_of_keys_counts_only_where_it_has_a_meaning(key, same):
-    assert (
-        settings_digest({key: {"a": 1, 2: 3}}) == settings_digest({key: {2: 3, "a": 1}})
-    ) == same
+    model = {"start": 1, "flow": "x + t", "rate": "a + b", "reset": "u + v"}
+    model |= {"parameters": {"a": 1, "b": 2}, "draws": {"u": "beta(1, 2)", "v": "beta(3, 4)"}}
+    swapped = model | {key: dict(reversed(model[key].items()))}
+    assert (digest_of_model(**model) == digest_of_model(**swapped)) == same
+    assert digest_of_model(**model) == digest_of_model(**dict(reversed(model.items())))
+
+
+def test_a_large_file_is_read_once_and_again_after_any_write(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(checksums, "_CLOCK_TICK_SECONDS", 0.05)
+    read = []
+    digest = checksums.file_digest
+    monkeypatch.setattr(checksums, "file_digest", lambda path: read.append(path) or digest(path))
+    for byte in (b"a", b"b"):
+        (tmp_path / "large").write_bytes(content := byte * 10**6)
+        os.utime("large", (1e9, 1e9))
+        time.sleep(0.1)
+        for _ in range(3):
+            assert checksums.checksum("large") == hashlib.sha256(content).hexdigest()
+    assert len(read) == 2
+
+
+def test_a_file_that_was_just_written_is_not_remembered(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(checksums, "_CLOCK_TICK_SECONDS", 600)
+    (tmp_path / "large").write_bytes(bytes(10**6))
+    checksums.checksum("large")
+    assert not (tmp_path / ".snakemake").exists()
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "said"),
+    [
+        ({"model": {"rate": 5}}, {"model": {"rate": 9}}, "model.rate was 5, and is now 9"),
+        ({}, {"seed": 2}, "seed was not given, and is now 2"),
+        (
+            {"draws": {"u": 1, "v": 2}},
+            {"draws": {"v": 2, "u": 1}},
+            'the order of draws was ["u", "v"], and is now ["v", "u"]',
+        ),
+        ({"a": [1]}, {"a": [1]}, ""),
+    ],
+)
+def test_a_change_of_settings_in_words(before, now, said):
+    assert changed_settings(before, now) == said
 
 
 def test_a_model_imports_its_own_neighbour_from_any_folder(tmp_path, capsys):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from samples import ROOT
 
 from pdmp.study import batches
 from pdmp.study.means import Means
@@ -16,12 +17,11 @@ def test_batches_cover_the_replicates_and_more_leave_them_alone(seed):
     assert fewer[:-1] == more[: len(fewer) - 1]
 
 
-def test_requests_follow_the_rows_the_replicates_and_the_states():
-    small = batches.Size(10**4, 10, 10)
-    assert small.is_small
-    for larger in small._replace(rows=10**7), small._replace(states=3000):
-        assert larger.memory_mb > 2 * small.memory_mb and not larger.is_small
-    assert small._replace(replicates=1000).minutes > 2 * small.minutes
+def test_the_manual_gives_the_true_numbers_of_batches():
+    manual = (ROOT / "docs" / "workflow.md").read_text()
+    for jumps in (20_000, 1_000_000):
+        counts = [len(batches.split_replicates(10**k, jumps, None)) for k in (2, 3, 5, 7)]
+        assert f"| {jumps:,} | {' | '.join(f'{count:,}' for count in counts)} |" in manual
 
 
 def test_streamed_means_match_numpy_as_keys_arrive():

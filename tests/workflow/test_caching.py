@@ -156,6 +156,8 @@ def test_an_edit_to_a_model_file_even_with_an_old_date(tmp_path):
         file.write_text(f"import pdmp\nmodel = pdmp.models.tcp({rate})\n")
         os.utime(file, (1e9, 1e9))
         assert "simulate_jumps" in folder.run(target)
+    os.utime(file)
+    assert not folder.pending(target)
 
 
 def test_a_job_refuses_a_model_file_that_is_not_the_planned_one(tmp_path):
@@ -173,6 +175,54 @@ model = pdmp.models.tcp("20*x", 3)
     output = folder.run(TABLES[0], cores=1, succeeds=False)
     assert "mine.py has changed since this run began" in output
     assert len(list(tmp_path.glob("results/**/jumps.parquet"))) == 1
+
+
+def test_a_dry_run_says_what_has_changed(folder):
+    folder.config["models"]["linear"]["rate"] = 9
+    output = folder.run(*TABLES, "--dry-run")
+    assert 'reason: Out of date: model.rate was "20*x", and is now 9' in output
+    assert ".snakemake/pdmp" not in output
+
+
+def test_snakemakes_report_refuses_stale_results(folder):
+    folder.config["seed"] = 2
+    output = folder.run(*TABLES, "--report", "bundle.html", succeeds=False)
+    assert "the results of small are stale" in output
+    assert not (folder.path / "bundle.html").exists()
+
+
+def test_a_touch_is_honoured_and_told_until_the_results_are_made_anew(folder, finished):
+    report = folder.path / "results/small/report.html"
+    folder.run()
+    assert "were touched" not in report.read_text()
+    folder.config["seed"] = 2
+    assert "Warning: These results were touched" in folder.run("--touch")
+    assert not folder.pending()
+    assert report.read_text().count("were touched") == 1
+    folder.run("--report", "bundle.html")
+    assert "were touched" in (folder.path / "bundle.html").read_text()
+
+    # A later job builds on the touched files, and its report says so too.
+    folder.config["studies"]["small"]["level"] = 0.5
+    assert redone(folder) == [0, 0, 0, 0, 2]
+    assert "were touched" in folder.run()
+    assert folder.tables()[0] == finished.tables()[0]
+    assert report.read_text().count("were touched") == 1
+
+    # The same bytes are made again, which the record of the touch must not claim.
+    folder.config = finished.config
+    assert "were touched" not in folder.run() + report.read_text()
+    assert folder.tables() == finished.tables()
+    assert not folder.pending()
+
+
+def test_a_touch_passes_no_damaged_file_and_no_job_that_was_not_asked_for(folder):
+    folder.config["seed"] = 2
+    batch = "results/small/stages/linear/n1000/batch{}/jumps.parquet"
+    os.truncate(folder.path / batch.format(0), 500)
+    folder.run(batch.format(0), "--touch")
+    assert folder.pending(*TABLES)["check_model"] == 0
+    assert redone(folder) == [2, 2, 2, 2, 2]
 
 
 def test_a_truncated_stage_file_is_made_again(folder, finished):

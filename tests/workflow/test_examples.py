@@ -11,8 +11,8 @@ from study_folder import StudyFolder
 
 import pdmp
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
+from pdmp.study.checksums import file_digest
 from pdmp.study.config import merge
-from pdmp.study.digests import file_digest
 
 EXAMPLES = sorted(f"examples/{file.name}" for file in (ROOT / "examples").glob("*.yaml"))
 pytestmark = pytest.mark.workflow
@@ -31,7 +31,8 @@ def shrunk(name):
 
 def assert_reported(folder):
     names = [*folder.config["studies"], *folder.config.get("datasets", {})]
-    assert {path.name for path in (folder.path / "results").iterdir()} == {*names, "README.md"}
+    made = {path.name for path in (folder.path / "results").iterdir()}
+    assert made == {*names, "README.md", ".pdmp"}
     for each in names:
         page = (folder.path / "results" / each / "report.html").read_text()
         figures = list(folder.path.glob(f"results/{each}/figures/**/*.pdf"))
@@ -63,12 +64,20 @@ def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
     folder = StudyFolder(tmp_path, shrunk("config.yaml"))
     output = folder.run()
     assert_reported(folder)
-    assert len(output.splitlines()) <= 120
+    assert len(output.splitlines()) <= 70
     assert "pdmp reads mine.yaml" in output and re.search(r"about \d+ s left", output)
     closing = output.partition("\nReport: results/paper/report.html\n")[2]
-    assert all(
-        words in closing for words in ("RMSE", "old_faithful/report.html", "Note: Durations")
+    assert len(closing.splitlines()) <= 20 and "Warning" not in closing
+    assert closing.count("χ² tests") == 1 and "horizon: auto" in closing
+    overall = pd.read_csv(tmp_path / "results/paper/overall.csv").iloc[0]
+    assert re.search(
+        rf"linear +1,500 +paper +{overall.rmse:.3g} ± \S+ +{overall.coverage:.1%}", closing
     )
+    long = pd.read_csv(tmp_path / "results/old_faithful/summary.csv").iloc[0]
+    assert re.search(
+        rf"old_faithful/report.html\n.*\n.*\n +long +194 +{long.mean_rate:.3g} ", closing
+    )
+    assert re.search(r"The report has \d notes", closing)
     (log,) = tmp_path.glob(".snakemake/log/*.log")
     assert "rule simulate_jumps:" in log.read_text()
     assert "Congratulations" in folder.run("--lint")

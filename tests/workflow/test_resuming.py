@@ -1,5 +1,7 @@
 """Real runs, stopped in every way, then finished by the same command."""
 
+import errno
+import fcntl
 import os
 import resource
 import signal
@@ -7,7 +9,11 @@ import subprocess
 import time
 
 import pytest
+from slurm_cluster import wait_for
 from study_folder import SMALL, TABLES, StudyFolder
+
+import pdmp
+from pdmp.study.lock import lock_file, take_lock
 
 pytestmark = pytest.mark.workflow
 CONFIG = SMALL | {
@@ -30,10 +36,10 @@ def heed_signals():
         signal.signal(number, signal.SIG_DFL)
 
 
-def start_until(folder, pattern, *flags):
+def start_until(folder, pattern, *flags, targets=TABLES):
     """A run on one core, caught when a file that matches the pattern appears."""
     run = subprocess.Popen(
-        folder.command(*TABLES, *flags, cores=1),
+        folder.command(*targets, *flags, cores=1),
         cwd=folder.path,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -69,8 +75,7 @@ def test_every_kind_of_interruption_in_turn(tmp_path, unbroken):
 
 def test_a_second_run_is_refused_and_harms_nothing(tmp_path, unbroken):
     folder = StudyFolder(tmp_path, CONFIG)
-    with (tmp_path / "Snakefile").open("a") as snakefile:
-        snakefile.write("onstart:\n    print('mine')\n")
+    folder.add_rules("onstart:\n    print('mine')\n")
     first = start_until(folder, "results/**/counting.parquet", "--no-hooks")
     os.kill(first.pid, signal.SIGSTOP)
     try:
@@ -99,3 +104,56 @@ def test_writes_that_fail_for_lack_of_room(tmp_path, unbroken):
     assert "Traceback" not in output
     folder.run(*TABLES)
     assert folder.tables() == unbroken
+
+
+def test_the_job_of_a_killed_run_does_not_overwrite_a_later_runs_output(tmp_path):
+    folder, target = StudyFolder(tmp_path), "results/small/stages/linear/model.parquet"
+    folder.config["models"]["linear"] = {"file": "waits.py", "parameters": {"rate": 5}}
+    (tmp_path / "waits.py").write_text("""
+import atexit, pathlib, time, pdmp
+def model(rate):
+    if rate == 5:
+        atexit.register(pathlib.Path("ended").touch)
+        pathlib.Path("waiting").touch()
+        while not pathlib.Path("go").exists():
+            time.sleep(0.05)
+    return pdmp.models.tcp(rate, 2)
+""")
+    try:
+        killed = start_until(folder, "waiting")
+        killed.kill()
+        killed.wait()
+        folder.config["models"]["linear"]["parameters"]["rate"] = 9
+        folder.run(target)
+    finally:
+        (tmp_path / "go").touch()
+    wait_for((tmp_path / "ended").exists, 60, "the orphan to end")
+    assert pdmp.read_stage(tmp_path / target)["rate"].tolist() == [9, 9]
+    assert not folder.pending(target)
+
+
+def test_the_lock_is_one_that_nfs_can_take_and_a_warning_comes_where_none_can(
+    tmp_path, monkeypatch, capsys
+):
+    def as_on_nfs(descriptor, _):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+
+    def as_on_lustre(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    for name, flock, warns in [("nfs", as_on_nfs, False), ("lustre", as_on_lustre, True)]:
+        monkeypatch.setattr(fcntl, "flock", flock)
+        assert take_lock(lock_file(str(tmp_path / name)))
+        assert ("cannot be locked" in capsys.readouterr().err) == warns
+
+
+def test_two_working_folders_do_not_share_an_output_folder_at_once(tmp_path):
+    config = CONFIG | {"output_folder": str(tmp_path / "first" / "results")}
+    first, second = (StudyFolder(tmp_path / name, config) for name in ("first", "second"))
+    run = start_until(first, "results/**/model.parquet", targets=[])
+    try:
+        assert "Another run is at work" in second.run(succeeds=False)
+    finally:
+        os.killpg(run.pid, signal.SIGKILL)
+        run.wait()

@@ -2,184 +2,251 @@
 
 
 rule try_estimator:
-    """Stop before the batches if an estimator always fails."""
+    """Stop before the batches if an estimator always fails on a model."""
     input:
-        stage_inputs("try_estimator"),
+        model=PDMP.out / "{name}/stages/{model}/model.parquet",
+        files=PDMP.users_files("model", "estimator"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("try_estimator"),
+        tried=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/tried.parquet",
     log:
-        stage_log("try_estimator"),
+        PDMP.out / "{name}/logs/try_estimator/{model}/n{n}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 5
-    localrule: PDMP.is_small("try_estimator")
+    group:
+        PDMP.group("trying")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("try_estimator"),
+        **PDMP.resources("trying"),
     params:
-        command=stage_command("try_estimator"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model", "n", "seed", "tries", "estimator", "confidence", "curves"),
+    script:
+        PDMP.scripts / "try_estimator.py"
 
 
 rule count_processes:
     """N and Y for each pair of states."""
     input:
-        stage_inputs("count_processes"),
+        jumps=PDMP.out / "{name}/stages/{unit}/jumps.parquet",
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("count_processes"),
+        counting=PDMP.bulky(PDMP.out / "{name}/stages/{unit}/counting.parquet"),
     log:
-        stage_log("count_processes"),
+        PDMP.out / "{name}/logs/count_processes/{unit}.log",
+    wildcard_constraints:
+        **PDMP.both,
     priority: 1
     group:
-        counting_group
+        PDMP.group("counting")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("count_processes"),
+        **PDMP.resources("counting"),
     params:
-        command=stage_command("count_processes"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "count_processes.py"
 
 
 rule cumulate_hazards:
     """Nelson–Aalen for each pair."""
     input:
-        stage_inputs("cumulate_hazards"),
+        counting=PDMP.out / "{name}/stages/{unit}/counting.parquet",
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("cumulate_hazards"),
+        nelson_aalen=PDMP.bulky(PDMP.out / "{name}/stages/{unit}/nelson_aalen.parquet"),
     log:
-        stage_log("cumulate_hazards"),
+        PDMP.out / "{name}/logs/cumulate_hazards/{unit}.log",
+    wildcard_constraints:
+        **PDMP.both,
     priority: 2
     group:
-        counting_group
+        PDMP.group("counting")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("cumulate_hazards"),
+        **PDMP.resources("counting"),
     params:
-        command=stage_command("cumulate_hazards"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "cumulate_hazards.py"
 
 
 rule estimate_rates:
     """λ̂ by one estimator; for the projection, θ̂, R̂ and ν̂ too."""
     input:
-        stage_inputs("estimate_rates"),
+        model=PDMP.each(PDMP.out / "{name}/stages/{model}/model.parquet", PDMP.plan.models),
+        tried=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/tried.parquet",
+            PDMP.plan.models,
+        ),
+        jumps=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/jumps.parquet", PDMP.plan.other_methods),
+        counting=PDMP.if_kept(
+            PDMP.out / "{name}/stages/{unit}/counting.parquet", PDMP.plan.projections
+        ),
+        nelson_aalen=PDMP.if_kept(
+            PDMP.out / "{name}/stages/{unit}/nelson_aalen.parquet", PDMP.plan.projections
+        ),
+        files=PDMP.users_files("model", "estimator"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("estimate_rates"),
+        rates=PDMP.out / "{name}/stages/{unit}/{estimator}/rates.parquet",
+        coefficients=PDMP.out / "{name}/stages/{unit}/{estimator}/coefficients.parquet",
+        curves=PDMP.out / "{name}/stages/{unit}/{estimator}/curves.parquet",
+        terms=PDMP.out / "{name}/stages/{unit}/{estimator}/terms.parquet",
     log:
-        stage_log("estimate_rates"),
+        PDMP.out / "{name}/logs/estimate_rates/{unit}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 3
     group:
-        batch_group
+        PDMP.group("estimating")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("estimate_rates"),
+        **PDMP.resources("estimating"),
     params:
-        command=stage_command("estimate_rates"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model", "n", "seed", "batch", "estimator", "confidence", "curves"),
+    script:
+        PDMP.scripts / "estimate_rates.py"
 
 
 rule estimate_observed_rates:
     """The same for a data set, with its curves and residuals."""
     input:
-        stage_inputs("estimate_observed_rates"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        files=PDMP.users_files("estimator"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("estimate_observed_rates"),
+        **{
+            table: PDMP.out / "{name}/stages/observed/{estimator}" / f"{table}.parquet"
+            for table in PDMP.stored_tables
+        },
     log:
-        stage_log("estimate_observed_rates"),
+        PDMP.out / "{name}/logs/estimate_observed_rates/observed/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
     priority: 3
-    localrule: PDMP.is_small("estimate_observed_rates")
+    group:
+        PDMP.group("estimating")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("estimate_observed_rates"),
+        **PDMP.resources("estimating"),
     params:
-        command=stage_command("estimate_observed_rates"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("estimator", "confidence", "curves"),
+    script:
+        PDMP.scripts / "estimate_observed_rates.py"
 
 
 rule test_coefficients:
     """σ̂² and the χ² test of each θ̂."""
     input:
-        stage_inputs("test_coefficients"),
+        counting=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/counting.parquet"),
+        nelson_aalen=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/nelson_aalen.parquet"),
+        coefficients=PDMP.out / "{name}/stages/{unit}/{estimator}/coefficients.parquet",
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("test_coefficients"),
+        tests=PDMP.out / "{name}/stages/{unit}/{estimator}/tests.parquet",
     log:
-        stage_log("test_coefficients"),
+        PDMP.out / "{name}/logs/test_coefficients/{unit}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.both,
     priority: 4
     group:
-        batch_group
+        PDMP.group("testing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("test_coefficients"),
+        **PDMP.resources("testing"),
     params:
-        command=stage_command("test_coefficients"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("level", "null_value"),
+    script:
+        PDMP.scripts / "test_coefficients.py"
 
 
 rule compare_with_theory:
     """Each θ̂, R̂ and σ̂² beside its exact value."""
     input:
-        stage_inputs("compare_with_theory"),
+        counting=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/counting.parquet"),
+        nelson_aalen=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/nelson_aalen.parquet"),
+        coefficients=PDMP.out / "{name}/stages/{unit}/{estimator}/coefficients.parquet",
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("compare_with_theory"),
+        comparisons=PDMP.out / "{name}/stages/{unit}/{estimator}/comparisons.parquet",
     log:
-        stage_log("compare_with_theory"),
+        PDMP.out / "{name}/logs/compare_with_theory/{unit}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 4
     group:
-        batch_group
+        PDMP.group("testing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("compare_with_theory"),
+        **PDMP.resources("testing"),
     params:
-        command=stage_command("compare_with_theory"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model"),
+    script:
+        PDMP.scripts / "compare_with_theory.py"
 
 
 rule compare_candidates:
     """The estimators' held-out log-likelihoods."""
     input:
-        stage_inputs("compare_candidates"),
+        jumps=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/jumps.parquet"),
+        files=PDMP.users_files("model", "candidates"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("compare_candidates"),
+        ranking=PDMP.out / "{name}/stages/{unit}/ranking.parquet",
     log:
-        stage_log("compare_candidates"),
+        PDMP.out / "{name}/logs/compare_candidates/{unit}.log",
+    wildcard_constraints:
+        **PDMP.both,
     group:
-        batch_group
+        PDMP.group("comparing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("compare_candidates"),
+        **PDMP.resources("comparing"),
     params:
-        command=stage_command("compare_candidates"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("candidates", "model", "n", "seed", "batch"),
+    script:
+        PDMP.scripts / "compare_candidates.py"
 
 
 rule model_observations:
     """A data set's fit as a model, with its transition law and a check by simulation."""
     input:
-        stage_inputs("model_observations"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        files=PDMP.users_files("estimator"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("model_observations"),
+        **PDMP.figures(
+            PDMP.out / "{name}/figures/{estimator}/{kind}", "transition_law", "simulation"
+        ),
+        model=PDMP.out / "{name}/models/{estimator}/model.json",
+        transition_law_table=PDMP.out / "{name}/models/{estimator}/transition_law.csv",
+        simulation_check_table=PDMP.out / "{name}/models/{estimator}/simulation_check.csv",
     log:
-        stage_log("model_observations"),
-    localrule: PDMP.is_small("model_observations")
+        PDMP.out / "{name}/logs/model_observations/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    group:
+        PDMP.group("modelling")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("model_observations"),
+        **PDMP.resources("modelling"),
     params:
-        command=stage_command("model_observations"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("estimator", "confidence"),
+    script:
+        PDMP.scripts / "model_observations.py"

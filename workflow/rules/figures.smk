@@ -4,192 +4,286 @@
 rule plot_model:
     """A short trajectory, and the transition law."""
     input:
-        stage_inputs("plot_model"),
+        model=PDMP.out / "{name}/stages/{model}/model.parquet",
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_model"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{model}/{kind}", "trajectory", "transition_law"),
     log:
-        stage_log("plot_model"),
+        PDMP.out / "{name}/logs/plot_model/{model}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: -2  # waits for no batch, so it can fill the cores that fall idle at the end
-    localrule: PDMP.is_small("plot_model")
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_model"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_model"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model", "seed"),
+    script:
+        PDMP.scripts / "plot_model.py"
 
 
 rule plot_estimates:
     """Boxplots of the estimates over the true rate."""
     input:
-        stage_inputs("plot_estimates"),
+        sample=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/sample.parquet",
+            PDMP.plan.cells,
+        ),
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_estimates"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{model}/{kind}_{estimator}", "estimates"),
     log:
-        stage_log("plot_estimates"),
+        PDMP.out / "{name}/logs/plot_estimates/{model}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 5
-    localrule: PDMP.is_small("plot_estimates")
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_estimates"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_estimates"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model"),
+    script:
+        PDMP.scripts / "plot_estimates.py"
 
 
 rule plot_tests:
     """A projection's basis, and the map of its tests."""
     input:
-        stage_inputs("plot_tests"),
+        rejections=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/rejections.parquet",
+            PDMP.plan.tested_cells,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_tests"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{kind}_{estimator}", "basis", "tests"),
     log:
-        stage_log("plot_tests"),
+        PDMP.out / "{name}/logs/plot_tests/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 5
-    localrule: PDMP.is_small("plot_tests")
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_tests"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_tests"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("jumps", "level", "null_value"),
+    script:
+        PDMP.scripts / "plot_tests.py"
 
 
 rule plot_comparison:
     """The error of each estimator by state."""
     input:
-        stage_inputs("plot_comparison"),
+        accuracy=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/accuracy.parquet",
+            PDMP.plan.cells,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_comparison"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{kind}", "comparison"),
     log:
-        stage_log("plot_comparison"),
-    localrule: PDMP.is_small("plot_comparison")
+        PDMP.out / "{name}/logs/plot_comparison.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_comparison"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_comparison"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_comparison.py"
 
 
 rule plot_convergence:
     """Errors against the sample size."""
     input:
-        stage_inputs("plot_convergence"),
+        overall=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/overall.parquet",
+            PDMP.plan.cells,
+        ),
+        checks=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/checks.parquet",
+            PDMP.plan.checked_cells,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_convergence"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{model}/{kind}", "convergence"),
     log:
-        stage_log("plot_convergence"),
-    localrule: PDMP.is_small("plot_convergence")
+        PDMP.out / "{name}/logs/plot_convergence/{model}.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_convergence"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_convergence"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_convergence.py"
 
 
 rule plot_checks:
     """Normality, variances, level and power."""
     input:
-        stage_inputs("plot_checks"),
+        checks=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/checks.parquet",
+            PDMP.plan.checked_cells,
+        ),
+        coefficient_checks=PDMP.each(
+            PDMP.out
+            / "{name}/stages/{model}/n{n}/summaries/{estimator}/coefficient_checks.parquet",
+            PDMP.plan.checked_cells,
+        ),
+        standardised=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/standardised.parquet",
+            PDMP.plan.checked_cells,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_checks"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{model}/{kind}_{estimator}", "checks"),
     log:
-        stage_log("plot_checks"),
-    localrule: PDMP.is_small("plot_checks")
+        PDMP.out / "{name}/logs/plot_checks/{model}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_checks"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_checks"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("level"),
+    script:
+        PDMP.scripts / "plot_checks.py"
 
 
 rule plot_dataset:
     """The figures of one fit to a data set."""
     input:
-        stage_inputs("plot_dataset"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        stored=PDMP.each(
+            PDMP.out / "{name}/stages/observed/{estimator}/{table}.parquet",
+            PDMP.plan.stored_tables,
+        ),
+        pngs=PDMP.each(
+            PDMP.out / "{name}/figures/{estimator}/{table}.png", PDMP.plan.figures_to_copy
+        ),
+        pdfs=PDMP.each(
+            PDMP.out / "{name}/figures/{estimator}/{table}.pdf", PDMP.plan.figures_to_copy
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_dataset"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{estimator}/{kind}", *PDMP.fit_figures),
     log:
-        stage_log("plot_dataset"),
-    priority: -1
-    localrule: PDMP.is_small("plot_dataset")
+        PDMP.out / "{name}/logs/plot_dataset/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    priority: 4
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_dataset"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_dataset"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_dataset.py"
 
 
 rule plot_effects:
     """The terms of an additive or parametric fit."""
     input:
-        stage_inputs("plot_effects"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        stored=PDMP.each(
+            PDMP.out / "{name}/stages/observed/{estimator}/{table}.parquet",
+            PDMP.plan.stored_tables,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_effects"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{estimator}/{kind}", "effects"),
     log:
-        stage_log("plot_effects"),
-    localrule: PDMP.is_small("plot_effects")
+        PDMP.out / "{name}/logs/plot_effects/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_effects"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_effects"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_effects.py"
 
 
 rule plot_groups:
     """Each group's rate, and their ratios."""
     input:
-        stage_inputs("plot_groups"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        stored=PDMP.each(
+            PDMP.out / "{name}/stages/observed/{estimator}/{table}.parquet",
+            PDMP.plan.stored_tables,
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_groups"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{estimator}/{kind}", "groups"),
     log:
-        stage_log("plot_groups"),
-    localrule: PDMP.is_small("plot_groups")
+        PDMP.out / "{name}/logs/plot_groups/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    group:
+        PDMP.group("drawing")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_groups"),
+        **PDMP.resources("drawing"),
     params:
-        command=stage_command("plot_groups"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_groups.py"
 
 
 rule plot_observed_path:
     """A data set's sampled paths, and the jumps found in them."""
     input:
-        stage_inputs("plot_observed_path"),
+        files=PDMP.users_files("file"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("plot_observed_path"),
+        **PDMP.figures(PDMP.out / "{name}/figures/{kind}", "path"),
     log:
-        stage_log("plot_observed_path"),
-    localrule: PDMP.is_small("plot_observed_path")
+        PDMP.out / "{name}/logs/plot_observed_path.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    group:
+        PDMP.group("reading")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("plot_observed_path"),
+        **PDMP.resources("reading"),
     params:
-        command=stage_command("plot_observed_path"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("file", "options", "find_jumps"),
+    script:
+        PDMP.scripts / "plot_observed_path.py"

@@ -4,56 +4,70 @@
 rule check_model:
     """Refuse a model that cannot run, and note the assumptions that it breaks."""
     input:
-        stage_inputs("check_model"),
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("check_model"),
+        model=PDMP.out / "{name}/stages/{model}/model.parquet",
     log:
-        stage_log("check_model"),
-    localrule: PDMP.is_small("check_model")
+        PDMP.out / "{name}/logs/check_model/{model}.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    priority: 6
+    group:
+        PDMP.group("checking")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("check_model"),
+        **PDMP.resources("checking"),
     params:
-        command=stage_command("check_model"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model"),
+    script:
+        PDMP.scripts / "check_model.py"
 
 
 rule simulate_jumps:
     """A batch of trajectories."""
     input:
-        stage_inputs("simulate_jumps"),
+        model=PDMP.each(PDMP.out / "{name}/stages/{model}/model.parquet", PDMP.plan.models),
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("simulate_jumps"),
+        jumps=PDMP.bulky(PDMP.out / "{name}/stages/{unit}/jumps.parquet"),
     log:
-        stage_log("simulate_jumps"),
+        PDMP.out / "{name}/logs/simulate_jumps/{unit}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     group:
-        batch_group
+        PDMP.group("simulating")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("simulate_jumps"),
+        **PDMP.resources("simulating"),
     params:
-        command=stage_command("simulate_jumps"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model", "n", "seed", "batch"),
+    script:
+        PDMP.scripts / "simulate_jumps.py"
 
 
 rule read_observations:
     """A user's file as a checked jump table."""
     input:
-        stage_inputs("read_observations"),
+        files=PDMP.users_files("file"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("read_observations"),
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
     log:
-        stage_log("read_observations"),
-    localrule: PDMP.is_small("read_observations")
+        PDMP.out / "{name}/logs/read_observations.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    priority: 6
+    group:
+        PDMP.group("reading")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("read_observations"),
+        **PDMP.resources("reading"),
     params:
-        command=stage_command("read_observations"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("file", "options", "find_jumps"),
+    script:
+        PDMP.scripts / "read_observations.py"

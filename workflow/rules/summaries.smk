@@ -1,136 +1,121 @@
-# Summaries over replicates, the exact theory, and the final tables.
+# Summaries over replicates, and the exact theory.
 
 
 rule summarise_rates:
     """Bias, spread and coverage of one model, sample size and estimator."""
     input:
-        stage_inputs("summarise_rates"),
+        rates=PDMP.each(
+            PDMP.out / "{name}/stages/{unit}/{estimator}/rates.parquet", PDMP.plan.batches
+        ),
+        curves=PDMP.each(
+            PDMP.out / "{name}/stages/{unit}/{estimator}/curves.parquet", PDMP.plan.batches
+        ),
+        terms=PDMP.each(
+            PDMP.out / "{name}/stages/{unit}/{estimator}/terms.parquet", PDMP.plan.batches
+        ),
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("summarise_rates"),
+        accuracy=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/accuracy.parquet",
+        overall=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/overall.parquet",
+        sample=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/sample.parquet",
+        terms=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/terms.parquet",
     log:
-        stage_log("summarise_rates"),
+        PDMP.out / "{name}/logs/summarise_rates/{model}/n{n}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 5
-    localrule: PDMP.is_small("summarise_rates")
+    group:
+        PDMP.group("summarising")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("summarise_rates"),
+        **PDMP.resources("summarising"),
     params:
-        command=stage_command("summarise_rates"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model"),
+    script:
+        PDMP.scripts / "summarise_rates.py"
 
 
 rule summarise_tests:
     """How often each test rejects."""
     input:
-        stage_inputs("summarise_tests"),
+        tests=PDMP.each(
+            PDMP.out / "{name}/stages/{unit}/{estimator}/tests.parquet", PDMP.plan.batches
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("summarise_tests"),
+        rejections=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/rejections.parquet",
     log:
-        stage_log("summarise_tests"),
+        PDMP.out / "{name}/logs/summarise_tests/{model}/n{n}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
     priority: 5
-    localrule: PDMP.is_small("summarise_tests")
+    group:
+        PDMP.group("summarising")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("summarise_tests"),
+        **PDMP.resources("summarising"),
     params:
-        command=stage_command("summarise_tests"),
-    shell:
-        "{params.command}"
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "summarise_tests.py"
 
 
 rule summarise_checks:
     """Errors against the theory, and the tests' level and power."""
     input:
-        stage_inputs("summarise_checks"),
+        comparisons=PDMP.each(
+            PDMP.out / "{name}/stages/{unit}/{estimator}/comparisons.parquet", PDMP.plan.batches
+        ),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("summarise_checks"),
+        checks=PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/checks.parquet",
+        coefficient_checks=PDMP.out
+        / "{name}/stages/{model}/n{n}/summaries/{estimator}/coefficient_checks.parquet",
+        standardised=PDMP.out
+        / "{name}/stages/{model}/n{n}/summaries/{estimator}/standardised.parquet",
     log:
-        stage_log("summarise_checks"),
-    localrule: PDMP.is_small("summarise_checks")
+        PDMP.out / "{name}/logs/summarise_checks/{model}/n{n}/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("summarising")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("summarise_checks"),
+        **PDMP.resources("summarising"),
     params:
-        command=stage_command("summarise_checks"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("level"),
+    script:
+        PDMP.scripts / "summarise_checks.py"
 
 
 rule compute_theory:
     """A model's exact laws by quadrature."""
     input:
-        stage_inputs("compute_theory"),
+        model=PDMP.out / "{name}/stages/{model}/model.parquet",
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
     output:
-        **stage_outputs("compute_theory"),
+        rates=PDMP.out / "{name}/theory/{model}/rates.csv",
+        transitions=PDMP.out / "{name}/theory/{model}/transitions.csv",
+        curves=PDMP.out / "{name}/theory/{model}/curves.csv",
+        pair_curves=PDMP.out / "{name}/theory/{model}/pair_curves.csv",
+        coefficients=PDMP.out / "{name}/theory/{model}/coefficients.csv",
+        limit=PDMP.out / "{name}/theory/{model}/limit.csv",
     log:
-        stage_log("compute_theory"),
-    localrule: PDMP.is_small("compute_theory")
+        PDMP.out / "{name}/logs/compute_theory/{model}.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("tabulating")
     conda:
-        ENVIRONMENT
+        PDMP.environment
     resources:
-        **stage_resources("compute_theory"),
+        **PDMP.resources("tabulating"),
     params:
-        command=stage_command("compute_theory"),
-    shell:
-        "{params.command}"
-
-
-rule pin_study_config:
-    """A study's config as it was run, to make a replicate again."""
-    input:
-        stage_inputs("pin_study_config"),
-    output:
-        **stage_outputs("pin_study_config"),
-    log:
-        stage_log("pin_study_config"),
-    localrule: PDMP.is_small("pin_study_config")
-    conda:
-        ENVIRONMENT
-    resources:
-        **stage_resources("pin_study_config"),
-    params:
-        command=stage_command("pin_study_config"),
-    shell:
-        "{params.command}"
-
-
-rule tabulate_study:
-    """One table of a study."""
-    input:
-        stage_inputs("tabulate_study"),
-    output:
-        **stage_outputs("tabulate_study"),
-    log:
-        stage_log("tabulate_study"),
-    localrule: PDMP.is_small("tabulate_study")
-    conda:
-        ENVIRONMENT
-    resources:
-        **stage_resources("tabulate_study"),
-    params:
-        command=stage_command("tabulate_study"),
-    shell:
-        "{params.command}"
-
-
-rule tabulate_dataset:
-    """One table of a data set."""
-    input:
-        stage_inputs("tabulate_dataset"),
-    output:
-        **stage_outputs("tabulate_dataset"),
-    log:
-        stage_log("tabulate_dataset"),
-    localrule: PDMP.is_small("tabulate_dataset")
-    conda:
-        ENVIRONMENT
-    resources:
-        **stage_resources("tabulate_dataset"),
-    params:
-        command=stage_command("tabulate_dataset"),
-    shell:
-        "{params.command}"
+        **PDMP.settings("model", "projections", "jumps"),
+    script:
+        PDMP.scripts / "compute_theory.py"

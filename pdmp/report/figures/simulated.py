@@ -1,17 +1,21 @@
 """A model on a continuum or from a fit, shown by one simulation: a path, and where jumps land."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from pdmp.models.model import Model
 from pdmp.report.figures.style import BLUE, GREY, label_ticks, panels, styled, text
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SHOWN_JUMPS, _POINTS = 16, 40
 
 
 @styled
-def plot_simulated_path(model: Model, name: str, jumps: pd.DataFrame) -> Figure:
+def plot_simulated_path(model: Model, name: str, jumps: "pd.DataFrame") -> Figure:
     paths = jumps.groupby(jumps.get("trajectory", 0 * jumps["duration"]))
     shown = max((path for _, path in paths), key=len).head(_SHOWN_JUMPS)
     ends = shown["duration"].cumsum().to_numpy()
@@ -38,7 +42,7 @@ def plot_simulated_path(model: Model, name: str, jumps: pd.DataFrame) -> Figure:
 
 
 @styled
-def plot_simulated_landings(model: Model, name: str, jumps: pd.DataFrame) -> Figure:
+def plot_simulated_landings(model: Model, name: str, jumps: "pd.DataFrame") -> Figure:
     (figure, (axes,)), done = panels(1), jumps.dropna(subset="next_state")
     if len(model.states):
         heights, label = _codes(model, done["next_state"]), "Next state"
@@ -53,6 +57,6 @@ def plot_simulated_landings(model: Model, name: str, jumps: pd.DataFrame) -> Fig
     return figure
 
 
-def _codes(model: Model, labels: pd.Series) -> np.ndarray:
+def _codes(model: Model, labels: "pd.Series") -> np.ndarray:
     codes = {label: code for code, label in enumerate(model.states.tolist())}
     return np.array([codes[label] for label in labels])

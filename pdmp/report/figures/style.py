@@ -101,16 +101,17 @@ def _lean_fonts() -> Iterator[None]:
     """A PDF's glyphs are placed already, yet parsing the font's rules for that is half its cost."""
     from fontTools import subset
 
-    class Options(subset.Options):
-        def __init__(self, **options: Any) -> None:
-            super().__init__(**options)
-            self.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    class Subsetter(subset.Subsetter):
+        def subset(self, font: Any) -> None:
+            for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"} & set(font.keys()):
+                del font[table]
+            super().subset(font)
 
-    usual, subset.Options = subset.Options, Options
+    usual, subset.Subsetter = subset.Subsetter, Subsetter
     try:
         yield
     finally:
-        subset.Options = usual
+        subset.Subsetter = usual
 
 
 def text(label: Any, longest: int = 40) -> str:
