@@ -1,4 +1,4 @@
-"""See that an estimator works on a model, before any batch depends on it."""
+"""See that an estimator works on a model, before many batches depend on it."""
 
 from pdmp.study.estimation import try_estimator
 from pdmp.study.task import running

@@ -186,6 +186,10 @@ class Plan:
         numbers = range(len(self.replicates(job)))
         return [job._replace(unit=f"{job.model}/n{job.n}/batch{k}") for k in numbers]
 
+    def if_later_batch(self, job: Job) -> list[Job]:
+        """The first batch is short, and so waits for no trial of its estimator."""
+        return [job] if self.batch(job).start else []
+
     # Of data sets.
 
     def stored_tables(self, job: Job) -> list[Job]:

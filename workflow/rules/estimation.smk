@@ -2,7 +2,7 @@
 
 
 rule try_estimator:
-    """Stop before the batches if an estimator always fails on a model."""
+    """Stop a study of several batches at once, if an estimator always fails."""
     input:
         model=PDMP.out / "{name}/stages/{model}/model.parquet",
         files=PDMP.users_files("model", "estimator"),
@@ -80,7 +80,7 @@ rule estimate_rates:
         model=PDMP.each(PDMP.out / "{name}/stages/{model}/model.parquet", PDMP.plan.models),
         tried=PDMP.each(
             PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/tried.parquet",
-            PDMP.plan.models,
+            PDMP.plan.if_later_batch,
         ),
         jumps=PDMP.if_kept(PDMP.out / "{name}/stages/{unit}/jumps.parquet", PDMP.plan.other_methods),
         counting=PDMP.if_kept(
