@@ -1,4 +1,4 @@
-"""This checkout against release 24d9c1e, side by side, with the same libraries."""
+"""This checkout against a release, side by side, with the same libraries."""
 
 import io
 import os
@@ -16,27 +16,26 @@ from measuring import seconds
 
 from pdmp.core.installation import TEMPLATE
 
-RELEASE = "24d9c1e"
 
-
-def unpack(folder: Path) -> Path:
+def unpack(release: str, folder: Path) -> Path:
     archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=TEMPLATE, capture_output=True, check=True
+        ["git", "archive", release], cwd=TEMPLATE, capture_output=True, check=True
     )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(released := folder / "release", filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", released / "pdmp"], check=True)
     return released
 
 
-def compare(rounds: int, **study: object) -> tuple[float, float]:
+def compare(release: str, rounds: int, **study: object) -> tuple[float, float]:
     """The release's wall time and core-seconds over ours, for the default run.
 
     With changes to its study, the data set is left out. The tables must be the same, but
     for the adaptive method's rows and for which tests are marked reliable.
     """
     with tempfile.TemporaryDirectory() as scratch:
-        released = unpack(Path(scratch))
+        released = unpack(release, Path(scratch))
+        for code in (released, TEMPLATE):
+            subprocess.run([sys.executable, "-m", "compileall", "-q", code / "pdmp"], check=True)
         runs = [
             [
                 _run(code, Path(scratch, f"{name}{turn}"), study)
@@ -56,7 +55,7 @@ def compare(rounds: int, **study: object) -> tuple[float, float]:
             (new / file.relative_to(old)).exists() for file in old.glob("results/**/*.p[dn][fg]")
         )
     theirs, ours = np.median(runs, axis=0)
-    print(f"Seconds, and core-seconds: {RELEASE} {theirs.round(1)}, now {ours.round(1)}")
+    print(f"Seconds, and core-seconds: {release} {theirs.round(1)}, now {ours.round(1)}")
     return tuple(theirs / ours)
 
 

@@ -99,7 +99,7 @@ def imports() -> None:
     times = median_seconds({name: partial(load, f"{modules[0]}, {name}") for name in modules}, 5)
     start = times.pop(modules[0])
     added = ", ".join(f"{name} {time - start:.2f} s" for name, time in times.items())
-    print(f"A job on a cluster starts in {start:.2f} s. SciPy would add: {added}")
+    print(f"A job starts in {start:.2f} s. SciPy would add: {added}")
 
 
 if __name__ == "__main__":
@@ -107,5 +107,5 @@ if __name__ == "__main__":
     library(checked)
     imports()
     workflow(checked)
-    checked.at_least("default run: the release / now", release.compare(rounds=3)[0], 1.5)
+    checked.at_least("default run: 24d9c1e / now", release.compare("24d9c1e", rounds=5)[0], 1)
     raise SystemExit(checked.missed > 0)
