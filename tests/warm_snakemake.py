@@ -31,7 +31,7 @@ def _main(folder, arguments, log):
     for stream in (1, 2):
         os.dup2(descriptor, stream)
     os.chdir(folder)
-    os.environ["PYTHONPATH"] = folder
+    os.environ["PYTHONPATH"] = os.pathsep.join([folder, str(Path(__file__).parents[1])])
     sys.path.insert(0, folder)
     sys.argv = ["snakemake", *arguments]
     try:

@@ -4,6 +4,7 @@ A method that takes a job and gives jobs says what a rule's input pattern is exp
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.table_names import (
@@ -164,9 +165,10 @@ class Plan:
 
     def cells(self, job: Job) -> Iterator[Job]:
         """Each model, sample size and estimator that matches the job's."""
-        for model in self.models(job):
-            for n in sorted(self.studies[job.name]["jumps"]):
-                yield from self.estimators(model._replace(n=str(n)))
+        study = self.studies[job.name]
+        estimators = [each for each in study["estimators"] if job.estimator in ("", each)]
+        for model, n, each in product(self.models(job), sorted(study["jumps"]), estimators):
+            yield model._replace(n=str(n), estimator=each)
 
     def tested_cells(self, job: Job) -> list[Job]:
         return [cell for cell in self.cells(job) if self.is_projection(cell.estimator)]

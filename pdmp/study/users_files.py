@@ -27,9 +27,9 @@ class UsersFiles:
 
     def as_inputs(self, paths: Iterable[str], ancient: Callable[[str], str]) -> list[str]:
         """A file that no rule makes is `ancient`, since its checksum counts and not its date.
-        No other may be: Snakemake overlooks all that is stale below an ancient file that it remakes.
 
-        One that Snakemake cannot take, for its name or a date in the future, has only its checksum.
+        No other may be, since Snakemake checks nothing below an ancient file that it remakes. A
+        file that it cannot take, for its name or a date in the future, has only its checksum.
         """
         inputs = []
         for path in paths:
