@@ -117,6 +117,7 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dic
     """Its name, its entry, and its config if it has one."""
     from pdmp.models.model_file import is_model_file
     from pdmp.study.config import load_config, located, variants
+    from pdmp.study.file_search import FileSearch
 
     if options.source is None:
         if options.model not in (None, "tcp"):
@@ -130,7 +131,7 @@ def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dic
     if options.source.endswith(".py"):
         return options.source, {"file": options.source, "function": options.model or "model"}, {}
     # Its data sets are not needed here, and a rule may have yet to make them.
-    config = load_config([options.source], shared=True, absent={})
+    config = load_config([options.source], shared=True, search=FileSearch())
     models = {
         v.label: v.entry for name, entry in config["models"].items() for v in variants(name, entry)
     }

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from pathlib import Path
 
 @dataclass
 class _HeldBack:
+    targets: set[Path]
     permit: Callable[[], None]
     partials: dict[Path, Path] = field(default_factory=dict)  # by target
 
@@ -20,12 +21,12 @@ _held_back: ContextVar[_HeldBack | None] = ContextVar("held_back", default=None)
 
 
 @contextmanager
-def all_or_none(permit: Callable[[], None]) -> Iterator[None]:
-    """Hold back the files of `atomic_path` until the whole block has succeeded.
+def all_or_none(targets: Iterable[str], permit: Callable[[], None]) -> Iterator[None]:
+    """Hold back these targets of `atomic_path` until the whole block has succeeded.
 
     `permit` raises if they may not be written. It is asked before each is begun, and at the end.
     """
-    held = _HeldBack(permit)
+    held = _HeldBack(set(map(Path, targets)), permit)
     outside = _held_back.set(held)
     try:
         yield
@@ -43,7 +44,10 @@ def all_or_none(permit: Callable[[], None]) -> Iterator[None]:
 def atomic_path(target: str | Path) -> Iterator[Path]:
     """A temporary path that takes the target's place if the block succeeds."""
     target = Path(target)
-    if held := _held_back.get():
+    held = _held_back.get()
+    if held and target not in held.targets:
+        held = None
+    if held:
         held.permit()
     target.parent.mkdir(parents=True, exist_ok=True)
     for left in target.parent.glob(f".{escape(target.name)}.*.partial"):  # by a killed run

@@ -23,6 +23,7 @@ _NOTES = {
     "no_flow": "From {}, the flow breaks Φ(t+s|x) = Φ(s|Φ(t|x)). The process is then not Markov; "
     "add time as a coordinate.",
 }
+OF_THE_PROJECTION = {"unbounded", "unreached", "ending", "rare_exit"}  # no other method minds
 
 
 def broken_assumptions(

@@ -28,7 +28,7 @@ def checksum(path: str | Path) -> str:
     if status.st_size < _LARGE_BYTES:
         return file_digest(path)
     signature = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-    memo = _REMEMBERED / hashlib.sha256(os.fsencode(Path(path).resolve())).hexdigest()
+    memo = _REMEMBERED / _name_for(Path(path).resolve())
     with suppress(OSError):
         remembered, _, digest = memo.read_text(encoding="utf-8").partition("\n")
         if remembered == signature:
@@ -39,3 +39,25 @@ def checksum(path: str | Path) -> str:
         with suppress(OSError):
             write_text(memo, f"{signature}\n{digest}")
     return digest
+
+
+def note_last_read(root: str, path: str, digest: str) -> None:
+    """Keep the checksum of a file that a rule makes, for when temp() has had it deleted."""
+    if last_read(root, path) != digest:
+        with suppress(OSError):  # another job is noting the same
+            write_text(_last_read_file(root, path), digest)
+
+
+def last_read(root: str, path: str) -> str | None:
+    try:
+        return _last_read_file(root, path).read_text(encoding="utf-8")
+    except OSError:
+        return None
+
+
+def _last_read_file(root: str, path: str) -> Path:
+    return Path(root, ".pdmp", "read", _name_for(path))
+
+
+def _name_for(path: str | Path) -> str:
+    return hashlib.sha256(os.fsencode(path)).hexdigest()

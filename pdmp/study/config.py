@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from glob import escape, glob
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from pdmp.models.declared import build_model
 from pdmp.models.variables import flow_formulas
 from pdmp.reading.options import keeping
 from pdmp.study.config_text import ConfigText, read_config_text, retype
+from pdmp.study.file_search import FileSearch
 from pdmp.study.schema import schema, validate
 
 Entry = dict[str, Any]
@@ -45,13 +46,13 @@ def load_config(
     replaced: Mapping[str, Any] | None = None,
     folders: Sequence[Path] = (),
     shared: bool = False,
-    absent: dict[str, InputError] | None = None,
+    search: FileSearch | None = None,
 ) -> Entry:
     """Later files update earlier ones, then come the overrides, then whole sections replaced.
 
     Files that it names are also sought in the folders. If it is shared with the user's own rules,
-    a top-level key that is nothing like ours is theirs. A file that is not there is an error; or,
-    where a rule may yet make it, its error is put into `absent`.
+    a top-level key that is nothing like ours is theirs. A file that is not there is an error,
+    unless the caller gives a `search`, in which it is then noted for a rule to make.
     """
     texts = [read_config_text(Path(path)) for path in paths]
     merged: Entry = {}
@@ -63,13 +64,14 @@ def load_config(
         merged = {
             k: v for k, v in merged.items() if get_close_matches(str(k).lower(), ours, 1, 0.75)
         }
-    checker = _Checker(texts, [*(text.path.parent for text in texts), *folders])
+    checker = _Checker(texts)
     config = validate(merged, checker.blame)
+    used = search or FileSearch()
+    used.look_in([*(text.path.parent for text in texts), *folders], config["output_folder"])
+    checker.find_files(config, used)
+    if used.absent and search is None:
+        raise next(iter(used.absent.values()))
     checker.check(config)
-    if absent is not None:
-        absent |= checker.absent
-    elif checker.absent:
-        raise next(iter(checker.absent.values()))
     return config
 
 
@@ -107,9 +109,8 @@ def merge(base: Any, update: Any) -> Any:
 
 
 class _Checker:
-    def __init__(self, texts: Sequence[ConfigText], folders: Sequence[Path]) -> None:
-        self._texts, self._folders = texts, folders
-        self.absent: dict[str, InputError] = {}
+    def __init__(self, texts: Sequence[ConfigText]) -> None:
+        self._texts = texts
 
     def blame(self, keys: Sequence[Any], problem: str) -> InputError:
         lines = [(text, text.line_of(keys)) for text in reversed(self._texts)]
@@ -124,15 +125,17 @@ class _Checker:
         except InputError as error:
             raise self.blame(keys, str(error)) from None
 
-    def check(self, config: Entry) -> None:
-        for section in ("models", "estimators", "datasets"):
+    def find_files(self, config: Entry, search: FileSearch) -> None:
+        for section, key in product(("models", "estimators", "datasets"), ("file", "reads")):
+            several = key == "reads" or section == "datasets"
             for name, entry in config[section].items():
-                if "file" in entry:
-                    several = section == "datasets"
-                    found = self._find_all(entry["file"], [section, name, "file"], several)
-                    entry["file"] = found[0] if len(found) == 1 else found
-                if "reads" in entry:
-                    entry["reads"] = self._find_all(entry["reads"], [section, name, "reads"], True)
+                if key in entry:
+                    blame = partial(self.blame, [section, name, key])
+                    named = [entry[key]] if isinstance(entry[key], str) else entry[key]
+                    files = [file for each in named for file in search.find(each, blame, several)]
+                    entry[key] = files[0] if key == "file" and len(files) == 1 else files
+
+    def check(self, config: Entry) -> None:
         for name, entry in config["models"].items():
             with self._at("models", name):
                 for variant in (
@@ -164,35 +167,6 @@ class _Checker:
         config["output_folder"] = os.path.normpath(Path(config["output_folder"]).expanduser())
         if config["output_folder"] == "." or re.search("[{}<>]", config["output_folder"]):
             raise self.blame(["output_folder"], "name a folder of its own, with no { } < > in it.")
-
-    def _find_all(self, named: str | list[str], keys: list[str], several: bool) -> list[str]:
-        files = []
-        for file in [named] if isinstance(named, str) else named:
-            found = self._find(file) or (self._match(file) if several else [])
-            if not found:
-                found = [str(Path(file).expanduser())]
-                problem = f"there is no file {file!r}, from this folder or from the config's."
-                self.absent.setdefault(found[0], self.blame(keys, problem))
-            files += found
-        return files
-
-    def _find(self, file: str) -> list[str]:
-        """From the working folder, or else from the config's."""
-        path = Path(file).expanduser()
-        places = [path, Path(file.replace("\\", "/"))]
-        # Relative, so that moving the study's folder changes no setting.
-        places += [Path(os.path.relpath((folder / path).resolve())) for folder in self._folders]
-        return [str(place) for place in places if place.is_file()][:1]
-
-    def _match(self, pattern: str) -> list[str]:
-        """The files of a pattern such as cells/*.csv, from the first folder that has any."""
-        for folder in [Path.cwd(), *self._folders]:
-            start = escape(os.path.relpath(folder))
-            # Unlike Path.glob, this takes an absolute pattern, and leaves out hidden files.
-            paths = glob(str(start / Path(pattern).expanduser()), recursive=True)  # noqa: PTH207
-            if files := sorted(str(path) for path in map(Path, paths) if path.is_file()):
-                return files
-        return []
 
 
 def _check_study(config: Entry, study: Entry) -> None:

@@ -9,6 +9,7 @@ import yaml
 from pdmp.core.errors import InputError
 from pdmp.study.config import Entry, load_config, merge
 from pdmp.study.config_text import read_config_text
+from pdmp.study.file_search import FileSearch
 from pdmp.study.schema import schema
 
 _WORK = {"studies", "datasets"}
@@ -21,14 +22,13 @@ def choose_config(
     overrides: Mapping[str, Any],
     folders: Sequence[Path],
     in_module: bool,
-    absent: dict[str, InputError],
+    search: FileSearch,
 ) -> tuple[Entry, str]:
     """The checked config, and words for where it came from.
 
     `config` is Snakemake's: the files `declared` by configfile:, those `named` by --configfile and
     the `overrides` of --config, unless a module was given another or the Snakefile has edited it.
-    Files are read again, as YAML 1.2 and so that a fault names its line. The files that it
-    names, and that are not there, go into `absent`.
+    Files are read again, as YAML 1.2 and so that a fault names its line.
     """
     as_read: Entry = {}
     for values in [*map(_as_snakemake_reads, [*declared, *named]), dict(overrides)]:
@@ -37,7 +37,7 @@ def choose_config(
     edited = {key: config[key] for key in keys if key in config and config[key] != as_read.get(key)}
     places = [*folders, *(file.parent for file in [*named, *declared])]
     if in_module and config and (edited or as_read.keys() & keys - config.keys()):
-        checked = load_config([], config, folders=places, shared=True, absent=absent)
+        checked = load_config([], config, folders=places, shared=True, search=search)
         if not config.keys() & _WORK:
             raise InputError("The config that the module was given has no studies or datasets.")
         return checked, "the module's config"
@@ -51,7 +51,7 @@ def choose_config(
                 "configfile: above the line that includes pdmp, or as the module's config."
             )
     checked = load_config(
-        files, overrides, edited, places, shared=bool(declared) or in_module, absent=absent
+        files, overrides, edited, places, shared=bool(declared) or in_module, search=search
     )
     shown = [
         file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file for file in files

@@ -18,7 +18,7 @@ from pdmp.study.digests import settings_digest
 from pdmp.study.job import OBSERVED, Job
 from pdmp.study.placement import SLOTS
 from pdmp.study.plan import EXTRA_STUDY_TABLES, FIT_FIGURES
-from pdmp.study.run import run_of
+from pdmp.study.runs import run_of
 from pdmp.study.stages import Files, OfJob, Untracked, filled, stage_of
 from pdmp.study.unused import tell_unused
 
@@ -26,12 +26,18 @@ Over = Callable[[Job], Iterable[Job]]
 Flag = Callable[..., Any]
 
 _BATCH = r"[^/]+/n\d+/batch\d+"
-_SCRIPTS = sorted(TEMPLATE.glob("scripts/*.py"))
+# A checkout's scripts/ may hold the user's too, so ours are those that our rules name.
+_SCRIPTS = [
+    TEMPLATE / "scripts" / name
+    for rules in sorted(TEMPLATE.glob("workflow/rules/*.smk"))
+    for name in re.findall(r'PDMP\.scripts / "(.+)"', rules.read_text(encoding="utf-8"))
+]
 
 
 class Directives:
     environment = "../envs/libraries.yaml"
     common_tables = COMMON_TABLES
+    study_tables = ("summary", "overall", "failures")
     fit_figures = FIT_FIGURES
     stored_tables = (*STORED_TABLES, *all_tables())
 
@@ -94,7 +100,7 @@ class Directives:
 
         def offered(job: Job) -> str:
             marker = self._local(self._run.marker.path)
-            return marker if self._run.is_stale(job) else self._ancient(marker)
+            return marker if self._run.mark_if_stale(job) else self._ancient(marker)
 
         return OfJob(_or_exit(offered))
 
@@ -123,12 +129,12 @@ class Directives:
     # params:, group: and resources:
 
     def settings(self, *names: str) -> dict[str, OfJob]:
-        """A param for each of these, as settings.py has them, and the job's `recipe`."""
+        """A param for each of these, as settings.py has them, and the job's `order`."""
         params = {name: OfJob(getattr(self._run.settings, name)) for name in names}
-        return params | {"recipe": Untracked(self._run.recipe)}
+        return params | {"order": Untracked(self._run.order)}
 
     def group(self, work: str) -> Callable[[Mapping[str, str]], str | None]:
-        """With which jobs it goes to a cluster, given its kind of work in placement.py."""
+        """Name a job's group, given its kind of work in sizing.py, and tell Snakemake its size."""
 
         def group(wildcards: Mapping[str, str]) -> str | None:
             self._run.host.limit_each_submission(SLOTS, 1)

@@ -13,7 +13,7 @@ from typing import Any
 
 from pdmp.core.installation import PACKAGE, TEMPLATE
 from pdmp.study.changes import changed_settings
-from pdmp.study.checksums import checksum
+from pdmp.study.checksums import checksum, last_read
 from pdmp.study.digests import code_digest, settings_digest
 from pdmp.study.job import Job, Origin
 from pdmp.study.plan import Plan
@@ -169,6 +169,8 @@ class Graph:
         """Whether a job does without its batch's bulky files, and makes what it needs in memory.
 
         Once those are deleted, making them again would have Snakemake redo all that read them.
+        So a job that is still to do goes without if another has been done with the files, and they
+        are gone. A job that is done keeps its way, or Snakemake would see its inputs change.
         """
         if not self._can_simulate_again(job):
             return False
@@ -202,7 +204,8 @@ class Graph:
         for path in sorted(self.sources(job) | stamp.checksums.keys()):
             now = self.checksum(path)
             if now is None and self._has_rule(path):
-                continue  # a temp() file: whether to make it again is for Snakemake to say
+                # A temp() file. Whether to make it again is for Snakemake to say.
+                now = last_read(self.root, path) or stamp.checksums.get(path)
             if now is None or now != stamp.checksums.get(path):
                 return f"{path} has changed"
         return ""

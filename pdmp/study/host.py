@@ -8,14 +8,14 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
-from pdmp.core.errors import InputError
 from pdmp.core.installation import TEMPLATE
 from pdmp.study.config import Entry
 from pdmp.study.config_choice import choose_config
+from pdmp.study.file_search import FileSearch
 
 LOGGER = logging.getLogger("snakemake.logging")
 _ONLY_LOOKS = re.compile(
@@ -29,7 +29,6 @@ _OLD_TRIGGERS = "so a mere reinstall need redo nothing.\nrerun-triggers: [mtime,
 class Host:
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
-        self._ruled: dict[str, bool] = {}
         # On a cluster, each submission loads the Snakefile again.
         self.is_main: bool = self._peek("is_main_process", "--target-jobs" not in sys.argv)
         runs_too = "--report-after-run" in sys.argv
@@ -45,9 +44,13 @@ class Host:
     def touches(self) -> bool:
         return bool(self._peek("touch", "--touch" in sys.argv))
 
-    def choose_config(
-        self, config: Mapping[str, Any], absent: dict[str, InputError]
-    ) -> tuple[Entry, str]:
+    @property
+    def stops_early(self) -> bool:
+        """Whether the user has asked to leave some of the DAG undone."""
+        keys = ("until", "omit_from", "allowed_rules")
+        return any(self._peek(f"dag_settings.{key}") for key in keys)
+
+    def choose_config(self, config: Mapping[str, Any], search: FileSearch) -> tuple[Entry, str]:
         named = [Path(file).absolute() for file in self._peek("overwrite_configfiles") or []]
         declared = [Path(file).absolute() for file in self._peek("configfiles") or []]
         beside = Path(str(self._peek("basedir", "."))).resolve()
@@ -60,7 +63,7 @@ class Host:
             self._peek("config_settings.config") or {},
             folders,
             bool(self._peek("modifier.base_snakefile")),
-            absent,
+            search,
         )
 
     def prefixed(self, path: str) -> str:
@@ -68,14 +71,30 @@ class Host:
         modify = self._peek("modifier.path_modifier.modify", lambda path, kind: path)
         return str(modify(path, "output"))
 
-    def has_rule(self, path: str) -> bool:
-        """Whether a rule makes the file. Ask only once the whole Snakefile has been read."""
-        if path not in self._ruled:
-            try:
-                self._ruled[path] = any(rule.is_producer(path) for rule in self._workflow.rules)
-            except AttributeError:
-                self._ruled[path] = True  # then Snakemake says if none does
-        return self._ruled[path]
+    # Ask these only once the whole Snakefile has been read.
+
+    def makes(self, path: str) -> bool:
+        """Whether a rule's output matches the path. If that is unknown, Snakemake will say."""
+        try:
+            return any(rule.is_producer(path) for rule in self._workflow.rules)
+        except AttributeError:
+            return True
+
+    def makes_folder(self, path: str) -> bool:
+        return any(output.match(path) for output in self._directories)
+
+    def may_have_job_for(self, path: str) -> bool:
+        """False if the whole DAG has none, as when the rule that matches lacks its own input."""
+        jobs = self._peek("dag.jobs")
+        return jobs is None or any(path in job.output for job in jobs)
+
+    def pending_outputs(self) -> set[str]:
+        return {str(path) for job in self._peek("dag.needrun_jobs", list)() for path in job.output}
+
+    @cached_property
+    def _directories(self) -> list[Any]:
+        outputs = (output for rule in self._peek("rules", []) for output in rule.output)
+        return [output for output in outputs if output.is_directory]
 
     def join_groups(self, group: str, count: int) -> None:
         """As `--group-components GROUP=COUNT` does, unless the user has said otherwise."""
@@ -102,7 +121,7 @@ class Host:
 
         asked = any(word.startswith("--rerun-triggers") for word in sys.argv)
         if _OLD_TRIGGERS in profile and not asked:
-            _before_each_message(restore)
+            before_each_message(restore)
 
     def spare_the_scheduler(self) -> None:
         """Snakemake 9.27's rate limiter leaves a timer running for each finished job, which takes
@@ -112,7 +131,7 @@ class Host:
             if self._peek("scheduler.job_rate_limiter") and self._peek("local_exec"):
                 self._workflow.scheduler.job_rate_limiter = None
 
-        _before_each_message(disable_rate_limiter)
+        before_each_message(disable_rate_limiter)
 
     def _peek(self, attribute: str, otherwise: Any = None) -> Any:
         try:
@@ -121,8 +140,8 @@ class Host:
             return otherwise
 
 
-def _before_each_message(action: Callable[[], None]) -> None:
-    """For what Snakemake sets up after it has read the Snakefile. Its hooks are the user's."""
+def before_each_message(action: Callable[[], None]) -> None:
+    """Reach what Snakemake sets up after reading the Snakefile, as its hooks are the user's."""
 
     def act(_: logging.LogRecord) -> bool:
         action()

@@ -8,13 +8,13 @@ OBSERVED = "observed"  # the unit of a data set
 class Job(NamedTuple):
     """A rule and its wildcards."""
 
-    stage: str
+    stage: str  # empty where only the wildcards matter
     name: str  # of a study or a data set
     unit: str = ""  # MODEL/nN/batchK, or OBSERVED
     model: str = ""  # its folder
     n: str = ""
     estimator: str = ""
-    table: str = ""
+    table: str = ""  # or the kind of a figure
 
     @property
     def is_of_batch(self) -> bool:
@@ -35,15 +35,15 @@ class Origin(NamedTuple):
     record: str
 
 
-class Recipe(NamedTuple):
-    """The `recipe` among a rule's params: the plan to which its job holds itself."""
+class Order(NamedTuple):
+    """The param `order` of each rule: what the run has planned, to which the job holds itself."""
 
     job: Job
     origin: Origin  # of its outputs
-    code: str  # a digest
-    settings: str  # a digest
+    code_digest: str
+    settings_digest: str
     made_from: dict[str, Origin]  # the inputs that our rules make, by path
-    users_files: list[str]
+    users_files: dict[str, str | None]  # each with the output of the rule that makes it, if any
     simulates_again: bool
     root: str  # the output folder
     run: str  # the run that it belongs to; see lock.py

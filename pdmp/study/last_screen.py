@@ -39,12 +39,12 @@ def last_screen(graph: Graph) -> Iterator[str]:
 
 def _in_full(told: dict[str, Any]) -> Iterator[str]:
     for warning in told["warnings"][:_MOST_WARNINGS]:
-        yield _wrapped(f"Warning: {warning}")
+        yield wrapped(f"Warning: {warning}")
     if told.get("opening"):
-        yield _wrapped(told["opening"])
+        yield wrapped(told["opening"])
     for row in told.get("table", []):
         yield f"    {printable(row)}"
-    yield from map(_wrapped, told.get("findings", []))
+    yield from map(wrapped, told.get("findings", []))
     more = {"more warning": len(told["warnings"]) - _MOST_WARNINGS, "note": told.get("notes", 0)}
     if counted := [_counted(count, noun) for noun, count in more.items() if count > 0]:
         yield f"  The report has {' and '.join(counted)}."
@@ -63,7 +63,7 @@ def _listed(fresh: dict[str, dict[str, Any]]) -> Iterator[str]:
         yield f"  … and {len(fresh) - _MOST_LISTED:,} more."
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(
         printable(text),
         _WIDTH,

@@ -6,9 +6,10 @@ import sys
 import uuid
 from pathlib import Path
 
-from pdmp.core.atomic import write_text
+from pdmp.core.errors import InputError
 
 _THIS_RUN = uuid.uuid4().hex
+_VARIABLE = "PDMP_RUN"
 _held: set[Path] = set()
 
 
@@ -49,11 +50,23 @@ def take_lock(path: Path, keep: bool = True) -> bool:
 
 def claim(root: str) -> str:
     """Make this the latest run on an output folder. The jobs of any other then write nothing."""
-    write_text(_claim_file(root), _THIS_RUN)
+    # In place, since a node may go on seeing a file on NFS that has been replaced.
+    _claim_file(root).write_text(_THIS_RUN, encoding="utf-8")
+    os.environ[_VARIABLE] = _THIS_RUN
     return _THIS_RUN
 
 
-def latest_run(root: str) -> str:
+def submitting_run(root: str) -> str:
+    """On a node, give the run that submitted us; the latest, if its environment did not come."""
+    return os.environ.get(_VARIABLE) or _latest_run(root)
+
+
+def require_latest(root: str, run: str) -> None:
+    if _latest_run(root) != run:
+        raise InputError(f"A later run has taken over {root}/, so this job writes nothing.")
+
+
+def _latest_run(root: str) -> str:
     try:
         return _claim_file(root).read_text(encoding="utf-8")
     except FileNotFoundError:

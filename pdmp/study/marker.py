@@ -26,18 +26,19 @@ class Marker(logging.Filter):
         self._reasons: dict[str, str] = {}  # by a job's log file
 
     def renew(self, folder_is_free: bool) -> None:
-        """Not under a live run, to which its jobs' outputs would then look older than an input."""
+        """Leave it alone under a live run, whose outputs would else look older than an input."""
         if folder_is_free or not _PATH.exists():
             _PATH.parent.mkdir(exist_ok=True)
             _PATH.write_text(uuid.uuid4().hex, encoding="utf-8")
 
     def condemn(self, outputs: Iterable[str], log: str, reason: str) -> None:
+        """See that these outputs are older than the marker, and note why for the log."""
         self._reasons[log] = reason
         now = _PATH.stat().st_mtime
-        for path in filter(self.is_older_than, outputs):
+        for path in filter(self.written_this_run, outputs):
             os.utime(path, (now - 2, now - 2))  # dated by another clock, it would pass as new
 
-    def is_older_than(self, path: str) -> bool:
+    def written_this_run(self, path: str) -> bool:
         return Path(path).exists() and Path(path).stat().st_mtime >= _PATH.stat().st_mtime
 
     def filter(self, record: logging.LogRecord) -> bool:

@@ -20,7 +20,9 @@ _TOGETHER = 10  # small data sets, batches or models in a submission, which fail
 _SINGLE_JOBS_TOGETHER = 30  # summaries or figures
 _FEW_CELLS = 8  # of a study whose summaries, figures and report are one submission
 _MARGIN = 5  # on the time, for a slow node or a hard fit
-_START_SECONDS = 240  # of a submission, on a busy file system; small jobs share theirs
+_START_SECONDS = 240  # of a submission, on a busy file system
+_SHARED_START_SECONDS = 60  # for each job of a group that as a rule has many
+_CHECKING = ("checking", "trying")
 _PRESENTING = ("tabulating", "drawing", "reporting")
 
 
@@ -42,24 +44,52 @@ class Placement:
         self._sizing = Sizing(plan, settings, root)
         # Decided once, since a size may be told better halfway through a run.
         self._groups: dict[tuple[str, Job], Group] = {}
+        self._waits: dict[str, bool] = {}
 
     def request(self, work: str, job: Job) -> Request:
         size = self._sizing.size(work, job)
         shares = self.group(work, job).together > 1
-        seconds = _MARGIN * size.seconds + (0 if shares else _START_SECONDS)
+        seconds = _MARGIN * size.seconds + (_SHARED_START_SECONDS if shares else _START_SECONDS)
         return Request(math.ceil(size.memory_mb), math.ceil(seconds / 60))
 
     def group(self, work: str, job: Job) -> Group:
         whole = Job("", job.name)
         if job.name in self._plan.datasets:
             group = self._once(self._whole_dataset, whole)
-            return group if group.name else self._part_of_dataset(work)
+            return group if group.name else self._part_of_dataset(work, job)
+        if self._waits_for_a_rule(job.name):
+            return self._part_of_study(work, job)
         if job.unit:
             return self._once(self._batch, whole._replace(unit=job.unit))
-        if work in ("checking", "trying"):
+        if work in _CHECKING:
             return self._once(self._checks, whole._replace(model=job.model))
         group = self._once(self._whole_report, whole)
         return group if group.name else self._part_of_report(work, job)
+
+    def _waits_for_a_rule(self, name: str) -> bool:
+        """Whether a rule makes a file of one of its models or estimators.
+
+        That rule may stand between two of its jobs, which then must not share a submission.
+        """
+        if name not in self._waits:
+            job = Job("", name)
+            files = [
+                f
+                for fit in self._plan.estimators(job)
+                for f in self._settings.files(fit, "estimator")
+            ]
+            for model in self._plan.models(job) if name in self._plan.studies else []:
+                if "dataset" not in self._plan.model_entry(model):
+                    files += self._settings.files(model, "model")
+            self._waits[name] = any(map(self._has_rule, files))
+        return self._waits[name]
+
+    def _part_of_study(self, work: str, job: Job) -> Group:
+        if job.unit:
+            return Group("batch")
+        if work in ("tabulating", "reporting"):
+            return Group(f"report_{job.name}")
+        return Group("checks" if work in _CHECKING else None)
 
     def _once(self, decide: Callable[[Job], Group], job: Job) -> Group:
         if (key := (decide.__name__, job)) not in self._groups:
@@ -68,8 +98,8 @@ class Placement:
 
     def _whole_dataset(self, job: Job) -> Group:
         fits = self._plan.estimators(job._replace(unit=OBSERVED))
-        files = self._settings.files(job, "file")
-        files += [file for fit in fits for file in self._settings.files(fit, "estimator")]
+        if self._waits_for_a_rule(job.name):
+            return Group(None)
         if self._sizing.rows_in_files(job) is not None:
             works = [("reading", job), ("tabulating", job), ("drawing", job)]
             works += [("estimating", fit) for fit in fits]
@@ -77,14 +107,14 @@ class Placement:
             if not self._are_small(works):
                 return Group(None)
         # A rule might make its file from the results of another data set in the same submission.
-        if any(map(self._has_rule, files)):
+        if any(map(self._has_rule, self._settings.files(job, "file"))):
             return Group("dataset")
         return Group("small_datasets", _TOGETHER)
 
-    def _part_of_dataset(self, work: str) -> Group:
+    def _part_of_dataset(self, work: str, job: Job) -> Group:
         """An estimator's jobs are connected to no other's, so each fails or succeeds singly."""
         if work in _PRESENTING:
-            return Group("report")
+            return Group(f"report_{job.name}")
         names = {"counting": "counting", "estimating": "fitting", "testing": "fitting"}
         return Group(names.get(work))
 
@@ -109,10 +139,8 @@ class Placement:
         return Group(None)
 
     def _part_of_report(self, work: str, job: Job) -> Group:
-        if work in ("tabulating", "reporting"):
-            return Group("report")
-        if not self._are_small([(work, job)]):
-            return Group(None)
+        if work in ("tabulating", "reporting") or not self._are_small([(work, job)]):
+            return self._part_of_study(work, job)
         kind = "summaries" if work == "summarising" else "figures"
         return Group(f"small_{kind}_{job.name}", _SINGLE_JOBS_TOGETHER)
 

@@ -11,21 +11,22 @@ _ROUTINE = re.compile(
     r"|Removing temporary output|Building DAG|Assuming unrestricted|Provided remote|Provided res"
     r"|Job \S+ has been submitted"
 )
+_FAILED = "Exiting because a job execution failed"
 _QUIET_SECONDS = 600
 
 
 class Progress(logging.Filter):
     """In place of a paragraph a job: a line for each tenth of the run, with the time left."""
 
-    def __init__(self) -> None:
+    def __init__(self, tidies: bool) -> None:
+        """Unless it `tidies`, it only notes that the run has started, or has failed."""
         super().__init__()
-        self.started = False
-        self._tidies = True
+        self.started = self.failed = False
+        self._tidies = tidies
         self._start, self._shown = time.monotonic(), (0, time.monotonic())
         self._ours: set[int] = set()
 
-    def watch(self, logger: logging.Logger, tidies: bool) -> None:
-        self._tidies = tidies
+    def watch(self, logger: logging.Logger) -> None:
         for handler in logger.handlers:
             if handler.name == "DefaultStreamHandler":
                 handler.addFilter(self)
@@ -33,6 +34,7 @@ class Progress(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         about, event = vars(record), str(getattr(record, "event", "")).rpartition(".")[2].lower()
         self.started |= event == "workflow_started"
+        self.failed |= str(record.msg).startswith(_FAILED)
         if record.levelno > logging.INFO or not self._tidies:
             return True
         if event == "job_info" and self._is_routine(about):

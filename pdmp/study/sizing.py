@@ -103,7 +103,7 @@ class Sizing:
         return Size(memory_mb, seconds)
 
     def _may_simulate_again(self, job: Job) -> bool:
-        """So it may, once the first run has deleted its batch's jumps."""
+        """Whether an earlier run has used the batch's jumps, and has had them deleted."""
         batch = Path(self._root, job.name, "stages", job.unit)
         return not self._plan.config["keep_intermediates"] and any(batch.glob("*/rates.parquet"))
 
@@ -162,7 +162,7 @@ class Sizing:
 
 
 def _passes(costs: Iterable[Cost], rows: int) -> Size:
-    """One after the other."""
+    """The size of these passes over the same rows, made one after the other."""
     sizes = [
         Size(c.bytes_per_row * rows / 2**20, c.seconds + c.microseconds_per_row * rows / 1e6)
         for c in costs

@@ -92,7 +92,7 @@ def stage_of(name: str, rule: Any, rooted: Callable[[str], str]) -> Stage:
         {key: rooted(_without_constraints(path)) for key, path in rule.output.items()},
         rooted(_without_constraints(rule.log[0])),
         dict(rule.wildcard_constraints),
-        [key for key, _ in rule.params.items() if key != "recipe"],
+        [key for key, _ in rule.params.items() if key != "order"],
     )
 
 

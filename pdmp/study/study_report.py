@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.labels import name_states
+from pdmp.models.assumptions import OF_THE_PROJECTION
 from pdmp.models.declared import is_saved
 from pdmp.report.page import Page, Provenance
 from pdmp.study.gathering import gather_cells, gather_failures, with_gain
@@ -89,7 +90,9 @@ def study_page(
             "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
     description += [f"What the model {k} assumes: {' '.join(told)}" for k, told in fitted.items()]
-    description += _boundary_notes(headers) if rejections else []
+    biasing = {"ending"} if rejections else set()
+    warnings += _projection_notes(headers, biasing)
+    description += _projection_notes(headers, OF_THE_PROJECTION - biasing)
     headline = _headline(together, study, findings, warnings)
     findings = findings + _accuracy_findings(together)
     page = Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
@@ -169,8 +172,8 @@ def _accuracy_warnings(
     for row in together[together["missing"] > 0].itertuples():
         warnings.append(
             f"{_cell(row.model, row.n, row.estimator)}: {row.missing:.1%} of the estimates are "
-            "missing, mostly where a state was visited less than twice. The measures use the "
-            "others."
+            "missing, as where a state was visited less than twice, or no sojourn lasted to that "
+            "age. The measures use the others."
         )
     return warnings
 
@@ -186,13 +189,18 @@ def _stage_notes(headers: Mapping[str, Any], fitted: Container[str]) -> list[str
     return list(dict.fromkeys(notes))
 
 
-def _boundary_notes(headers: Mapping[str, Any]) -> list[str]:
-    """Where so few sojourns reach the boundary that tests up to it cannot be reliable."""
-    notes = {
-        header["settings"]["model"]["label"]: header.get("boundary_note")
+def _projection_notes(headers: Mapping[str, Any], faults: Container[str]) -> list[str]:
+    """Those of the paper's assumptions that a model breaks, and only the projection needs."""
+    by_model = {
+        header["settings"]["model"]["label"]: header.get("projection_notes", {})
         for header in headers.values()
     }
-    return [f"Model {model}: {note}" for model, note in notes.items() if note]
+    return [
+        f"Model {model}: {note}"
+        for model, notes in by_model.items()
+        for fault, note in notes.items()
+        if fault in faults
+    ]
 
 
 def _reliability_findings(tests: pd.DataFrame, estimators: Mapping[str, Any]) -> list[str]:

@@ -15,6 +15,7 @@ from contextlib import (
     suppress,
 )
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,10 @@ from pdmp.core.arrays import Table
 from pdmp.core.atomic import all_or_none
 from pdmp.core.errors import InputError
 from pdmp.core.userfile import imported_modules
-from pdmp.study.checksums import checksum
-from pdmp.study.digests import settings_digest
-from pdmp.study.job import Recipe
-from pdmp.study.lock import latest_run
+from pdmp.study.checksums import checksum, note_last_read
+from pdmp.study.digests import settings_digest, users_modules
+from pdmp.study.job import Order
+from pdmp.study.lock import require_latest
 from pdmp.study.stagefile import StageFile, write_stage
 from pdmp.study.stamps import Stamp, stamp_of, write_record
 
@@ -64,13 +65,12 @@ def running(snakemake: Any) -> Iterator["Task"]:
 class Task:
     def __init__(self, snakemake: Any) -> None:
         params = dict(snakemake.params.items())
-        self._recipe: Recipe = params.pop("recipe")
-        self.job = self._recipe.job
+        self._order: Order = params.pop("order")
+        self.job = self._order.job
         self.settings = {name: value for name, value in params.items() if value is not None}
         self.input: dict[str, list[str]] = {
             name: [paths] if isinstance(paths, str) else list(paths)
             for name, paths in snakemake.input.items()
-            if name != "stale"
         }
         self.output: dict[str, str] = dict(snakemake.output.items())
         self.told: Mapping[str, Any] = {}  # by a report, for the end of the run
@@ -90,7 +90,7 @@ class Task:
     def header(self, earlier: dict[str, Any]) -> dict[str, Any]:
         """For its stage files: that of the stage before, with this one's settings added."""
         settings = earlier.get("settings", {}) | self.settings
-        return earlier | {"recipe": self._recipe.origin.recipe, "settings": settings}
+        return earlier | {"recipe": self._order.origin.recipe, "settings": settings}
 
     def write(
         self, kind: str, header: dict[str, Any]
@@ -106,43 +106,54 @@ class Task:
     def stamp(self) -> Stamp:
         """What its outputs are made from, with the modules that the user's code has imported."""
         known = {Path(path).resolve(): path for path in self._checksums}
-        for module, digest in imported_modules().items():
+        # With sys.path as their code left it, the text also shows what a child process imports.
+        named = (module for file in self._order.users_files for module in users_modules(Path(file)))
+        modules = {str(module): checksum(module) for module in named} | imported_modules()
+        for module, digest in modules.items():
             self._depend_on(known.get(Path(module).resolve()) or os.path.relpath(module), digest)
         return Stamp(
-            self._recipe.origin.recipe,
-            self._recipe.code,
+            self._order.origin.recipe,
+            self._order.code_digest,
             self.settings,
             dict(sorted(self._checksums.items())),
-            self._recipe.simulates_again,
+            self._order.simulates_again,
             self._touched,
         )
 
     @contextmanager
     def checked(self) -> Iterator[None]:
         """Hold the inputs to the plan before the block, and the user's files after it too."""
+        order = self._order
+        self._require_own_declarations()
         self._require_planned_inputs()
         self._require_same_files()
-        with all_or_none(self._require_latest_run):
+        with all_or_none(self.output.values(), partial(require_latest, order.root, order.run)):
             yield
             stamp = replace(self.stamp(), told=dict(self.told))
             self._require_same_files()
-        record = Path(self._recipe.origin.record)
+        for file in (file for file, output in order.users_files.items() if output):
+            note_last_read(order.root, file, self._checksums[file])
+        record = Path(order.origin.record)
         if finals := [path for path in self.output.values() if not path.endswith(".parquet")]:
             write_record(record, finals, stamp, self.job)
         else:
             record.unlink(missing_ok=True)  # that of an earlier --touch
 
-    def _require_planned_inputs(self) -> None:
-        recipe = self._recipe
-        declared = {path for paths in self.input.values() for path in paths}
-        if settings_digest(self.settings) != recipe.settings or not (
-            recipe.made_from.keys() - recipe.users_files <= declared
-        ):
+    def _require_own_declarations(self) -> None:
+        """`use rule … with:` can give a rule other inputs or params than its recipe is made of."""
+        order = self._order
+        ours = set(order.made_from).difference(order.users_files)
+        theirs = {output or file for file, output in order.users_files.items()}
+        declared = {path for key, paths in self.input.items() if key != "stale" for path in paths}
+        same_inputs = "stale" in self.input and ours <= declared <= ours | theirs
+        if not same_inputs or settings_digest(self.settings) != order.settings_digest:
             raise InputError(
                 f"The rule {self.job.stage} was given other inputs or params than its own, so its "
                 "results would be stamped wrongly. Change the config instead."
             )
-        for path, origin in recipe.made_from.items():
+
+    def _require_planned_inputs(self) -> None:
+        for path, origin in self._order.made_from.items():
             stamp = stamp_of(path, Path(origin.record))
             if stamp.recipe != origin.recipe:
                 raise InputError(
@@ -154,7 +165,7 @@ class Task:
                 self._depend_on(file, digest)
 
     def _require_same_files(self) -> None:
-        for file in self._recipe.users_files:
+        for file in self._order.users_files:
             self._depend_on(file, checksum(file))
 
     def _depend_on(self, file: str, digest: str) -> None:
@@ -164,18 +175,12 @@ class Task:
                 "two versions. Run snakemake again."
             )
 
-    def _require_latest_run(self) -> None:
-        if latest_run(self._recipe.root) != self._recipe.run:
-            raise InputError(
-                f"A later run has taken over {self._recipe.root}/, so this job writes nothing."
-            )
-
 
 def _prepare_process() -> None:
     gc.freeze()  # the libraries are loaded by now, and hold no garbage to search for
-    # Or a process that the user's code spawns would run the script again, as its main module.
+    # A process that the user's code spawns would run this file again, as its main module.
     vars(sys.modules["__main__"]).pop("__file__", None)
-    # Or glibc hands back each replicate's arrays, and the next one faults them in again.
+    # By default glibc hands back each replicate's arrays, and the next one faults them in again.
     with suppress(AttributeError):  # another C library
         for option, size in _KEPT_MEMORY.items():
             ctypes.CDLL(None).mallopt(option, size)

@@ -1,6 +1,7 @@
 """`snakemake --touch`: stamp stale files as fresh, and leave word that they were only touched."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 from pdmp.core.atomic import write_text
@@ -11,8 +12,23 @@ from pdmp.study.stagefile import FORMAT_VERSION, StageFile
 from pdmp.study.stamps import TOUCHED, Stamp, write_record
 
 
-def stamp_touched(graph: Graph, stale: Iterable[Job], was_touched: Callable[[str], bool]) -> None:
-    for job in stale:
+def stamp_touched(
+    graph: Graph, stale: Mapping[Job, str], was_touched: Callable[[str], bool]
+) -> set[Job]:
+    """Stamp the jobs that Snakemake touched, if they or anything upstream had changed.
+
+    `stale` has each job of the run, with why it was stale. Returns those that were stamped.
+    """
+
+    @cache
+    def had_changed(job: Job) -> bool:
+        remade = any(map(was_touched, graph.users_files(job)))  # a rule of the user's was due
+        return (
+            bool(stale.get(job)) or remade or any(map(had_changed, graph.made_from(job).values()))
+        )
+
+    stamped = set()
+    for job in filter(had_changed, stale):
         outputs = [path for path in graph.outputs(job).values() if Path(path).exists()]
         if not outputs or not all(was_touched(path) and _is_usable(path) for path in outputs):
             continue
@@ -30,6 +46,8 @@ def stamp_touched(graph: Graph, stale: Iterable[Job], was_touched: Callable[[str
         if report := graph.outputs(job).get("report"):
             _add_warning(Path(report))
         write_record(graph.record(job), outputs, stamp, job)
+        stamped.add(job)
+    return stamped
 
 
 def _is_usable(path: str) -> bool:

@@ -69,7 +69,7 @@ def tell_unused(graph: Graph, delete: bool) -> str:
 
 
 def remove(files: Iterable[Path], root: str) -> None:
-    """And the folders that this leaves empty."""
+    """Delete the files, and the folders that this leaves empty."""
     for file in list(files):
         file.unlink(missing_ok=True)
         with suppress(OSError):
@@ -78,7 +78,7 @@ def remove(files: Iterable[Path], root: str) -> None:
 
 
 def _is_fresh(graph: Graph, record: dict[str, Any]) -> bool:
-    """As a table is that the config does not ask for, but a rule of the user's does."""
+    """A table may be fresh though the config does not ask for it, if a user's rule does."""
     try:
         job = Job(*record["job"])
         return graph.recipe(job) == record["recipe"] and not graph.why_stale(job)

@@ -3,27 +3,43 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from pdmp.core.errors import InputError
 from pdmp.study.digests import users_modules
+from pdmp.study.file_search import FileSearch
+from pdmp.study.host import Host
 
-_READ_AS_PATTERN = re.compile(r"[{}]|<[a-z]\w*>")  # Snakemake has no way to escape these
+_SNAKEMAKES_SYNTAX = re.compile(r"[{}]|<[a-z]\w*>")  # which it has no way to escape
+_PATTERN = re.compile(r"[*?]")
 
 
 class UsersFiles:
-    def __init__(self, has_rule: Callable[[str], bool], absent: Mapping[str, InputError]) -> None:
-        """`absent` has the error for each file that was not there when the config was read."""
-        self._has_rule, self._absent = has_rule, absent
+    def __init__(self, host: Host, search: FileSearch) -> None:
+        self._host, self._search = host, search
         self._modules: dict[str, list[str]] = {}
+        self._outputs: dict[str, str | None] = {}
 
     def with_modules(self, files: Iterable[str]) -> list[str]:
         """Add what each file of code imports, as far as its text shows. A job notes the rest."""
         return list(dict.fromkeys(each for file in files for each in (file, *self._imported(file))))
 
     def has_rule(self, path: str) -> bool:
-        return self._as_ruled(path) is not None
+        return self.as_output(path) is not None
+
+    def as_output(self, path: str) -> str | None:
+        """Give the file as the rule that makes it spells it, or the directory() that it is in."""
+        if path not in self._outputs:
+            real = os.path.realpath(path)
+            spellings = [path, os.path.relpath(path), str(Path.cwd() / path)]
+            spellings = list(dict.fromkeys([*spellings, os.path.relpath(real), real]))
+            folders = (str(folder) for each in spellings for folder in Path(each).parents)
+            made = [*filter(self._host.makes, spellings), *filter(self._host.makes_folder, folders)]
+            matches_nothing = _PATTERN.search(path) and path in self._search.absent
+            unfit = matches_nothing or _SNAKEMAKES_SYNTAX.search(path)
+            self._outputs[path] = made[0] if made and not unfit else None
+        return self._outputs[path]
 
     def as_inputs(self, paths: Iterable[str], ancient: Callable[[str], str]) -> list[str]:
         """A file that no rule makes is `ancient`, since its checksum counts and not its date.
@@ -33,34 +49,43 @@ class UsersFiles:
         """
         inputs = []
         for path in paths:
-            if not _READ_AS_PATTERN.search(path) and (ruled := self._as_ruled(path)):
-                inputs.append(ruled)
-            elif path in self._absent:
-                raise InputError(f"{self._absent[path]} No rule makes it, either.")
-            elif not _READ_AS_PATTERN.search(path) and not _is_from_the_future(path):
+            if output := self.as_output(path):
+                inputs.append(output)
+                continue
+            self._require_there(path)
+            if not _SNAKEMAKES_SYNTAX.search(path) and not _is_from_the_future(path):
                 inputs.append(ancient(path))
-        return inputs
+        return list(dict.fromkeys(inputs))
 
-    def _as_ruled(self, path: str) -> str | None:
-        """Snakemake compares paths as text, so spell it as the rule that makes it does."""
-        spellings = dict.fromkeys([path, os.path.relpath(path), str(Path.cwd() / path)])
-        return next(filter(self._has_rule, spellings), None)
+    def _require_there(self, path: str) -> None:
+        if path in self._search.absent:
+            why = "No rule makes it, either."
+            if _PATTERN.search(path):
+                why = "A pattern finds no file that a rule has yet to make, so list those."
+            raise InputError(f"{self._search.absent[path]} {why}")
+        if (named := self._search.elsewhere.get(path)) and self.has_rule(named):
+            raise InputError(
+                f"the config's {named} could be {path}, or what a rule would make in this folder. "
+                f"Write the first in the config, or make the second: snakemake {named}"
+            )
 
     def _imported(self, file: str) -> list[str]:
         # The text of a file that a rule makes may be absent or old.
         if not file.endswith(".py") or not Path(file).is_file() or self.has_rule(file):
             return []
         if file not in self._modules:
-            code = Path(file)
-            folder = code.resolve().parent
-            # Named from the file that imports them, so that they move with it or stay with it.
-            self._modules[file] = [
-                os.path.normpath(code.parent / os.path.relpath(module, folder))
-                if module.is_relative_to(folder) or module.is_relative_to(Path.cwd())
-                else str(module)
-                for module in users_modules(code)
-            ]
+            self._modules[file] = [_named(module, file) for module in users_modules(Path(file))]
         return self._modules[file]
+
+
+def _named(module: Path, importer: str) -> str:
+    """Name a module from the file that imports it, so that it moves with that or stays with it."""
+    code = Path(importer)
+    folder = code.resolve().parent
+    if not (module.is_relative_to(folder) or module.is_relative_to(Path.cwd())):
+        return str(module)
+    beside = os.path.normpath(code.parent / os.path.relpath(module, folder))
+    return beside if Path(beside).resolve() == module.resolve() else os.path.relpath(module)
 
 
 def _is_from_the_future(path: str) -> bool:

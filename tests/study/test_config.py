@@ -121,6 +121,11 @@ def test_a_pattern_gives_its_files_sorted(tmp_path, monkeypatch):
     found = load_config([config])["datasets"]
     assert found["d"]["file"] == ["my [lab]/cells/a.csv", "my [lab]/cells/b.csv"]
     assert found["e"]["file"] == "[b].csv"
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results" / "rates.csv").touch()
+    for pattern, matches in [("**/*.csv", False), ("results/*.csv", True)]:
+        config.write_text(f"datasets: {{d: {{file: '{pattern}'}}}}")
+        assert ("results/rates.csv" in load_config([config])["datasets"]["d"]["file"]) == matches
     config.write_text("datasets: {d: {file: cells/*.tsv}}")
     with pytest.raises(pdmp.InputError, match=r"line 1.*no file 'cells/\*.tsv'"):
         load_config([config])

@@ -8,6 +8,7 @@ from samples import exponential
 
 from pdmp.study.config import load_config
 from pdmp.study.extent import extent_of
+from pdmp.study.file_search import FileSearch
 from pdmp.study.job import Job
 from pdmp.study.placement import Placement
 from pdmp.study.plan import Plan
@@ -24,7 +25,7 @@ def in_scratch(tmp_path, monkeypatch):
 
 
 def placement_of(config, made=()):
-    plan = Plan(load_config([], config, absent={}))
+    plan = Plan(load_config([], config, search=FileSearch()))
     return Placement(plan, Settings(plan, "results"), "results", lambda path: path in made)
 
 
@@ -53,7 +54,7 @@ def test_a_large_data_set_moves_no_small_one(tmp_path):
     groups = {k: [placement.group(work, fit_of(k)) for work in LATER] for k in [*files, "made"]}
     assert set(groups["small"]) == {("small_datasets", 10)}
     assert set(groups["made"]) == {("dataset", 1)}
-    assert [each.name for each in groups["large"]] == ["counting", "fitting", *["report"] * 3]
+    assert [each.name for each in groups["large"]] == ["counting", "fitting", *["report_large"] * 3]
     small, large = (placement.request("drawing", fit_of(name)) for name in files)
     assert small.memory_mb < 550 < 1000 < large.memory_mb and small.minutes < large.minutes
 
@@ -67,6 +68,8 @@ def test_only_the_jobs_that_hold_a_recording_are_sized_by_it(tmp_path):
     with write_stage("results/d/stages/observed/jumps.parquet", "jumps", {}) as append:
         append(0, {"duration": exponential(1000)["duration"].to_numpy()})
     assert all(placement.request(work, fit_of("d")).memory_mb < 510 for work in LATER)
+    os.utime("results/d/stages/observed/jumps.parquet", (1e9, 1e9))  # so, of an earlier file
+    assert placement.request("drawing", fit_of("d")).memory_mb > 1000
 
 
 def test_a_studys_requests_follow_its_rows_replicates_states_and_methods():

@@ -143,6 +143,7 @@ def test_an_edit_to_the_code(folder, module, expected):
     for part in ("pdmp", "scripts", "workflow"):
         shutil.copytree(ROOT / part, folder.path / part, copy_function=shutil.copy)
     shutil.copy(ROOT / "Snakefile", folder.path)
+    (folder.path / "scripts" / "of_the_users.py").touch()
     with (folder.path / "pdmp" / module).open("a") as file:
         file.write("# edited\n")
     assert redone(folder) == expected
@@ -199,7 +200,7 @@ def test_a_touch_is_honoured_and_told_until_the_results_are_made_anew(folder, fi
     assert "Warning: These results were touched" in folder.run("--touch")
     assert not folder.pending()
     assert report.read_text().count("were touched") == 1
-    folder.run("--report", "bundle.html")
+    assert "without end-string" not in folder.run("--report", "bundle.html")
     assert "were touched" in (folder.path / "bundle.html").read_text()
 
     # A later job builds on the touched files, and its report says so too.
@@ -223,6 +224,17 @@ def test_a_touch_passes_no_damaged_file_and_no_job_that_was_not_asked_for(folder
     folder.run(batch.format(0), "--touch")
     assert folder.pending(*TABLES)["check_model"] == 0
     assert redone(folder) == [2, 2, 2, 2, 2]
+    assert "were touched" in folder.run(*TABLES, "--touch", "--until", "simulate_jumps")
+    assert folder.pending(batch.format(1).replace("jumps.", "counting.")) == {"count_processes": 1}
+
+
+def test_stale_outputs_that_are_dated_in_the_future_are_redone(folder):
+    shutil.rmtree(folder.path / ".snakemake")
+    model = "results/small/stages/linear/model.parquet"
+    os.utime(folder.path / model, (4e9, 4e9))
+    folder.config["models"]["linear"]["rate"] = 9
+    folder.run(model)
+    assert (pdmp.read_stage(folder.path / model)["rate"] == 9).all()
 
 
 def test_a_truncated_stage_file_is_made_again(folder, finished):

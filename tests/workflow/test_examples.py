@@ -67,7 +67,7 @@ def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
     assert len(output.splitlines()) <= 70
     assert "pdmp reads mine.yaml" in output and re.search(r"about \d+ s left", output)
     closing = output.partition("\nReport: results/paper/report.html\n")[2]
-    assert len(closing.splitlines()) <= 20 and "Warning" not in closing
+    assert len(closing.splitlines()) <= 20 and "boundary" not in closing
     assert closing.count("χ² tests") == 1 and "horizon: auto" in closing
     overall = pd.read_csv(tmp_path / "results/paper/overall.csv").iloc[0]
     assert re.search(

@@ -14,7 +14,7 @@ from samples import ROOT
 from study_folder import SMALL
 
 import pdmp
-from pdmp.study.run import run_of
+from pdmp.study.runs import run_of
 
 MINE = SMALL | {"samples": ["a"], "seed": 7}
 INCLUDE = "import pdmp\ninclude: pdmp.SNAKEFILE\n"
@@ -86,7 +86,7 @@ def test_a_run_needs_none_of_snakemakes_attributes(tmp_path, monkeypatch):
     run = run_of(SimpleNamespace(), config := {})
     assert (run.plan.names, run.root) == (["small"], "results")
     assert config["user"] == {"samples": [1]}
-    assert run.host.has_rule("any.csv") and not run.host.touches
+    assert run.host.makes("any.csv") and not run.host.touches
     run.host.join_groups("small_datasets", 10)
     run.host.limit_each_submission("slots", 1)
     # Snakemake's own reading of a --configfile is then all that is known of it.
@@ -118,11 +118,11 @@ use rule check_model from jumps as jumps_check_model with:
 
 
 @pytest.mark.workflow
-def test_a_rule_of_ours_that_is_given_other_params_is_refused(tmp_path):
-    other = """
-use rule check_model from jumps as jumps_check_model with:
-    params: model={"type": "tcp", "rate": 1, "label": "linear"}
-"""
+@pytest.mark.parametrize(
+    "change", ['params: model={"type": "tcp", "rate": 1, "label": "linear"}', 'input: "mine.yaml"']
+)
+def test_a_rule_of_ours_that_is_given_other_params_or_inputs_is_refused(tmp_path, change):
+    other = f"use rule check_model from jumps as jumps_check_model with:\n    {change}\n"
     snakefile = MODULE.format(repr(SMALL), "") + USE + other
     status, output = snakemake(tmp_path, snakefile, "results/small/stages/linear/model.parquet")
     assert status and "Change the config instead" in output

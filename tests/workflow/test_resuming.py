@@ -132,6 +132,24 @@ def model(rate):
     assert not folder.pending(target)
 
 
+def test_a_submission_that_a_dead_run_left_in_the_queue_deletes_and_writes_nothing(tmp_path):
+    folder, target = StudyFolder(tmp_path), "results/small/stages/linear/model.parquet"
+    folder.run(target)
+    dead = (tmp_path / "results/.pdmp/run").read_text()
+    folder.run(target)
+    written = (tmp_path / target).stat().st_mtime_ns
+    flags = "--target-jobs check_model:name=small,model=linear --force --mode remote --nolock"
+    queued = subprocess.run(
+        folder.command(*flags.split()),
+        cwd=tmp_path,
+        env=os.environ | {"PDMP_RUN": dead},
+        capture_output=True,
+        text=True,
+    )
+    assert queued.returncode and "A later run has taken over" in queued.stderr
+    assert (tmp_path / target).stat().st_mtime_ns == written
+
+
 def test_the_lock_is_one_that_nfs_can_take_and_a_warning_comes_where_none_can(
     tmp_path, monkeypatch, capsys
 ):

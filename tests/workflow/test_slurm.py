@@ -96,7 +96,7 @@ def test_a_study_survives_a_cancelled_job_and_matches_a_local_run(tmp_path):
 
 @pytest.mark.slurm
 def test_data_sets_of_unlike_size_are_placed_and_sized_each_by_its_own(tmp_path):
-    rows = {"a": 100, "b": 300, "c": 1000, "large": 400_000, "made": 200}
+    rows = {"a": 100, "b": 300, "c": 1000, "large": 400_000, "made": 100_000}
     config = {"datasets": {name: {"file": f"{name}.csv"} for name in rows}}
     folder = StudyFolder(tmp_path, config)
     for name, count in rows.items():
@@ -114,7 +114,8 @@ def test_data_sets_of_unlike_size_are_placed_and_sized_each_by_its_own(tmp_path)
     memory = {job.rule.split("_")[0]: job.memory_mb for job in jobs}
     assert len(jobs) == len(memory)
     assert set(memory) == {"copy", "small", "dataset", "read", "counting", "fitting", "report"}
-    assert max(memory["small"], memory["dataset"]) < 520 < memory["counting"] < memory["report"]
+    assert memory["small"] < 520 < memory["counting"] < memory["report"]
+    assert 600 < memory["dataset"] < memory["report"]  # sized once its file had been made
     for name, count in rows.items():
         summary = pd.read_csv(tmp_path / "results" / name / "summary.csv")
         assert summary["mean_rate"][0] == pytest.approx(1 / exponential(count)["duration"].mean())

@@ -2,6 +2,7 @@
 
 import os
 import py_compile
+import re
 import subprocess
 import tarfile
 
@@ -37,16 +38,31 @@ def edit(file, old, new):
     file.write_text(file.read_text().replace(old, new))
 
 
-@pytest.mark.parametrize("made", ['"clean.csv"', 'temp("clean.csv")'])
-def test_a_rule_makes_and_remakes_a_data_file(tmp_path, made):
-    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": "./clean.csv"}}})
-    exponential(60).to_csv(tmp_path / "raw.csv")
-    folder.add_rules(f"""
+CLEAN = """
 rule clean:
     input: "raw.csv"
-    output: {made}
-    shell: "head -n 100 {{input}} > {{output}}"
-""")
+    output: {}
+    shell: "mkdir -p data; head -n 100 {{input}} > data/clean.csv"
+"""
+
+
+@pytest.mark.parametrize(
+    ("named", "made"),
+    [
+        ("./data/clean.csv", '"data/clean.csv"'),
+        ("data/clean.csv", 'temp("data/clean.csv")'),
+        ("data/clean.csv", 'directory("data")'),
+        ("HERE/data/clean.csv", '"data/clean.csv"'),
+        ("data/clean.csv", '"HERE/data/clean.csv"'),
+        ("link.csv", '"data/clean.csv"'),
+    ],
+)
+def test_a_rule_makes_and_remakes_a_data_file(tmp_path, named, made):
+    named, made = (each.replace("HERE", str(tmp_path)) for each in (named, made))
+    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": named}}})
+    (tmp_path / "link.csv").symlink_to("data/clean.csv")
+    exponential(60).to_csv(tmp_path / "raw.csv")
+    folder.add_rules(CLEAN.format(made))
     assert rows_read(folder) == 60
     assert not folder.pending(READ)
     exponential(70).to_csv(tmp_path / "raw.csv")
@@ -130,6 +146,139 @@ def test_an_edit_of_the_same_size_and_date_to_a_helper_that_no_scan_finds(tmp_pa
             py_compile.compile(helper)
         assert true_rate(folder) == rate
         assert not folder.pending(MODEL)
+    helper.unlink()
+    assert folder.pending(MODEL)
+
+
+def test_a_helper_that_only_a_child_process_imports(tmp_path):
+    folder = with_model(tmp_path, file="mine.py")
+    code = """
+import multiprocessing, sys, pdmp
+sys.path.insert(0, "far")
+def work(rate):
+    import helper
+    rate.value = helper.RATE
+rate = multiprocessing.Value("d")
+child = multiprocessing.get_context("fork").Process(target=work, args=[rate])
+child.start(), child.join()
+model = pdmp.models.tcp(rate.value)
+"""
+    for rate in (5, 9):
+        folder.write({"mine.py": code, "far/helper.py": f"RATE = {rate}"})
+        assert true_rate(folder) == rate
+
+
+def test_a_linked_model_has_the_helper_beside_its_target_and_may_save_files(tmp_path):
+    folder = with_model(tmp_path, file="link.py")
+    code = """
+import helper, pdmp
+jumps = pdmp.simulate(pdmp.models.tcp(helper.RATE, 1), 2000, 1)
+pdmp.estimate(jumps, "parametric", family="exponential").to_model().save("fit.json")
+model = pdmp.read_model("fit.json")
+"""
+    (tmp_path / "link.py").symlink_to("shared/mine.py")
+    for rate in (5, 50):
+        folder.write({"shared/mine.py": code, "shared/helper.py": f"RATE = {rate}"})
+        assert true_rate(folder) == pytest.approx(rate, rel=4 / 2000**0.5)
+
+
+def test_every_rule_that_runs_an_estimator_or_a_model_has_its_file_as_an_input(tmp_path):
+    folder = with_model(tmp_path, file="mine.py")
+    folder.write({"mine.py": "", "own.py": ""})
+    folder.config["estimators"]["own"] = {"file": "own.py"}
+    both = {"estimators": ["paper", "own"], "compare": True}
+    folder.config["studies"]["small"] |= both | {"checks": True}
+    data = {"file": "examples/cells.csv", "find_jumps": True, "to_model": True}
+    folder.config["datasets"] = {"d": data | both}
+    jobs = re.findall(r"rule (\w+):\n *input: (.*)", folder.run("--dry-run"))
+
+    def readers(file):
+        return {rule for rule, inputs in jobs if file in inputs.split(", ")}
+
+    fitting = {"try_estimator", "estimate_rates", "compare_candidates"}
+    assert readers("own.py") == {*fitting, "estimate_observed_rates", "model_observations"}
+    assert readers("examples/cells.csv") == {"read_observations", "plot_observed_path"}
+    assert readers("mine.py") == {
+        *fitting,
+        *("check_model", "simulate_jumps", "test_coefficients", "compare_with_theory"),
+        *("summarise_rates", "compute_theory", "plot_model", "plot_estimates"),
+    }
+
+
+def test_two_readers_of_a_temporary_file_do_not_keep_two_versions(tmp_path):
+    folder = StudyFolder(tmp_path, {"datasets": {k: {"file": "data/clean.csv"} for k in "de"}})
+    exponential(200).to_csv(tmp_path / "raw.csv")
+    folder.add_rules(CLEAN.format('temp("data/clean.csv")'))
+    other = READ.replace("/d/", "/e/")
+    folder.run(READ, other)
+    edit(tmp_path / "Snakefile", "-n 100", "-n 51")
+    assert rows_read(folder) == 50
+    folder.run(READ, other)
+    assert len(pdmp.read_stage(tmp_path / other)) == 50
+    assert not folder.pending(READ, other)
+
+
+def test_a_report_and_a_touch_see_that_a_rule_is_due_to_remake_the_data(tmp_path):
+    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": "data/clean.csv"}}})
+    exponential(60).to_csv(tmp_path / "raw.csv")
+    folder.add_rules(CLEAN.format('"data/clean.csv"'))
+    folder.run(READ)
+    exponential(70).to_csv(tmp_path / "raw.csv")
+    assert "due to be made again" in folder.run(READ, "--report", "r.html", succeeds=False)
+    assert "were touched" in folder.run(READ, "--touch")
+    assert "were touched" in folder.run(READ)
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("cp parts/a.csv parts/b.csv", "other files came to match parts/*.csv during this run"),
+        ("echo 9,0,1,0 >> parts/a.csv", "parts/a.csv has changed during this run"),
+    ],
+)
+def test_a_run_that_changes_its_data_behind_snakemakes_back_fails(tmp_path, command, said):
+    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": "parts/*.csv"}}})
+    folder.write({"parts/a.csv": exponential(60).to_csv()})
+    folder.add_rules(
+        f'rule late:\n    input: "{READ}"\n    output: touch("late")\n    shell: "{command}"\n'
+    )
+    assert said in folder.run("late", succeeds=False)
+    assert rows_read(folder) > 60
+
+
+def test_a_rule_that_matches_a_missing_file_but_cannot_make_it(tmp_path):
+    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": "data.csv"}}})
+    exponential(60).to_csv(tmp_path / "data.csv")
+    folder.add_rules(
+        'rule convert:\n    input: "{x}.xlsx"\n    output: "{x}.csv"\n    shell: "false"\n'
+    )
+    assert rows_read(folder) == 60
+    (tmp_path / "data.csv").unlink()
+    assert "there is no file 'data.csv'" in folder.run(READ, succeeds=False)
+
+
+def test_a_file_beside_the_config_does_not_stand_in_for_one_that_a_rule_would_make(tmp_path):
+    folder = StudyFolder(tmp_path, {"datasets": {"d": {"file": "data/clean.csv"}}})
+    folder.write({"data/clean.csv": exponential(60).to_csv(), "other/raw.csv": ""})
+    folder.add_rules(CLEAN.format('"data/clean.csv"'))
+    output = folder.run(READ, "--directory", "other", succeeds=False)
+    assert "could be ../data/clean.csv, or what a rule would make" in output
+
+
+def test_a_rule_between_two_jobs_of_one_study_or_data_set_leaves_their_groups_valid(tmp_path):
+    folder = StudyFolder(tmp_path)
+    folder.write({"mine.py": "", "own.py": ""})
+    folder.config["models"]["later"] = {"file": "mine.py", "reads": "from_study"}
+    folder.config["studies"]["small"]["models"] = ["linear", "later"]
+    folder.config["estimators"]["own"] = {"file": "own.py", "reads": "from_fit"}
+    dataset = {"file": "examples/old_faithful.csv", "estimators": ["paper", "own"]}
+    folder.config["datasets"] = {"d": dataset}
+    for made, source in [
+        ("from_study", "results/small/stages/linear/n1000/summaries/paper/overall.parquet"),
+        ("from_fit", "results/d/stages/observed/paper/rates.parquet"),
+    ]:
+        folder.add_rules(f'rule {made}:\n    input: "{source}"\n    output: touch("{made}")\n')
+    assert folder.pending().keys() >= {"from_study", "from_fit", "report_study", "report_dataset"}
 
 
 def test_an_estimator_edited_between_two_batches_is_refused(tmp_path):

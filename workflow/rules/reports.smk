@@ -28,9 +28,7 @@ rule report_study:
             PDMP.out / "{name}/stages/{unit}/ranking.parquet", PDMP.plan.compared_units
         ),
         config=PDMP.out / "{name}/stages/config.yaml",
-        tables=[
-            PDMP.out / "{name}" / f"{table}.csv" for table in ("summary", "overall", "failures")
-        ],
+        tables=[PDMP.out / "{name}" / f"{table}.csv" for table in PDMP.study_tables],
         extra_tables=PDMP.each(PDMP.out / "{name}/{table}.csv", PDMP.plan.extra_tables),
         theory=PDMP.each(PDMP.out / "{name}/theory/{model}/{table}.csv", PDMP.plan.theory_tables),
         comparison=PDMP.each(

@@ -93,7 +93,7 @@ rule summarise_checks:
 
 
 rule compute_theory:
-    """A model's exact laws by quadrature."""
+    """A model's exact laws by quadrature. It is about the work of a figure."""
     input:
         model=PDMP.out / "{name}/stages/{model}/model.parquet",
         files=PDMP.users_files("model"),
@@ -110,11 +110,11 @@ rule compute_theory:
     wildcard_constraints:
         **PDMP.studies,
     group:
-        PDMP.group("tabulating")
+        PDMP.group("drawing")
     conda:
         PDMP.environment
     resources:
-        **PDMP.resources("tabulating"),
+        **PDMP.resources("drawing"),
     params:
         **PDMP.settings("model", "projections", "jumps"),
     script:

@@ -14,7 +14,7 @@ rule tabulate_study:
         ),
         stale=PDMP.if_stale(),
     output:
-        **PDMP.tables(PDMP.out / "{name}/{table}.csv", ["summary", "overall", "failures"]),
+        **PDMP.tables(PDMP.out / "{name}/{table}.csv", PDMP.study_tables),
         config=PDMP.out / "{name}/stages/config.yaml",
     log:
         PDMP.out / "{name}/logs/tabulate_study.log",
