@@ -8,6 +8,7 @@ import os
 import py_compile
 import random
 import shutil
+from base64 import urlsafe_b64encode
 
 import pytest
 from samples import exponential
@@ -171,6 +172,16 @@ def fresh_results(folder, scratch):
     return results_in(scratch)
 
 
+def lose_snakemakes_records(path):
+    """All but those of the user's own rules, which alone tell Snakemake of an edit to them."""
+    names = (urlsafe_b64encode(name).decode() for name in (b"made/data.csv", b"made/level.txt"))
+    kept = {(file := path / ".snakemake/metadata" / name): file.read_text() for name in names}
+    shutil.rmtree(path / ".snakemake")
+    (path / ".snakemake/metadata").mkdir(parents=True)
+    for file, text in kept.items():
+        file.write_text(text)
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PDMP_EDIT_SEEDS", 1))))
 def test_any_sequence_of_edits_ends_like_a_fresh_run(tmp_path, seed):
     folder, chance = StudyFolder(tmp_path / "study", CONFIG), random.Random(seed)
@@ -184,8 +195,6 @@ def test_any_sequence_of_edits_ends_like_a_fresh_run(tmp_path, seed):
         for edit in pending[step::STEPS]:
             edit()
         if chance.random() < 0.6:
-            # Snakemake's records are all that tells it of an edit to the user's own rules.
-            folder.run("made/data.csv", "made/level.txt")
-            shutil.rmtree(folder.path / ".snakemake")
+            lose_snakemakes_records(folder.path)
         folder.run(*TARGETS)
         assert results_in(folder.path) == fresh_results(folder, tmp_path / f"fresh{step}"), step
