@@ -55,8 +55,9 @@ def study_page(
     }
     if len(parameters := gather_cells(stages["terms"])):
         shown["Parameters, and effects as log ratios"] = parameters
+    needed = []
     if "precision" in study:
-        findings += precision_findings(precision_table(by_state, study["precision"]), fitted)
+        needed = precision_findings(precision_table(by_state, study["precision"]), fitted)
     if rankings := stages["rankings"]:
         shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
         findings += [
@@ -93,8 +94,8 @@ def study_page(
     biasing = {"ending"} if rejections else set()
     warnings += _projection_notes(headers, biasing)
     description += _projection_notes(headers, OF_THE_PROJECTION - biasing)
-    headline = _headline(together, study, findings, warnings)
-    findings = findings + _accuracy_findings(together)
+    headline = _headline(together, study, needed + findings, warnings)
+    findings = [*needed, *_accuracy_findings(together), *findings]
     page = Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
     return page, headline
 
