@@ -1,6 +1,8 @@
 """A fitted model to and from JSON. docs/fitted.md describes the format."""
 
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -12,6 +14,7 @@ from pdmp import __version__
 from pdmp.core.atomic import write_text
 from pdmp.core.errors import InputError
 from pdmp.core.labels import label_array
+from pdmp.models.file_checks import faults_of
 from pdmp.models.fitted import Fitted
 from pdmp.models.landing import Landing
 from pdmp.models.model import Model, model_of
@@ -20,6 +23,8 @@ from pdmp.models.variables import Variables, flow_formulas
 
 FORMAT_VERSION = 1
 _KIND = "pdmp model"
+_PLAIN = ("assumptions", "truths", "fixed", "time_unit")
+_TABLES = ("starts", "runs", "sample")
 
 
 def read_model(file: str | PathLike[str]) -> Model:
@@ -44,7 +49,10 @@ def read_model(file: str | PathLike[str]) -> Model:
 
 def is_model_file(file: str) -> bool:
     """Rather than a config, which may be JSON too."""
-    return not Path(file).is_file() or _KIND.encode() in Path(file).read_bytes()[:200]
+    if not Path(file).is_file():
+        return True
+    text = Path(file).read_bytes()
+    return f'"{_KIND}"'.encode() in text or b'"causes"' in text
 
 
 def write_fitted(model: Any, file: str | PathLike[str]) -> None:
@@ -71,14 +79,36 @@ def write_fitted(model: Any, file: str | PathLike[str]) -> None:
 def read_fitted(file: str | PathLike[str]) -> Fitted:
     if not Path(file).is_file():
         raise InputError(f"{file}: no such file.")
-    try:
+    with _blaming(f"{file} is damaged, or is no model that pdmp saved"):
         content = json.loads(Path(file).read_text(encoding="utf-8-sig"))
-        if content["kind"] != _KIND or content["format"] != FORMAT_VERSION:
+        if not isinstance(content, dict) or content.get("kind") != _KIND:
+            raise InputError(f"its kind is not {_KIND!r}")
+        if content.get("format") != FORMAT_VERSION:
             raise InputError(
-                f"its format is {content['format']}, and not {FORMAT_VERSION}: upgrade pdmp"
+                f"its format is {content.get('format')}, and not {FORMAT_VERSION}: upgrade pdmp"
             )
-        model = _model(content)
-        model.sojourns(model.like_data(3, np.random.default_rng(0)))
+    parts = {}
+    for name, read in _READERS.items():
+        with _blaming(f"{file} is damaged in its part {name}"):
+            if name not in content:
+                raise InputError("it is missing")
+            parts[name] = read(content[name])
+    model = Fitted(hazard=TabulatedRate(parts.pop("variables"), parts.pop("causes")), **parts)
+    with _blaming(f"{file} is damaged"):
+        fault = next(faults_of(model), None)
+        if fault is None:
+            model.sojourns(model.like_data(3, np.random.default_rng(0)))
+            return model
+    raise InputError(f"{file} is damaged in its part {fault[0]} ({fault[1]}).")
+
+
+@contextmanager
+def _blaming(what: str) -> Iterator[None]:
+    """JSON of the wrong shape fails in any of these ways."""
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(f"{what} (it has no {error}).") from None
     except (
         ValueError,
         TypeError,
@@ -87,30 +117,24 @@ def read_fitted(file: str | PathLike[str]) -> Fitted:
         ArithmeticError,
         RecursionError,
     ) as error:
-        raise InputError(f"{file} is damaged, or is no model that pdmp saved ({error}).") from None
-    return model
+        raise InputError(f"{what} ({error}).") from None
 
 
-_PLAIN, _TABLES = ("assumptions", "truths", "fixed", "time_unit"), ("starts", "runs", "sample")
-
-
-def _model(content: dict[str, Any]) -> Fitted:
-    causes = [
+def _causes(given: list[dict[str, Any]]) -> list[Cause]:
+    return [
         Cause(each["state"], each["next_state"], list(map(_piece, each["pieces"])))
-        for each in content["causes"]
+        for each in given
     ]
-    laws = {int(code): _arrays(law) for code, law in content["landing"]["laws"].items()}
-    tables: dict[str, Any] = {name: _arrays(content[name]) for name in _TABLES}
-    tables["runs"]["rows"] = tables["runs"]["rows"].astype(int).clip(1)
-    return Fitted(
-        states=label_array(content["states"]),
-        hazard=TabulatedRate(Variables(**content["variables"]), causes),
-        ages=np.array(content["ages"], float),
-        landing=Landing(content["landing"]["against"], laws),
-        exits=(np.array(content["exits"][0], float), np.array(content["exits"][1], float)),
-        **tables,
-        **{name: content[name] for name in _PLAIN},
-    )
+
+
+def _landing(given: dict[str, Any]) -> Landing:
+    laws = {int(code): _arrays(law) for code, law in given["laws"].items()}
+    return Landing(given["against"], laws)
+
+
+def _runs(given: dict[str, Any]) -> dict[str, Any]:
+    runs = _arrays(given)
+    return runs | {"rows": runs["rows"].astype(int).clip(1)}
 
 
 def _piece(given: dict[str, Any]) -> Piece:
@@ -128,3 +152,17 @@ def _listed(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and not np.isfinite(value).all():
         return np.where(np.isfinite(value), value.astype(object), value.astype(str)).tolist()
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(_PLAIN, lambda given: given),
+    "states": label_array,
+    "starts": _arrays,
+    "runs": _runs,
+    "sample": _arrays,
+    "ages": lambda given: np.array(given, float),
+    "exits": lambda given: (np.array(given[0], float), np.array(given[1], float)),
+    "variables": lambda given: Variables(**given),
+    "causes": _causes,
+    "landing": _landing,
+}
