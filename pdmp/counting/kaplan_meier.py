@@ -63,7 +63,8 @@ def median_table(sojourns: Sojourns, confidence: float, wider: Array) -> Table:
         half = np.log(0.5) + 1e-9
         maybe, surely = logarithm - margin <= half, logarithm + margin <= half
         # The normal interval is too narrow for few sojourns, and has no width where the curve is 0.
-        few = np.flatnonzero((sojourns.visits[table.group[rows]] < _FEW) | np.isinf(logarithm))
+        is_few = (sojourns.visits[table.group[rows]] < _FEW) | np.isinf(logarithm)
+        few = np.flatnonzero(is_few & (table.leaving[rows] > 0))  # an entry says nothing of it
         before = np.roll(logarithm, 1)
         before[starts[:-1] - starts[0]] = 0
         at_least, at_most = _binomial_tails(table.at_risk[rows][few], before[few], logarithm[few])

@@ -38,7 +38,8 @@ def grid_of(model: Model) -> Grid | None:
         starts = np.array(pilot.states[pilot.state[10::30]].tolist())
         points = starts.reshape(len(starts), -1)
         apart = np.abs(points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-300)
-        start = starts[apart.sum(axis=1).argmin()]
+        # The two middle points tie, and the last digit, which differs by CPU, must not choose.
+        start = starts[apart.sum(axis=1).round(9).argmin()]
         ends = process.durations(start, -np.log1p(-_shares(9)))
         ages = np.unique(np.minimum(ends.duration, ends.exit_time * 0.98))
         positions = model.flow(ages, start)

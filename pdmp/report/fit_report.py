@@ -159,9 +159,10 @@ def _state_finding(fit: Fit, row: Any) -> str:
         told += f". No jump came before time {row.dead_time:.3g}"
     curve = fit.curves[[state == row.state for state in fit.curves["state"]]]
     # Only a simultaneous band can vouch for a comparison of two times picked after the fact.
-    if "band_lower" not in curve or curve.empty:
+    band = curve.reindex(columns=["time", "band_lower", "band_upper"]).dropna()
+    if band.empty:
         return f"{told}."
-    time, lower, upper = curve[["time", "band_lower", "band_upper"]].to_numpy().T
+    time, lower, upper = band.to_numpy().T
     high, low = lower.argmax(), upper.argmin()
     if lower[high] <= upper[low]:
         return f"{told}. Its band leaves room for a rate that stays constant."

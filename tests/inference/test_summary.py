@@ -105,6 +105,15 @@ def test_the_intervals_cover(visits):
     assert summary["dead_time"].notna().sum() <= 2  # 0.2 are expected
 
 
+@pytest.mark.parametrize("visits", [8, 90])
+def test_a_dead_time_moves_the_interval_of_the_median_by_just_that(visits):
+    jumps = one_pair(np.random.default_rng(1).exponential(5, visits))
+    late = pdmp.read_jumps(jumps.assign(duration=jumps["duration"] + 0.5), entry=0.5)
+    plain, moved = (pdmp.estimate(each).summary.iloc[0] for each in (jumps, late))
+    columns = ["median", "median_lower", "median_upper"]
+    assert moved[columns].tolist() == pytest.approx((plain[columns] + 0.5).tolist())
+
+
 def constant(jumps):
     return pd.DataFrame({"state": jumps["state"].unique(), "rate": 1.0})
 
