@@ -10,12 +10,21 @@ from pdmp.estimators import methods
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
-# Every built-in method that needs no terms, with the options that it cannot do without.
+# Every built-in method, with options by which it can follow a rate that is linear in x + t.
 METHODS = {
     method: {"flow": "x + t"} if "flow" in methods.options_of(method) else {}
     for method in methods.METHODS
-    if not methods.estimator_class(method).has_likelihood
 }
+REGRESSIONS = ("additive", "parametric")
+METHODS["additive"] = {"terms": "s(t)", "by": "state"}
+METHODS["parametric"] = {"rate": "a + b*t", "parameters": {"a": 1, "b": 0}, "by": "state"}
+
+
+def with_flow(method, flow):
+    """Options for the method that suit any scale of time, with this flow if it takes one."""
+    if method == "parametric":  # a formula's starting values would be of one unit of time
+        return {"family": "exponential"}
+    return METHODS[method] | ({"flow": flow} if "flow" in METHODS[method] else {})
 
 
 def one_pair(durations, **columns):

@@ -23,6 +23,7 @@ from pdmp.models.variables import evaluate
 from pdmp.numerics.likelihood import Block, Part, dense, totals
 from pdmp.numerics.penalised import PenalisedFit, fit_penalised
 from pdmp.numerics.sandwich import Errors, sandwich
+from pdmp.numerics.smoothing_doubt import rough_covariance
 
 _BLOCK = 20_000  # rows
 _NODES = (10, 20, 40, 80)  # a sojourn; doubled while that moves the hazards by over
@@ -90,7 +91,10 @@ class Additive(Regression):
         else:
             notes.append("The rate varies too fast within a sojourn to be integrated to 0.3%.")
         robust = self.is_robust(data)
-        rate = AdditiveRate(data, design, fit, _errors(data, blocks, fit, robust), confidence)
+        errors = _errors(data, blocks, fit, robust)
+        if smooths := _penalised_columns(design):
+            errors = replace(errors, rough=rough_covariance(fit, smooths, confidence))
+        rate = AdditiveRate(data, design, fit, errors, confidence)
         rate.effects["p_steady"] = _steadiness(design, data, blocks, fit, robust, nodes, graded)
         rate.notes += notes
         return rate
@@ -192,6 +196,15 @@ def _fit(design: Design, data: Stack, blocks: list[Block]) -> PenalisedFit:
     effects.refuse_collinear(design, totals(blocks, start)[2], penalties.sum(axis=0) == 0)
     _refuse_repeats(design)
     return fit_penalised(blocks, start, penalties, ridge)
+
+
+def _penalised_columns(design: Design) -> list[Array]:
+    """Those of each smooth, without its slopes."""
+    return [
+        np.r_[each.columns][each.smooth.penalties.any(axis=0)]
+        for each in design.components
+        if each.smooth is not None
+    ]
 
 
 def _refuse_repeats(design: Design) -> None:

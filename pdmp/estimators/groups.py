@@ -32,7 +32,8 @@ def group_curves(rate: RegressionRate, data: Stack, name: str) -> Table:
             first = first or (value, gradient)
             ratio, contrast = value / first[0], gradient - first[1]
             along = contrast[np.isfinite(ratio)]
-            margin = rate.errors.multiplier(rate.confidence, along) * rate.errors.spread(contrast)
+            multiplier = rate.errors.multiplier(rate.confidence, along)
+            margin = multiplier * rate.errors.band_spread(contrast)
             factor, found = np.exp(np.minimum(margin, 600)), given.at(states, times)
             part = data.strata.columns(np.full(len(times), stratum))
             part |= {"group": np.full(len(times), show_state(label), dtype=object), "time": times}

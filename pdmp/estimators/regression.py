@@ -36,6 +36,7 @@ _BY, _EFFECTS = ["state", "transition", "none"], ["shared", "apart"]
 _FEW_STATES = 20  # more are taken as positions, unless they are words
 _ENOUGH_TRAJECTORIES = 10  # with fewer, robust errors cost much power, so they must be asked for
 _MOST_CURVES = 12
+_MOST_PARTS = 2_000_000  # that rows of frequencies are parted into, for the check of residuals
 _VALUES_PER_BLOCK = 2_000_000
 
 
@@ -219,20 +220,24 @@ class RegressionRate(Rate, HoldsFunctions):
 
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
         step = _VALUES_PER_BLOCK // len(self.errors.model)
-        rate, spread = np.empty((2, len(times)))
+        rate, spread, band_spread = np.empty((3, len(times)))
         for first in range(0, len(times), step):
             block = slice(first, first + step)
             rate[block], gradient = self.rate_and_gradient(states[block], times[block])
             with np.errstate(all="ignore"):
-                spread[block] = self.errors.spread(gradient / rate[block, None])
-        multipliers: Table = {"": np.array(self.errors.multiplier(self.confidence))}
+                gradient /= rate[block, None]
+                spread[block] = self.errors.spread(gradient)
+                if banded:
+                    band_spread[block] = self.errors.band_spread(gradient)
+        margins = {"": self.errors.multiplier(self.confidence) * spread}
         if banded:
             codes, rows = np.unique(states, return_inverse=True)
-            multipliers["band_"] = np.array([self._band_multiplier(k) for k in codes])[rows]
+            multipliers = np.array([self._band_multiplier(code) for code in codes])
+            margins["band_"] = multipliers[rows] * band_spread
         with np.errstate(all="ignore"):
             table = {"rate": rate, "std_error": rate * spread}
-            for prefix, multiplier in multipliers.items():
-                factor = np.exp(np.minimum(multiplier * spread, 600))
+            for prefix, margin in margins.items():
+                factor = np.exp(np.minimum(margin, 600))
                 table |= {f"{prefix}lower": rate / factor, f"{prefix}upper": rate * factor}
         return table
 
@@ -277,12 +282,24 @@ class RegressionRate(Rate, HoldsFunctions):
         whole = replace(exposure, until=sojourns.duration, width=0 * exposure.width)
         return self._hazards(values, whole)[0], np.zeros(len(sojourns.state), dtype=bool)
 
-    def spread_residuals(self) -> Array:
-        """With each rounded jump at a seeded random place in its step."""
-        exposure = row_exposure(self.sojourns)
+    def spread_residuals(self) -> tuple[Array, Array, Array]:
+        """Give the cumulative hazards, with each rounded jump at a seeded random place in its step.
+
+        A row of frequencies is parted, or all its jumps would fall at one place. Returns each
+        part's row, residual and weight.
+        """
+        exposure, weights = row_exposure(self.sojourns), self.sojourns.weights
         before, rate = self._hazards(self.variables.values(self.sojourns), exposure)
-        share = np.random.default_rng(0).random(len(before))
-        return before - np.log1p(share * np.expm1(-rate * exposure.width))
+        largest = -(-weights.sum() // max(_MOST_PARTS, len(weights)))  # the weight of a part
+        parts = -(-weights // largest)
+        row = np.repeat(np.arange(len(weights)), parts)
+        earlier = (np.arange(len(row)) - np.repeat(np.cumsum(parts) - parts, parts)) * largest
+        weight = np.minimum(weights[row] - earlier, largest)
+        # Random places of heavy parts would be far noisier than their weights imply.
+        evenly = (earlier + weight / 2) / weights[row]
+        share = np.random.default_rng(0).random(len(row)) if largest == 1 else evenly
+        within = -np.log1p(share * np.expm1(-rate * exposure.width)[row])
+        return row, before[row] + within, weight
 
     def _hazards(self, values: Table, exposure: RowExposure) -> tuple[Array, Array]:
         known = ~np.isnan(sum(values.values())) & ~np.isnan(self.end[values["state"].astype(int)])

@@ -40,8 +40,10 @@ def smooth_curves(
         part = {"term": np.full(len(error), design.label(each, 0, True), dtype=object)}
         part |= {"value": points[0], "second_value": points[1] if points[1:] else error * np.nan}
         part |= {"estimate": estimate, "std_error": error}
-        for prefix, along in [("", None), ("band_", gradients)]:
-            margin = errors.multiplier(confidence, along) * error
+        band_error = np.sqrt(errors.band_spread(gradients) ** 2 + 1 / weights.sum()) / each.unit
+        margins = {"": errors.multiplier(confidence) * error}
+        margins["band_"] = errors.multiplier(confidence, gradients) * band_error
+        for prefix, margin in margins.items():
             part |= {f"{prefix}lower": estimate - margin, f"{prefix}upper": estimate + margin}
         parts.append(part | {"jumps": np.bincount(cell, weights, len(error)).astype(int)})
     return stack_tables(parts, _CURVE)

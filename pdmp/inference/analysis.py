@@ -219,8 +219,9 @@ class Analysis(HoldsFunctions):
         # Of the spread times, or the steps of a coarse clock would pass for a bad fit.
         if isinstance(self.rate, RegressionRate):
             rows, together = self.rows, self._has_positions
-            found = {"state": rows.state * (not together), "residual": self.rate.spread_residuals()}
-            check = residual_check([(found | {"censored": ~rows.is_event}, rows.weights)])
+            row, residual, weights = self.rate.spread_residuals()
+            found = {"state": rows.state[row] * (not together), "residual": residual}
+            check = residual_check([(found | {"censored": ~rows.is_event[row]}, weights)])
             return check | {"state": np.full(len(check["state"]), UNKNOWN)} if together else check
         spread = unrounded(self.sojourns)
         blocks = map(spread.take, blocks_of_states(spread))

@@ -15,6 +15,7 @@ class Errors:
     robust: Array | None = None
     df: Array | None = None  # of each robust variance
     groups: int = 0
+    rough: Array | None = None  # `model`, allowing for what a smooth may have smoothed away
 
     @property
     def covariance(self) -> Array:
@@ -26,13 +27,24 @@ class Errors:
         each = [((gradients @ v) * gradients).sum(axis=1) for v in (self.model, self.covariance)]
         return np.sqrt(np.maximum(np.maximum(*each), 0))
 
+    def band_spread(self, gradients: Array) -> Array:
+        """Widen `spread` in the proportion by which `rough` exceeds the model's covariance.
+
+        A band must hold at its worst point, where an interval need only hold on average.
+        """
+        if self.rough is None:
+            return self.spread(gradients)
+        rough, model = (((gradients @ v) * gradients).sum(axis=1) for v in (self.rough, self.model))
+        return self.spread(gradients) * np.sqrt(np.maximum(divide(rough, model, 1.0), 1))
+
     def multiplier(self, confidence: float, gradients: Array | None = None) -> float:
         """Of a spread: for an interval, or for a band along the points with these gradients."""
         from scipy.special import ndtr, stdtrit
 
         z = critical_value(confidence)
         if gradients is not None:
-            z = band_value(_root(self.model).T @ gradients.T, confidence)
+            covariance = self.model if self.rough is None else self.rough
+            z = band_value(_root(covariance).T @ gradients.T, confidence)
         return float(stdtrit(self.groups - 1, ndtr(z))) if self.groups else z
 
     def tests(self, estimates: Array, confidence: float) -> tuple[Array, Array, Array]:

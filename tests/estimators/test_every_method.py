@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import METHODS, censor, exponential, one_pair, random_table, said
+from samples import (
+    METHODS,
+    REGRESSIONS,
+    censor,
+    exponential,
+    one_pair,
+    random_table,
+    said,
+    with_flow,
+)
 
 import pdmp
 
@@ -35,10 +44,8 @@ def test_the_unit_of_time_plays_no_part(method, factor, digits):
     scaled = jumps.assign(
         duration=jumps["duration"] * factor, exit_time=jumps["exit_time"] * factor
     )
-    fit = run(jumps, method)
-    other = pdmp.estimate(
-        scaled, method, **({"flow": f"x + t/{factor}"} if METHODS[method] else {})
-    )
+    fit = pdmp.estimate(jumps, method, **with_flow(method, "x + t"))
+    other = pdmp.estimate(scaled, method, **with_flow(method, f"x + t/{factor}"))
     for name in ("rate", "std_error", "upper"):
         np.testing.assert_allclose(other.rates[name] * factor, fit.rates[name], rtol=1e-6)
     np.testing.assert_allclose(
@@ -52,14 +59,19 @@ def test_no_halving_at_time_zero(method):
 
 def test_rounded_times_leave_no_comb(method):
     fit = run(exponential(100_000).round(1), method)
-    assert said(fit, "too coarse")
+    assert said(fit, "too coarse") != (method in REGRESSIONS)  # whose likelihood has the rounding
     if method != "projection":  # which is the paper's, ties and all
         assert fit.rates["rate"][0] == pytest.approx(1, abs=0.05)
         assert (fit.curves.query("time < 2")["rate"] - 1).abs().max() < 0.05
 
 
 def test_only_forced_jumps(method):
-    fit = run(pdmp.simulate(pdmp.models.tcp(0, 3), 300, seed=1), method)
+    jumps = pdmp.simulate(pdmp.models.tcp(0, 3), 300, seed=1)
+    if method in REGRESSIONS:
+        with pytest.raises(pdmp.InputError, match="No unforced jump"):
+            run(jumps, method)
+        return
+    fit = run(jumps, method)
     assert (fit.rates["rate"] == 0).all()
     assert (fit.curves["rate"] == 0).all()
     assert fit.rates["upper"].between(1e-3, 0.2).all()
@@ -69,12 +81,19 @@ def test_only_forced_jumps(method):
 def test_no_forced_jump(method):
     fit = run(exponential(5000, rate=30).assign(exit_time=1.0), method)
     assert abs(fit.rates["rate"][0] - 30) < 4 * fit.rates["std_error"][0]
-    assert said(fit, "risk set empties early")
+    assert method in REGRESSIONS or said(fit, "risk set empties early")
+    assert np.isnan(fit.rate_at(0.9)) or method not in REGRESSIONS
 
 
 def test_no_number_is_invented(method):
     rare = pd.DataFrame({"state": [0.0, 50.0], "duration": [0.3, 0.4], "next_state": [50.0, 99.0]})
-    fit = run(pd.concat([exponential(500), rare]), method)
+    jumps = pd.concat([exponential(500), rare])
+    if method in REGRESSIONS:  # a single jump has a likelihood, and a wide interval
+        rates = pdmp.estimate(jumps, method, **with_flow(method, None)).rates
+        assert rates["upper"][1] > 40 * rates["lower"][1]
+        assert rates.loc[2, ["rate", "lower", "upper"]].isna().all()
+        return
+    fit = run(jumps, method)
     assert fit.rates["visits"].tolist() == [501, 1, 0]
     assert fit.rates["rate"].isna().tolist() == [False, True, True]
     assert fit.rates["upper"].isna().tolist() == [False, True, True]
@@ -90,6 +109,9 @@ def test_continuous_states_point_to_quantization(method):
     )
     if method == "pooled":
         assert (run(jumps, method).rates["rate"] - 1).abs().mean() < 0.03
+    elif method in REGRESSIONS:
+        fit = pdmp.estimate(jumps, method, **METHODS[method] | {"by": None})
+        assert (fit.rates["rate"] - 1).abs().mean() < 0.03
     else:
         with pytest.raises(pdmp.InputError, match="Quantize"):
             run(jumps, method)
@@ -100,11 +122,24 @@ AWKWARD = [
     for durations in ([1.0], [0, 0, 0], [0, 1, 2], [2] * 40, [0] * 30 + [1], [1, 2] * 60)
 ]
 AWKWARD += [one_pair([1.0, 2, 3], censored=True, next_state=np.nan), *map(random_table, range(8))]
+# By their place in that list, the tables that cannot give a method its parameters.
+REFUSED = {
+    "additive": {6: "No unforced jump"},
+    "parametric": {
+        **dict.fromkeys([0, 4, 5], "do not determine"),
+        1: "did not converge",
+        6: "No unforced jump",
+    },
+}
 
 
-@pytest.mark.parametrize("jumps", AWKWARD)
+@pytest.mark.parametrize(("place", "jumps"), list(enumerate(AWKWARD)))
 @pytest.mark.filterwarnings("ignore:.*--rounding")
-def test_awkward_tables_give_ordered_intervals_in_any_row_order(method, jumps):
+def test_awkward_tables_give_ordered_intervals_in_any_row_order(method, place, jumps):
+    if cause := REFUSED.get(method, {}).get(place):
+        with pytest.raises((pdmp.InputError, pdmp.DataWarning), match=cause):
+            run(jumps, method)
+        return
     before = jumps.copy()
     if method == "quotient" and not jumps["duration"].any():
         assert run(jumps, method).rates["rate"].isna().all()

@@ -3,27 +3,26 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from samples import METHODS, entering_late, random_table
+from samples import METHODS, REGRESSIONS, entering_late, random_table, with_flow
 
 import pdmp
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 SEEDS = st.integers(0, 10**6)
-few = settings(max_examples=8)
+few = settings(max_examples=8, phases=[Phase.generate])  # a seed does not shrink
 
 
 def numbers(jumps, method, unit=1.0, flow="x + t"):
-    fit = pdmp.estimate(jumps, method, **({"flow": flow} if METHODS[method] else {}))
+    fit = pdmp.estimate(jumps, method, **with_flow(method, flow))
     return fit.rates[["rate", "lower", "upper"]].to_numpy() * unit
 
 
 def table(seed, method):
     jumps = random_table(seed)
-    return (
-        entering_late(jumps, 0.2, seed) if seed % 2 and method in ("adaptive", "pooled") else jumps
-    )
+    late = seed % 2 and method in ("adaptive", "pooled", *REGRESSIONS)
+    return entering_late(jumps, 0.2, seed) if late else jumps
 
 
 def assert_same(first, second):

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from lifelines import AalenJohansenFitter, KaplanMeierFitter, NelsonAalenFitter
-from samples import METHODS, censor, entering_late, exponential, one_pair, random_table, said
+from samples import (
+    METHODS,
+    REGRESSIONS,
+    censor,
+    entering_late,
+    exponential,
+    one_pair,
+    random_table,
+    said,
+)
 
 import pdmp
 from pdmp.counting.life_table import life_table
@@ -19,7 +28,7 @@ def mean_rates(jumps):
 @pytest.mark.filterwarnings("ignore:.*--rounding")
 def test_weights_give_what_repeated_rows_give(method, digits):
     jumps = censor(pdmp.simulate(pdmp.models.tcp("1 + 3*x", 3), 500, 1), 0.5).round(digits)
-    if method in ("adaptive", "pooled"):
+    if method in ("adaptive", "pooled", *REGRESSIONS):
         jumps = entering_late(jumps, 0.3).round(digits)
     count = np.random.default_rng(2).integers(0, 5, len(jumps))
     weighted, repeated = (
@@ -29,9 +38,10 @@ def test_weights_give_what_repeated_rows_give(method, digits):
             jumps.loc[jumps.index.repeat(count)],
         )
     )
+    tolerance = 1e-5 if method == "parametric" else 1e-7  # its errors come from differences
     for name in set(repeated.tables) - {"residuals"}:
         pd.testing.assert_frame_equal(
-            weighted.table(name), repeated.table(name), rtol=1e-7, obj=name
+            weighted.table(name), repeated.table(name), rtol=tolerance, obj=name
         )
     residuals = weighted.residuals
     np.testing.assert_allclose(
@@ -47,6 +57,14 @@ def test_billions_of_sojourns_take_no_row_each():
     fit = pdmp.estimate(one_pair(ticks / 10, case_weight=np.round(share * 2e10)))
     assert fit.rates["visits"][0] > 2**34
     np.testing.assert_allclose(fit.rate_at([0, 1, 3]), 1, atol=0.003)
+
+
+@pytest.mark.parametrize("count", [2000, 2e10])
+def test_a_true_family_fits_a_table_of_frequencies(count):
+    ticks = np.arange(0, 60)
+    share = np.diff(1 - np.exp(-np.append(0, ticks + 0.5) / 2))
+    jumps = one_pair(ticks / 2, case_weight=np.round(share * count))
+    assert pdmp.estimate(jumps, "parametric", family="exponential").residual_check["fits"].all()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -70,7 +88,7 @@ def test_the_life_table_equals_lifelines_and_a_naive_count(seed):
         )
 
 
-@pytest.mark.parametrize("method", ["adaptive", "pooled"])
+@pytest.mark.parametrize("method", ["adaptive", "pooled", *REGRESSIONS])
 def test_late_entry_follows_kaplan_meier_and_the_truth(method):
     jumps = entering_late(censor(pdmp.simulate(pdmp.models.tcp("2 + 10*x", 3), 40_000, 1), 1), 0.3)
     fit = pdmp.estimate(jumps, method, **METHODS[method])
@@ -106,7 +124,7 @@ def test_the_tables_by_pair_equal_lifelines_under_late_entry():
         assert share == pytest.approx(theirs.cumulative_density_.iloc[-1, 0])
 
 
-@pytest.mark.parametrize("method", ["adaptive", "pooled"])
+@pytest.mark.parametrize("method", ["adaptive", "pooled", *REGRESSIONS])
 @pytest.mark.parametrize("digits", [2, 12])
 def test_a_dead_time_gives_the_rate_from_then_on(method, digits):
     jumps = pdmp.read_jumps(

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from samples import METHODS, ROOT, censor, exponential, one_pair, one_state
+from samples import METHODS, ROOT, censor, exponential, one_pair, one_state, with_flow
 from scipy import integrate, stats
 
 import pdmp
@@ -112,7 +112,7 @@ def test_an_estimator_of_ones_own_is_straight_between_its_points():
 
 @every_method
 def test_a_fit_can_be_pickled(method):
-    flow = {"flow": lambda t, x: x + t} if METHODS[method] else {}
+    flow = with_flow(method, lambda t, x: x + t)
     fit = pdmp.estimate(pdmp.simulate(MODEL, 500, 1), method, **flow)
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.notes == fit.notes

@@ -2,7 +2,8 @@
 
 import json
 import pickle
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def test_the_landing_law_has_the_resets_mean_and_spread():
     assert len(cell_fit("s(x - x0)").plot("transition_law").axes) == 1
 
 
-@pytest.mark.parametrize("method", ["adaptive", "pooled", "projection"])
+@pytest.mark.parametrize("method", ["adaptive", "pooled", "projection", "additive", "parametric"])
 def test_a_model_simulates_like_the_one_that_made_its_data(method):
     model = pdmp.estimate(pdmp.simulate(TCP, 40_000, 1), method, **METHODS[method]).to_model()
     ours, theirs = pdmp.simulate(model, 30, 1, trajectories=300), pdmp.simulate(TCP, 9000, 2)
@@ -192,6 +193,67 @@ def test_a_bad_file_is_refused(change, cause, tmp_path):
         pdmp.read_model(tmp_path / "bad.json")
 
 
+@cache
+def saved_with_states(folder):
+    random = np.random.default_rng(1)
+    jumps = pd.DataFrame({"state": ["on", "off"] * 300, "duration": random.exponential(size=600)})
+    jumps = jumps.assign(a=random.normal(size=600), arm=random.choice(["u", "v"], 600))
+    pdmp.estimate(jumps, "additive", terms="s(t) + a + arm").to_model().save(folder / "model.json")
+    return (folder / "model.json").read_text()
+
+
+def test_a_file_with_its_keys_sorted_gives_the_same_jumps(tmp_path_factory, tmp_path, capsys):
+    text = saved_with_states(tmp_path_factory.getbasetemp())
+    printed = []
+    for version in (text, json.dumps(json.loads(text), sort_keys=True, indent=2)):
+        (tmp_path / "model.json").write_text(version)
+        assert main(["simulate", str(tmp_path / "model.json"), "-n", "20", "--seed", "1"]) == 0
+        printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "value", "said"),
+    [
+        (["exits", 1], [-1, -1], "part exits"),
+        (["exits", 1], ["inf"], "part exits"),
+        (["causes", 1, "state"], 0, "part causes .it has no rate for state o"),
+        (["causes", 1, "state"], 7, "part causes"),
+        (["causes", 0, "pieces", 0, "values"], [1, 2], "part causes"),
+        (["causes", 0], {}, "part causes .it has no 'state'"),
+        (["fixed"], {"A": 2}, "part fixed .the model has no covariate 'A'"),
+        (["fixed"], {"arm": 2}, "arm has a code with no level"),
+        (["sample", "a"], [0.0] * 590, "part sample"),
+        (["sample", "state", 0], 1, "part sample .it must be sorted"),
+        (["runs", "state", 0], 2, "part runs"),
+        (["runs", "until", 0], -1, "part runs"),
+        (["ages", 5], 0, "part ages"),
+        (["landing", "laws", "0", "chances", 0, 0], -1, "part landing"),
+        (["landing", "laws", "0", "targets", 0], 5, "part landing"),
+        (["landing", "against"], "age", "part landing"),
+        (["assumptions"], None, "part assumptions"),
+        (["truths"], [], "part truths"),
+        (["kind"], "x", "its kind is not"),
+    ],
+)
+def test_a_wrong_part_of_a_file_is_named(tmp_path_factory, tmp_path, keys, value, said):
+    content = json.loads(saved_with_states(tmp_path_factory.getbasetemp()))
+    reduce(getitem, keys[:-1], content)[keys[-1]] = value
+    (tmp_path / "bad.json").write_text(json.dumps(content))
+    with pytest.raises(pdmp.InputError, match=said):
+        pdmp.read_model(tmp_path / "bad.json")
+
+
+def test_a_missing_part_of_a_file_is_named(tmp_path):
+    content = json.loads((REFERENCE / "model1.json").read_text())
+    for part in content.keys() - {"kind", "format", "pdmp"}:
+        (tmp_path / "bad.json").write_text(
+            json.dumps({k: content[k] for k in content.keys() - {part}})
+        )
+        with pytest.raises(pdmp.InputError, match=f"part {part} .it is missing"):
+            pdmp.read_model(tmp_path / "bad.json")
+
+
 def test_what_cannot_be_modelled_or_saved_says_why(tmp_path):
     with pytest.raises(pdmp.InputError, match="needs the flow"):
         pdmp.estimate(adders(), "additive", terms="s(t)").to_model()
@@ -223,3 +285,39 @@ def test_a_true_model_fits_however_its_data_were_recorded(recording):
         table["duration"] = 100 * random.weibull(3000, 2000)
     fit = pdmp.estimate(pdmp.read_jumps(table, **options), "parametric", family="weibull")
     assert fit.simulation_check()["fits"].all()
+
+
+def test_forced_jumps_have_a_law_of_their_own():
+    random = np.random.default_rng(1)
+    ages = random.exponential(size=4000).clip(max=1)
+    forced = ages == 1
+    landed = 1.0 * (random.random(4000) < np.where(forced, 0.9, 0.2))
+    jumps = one_pair(ages, exit_time=1.0).assign(next_state=landed)
+    fit = pdmp.estimate(jumps, "parametric", family="exponential")
+    law = fit.transition_law().query("forced and next_state == 1").iloc[0]
+    exact = stats.binomtest(int(landed[forced].sum()), forced.sum())
+    assert law[["probability", "lower", "upper"]].tolist() == pytest.approx(
+        [exact.statistic, *exact.proportion_ci(method="wilson")]
+    )
+    again = pdmp.simulate(fit.to_model(), 1, 1, trajectories=4000)
+    shares = again.groupby(again["duration"] == 1)["next_state"].mean()
+    np.testing.assert_allclose(shares, [0.2, 0.9], atol=4 * 0.012)
+
+
+def test_a_fitted_models_clock_and_previous_duration_advance():
+    random, rows = np.random.default_rng(1), []
+    for trajectory in range(60):
+        clock, previous = 0.0, 1.0
+        for level in random.exponential(size=40):
+            previous = np.log1p(0.1 * level / np.exp(0.1 * clock) / previous**0.3) / 0.1
+            clock += previous
+            rows.append((trajectory, previous))
+    who, durations = np.array(rows).T
+    fit = pdmp.estimate(
+        one_pair(durations, trajectory=who), "additive", terms="clock + log(previous)"
+    )
+    again = pdmp.simulate(fit.to_model(), 40, 1, trajectories=60)
+    again = one_pair(again["duration"], trajectory=again["trajectory"])
+    found = pdmp.estimate(again, "additive", terms="clock + log(previous)").effects
+    assert (abs(found["estimate"] - fit.effects["estimate"]) < 4 * found["std_error"]).all()
+    assert (found["estimate"] > 5 * found["std_error"]).all()

@@ -159,3 +159,15 @@ def test_each_trajectory_has_draws_of_its_own(share, alone):
     jumps = pdmp.simulate(model, 1, seed=1, trajectories=500)
     assert stats.kstest(jumps["next_state"] / jumps["position_before"], "uniform").pvalue > 1e-3
     assert len(model.check()) == alone
+
+
+@pytest.mark.parametrize("trajectories", [1, 5])
+def test_a_reset_is_given_the_age_and_where_the_sojourn_began(trajectories):
+    model = pdmp.Model(
+        flow=lambda t, x: x + 2 * t,
+        rate=lambda x: 1 + 0 * x,
+        reset=lambda x, random, t, x0: 0.5 * x0 + 0.1 * x + t,
+        start=1.0,
+    )
+    jumps = pdmp.simulate(model, 20, 1, trajectories=trajectories)
+    np.testing.assert_allclose(jumps["next_state"], 0.6 * jumps["state"] + 1.2 * jumps["duration"])

@@ -205,3 +205,14 @@ def test_a_column_for_each_path_is_read_like_a_row_for_each_sample():
     long = wide.melt("time", var_name="cell")
     expected = pdmp.find_jumps(long, trajectory="cell")
     pd.testing.assert_frame_equal(pdmp.find_jumps(wide, value=["a", "b"]), expected)
+
+
+@pytest.mark.parametrize(("kind", "glitch"), [("sawtooth", [0.2, 0.2]), ("cells", [-0.3, -0.15])])
+def test_a_small_step_that_does_not_last_is_no_jump(kind, glitch):
+    jumps, path = recorded(kind)
+    times = jumps["duration"].cumsum().to_numpy()
+    longest = np.diff(times).argmax()
+    first = np.searchsorted(path["time"], times[longest : longest + 2].mean())
+    values = path["x"].to_numpy().copy()
+    values[first : first + 2] += glitch
+    assert errors(jumps, pdmp.find_jumps(path.assign(x=values))) == (0, 0)

@@ -3,6 +3,7 @@
 import json
 import sys
 import tarfile
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import program
 import program_2796eac
 import pyarrow.parquet as pq
 import pytest
+import yaml
 from warm_snakemake import snakemake
 
 import pdmp
@@ -37,6 +39,24 @@ BY_PART = {
 # The other estimators of the second study folder are additive or parametric.
 BY_ESTIMATOR = {"paper": DIGITS, "mine": DIGITS, "adaptive": SOLVER, "pooled": SOLVER}
 OF_FITS = ("ranking.csv", "simulation_check.csv", "transition_law.csv")  # with no estimator column
+# A correction: the bands of `additive` covered too seldom. By column, the way each may have moved.
+WIDENED = {"band_lower": -1, "band_upper": 1, "ratio_lower": -1, "ratio_upper": 1}
+
+
+def take_out_bands(found, expected):
+    """Each must hold the released one. The rest of the tables is left to be held to its values."""
+    for name in list(expected) if isinstance(expected, dict) else []:
+        if name in WIDENED:
+            ours, theirs = (np.array(each.pop(name), float) for each in (found, expected))
+            assert (np.isnan(ours) == np.isnan(theirs)).all()
+            assert not (WIDENED[name] * (ours - theirs) < -1e-4 * (0.1 + abs(theirs))).any(), name
+        elif name == "shape":  # which is read from the band
+            for ours, theirs in zip(found.pop(name), expected.pop(name), strict=True):
+                assert ours in (theirs, "no change seen")
+        else:
+            take_out_bands(found[name], expected[name])
+    for pair in zip(found, expected, strict=True) if isinstance(expected, list) else []:
+        take_out_bands(*pair)
 
 
 def assert_holds(found, expected, where, tolerance=DIGITS):
@@ -83,6 +103,8 @@ def test_the_second_program_gives_the_released_results(part, empty_folder):
     found = {f"{part.__name__}: {name}": program.plain(value) for name, value in part()}
     expected = {k: v for k, v in SECOND_RESULTS.items() if k.startswith(f"{part.__name__}: ")}
     assert found.keys() == expected.keys()
+    if part.__name__ == "additive_fits":
+        take_out_bands(found, expected := deepcopy(expected))
     assert_holds(found, expected, "2796eac", BY_PART.get(part.__name__, DIGITS))
 
 
@@ -184,7 +206,16 @@ def test_the_second_study_folder_runs_on_to_the_same_tables(tmp_path):
         assert_same(pdmp.simulate(pdmp.read_model(file), 20, seed=1), expected, file, OPTIMISER)
     for file, expected in released.items():
         found = pd.read_csv(file)
-        if "estimator" in expected:
+        if file.match("months/residual_check.csv"):
+            # A correction: all the jumps of a row of frequencies stood at one place in their step.
+            assert_same(found, expected[["estimator", "events", "fits"]], file, DIGITS)
+        elif "estimator" in expected:
+            config = yaml.safe_load((study / "config.yaml").read_text())["estimators"]
+            additive = [name for name in config if config[name].get("method") == "additive"]
+            rows = expected["estimator"].isin([*additive, "additive"])
+            bands = expected.columns.intersection(WIDENED)
+            take_out_bands(*(each.loc[rows, bands].to_dict("list") for each in (found, expected)))
+            expected.loc[rows, bands] = found.loc[rows, bands]
             assert_same(found, expected, file, OPTIMISER)
             for name in BY_ESTIMATOR.keys() & set(expected["estimator"]):
                 rows = expected["estimator"] == name
