@@ -27,6 +27,22 @@ def test_ratio_borrows_from_the_state_with_most_at_risk():
     )
 
 
+def test_ratio_reads_the_other_states_curve_at_the_very_time_that_it_passes():
+    jumps = pd.concat([exponential(2000), exponential(5, seed=1).assign(state=0.4321)])
+    fit = pdmp.estimate(jumps, "ratio", flow="x + 2*t")
+    assert fit.rates["rate"][1] == pytest.approx(fit.rate_at(0.4321 / 2, 0), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["pooled", "ratio", "quotient"])
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_the_unit_of_position_plays_no_part_with_rounded_times(method, unit):
+    jumps = pdmp.simulate(pdmp.models.tcp("6 + 4*sin(6*x)", 4), 20_000, seed=2).round(2)
+    scaled = jumps.assign(**jumps[["state", "next_state"]] * unit)
+    plain = pdmp.estimate(jumps, method, flow="x + t").rates["rate"]
+    other = pdmp.estimate(scaled, method, flow=f"x + {unit}*t").rates["rate"]
+    np.testing.assert_allclose(other, plain, rtol=1e-5)
+
+
 def test_quotient_accounts_for_the_speed_of_the_flow():
     model = pdmp.Model(
         [1.0, 1.5, 2.0], lambda t, x: x * np.exp(3 * t), lambda x: x**2, lambda x: [1, 1, 1]

@@ -64,6 +64,12 @@ def test_wald_holds_its_level_and_finds_a_slope():
     assert fit.wald([2])["statistic"][0] == pytest.approx(single, rel=0.1)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_wald_does_not_depend_on_the_unit_of_time(unit):
+    plain, scaled = (pdmp.estimate(exponential(500, rate=k), "projection") for k in (1, unit))
+    assert scaled.wald()["statistic"][0] == pytest.approx(plain.wald()["statistic"][0])
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_adjusted_p_values(seed):
     p_values = np.random.default_rng(seed).random(30) ** 4

@@ -13,6 +13,8 @@ from scipy import stats
 
 import pdmp
 from pdmp.cli.main import main
+from pdmp.models.grid import grid_of
+from pdmp.models.model import process_of
 
 TCP = pdmp.models.tcp("2 + 6*x", 4)
 
@@ -321,3 +323,23 @@ def test_a_fitted_models_clock_and_previous_duration_advance():
     found = pdmp.estimate(again, "additive", terms="clock + log(previous)").effects
     assert (abs(found["estimate"] - fit.effects["estimate"]) < 4 * found["std_error"]).all()
     assert (found["estimate"] > 5 * found["std_error"]).all()
+
+
+@pytest.mark.parametrize("unit", [2.0**-10, 2.0**10])
+def test_a_model_and_where_it_is_judged_do_not_depend_on_the_unit_of_time(unit):
+    ages = np.random.default_rng(1).weibull(2, 1000)
+    plain, scaled = (
+        pdmp.estimate(one_pair(ages.clip(max=1) * k, censored=ages > 1), "additive").to_model()
+        for k in (1, unit)
+    )
+    ours, theirs = (pdmp.simulate(each, 1, 1, trajectories=200) for each in (scaled, plain))
+    np.testing.assert_allclose(ours["duration"] / unit, theirs["duration"], rtol=1e-5)
+    judged = grid_of(scaled).ages / unit
+    np.testing.assert_allclose(judged, grid_of(plain).ages, rtol=1e-5)
+    assert 0.7 < judged.max() <= 0.8  # within the ages seen, though a third outlast them
+
+
+def test_each_replicate_of_the_check_has_just_the_sojourns_asked_for():
+    fit = pdmp.estimate(trial(1).assign(censored=False), "parametric", family="weibull")
+    table = process_of(fit.to_model()).like_data(100, np.random.default_rng(1), copies=5)
+    assert table["copy"].tolist() == np.repeat(range(5), 100).tolist()
