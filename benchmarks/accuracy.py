@@ -73,7 +73,7 @@ if __name__ == "__main__":
     print(f"Seed {seed}")
     checked, random = Targets(), np.random.default_rng(seed)
     with tempfile.TemporaryDirectory() as scratch:
-        released = release.unpack(Path(scratch))
+        released = release.unpack("24d9c1e", Path(scratch))
         for n, count in DRAWS.items():
             samples = [draw(family, n, random) for family in FAMILIES for _ in range(count)]
             table = judge(samples, fit_all(samples, Path(scratch), released))

@@ -85,13 +85,8 @@ class Formula:
         match node:
             case ast.Constant(value=int() | float() as value) if is_number(value):
                 return float(str(value)), []
-            case ast.Name(id=name) if name in self._variables:
-                return name, []
-            case ast.Name(id=name) if name in self._constants:
-                return float(self._constants[name]), []
             case ast.Name(id=name):
-                known = [*self._variables, *self._constants]
-                raise self._error(f"{name!r} is unknown. {suggest(name, known)}")
+                return self._named(name), []
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)], [left, right]
             case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
@@ -105,12 +100,7 @@ class Formula:
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return np.where, [test, body, otherwise]
             case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-                if name not in FUNCTIONS:
-                    raise self._error(f"{name!r} is no function. {suggest(name, FUNCTIONS)}")
-                function, fewest, most = FUNCTIONS[name]
-                if not fewest <= len(operands) <= most:
-                    raise self._error(f"{name} cannot take {len(operands)} arguments.")
-                return function, operands
+                return self._function(name, len(operands)), operands
             case ast.Tuple():
                 raise self._error("it has a stray comma. Write decimals with a point.")
             case ast.Attribute():
@@ -118,6 +108,23 @@ class Formula:
                     "only numbers and plain names are allowed. Quote a name as `a.b`."
                 )
         raise self._error("only numbers, names, operators and listed functions are allowed.")
+
+    def _named(self, name: str) -> str | float:
+        """Give a variable's name, or a constant's value."""
+        if name in self._variables:
+            return name
+        if name in self._constants:
+            return float(self._constants[name])
+        known = [*self._variables, *self._constants]
+        raise self._error(f"{name!r} is unknown. {suggest(name, known)}")
+
+    def _function(self, name: str, arguments: int) -> Any:
+        if name not in FUNCTIONS:
+            raise self._error(f"{name!r} is no function. {suggest(name, FUNCTIONS)}")
+        function, fewest, most = FUNCTIONS[name]
+        if not fewest <= arguments <= most:
+            raise self._error(f"{name} cannot take {arguments} arguments.")
+        return function
 
     def _error(self, reason: str) -> InputError:
         return InputError(f"Cannot read the formula {self.text[:80]!r}: {reason}")

@@ -19,6 +19,7 @@ from pdmp.models.tabulated import TabulatedRate
 from pdmp.models.variables import Variables, coordinates_of
 
 _SAMPLED = 5000  # sojourns, or runs of them, that a model keeps
+_SELDOM = 2  # visits of a state, from which a model could only replay the data
 _CELLS = 60  # of each of three kinds: even, geometric and by rank
 _KEPT = ("grid", "targets", "chances", "forced", "mean", "sd", "residuals", "range")
 
@@ -64,11 +65,14 @@ def fitted_model(analysis: Analysis) -> Fitted:
     rows, flow, continuum = analysis.fitted, flow_of(analysis), is_continuum(analysis)
     if not rows.is_event.any():
         raise InputError("No unforced jump was seen, so there is no rate to simulate.")
-    if has_many_states(rows) and not continuum and rows.visits.max() <= 2:
+    # A start that all trajectories share recurs, though the states after it are all new.
+    seldom = rows.visits[rows.visits <= _SELDOM].sum() > rows.visits.sum() / 2
+    if has_many_states(rows) and not continuum and seldom:
         raise InputError(
             "A fitted model needs states that recur, or that are numbers. Quantize them."
         )
     hazard = tabulate(analysis.rate, rows)
+    _require_a_rate_for_each_state(hazard, rows)
     moving = flow is not None and len(coordinates_of(flow)) == 1
     if continuum and not moving:
         raise InputError(
@@ -113,6 +117,18 @@ def fitted_model(analysis: Analysis) -> Fitted:
         time_unit=rows.time_unit,
     )
     return replace(model, assumptions=_assumptions(model, rows, lively))
+
+
+def _require_a_rate_for_each_state(hazard: TabulatedRate, rows: Sojourns) -> None:
+    rated = {cause.state for cause in hazard.causes}
+    if None in rated:
+        return
+    jumped = np.unique(rows.state[rows.is_event & (rows.next_state >= 0)])
+    if unrated := [code for code in jumped.tolist() if code not in rated]:
+        raise InputError(
+            f"No rate was fitted for {name_states(rows.states[unrated])}, where every jump lacks a "
+            "value of the terms. To simulate, drop that term, or set the option by to none."
+        )
 
 
 def runs_of(sojourns: Sojourns) -> tuple[Array, Array]:

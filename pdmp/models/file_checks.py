@@ -110,14 +110,22 @@ def _causes(model: Fitted) -> Iterator[tuple[str, str]]:
         shape = tuple(map(len, piece.grids))
         if piece.values.shape != shape or len(piece.of) != len(shape):
             yield "causes", "a piece must have a value for each point of its grids"
-    rated = {cause.state for cause in causes}
-    if len(model.states) and None not in rated:
-        # A state that was seen to jump, and has no boundary to force it, must have a rate.
-        laws = model.landing.laws
-        jumped = np.unique(model.sample["state"]).astype(int).tolist() if -1 in laws else laws
-        unrated = [k for k in jumped if k not in rated and np.isinf(model.exits[1][k])]
-        if unrated:
-            yield "causes", f"it has no rate for {name_states(model.states[unrated])}"
+    if unrated := _states_without_a_rate(model):
+        yield "causes", f"it has no rate for {name_states(model.states[unrated])}"
+
+
+def _states_without_a_rate(model: Fitted) -> list[int]:
+    """A state that was seen to jump, and has no boundary to force it, must have a rate."""
+    rated, laws = {cause.state for cause in model.hazard.causes}, model.landing.laws
+    if not len(model.states) or None in rated:
+        return []
+    jumped = set(model.sample["state"].astype(int).tolist())
+    if -1 not in laws:
+        jumped &= laws.keys()
+    if "previous" in model.hazard.variables.history:
+        # Files of earlier releases have none for a state that only ever came first.
+        jumped &= {int(target) for law in laws.values() for target in law["targets"]}
+    return [code for code in sorted(jumped - rated) if np.isinf(model.exits[1][code])]
 
 
 def _is_rectangular(table: Table) -> bool:

@@ -51,8 +51,9 @@ def is_model_file(file: str) -> bool:
     """Rather than a config, which may be JSON too."""
     if not Path(file).is_file():
         return True
-    text = Path(file).read_bytes()
-    return f'"{_KIND}"'.encode() in text or b'"causes"' in text
+    content = Path(file).read_bytes()
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    return f'"{_KIND}"' in text or '"causes"' in text
 
 
 def write_fitted(model: Any, file: str | PathLike[str]) -> None:
@@ -80,12 +81,12 @@ def read_fitted(file: str | PathLike[str]) -> Fitted:
     if not Path(file).is_file():
         raise InputError(f"{file}: no such file.")
     with _blaming(f"{file} is damaged, or is no model that pdmp saved"):
-        content = json.loads(Path(file).read_text(encoding="utf-8-sig"))
+        content = json.loads(Path(file).read_bytes())
         if not isinstance(content, dict) or content.get("kind") != _KIND:
             raise InputError(f"its kind is not {_KIND!r}")
         if content.get("format") != FORMAT_VERSION:
             raise InputError(
-                f"its format is {content.get('format')}, and not {FORMAT_VERSION}: upgrade pdmp"
+                f"its format is {content.get('format')!r}, and not {FORMAT_VERSION}: upgrade pdmp"
             )
     parts = {}
     for name, read in _READERS.items():

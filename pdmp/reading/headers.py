@@ -55,14 +55,7 @@ class Roles:
 
 
 def assign_roles(source: Source, options: Options) -> Roles:
-    if sum(map(bool, (options.duration, options.time, options.start or options.stop))) > 1:
-        raise InputError(
-            "Give a duration column, a time column, or start and stop; not two of them."
-        )
-    if bool(options.start) != bool(options.stop):
-        raise InputError("Give the options start and stop together. For a late entry, give entry.")
-    if options.event and options.censored:
-        raise InputError("Give an event column or a censored column, not both.")
+    _require_compatible(options)
     finder = Finder(source)
     named = (
         "state",
@@ -112,6 +105,23 @@ def assign_roles(source: Source, options: Options) -> Roles:
             )
         found["censored"] = ending
     roles = Roles(trajectory, covariates, guessed, **found)
+    _require_distinct(roles, ending, guessed, source)
+    return roles
+
+
+def _require_compatible(options: Options) -> None:
+    if sum(map(bool, (options.duration, options.time, options.start or options.stop))) > 1:
+        raise InputError(
+            "Give a duration column, a time column, or start and stop; not two of them."
+        )
+    if bool(options.start) != bool(options.stop):
+        raise InputError("Give the options start and stop together. For a late entry, give entry.")
+    if options.event and options.censored:
+        raise InputError("Give an event column or a censored column, not both.")
+
+
+def _require_distinct(roles: Roles, ending: int | None, guessed: bool, source: Source) -> None:
+    """`ending` is the column of the next state, and `guessed` is as `_find_times` returns it."""
     if roles.time is not None and roles.next_state is not None and not guessed:
         raise InputError(
             f"{source.name} has a next state and a column {source.headers[roles.time]!r}. If that "
@@ -124,7 +134,6 @@ def assign_roles(source: Source, options: Options) -> Roles:
     ]
     if len(set(roles.used)) < len(roles.used) - sum(shared):
         raise InputError(f"{source.name}: one column is given two roles.")
-    return roles
 
 
 def _find_times(finder: "Finder", found: dict[str, Any], options: Options) -> bool:

@@ -131,12 +131,7 @@ def _settle_time(roles: Roles, times: Array, trajectory: Array | None, ends: Arr
 def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any]) -> str:
     """Gives the rows their durations and endings, and returns the layout's name."""
     source, options, times = clock.source, clock.options, rows.duration
-    for name in ("end", "origin"):
-        known = roles.time is not None or (name == "end" and roles.stop is not None)
-        if not known and getattr(options, name) not in (None, ""):
-            raise InputError(
-                f"{source.name}: the option {name} is for an event log, which has a time column."
-            )
+    _require_a_log_for_its_options(source, options, roles)
     start = None if roles.start is None else clock.read(roles.start)
     if roles.time is not None:
         layout = "a log of looks" if options.merge_repeats else "an event log"
@@ -185,6 +180,15 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
         earlier = 0.0 if rows.entry is None else rows.entry
         selection.enter_late(source, roles.entry, rows, np.maximum(entry, earlier))
     return layout
+
+
+def _require_a_log_for_its_options(source: Source, options: Options, roles: Roles) -> None:
+    for name in ("end", "origin"):
+        known = roles.time is not None or (name == "end" and roles.stop is not None)
+        if not known and getattr(options, name) not in (None, ""):
+            raise InputError(
+                f"{source.name}: the option {name} is for an event log, which has a time column."
+            )
 
 
 def _rows_of_table(rows: Rows, clock: Clock, roles: Roles) -> str:

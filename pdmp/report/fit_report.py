@@ -84,25 +84,10 @@ def fit_page(
     if first.grid is not None:
         tables["Grid"] = first.grid
     tables |= {f"Residual check ({each})": fit.residual_check for each, fit in fits.items()}
-    once = [
-        path
-        for path in figures
-        if Path(path).parent == Path(figures[0]).parent
-        or Path(path).stem not in SAME_FOR_ALL_METHODS
-    ]
-    if is_continuous(first):
-        once = [path for path in once if Path(path).stem not in _BY_STATE]
     # The shapes are those of the first method that has a band.
     summaries = [fit.summary for fit in fits.values()]
     told = next((each for each in summaries if each["shape"].notna().any()), summaries[0])
     told = told.nlargest(_MOST_STATES_SUMMARISED, "visits")
-    # Against position, the rate itself tells most; and of a family, how it fits.
-    leading = ["path", "groups", "effects"]
-    if first.parameters is not None:
-        leading.append("durations")
-    if first.profile is not None and is_continuous(first):
-        leading.append("rates")
-    once.sort(key=lambda path: [*leading, Path(path).stem].index(Path(path).stem))
     if not is_continuous(first) and len(told) < len(first.summary):
         description.append(
             f"The summary has the {len(told)} most visited states; summary.csv has all."
@@ -113,11 +98,30 @@ def fit_page(
         findings,
         common + own,
         tables,
-        once,
+        _figures_to_show(figures, first),
         provenance,
         named,
         None if is_continuous(first) else summary_in_words(told.sort_index()),
     )
+
+
+def _figures_to_show(figures: Sequence[str | Path], first: Fit) -> list[str | Path]:
+    """Those that are alike for all estimators come once, and the most telling come first."""
+    once = [
+        path
+        for path in figures
+        if Path(path).parent == Path(figures[0]).parent
+        or Path(path).stem not in SAME_FOR_ALL_METHODS
+    ]
+    if is_continuous(first):
+        once = [path for path in once if Path(path).stem not in _BY_STATE]
+    # Against position, the rate itself tells most; and of a family, how it fits.
+    leading = ["path", "groups", "effects"]
+    if first.parameters is not None:
+        leading.append("durations")
+    if first.profile is not None and is_continuous(first):
+        leading.append("rates")
+    return sorted(once, key=lambda path: [*leading, Path(path).stem].index(Path(path).stem))
 
 
 def _findings(fit: Fit) -> list[str]:

@@ -207,11 +207,12 @@ def saved_with_states(folder):
 def test_a_file_with_its_keys_sorted_gives_the_same_jumps(tmp_path_factory, tmp_path, capsys):
     text = saved_with_states(tmp_path_factory.getbasetemp())
     printed = []
-    for version in (text, json.dumps(json.loads(text), sort_keys=True, indent=2)):
-        (tmp_path / "model.json").write_text(version)
+    in_order = json.dumps(json.loads(text), sort_keys=True, indent=2)
+    for version in (text.encode(), in_order.encode(), in_order.encode("utf-16")):
+        (tmp_path / "model.json").write_bytes(version)
         assert main(["simulate", str(tmp_path / "model.json"), "-n", "20", "--seed", "1"]) == 0
         printed.append(capsys.readouterr().out)
-    assert printed[0] == printed[1]
+    assert printed[0] == printed[1] == printed[2]
 
 
 @pytest.mark.parametrize(
@@ -254,6 +255,34 @@ def test_a_missing_part_of_a_file_is_named(tmp_path):
         )
         with pytest.raises(pdmp.InputError, match=f"part {part} .it is missing"):
             pdmp.read_model(tmp_path / "bad.json")
+
+
+def test_vector_states_that_do_not_recur_are_not_replayed():
+    model = pdmp.Model(
+        flow=lambda t, x: np.c_[x[:, 0] + x[:, 1] * t, x[:, 1]],
+        rate=lambda x: 2 + 0 * x[:, 0],
+        reset=lambda x, random: x * [1, -1],
+        start=[0.0, 1.0],
+    )
+    jumps = pdmp.simulate(model, 10, 1, trajectories=30)
+    with pytest.raises(pdmp.InputError, match="needs states that recur"):
+        pdmp.estimate(jumps, "parametric", family="exponential").to_model()
+
+
+@pytest.mark.filterwarnings("ignore:.*have no dose")
+@pytest.mark.parametrize("terms", ["previous", "dose"])
+def test_a_state_with_no_fitted_rate_gives_no_model_but_an_earlier_file_of_one_opens(
+    terms, tmp_path, monkeypatch
+):
+    jumps = trial(1, 60, 5).assign(state=["first", "a", "b", "a", "b"] * 60)
+    jumps = jumps.drop(columns=["next_state", "censored"])
+    jumps.loc[jumps["state"] == "first", "dose"] = np.nan
+    fit = pdmp.estimate(jumps, "additive", terms=terms)
+    with pytest.raises(pdmp.InputError, match="No rate was fitted for state first"):
+        fit.to_model()
+    monkeypatch.setattr("pdmp.inference.to_model._require_a_rate_for_each_state", lambda *_: None)
+    fit.to_model().save(tmp_path / "earlier.json")
+    assert len(pdmp.read_model(tmp_path / "earlier.json").states) == 3
 
 
 def test_what_cannot_be_modelled_or_saved_says_why(tmp_path):

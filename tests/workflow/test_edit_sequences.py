@@ -124,14 +124,6 @@ def edits(folder, chance):
         for file in path.glob("results/d/models/p/model.json"):
             pdmp.estimate(exponential(60, rate=3)).to_model().save(file)
 
-    def some_outputs():
-        files = sorted(file for file in (path / "results").glob("*/**/*") if file.is_file())
-        return chance.sample(files, len(files) // 5)
-
-    def redate():
-        for file in some_outputs():
-            os.utime(file, (4e9, 4e9) if file.suffix == ".csv" else (1e9, 1e9))
-
     study = config["studies"]["s"]
     return [
         key(config, "seed", [1, 2]),
@@ -153,6 +145,20 @@ def edits(folder, chance):
         lambda: shutil.rmtree(path / "made", ignore_errors=True),
         swap_draws,
         replace_model,
+        *damage(path, chance),
+    ]
+
+
+def damage(path, chance):
+    def some_outputs():
+        files = sorted(file for file in (path / "results").glob("*/**/*") if file.is_file())
+        return chance.sample(files, len(files) // 5)
+
+    def redate():
+        for file in some_outputs():
+            os.utime(file, (4e9, 4e9) if file.suffix == ".csv" else (1e9, 1e9))
+
+    return [
         redate,
         lambda: [file.unlink() for file in some_outputs()],
         lambda: [os.truncate(file, file.stat().st_size // 2) for file in some_outputs()],
