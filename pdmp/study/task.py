@@ -72,6 +72,7 @@ class Task:
             name: [paths] if isinstance(paths, str) else list(paths)
             for name, paths in snakemake.input.items()
         }
+        self._marker = self.input.pop("stale", None)  # Snakemake's cue to run, and no data
         self.output: dict[str, str] = dict(snakemake.output.items())
         self.told: Mapping[str, Any] = {}  # by a report, for the end of the run
         self._checksums: dict[str, str] = {}
@@ -144,8 +145,8 @@ class Task:
         order = self._order
         ours = set(order.made_from).difference(order.users_files)
         theirs = {output or file for file, output in order.users_files.items()}
-        declared = {path for key, paths in self.input.items() if key != "stale" for path in paths}
-        same_inputs = "stale" in self.input and ours <= declared <= ours | theirs
+        declared = {path for paths in self.input.values() for path in paths}
+        same_inputs = self._marker is not None and ours <= declared <= ours | theirs
         if not same_inputs or settings_digest(self.settings) != order.settings_digest:
             raise InputError(
                 f"The rule {self.job.stage} was given other inputs or params than its own, so its "
