@@ -285,13 +285,16 @@ class RegressionRate(Rate, HoldsFunctions):
     def spread_residuals(self) -> tuple[Array, Array, Array]:
         """Give the cumulative hazards, with each rounded jump at a seeded random place in its step.
 
+        With the hazard Λ before a step of width w and rate λ, a jump at the quantile u of its law
+        within the step has the residual Λ - log(1 - u (1 - exp(-λw))).
+
         A row of frequencies is parted, or all its jumps would fall at one place. Returns each
-        part's row, residual and weight.
+        part's row, residual and weight, all of shape (parts,).
         """
         exposure, weights = row_exposure(self.sojourns), self.sojourns.weights
         before, rate = self._hazards(self.variables.values(self.sojourns), exposure)
-        largest = -(-weights.sum() // max(_MOST_PARTS, len(weights)))  # the weight of a part
-        parts = -(-weights // largest)
+        largest = int(np.ceil(weights.sum() / max(_MOST_PARTS, len(weights))))  # a part's weight
+        parts = np.ceil(weights / largest).astype(int)
         row = np.repeat(np.arange(len(weights)), parts)
         earlier = (np.arange(len(row)) - np.repeat(np.cumsum(parts) - parts, parts)) * largest
         weight = np.minimum(weights[row] - earlier, largest)

@@ -30,7 +30,9 @@ class Errors:
     def band_spread(self, gradients: Array) -> Array:
         """Widen `spread` in the proportion by which `rough` exceeds the model's covariance.
 
-        A band must hold at its worst point, where an interval need only hold on average.
+        For each row g of the (points, columns) gradients, the factor is
+        max(1, √(gᵀ rough g / gᵀ model g)). A band must hold at its worst point, where an interval
+        need only hold on average.
         """
         if self.rough is None:
             return self.spread(gradients)

@@ -50,6 +50,8 @@ def _weakest_factor(fit: PenalisedFit, columns: Array, fall: float) -> float:
         ½ Σ [uᵢ² / (sᵢ + c) - log(1 + sᵢ / c)],
 
     where sᵢ are the eigenvalues of P^(-½) S P^(-½), and uᵢ the parts of P^(-½) m along them.
+    The evidence is the Laplace marginal likelihood of Wood (2011, JRSS B 73, 3-36), here with the
+    information held at that of the fit.
     """
     root = np.sqrt(fit.penalty[columns])
     precision = inverse(fit.covariance[np.ix_(columns, columns)]) / np.outer(root, root)

@@ -44,8 +44,9 @@ def _end(run: Run, failed: bool) -> list[str]:
     _remove_stale_results(run)
     lines = list(last_screen(graph))
     still_touched = any(stamp.touched for job in touched for stamp in graph.stamps(job))
-    if still_touched and not any(line == wrapped(f"Warning: {TOUCHED}") for line in lines):
-        lines.append(f"\n{wrapped(f'Warning: {TOUCHED}')}")
+    warning = wrapped(f"Warning: {TOUCHED}")
+    if still_touched and warning not in lines:
+        lines.append(f"\n{warning}")
     for line in lines:
         print(line, file=sys.stderr)
     return [] if failed or run.host.touches or run.host.stops_early else _faults(run)[:1]

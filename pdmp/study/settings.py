@@ -86,9 +86,9 @@ class Settings:
         return keeping(given, needed)
 
     def find_jumps(self, job: Job) -> Entry | None:
-        search = self._plan.datasets[job.name].get("find_jumps", False)
-        if search is False:
+        if not self._plan.is_recording(job.name):
             return None
+        search = self._plan.datasets[job.name]["find_jumps"]
         return {} if search is True else _sorted(search)
 
     # Of estimates and tests.
