@@ -11,7 +11,7 @@ from statistics import median
 import yaml
 
 from pdmp.core.installation import TEMPLATE
-from pdmp.study.template import lay_out_study
+from pdmp.study.config.template import lay_out_study
 
 
 class Targets:

@@ -11,7 +11,7 @@ import release
 import yaml
 from measuring import Targets, peak_memory_mb, run_paper
 
-from pdmp.study.template import lay_out_study
+from pdmp.study.config.template import lay_out_study
 
 
 def measure(name: str, *flags: str, cores: int = 2, **changes: object) -> tuple[float, float]:

@@ -95,7 +95,7 @@ def imports() -> None:
     def load(modules: str) -> object:
         return subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
 
-    modules = ["pdmp.study.estimation", "scipy.interpolate", "scipy.stats"]
+    modules = ["pdmp.study.summaries.estimation", "scipy.interpolate", "scipy.stats"]
     times = median_seconds({name: partial(load, f"{modules[0]}, {name}") for name in modules}, 5)
     start = times.pop(modules[0])
     added = ", ".join(f"{name} {time - start:.2f} s" for name, time in times.items())

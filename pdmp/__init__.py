@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     from pdmp import models
     from pdmp.core.errors import DataWarning, InputError
     from pdmp.core.installation import SNAKEFILE
-    from pdmp.inference.compare import compare
-    from pdmp.inference.estimate import estimate
-    from pdmp.inference.fit import Fit
+    from pdmp.detection.find_jumps import find_jumps
+    from pdmp.inference.fit.estimate import estimate
+    from pdmp.inference.fit.result import Fit
+    from pdmp.inference.selection.compare import compare
     from pdmp.models.model import Model
-    from pdmp.models.model_file import read_model
-    from pdmp.models.simulation import simulate
-    from pdmp.models.theory import Theory
+    from pdmp.models.simulate import simulate
+    from pdmp.models.storage.model_file import read_model
+    from pdmp.models.theory.exact import Theory
     from pdmp.reading.jumps import read_jumps
-    from pdmp.report.find_jumps import find_jumps
-    from pdmp.study.stagefile import read_stage
+    from pdmp.study.storage.stagefile import read_stage
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,17 +52,17 @@ __all__ = [
 _HOMES = {
     "SNAKEFILE": "pdmp.core.installation",
     "DataWarning": "pdmp.core.errors",
-    "Fit": "pdmp.inference.fit",
+    "Fit": "pdmp.inference.fit.result",
     "InputError": "pdmp.core.errors",
     "Model": "pdmp.models.model",
-    "Theory": "pdmp.models.theory",
-    "compare": "pdmp.inference.compare",
-    "estimate": "pdmp.inference.estimate",
-    "find_jumps": "pdmp.report.find_jumps",
+    "Theory": "pdmp.models.theory.exact",
+    "compare": "pdmp.inference.selection.compare",
+    "estimate": "pdmp.inference.fit.estimate",
+    "find_jumps": "pdmp.detection.find_jumps",
     "read_jumps": "pdmp.reading.jumps",
-    "read_model": "pdmp.models.model_file",
-    "read_stage": "pdmp.study.stagefile",
-    "simulate": "pdmp.models.simulation",
+    "read_model": "pdmp.models.storage.model_file",
+    "read_stage": "pdmp.study.storage.stagefile",
+    "simulate": "pdmp.models.simulate",
 }
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pdmp.models.assumptions import OF_THE_PROJECTION, broken_assumptions
 from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_notes, grid_of, truth_of
 from pdmp.models.model import dynamics_of, is_classical
-from pdmp.study.stagefile import describe_states
-from pdmp.study.task import running
+from pdmp.models.simulation.assumptions import OF_THE_PROJECTION, broken_assumptions
+from pdmp.study.runner.task import running
+from pdmp.study.storage.stagefile import describe_states
 
 with running(snakemake) as task:
     model = build_model(task.settings["model"])

@@ -1,10 +1,10 @@
 """Write a model's exact laws, coefficients and limits."""
 
 from pdmp.models.declared import build_model
-from pdmp.models.theory import Theory
+from pdmp.models.theory.exact import Theory
 from pdmp.report.tables import write_csv
-from pdmp.study.gathering import theory_tables
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.gathering import theory_tables
 
 with running(snakemake) as task:
     theory = Theory(build_model(task.settings["model"]))

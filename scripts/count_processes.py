@@ -1,8 +1,8 @@
 """Count N and Y for each pair of states."""
 
 from pdmp.counting.processes import count_processes
-from pdmp.study.jumpfile import load_sojourns
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.jumpfile import load_sojourns
 
 with running(snakemake) as task:
     jumps = task.open("jumps")

@@ -1,8 +1,8 @@
 """Compute the Nelson–Aalen estimator at each row of the counting processes."""
 
 from pdmp.counting.nelson_aalen import nelson_aalen
-from pdmp.study.countfiles import load_countings
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.countfiles import load_countings
 
 with running(snakemake) as task:
     counts = task.open("counting")

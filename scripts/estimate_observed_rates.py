@@ -1,15 +1,19 @@
 """Fit one estimator to a data set, and store all that needs the fitted rate."""
 
+from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.table_names import STORED_TABLES
-from pdmp.study.replicates import load_observations
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.replicates import load_observations
 
 with running(snakemake) as task:
     estimator = declared_estimator(task.settings["estimator"])
     analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
     given = [*STORED_TABLES, *estimator.given_tables]
-    about = task.open("jumps").about | {"tables": given, "estimator_notes": analysis.rate.notes}
-    about["estimator_warnings"] = analysis.rate.warnings
+    about = task.open("jumps").about | {
+        "tables": given,
+        "estimator_notes": plain_texts(analysis.rate.notes),
+    }
+    about["estimator_warnings"] = warning_texts(analysis.rate.notes)
     task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)

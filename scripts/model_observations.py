@@ -2,13 +2,13 @@
 
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 from pdmp.inference.table_names import MODEL_TABLES
 from pdmp.report.figures.fit import MODEL_FIGURES
 from pdmp.report.figures.style import save_figure
 from pdmp.report.tables import write_csv
-from pdmp.study.replicates import load_observations
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.replicates import load_observations
 
 with running(snakemake) as task:
     estimator = declared_estimator(task.settings["estimator"])

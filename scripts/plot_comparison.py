@@ -2,9 +2,9 @@
 
 from pdmp.report.figures.accuracy import plot_comparison
 from pdmp.report.figures.style import save_figure
-from pdmp.study.gathering import gather_cells
-from pdmp.study.stagefile import StageFile
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.stagefile import StageFile
+from pdmp.study.summaries.gathering import gather_cells
 
 with running(snakemake) as task:
     headers = [StageFile(path).about for path in task.input["accuracy"]]

@@ -6,8 +6,8 @@ from pathlib import Path
 from pdmp.core.atomic import atomic_path
 from pdmp.report.figures.fit import FIGURES
 from pdmp.report.figures.style import save_figure
-from pdmp.study.observed import load_fits
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.observed import load_fits
 
 with running(snakemake) as task:
     (fit,) = load_fits(task).values()

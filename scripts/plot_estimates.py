@@ -4,8 +4,8 @@ from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of, truth_of
 from pdmp.report.figures.accuracy import plot_estimates
 from pdmp.report.figures.style import save_figure
-from pdmp.study.gathering import gather_cells
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.gathering import gather_cells
 
 with running(snakemake) as task:
     model = build_model(task.settings["model"])

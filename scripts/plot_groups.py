@@ -1,8 +1,8 @@
 """Draw the rates of a data set's groups, and their ratios."""
 
 from pdmp.report.figures.style import save_figure
-from pdmp.study.observed import load_fits
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.observed import load_fits
 
 with running(snakemake) as task:
     (fit,) = load_fits(task).values()

@@ -2,11 +2,11 @@
 
 from pdmp.models.declared import build_model
 from pdmp.models.model import is_classical
-from pdmp.models.simulation import simulate
+from pdmp.models.simulate import simulate
 from pdmp.report.figures.model import plot_trajectory, plot_transition_law
 from pdmp.report.figures.simulated import plot_simulated_landings, plot_simulated_path
 from pdmp.report.figures.style import save_figure
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
 
 with running(snakemake) as task:
     entry, seed = task.settings["model"], task.settings["seed"]

@@ -2,8 +2,8 @@
 
 from pdmp.report.figures.path import plot_path
 from pdmp.report.figures.style import save_figure
-from pdmp.study.recording import found_in
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.recording import found_in
 
 with running(snakemake) as task:
     save_figure(plot_path(found_in(task.settings)), task.figure("path"))

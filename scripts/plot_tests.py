@@ -3,8 +3,8 @@
 from pdmp.numerics.bases import basis_size
 from pdmp.report.figures.projection import plot_basis, plot_test_map
 from pdmp.report.figures.style import save_figure
-from pdmp.study.gathering import gather_cells
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.gathering import gather_cells
 
 with running(snakemake) as task:
     entry = task.open("rejections").about["settings"]["estimator"]

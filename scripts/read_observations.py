@@ -1,9 +1,9 @@
 """Read and check a user's file of observations."""
 
-from pdmp.study.jumpfile import sojourn_table
-from pdmp.study.recording import sojourns_in
-from pdmp.study.stagefile import describe_states
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.jumpfile import sojourn_table
+from pdmp.study.storage.recording import sojourns_in
+from pdmp.study.storage.stagefile import describe_states
 
 with running(snakemake) as task:
     sojourns = sojourns_in(task.settings)

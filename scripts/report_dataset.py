@@ -6,11 +6,11 @@ import pandas as pd
 
 from pdmp.report.fit_report import fit_page
 from pdmp.report.page import write_page
-from pdmp.study.headline import dataset_headline
-from pdmp.study.observed import load_fits
-from pdmp.study.provenance import provenance_of
-from pdmp.study.ranking import read_ranking
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.observed import load_fits
+from pdmp.study.storage.provenance import provenance_of
+from pdmp.study.summaries.headline import dataset_headline
+from pdmp.study.summaries.ranking import read_ranking
 
 with running(snakemake) as task:
     name, fits = task.job.name, load_fits(task)

@@ -1,7 +1,7 @@
 """Simulate a batch of replicates."""
 
-from pdmp.study.jumpfile import write_replicates
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.jumpfile import write_replicates
 
 with running(snakemake) as task:
     write_replicates(task)

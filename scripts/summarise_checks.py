@@ -1,7 +1,7 @@
 """Measure errors against the theory, and the tests' level and power."""
 
-from pdmp.study.summaries import gather_headers, stream_batches, summarise_checks
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.accuracy import gather_headers, stream_batches, summarise_checks
 
 with running(snakemake) as task:
     about = gather_headers(task.input["comparisons"], task.job.estimator)

@@ -2,8 +2,13 @@
 
 from pdmp.models.declared import build_model
 from pdmp.models.model import process_of
-from pdmp.study.summaries import gather_headers, stream_batches, summarise_rates, summarise_terms
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.accuracy import (
+    gather_headers,
+    stream_batches,
+    summarise_rates,
+    summarise_terms,
+)
 
 with running(snakemake) as task:
     about = gather_headers(task.input["rates"], task.job.estimator)

@@ -1,7 +1,7 @@
 """Measure how often each coefficient's test rejects."""
 
-from pdmp.study.summaries import gather_headers, stream_batches, summarise_tests
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.accuracy import gather_headers, stream_batches, summarise_tests
 
 with running(snakemake) as task:
     about = gather_headers(task.input["tests"], task.job.estimator)

@@ -1,9 +1,9 @@
 """Write a table that only some data sets have."""
 
 from pdmp.report.tables import write_csv
-from pdmp.study.observed import combined_table, load_fits
-from pdmp.study.ranking import read_ranking
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.storage.observed import combined_table, load_fits
+from pdmp.study.summaries.ranking import read_ranking
 
 with running(snakemake) as task:
     if task.job.table == "ranking":

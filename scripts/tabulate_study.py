@@ -4,8 +4,8 @@ import yaml
 
 from pdmp.core.atomic import write_text
 from pdmp.report.tables import write_csv
-from pdmp.study.gathering import gather_cells, gather_failures, with_gain
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.gathering import gather_cells, gather_failures, with_gain
 
 with running(snakemake) as task:
     config = yaml.safe_dump(task.settings["config"], sort_keys=False, allow_unicode=True)

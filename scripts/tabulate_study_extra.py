@@ -1,10 +1,10 @@
 """Write a table that only some studies have."""
 
 from pdmp.report.tables import write_csv
-from pdmp.study.gathering import gather_cells
-from pdmp.study.precision import precision_table
-from pdmp.study.ranking import gather_rankings
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.gathering import gather_cells
+from pdmp.study.summaries.precision import precision_table
+from pdmp.study.summaries.ranking import gather_rankings
 
 with running(snakemake) as task:
     if task.job.table == "ranking":

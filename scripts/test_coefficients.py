@@ -1,8 +1,8 @@
 """Estimate the variance of each θ̂, and test it."""
 
-from pdmp.inference.chi_squared import coefficient_tests, null_by_order
-from pdmp.study.expansions import write_by_expansion
-from pdmp.study.task import running
+from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order
+from pdmp.study.runner.task import running
+from pdmp.study.storage.expansions import write_by_expansion
 
 with running(snakemake) as task:
 

@@ -1,7 +1,7 @@
 """See that an estimator works on a model, before many batches depend on it."""
 
-from pdmp.study.estimation import try_estimator
-from pdmp.study.task import running
+from pdmp.study.runner.task import running
+from pdmp.study.summaries.estimation import try_estimator
 
 with running(snakemake) as task:
     try_estimator(task.settings, task.job.estimator)

@@ -8,7 +8,7 @@ from copy import deepcopy
 import yaml
 from warm_snakemake import snakemake
 
-from pdmp.study.template import lay_out_study
+from pdmp.study.config.template import lay_out_study
 
 SMALL = {
     "models": {"linear": {"type": "tcp", "rate": "20*x", "states": 3}},

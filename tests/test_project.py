@@ -14,8 +14,8 @@ from samples import ROOT
 
 import pdmp
 from pdmp.cli.main import main
-from pdmp.study.config import load_config
-from pdmp.study.template import COPIED
+from pdmp.study.config.loading import load_config
+from pdmp.study.config.template import COPIED
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -50,8 +50,8 @@ def test_the_wheel_carries_the_workflow():
 @pytest.mark.slow
 def test_jobs_start_without_the_slow_libraries():
     code = (
-        "import sys, pdmp.study.estimation, pdmp.inference.chi_squared, "
-        "pdmp.study.task, pdmp.inference.analysis; print(*sys.modules)"
+        "import sys, pdmp.study.summaries.estimation, pdmp.inference.diagnostics.chi_squared, "
+        "pdmp.study.runner.task, pdmp.inference.analysis; print(*sys.modules)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
-    from pdmp.inference.compare import candidate_estimators
-    from pdmp.inference.cross_validation import cross_validate, in_words
+    from pdmp.inference.selection.compare import candidate_estimators
+    from pdmp.inference.selection.cross_validation import cross_validate, in_words
     from pdmp.reading.jumps import read_sojourns
     from pdmp.report.tables import print_csv
     from pdmp.report.text import opening, table_text

@@ -36,7 +36,7 @@ from pdmp.estimators.methods import (
 from pdmp.reading.options import keeping
 
 if TYPE_CHECKING:
-    from pdmp.inference.fit import Fit
+    from pdmp.inference.fit.result import Fit
 
 _OF_TERMS = ("effects", "parameters", "smooth_tests", "log_rank", "likelihood")
 
@@ -90,7 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from pdmp.inference.analysis import Analysis
-    from pdmp.inference.fit import Fit
+    from pdmp.inference.fit.result import Fit
     from pdmp.reading.jumps import read_sojourns
 
     given = {name: value for name, value in vars(options).items() if value is not None}
@@ -139,7 +139,7 @@ def _save(
 ) -> None:
     from pdmp.report.folder import TABLES, save_fit
     from pdmp.report.page import Provenance
-    from pdmp.study.checksums import file_digest
+    from pdmp.study.storage.checksums import file_digest
 
     for source in sources:
         if source.resolve() in [folder.resolve() / f"{table}.csv" for table in TABLES]:

@@ -13,7 +13,7 @@ from pdmp.cli.flags import add_grouped_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.wrapping import bullet
-from pdmp.reading.path_options import path_fields
+from pdmp.detection.path_options import path_fields
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from pdmp.reading.found_jumps import found_jumps
-    from pdmp.reading.paths import read_paths
-    from pdmp.report.find_jumps import draw_path
+    from pdmp.detection.find_jumps import draw_path
+    from pdmp.detection.found_jumps import found_jumps
+    from pdmp.detection.paths import read_paths
     from pdmp.report.tables import print_csv, require_table_file, write_jumps
 
     require_table_file(options.out)

@@ -7,7 +7,7 @@ example:
 import argparse
 from pathlib import Path
 
-from pdmp.study.template import lay_out_study
+from pdmp.study.config.template import lay_out_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

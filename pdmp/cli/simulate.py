@@ -56,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from pdmp.core.limits import MAX_ROWS
     from pdmp.models.declared import build_model
-    from pdmp.models.simulation import simulate_sojourns
+    from pdmp.models.simulate import simulate_sojourns
     from pdmp.report.tables import print_csv, require_table_file, write_jumps
-    from pdmp.study.seeds import replicate_seed
+    from pdmp.study.storage.seeds import replicate_seed
 
     require_table_file(options.out)
     n = (
@@ -98,9 +98,9 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
     from pdmp.core.labels import labelled_frame
     from pdmp.models.declared import build_model
     from pdmp.models.grid import grid_of
-    from pdmp.study.config import estimator_entry
-    from pdmp.study.estimation import study_estimator
-    from pdmp.study.on_grid import OnGrid
+    from pdmp.study.config.loading import estimator_entry
+    from pdmp.study.summaries.estimation import study_estimator
+    from pdmp.study.summaries.on_grid import OnGrid
 
     studies = [study for study in config["studies"].values() if name in study["estimators"]]
     study = studies[0] if studies else {"confidence": 0.95, "curves": False}
@@ -115,9 +115,9 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
 
 def _chosen_model(options: argparse.Namespace) -> tuple[str, dict[str, Any], dict[str, Any]]:
     """Its name, its entry, and its config if it has one."""
-    from pdmp.models.model_file import is_model_file
-    from pdmp.study.config import load_config, located, variants
-    from pdmp.study.file_search import FileSearch
+    from pdmp.models.storage.model_file import is_model_file
+    from pdmp.study.config.file_search import FileSearch
+    from pdmp.study.config.loading import load_config, located, variants
 
     if options.source is None:
         if options.model not in (None, "tcp"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_slice, running_integral
 from pdmp.core.jackknife import widened
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 
 INTERVAL = ("rate", "std_error", "lower", "upper")
@@ -26,8 +27,7 @@ class Rate(ABC):
         self.visits, self.confidence = visits, confidence
         # By state, the ages between which the data show the rate.
         self.start, self.end = np.zeros(len(visits)), np.full(len(visits), np.nan)
-        self.warnings: list[str] = []
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.left_out: list[Rate] = []  # for errors by trajectory: the fits without each group
 
     @abstractmethod

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pdmp.core.arrays import Array
+from pdmp.numerics.quadrature import Quadrature
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,20 @@ class RowExposure:
         """With each jump in the middle of its width."""
         return replace(self, until=self.until + self.width / 2, width=0 * self.width)
 
-    def points(self, count: int, graded: bool) -> tuple[Array, Array, Array]:
+    def points(self, count: int, graded: bool) -> Quadrature:
         """The `nodes`, with the last replaced by some across the width; and the shares of those.
 
         A single one would let a fit put a spike there, which no sojourn's time at risk pays for.
         """
         ages, times = self.nodes(count, graded)
         if not self.width.any():
-            return ages, times, np.ones(1)
+            return Quadrature(ages, times, np.ones(1))
         roots, weights = legendre.leggauss(6 if graded else 3)
         shares, power = (roots + 1) / 2, 1 + graded
         last = self.until[:, None] + self.width[:, None] * shares**power
         weights = weights * shares ** (power - 1)
         padded = np.hstack([times[:, :-1], 0 * last])
-        return np.hstack([ages[:, :-1], last]), padded, weights / weights.sum()
+        return Quadrature(np.hstack([ages[:, :-1], last]), padded, weights / weights.sum())
 
     def nodes(self, count: int, graded: bool) -> tuple[Array, Array]:
         """The (sojourns, count + 1) ages and their times at risk. The last is that of the jump.

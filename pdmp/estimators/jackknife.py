@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmp.core.errors import InputError, require_choice
 from pdmp.core.labels import name_states
+from pdmp.core.notes import Note
 from pdmp.core.options import option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
@@ -41,14 +42,21 @@ class ByTrajectory(WithErrors):
             for each in range(group.max() + 1)
         ]
         rate.notes.append(
-            f"Intervals are by trajectory, from a jackknife over {group.max() + 1} groups. Those "
-            "of the transition probabilities and of the pair-wise table are not."
+            Note(
+                "errors_by_trajectory",
+                f"Intervals are by trajectory, from a jackknife over {group.max() + 1} groups. "
+                "Those of the transition probabilities and of the pair-wise table are not.",
+            )
         )
         seen = trajectories_by_state(sojourns)
         if not self.pools_states and (few := (seen > 0) & (seen < FEWEST_TRAJECTORIES)).any():
             rate.notes.append(
-                f"Under {FEWEST_TRAJECTORIES} trajectories visit "
-                f"{name_states(sojourns.states[few])}, so the intervals there may be too narrow."
+                Note(
+                    "few_trajectories",
+                    f"Under {FEWEST_TRAJECTORIES} trajectories visit "
+                    f"{name_states(sojourns.states[few])}, so the intervals there may be too "
+                    "narrow.",
+                )
             )
         return rate
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import Field, fields
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from pdmp.core.errors import InputError, require_choice, suggest
@@ -10,24 +11,30 @@ from pdmp.core.formula import CONSTANTS
 from pdmp.core.userfile import load_from_file
 from pdmp.estimators.custom import Custom
 from pdmp.estimators.estimator import Estimator
-from pdmp.models.variables import HISTORY
+from pdmp.models.process.variables import HISTORY
 
-# The module and its class. Imported on demand, so that an edit to one redoes no other's results.
+# The path to each class. Imported on demand, so that an edit to one redoes no other's results.
 METHODS = {
-    "adaptive": "Adaptive",
-    "pooled": "Pooled",
-    "projection": "Projection",
-    "kernel": "Kernel",
-    "ratio": "Ratio",
-    "quotient": "Quotient",
-    "additive": "Additive",
-    "parametric": "Parametric",
+    "adaptive": "nonparametric.adaptive.Adaptive",
+    "pooled": "nonparametric.pooled.Pooled",
+    "projection": "nonparametric.projection.Projection",
+    "kernel": "nonparametric.kernel.Kernel",
+    "ratio": "nonparametric.ratio.Ratio",
+    "quotient": "nonparametric.quotient.Quotient",
+    "additive": "regression.additive.Additive",
+    "parametric": "regression.parametric.Parametric",
 }
 
 
 def estimator_class(method: str) -> type[Estimator]:
     require_choice("method", method, METHODS)
-    return getattr(import_module(f"pdmp.estimators.{method}"), METHODS[method])
+    module, _, name = METHODS[method].rpartition(".")
+    return getattr(import_module(f"pdmp.estimators.{module}"), name)
+
+
+def module_file(method: str) -> Path:
+    *folders, module, _ = METHODS[method].split(".")
+    return Path(__file__).parent.joinpath(*folders, f"{module}.py")
 
 
 def options_of(method: str) -> dict[str, Field[Any]]:

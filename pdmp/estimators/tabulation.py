@@ -5,8 +5,8 @@ import numpy as np
 from pdmp.core.arrays import Array, divide
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
-from pdmp.models.tabulated import Cause, Piece, TabulatedRate
-from pdmp.models.variables import Variables
+from pdmp.models.process.tabulated import Cause, Piece, TabulatedRate
+from pdmp.models.process.variables import Variables
 
 _FLOOR = 1e-4  # of the mean rate: a smoother's 0 does not make a jump impossible
 

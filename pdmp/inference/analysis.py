@@ -14,6 +14,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, run_slice, stack_tables
 from pdmp.core.errors import InputError, require_probability
 from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
@@ -27,20 +28,20 @@ from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
 from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
-from pdmp.estimators.projection import Expansion, Projection
-from pdmp.estimators.regression import RegressionRate, has_enough_trajectories, has_many_states
-from pdmp.inference.chi_squared import coefficient_tests
-from pdmp.inference.dependence import dependence_notes, start_check
-from pdmp.inference.goodness import (
+from pdmp.estimators.nonparametric.projection import Expansion, Projection
+from pdmp.estimators.regression.rate import RegressionRate, has_enough_trajectories, has_many_states
+from pdmp.inference.diagnostics.chi_squared import coefficient_tests
+from pdmp.inference.diagnostics.dependence import dependence_notes, start_check
+from pdmp.inference.diagnostics.goodness import (
     FEWEST_SOJOURNS,
     fit_notes,
     residual_check,
     residual_notes,
     test_notes,
 )
-from pdmp.inference.heterogeneity import unlike_trajectories
-from pdmp.inference.sample import sample_notes
-from pdmp.inference.summary import constant_rate_residuals, summary_table
+from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
+from pdmp.inference.diagnostics.sample import sample_notes
+from pdmp.inference.diagnostics.summary import constant_rate_residuals, summary_table
 
 
 class Analysis(HoldsFunctions):
@@ -89,7 +90,7 @@ class Analysis(HoldsFunctions):
 
     @property
     def warnings(self) -> list[str]:
-        own = self._stored["warnings"]() if self._stored else self.rate.warnings
+        own = self._stored["warnings"]() if self._stored else warning_texts(self.rate.notes)
         return [*self.sojourns.warnings, *own, *self._doubts[0]]
 
     @property
@@ -102,7 +103,7 @@ class Analysis(HoldsFunctions):
             ),
             *dependence_notes(self._checked),
             *self._doubts[1],
-            *(self._stored["notes"]() if self._stored else self.rate.notes),
+            *(self._stored["notes"]() if self._stored else plain_texts(self.rate.notes)),
             *residual_notes(self.sojourns, self.table("residual_check")),
         ]
         if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question

@@ -26,7 +26,7 @@ def build_model(entry: Entry) -> Model:
     """The entry has passed the schema, and each of its parameters has one value."""
     parameters = entry.get("parameters", {})
     if is_saved(entry):
-        from pdmp.models.model_file import read_fitted
+        from pdmp.models.storage.model_file import read_fitted
 
         return model_of(read_fitted(entry["file"]).given(entry.get("covariates", {})))
     if "covariates" in entry:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.labels import label_array, show_state
-from pdmp.models.continuum import Continuum
 from pdmp.models.model import Model, is_classical, process_of
-from pdmp.models.simulation import simulate_sojourns
+from pdmp.models.simulate import simulate_sojourns
+from pdmp.models.simulation.continuum import Continuum
 
 _MOST_STATES = 6
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.models.assumptions import broken_assumptions
-from pdmp.models.continuum import Continuum
-from pdmp.models.dynamics import Dynamics
+from pdmp.models.simulation.assumptions import broken_assumptions
+from pdmp.models.simulation.continuum import Continuum
+from pdmp.models.simulation.dynamics import Dynamics
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -245,7 +245,7 @@ class Model:
         Examples:
             >>> fit.to_model().save("model.json")
         """
-        from pdmp.models.model_file import write_fitted
+        from pdmp.models.storage.model_file import write_fitted
 
         write_fitted(self._dynamics, file)
 

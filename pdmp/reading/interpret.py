@@ -10,25 +10,25 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
-from pdmp.reading import exit_times, intervals, selection
-from pdmp.reading.account import account_of
-from pdmp.reading.censoring import read_endings
-from pdmp.reading.covariates import read_covariates
-from pdmp.reading.dead_time import doubt_dead_time
-from pdmp.reading.doubts import Doubts
-from pdmp.reading.event_log import rows_of_log
-from pdmp.reading.files import refuse_many_rows
-from pdmp.reading.headers import Roles, assign_roles
-from pdmp.reading.label_checks import label_notes, refuse_stray_rows
-from pdmp.reading.numerals import find_decimal_mark, to_floats
+from pdmp.reading.checks.dead_time import doubt_dead_time
+from pdmp.reading.checks.doubts import Doubts
+from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
+from pdmp.reading.formats.files import refuse_many_rows
+from pdmp.reading.layouts import exit_times, intervals, selection
+from pdmp.reading.layouts.account import account_of
+from pdmp.reading.layouts.censoring import read_endings
+from pdmp.reading.layouts.covariates import read_covariates
+from pdmp.reading.layouts.event_log import rows_of_log
+from pdmp.reading.layouts.headers import Roles, assign_roles
+from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
+from pdmp.reading.layouts.possible import merge_possible_transitions
+from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
+from pdmp.reading.layouts.rows import Rows
+from pdmp.reading.layouts.states import code_states
+from pdmp.reading.layouts.times import Clock
+from pdmp.reading.layouts.trajectories import code_trajectories, following_rows
 from pdmp.reading.options import Options
-from pdmp.reading.possible import merge_possible_transitions
-from pdmp.reading.rounding import apply_rounding, doubt_rounding
-from pdmp.reading.rows import Rows
 from pdmp.reading.source import Source
-from pdmp.reading.states import code_states
-from pdmp.reading.times import Clock
-from pdmp.reading.trajectories import code_trajectories, following_rows
 
 ONLY_STATE = "all"  # of a table that has no state column
 

@@ -13,10 +13,10 @@ import pyarrow as pa
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import Sojourns
-from pdmp.reading.files import open_source
+from pdmp.reading.formats.files import open_source
 from pdmp.reading.interpret import interpret
+from pdmp.reading.layouts.quantize import quantize_states
 from pdmp.reading.options import Options
-from pdmp.reading.quantize import quantize_states
 from pdmp.reading.source import Source
 
 Readable: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame

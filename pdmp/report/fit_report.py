@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pdmp.core.labels import name_states, show_state
-from pdmp.inference.cross_validation import in_words
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
+from pdmp.inference.selection.cross_validation import in_words
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
 from pdmp.report.terms_text import effect_findings, term_tables, test_findings

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from pdmp.estimators.methods import all_tables
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 from pdmp.inference.table_names import MODEL_TABLES, table_names
 from pdmp.report.figures.fit import FIGURES, MODEL_FIGURES, OWN_FIGURES
 from pdmp.report.figures.style import save_figure

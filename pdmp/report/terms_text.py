@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.labels import show_state
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 
 _TITLES = {
     "parameters": "Parameters",

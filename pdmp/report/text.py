@@ -9,7 +9,7 @@ from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 from pdmp.report.terms_text import term_tables, test_findings
 
 _MOST_ROWS, _MOST_TERMS = 24, 60

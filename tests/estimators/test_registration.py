@@ -36,7 +36,7 @@ class FlatRate(UnroundedRate):
 PROGRAM = """
 import pdmp, pytest
 from pdmp.cli.main import main
-from pdmp.study.config import load_config
+from pdmp.study.config.loading import load_config
 
 assert "factor: A multiplier." in pdmp.estimate.__doc__
 load_config([], {"estimators": {"mine": {"method": "flat", "factor": 2}}})
@@ -54,7 +54,9 @@ def test_one_module_and_one_line(tmp_path):
     (tmp_path / "workflow").symlink_to(ROOT / "workflow")
     (package / "estimators" / "flat.py").write_text(MODULE)
     registry = package / "estimators" / "methods.py"
-    registry.write_text(registry.read_text().replace("METHODS = {", 'METHODS = {"flat": "Flat",'))
+    registry.write_text(
+        registry.read_text().replace("METHODS = {", 'METHODS = {"flat": "flat.Flat",')
+    )
     (tmp_path / "in.csv").write_text("state,duration\na,0.3\na,1.7\n")
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM], cwd=tmp_path, capture_output=True, text=True

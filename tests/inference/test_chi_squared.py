@@ -6,11 +6,11 @@ from scipy import stats
 import pdmp
 from pdmp.counting.nelson_aalen import nelson_aalen
 from pdmp.counting.processes import count_processes
-from pdmp.estimators.projection import Projection
-from pdmp.models.simulation import simulate_sojourns
-from pdmp.models.sojourn_law import sojourn_laws
+from pdmp.estimators.nonparametric.projection import Projection
+from pdmp.models.simulate import simulate_sojourns
+from pdmp.models.theory.sojourn_law import sojourn_laws
 from pdmp.numerics.intervals import adjust_p_values
-from pdmp.study.propositions import ExactValues
+from pdmp.study.summaries.propositions import ExactValues
 
 
 @pytest.mark.parametrize("rate", [5, "20*x"])

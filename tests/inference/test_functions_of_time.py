@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import pdmp
 from pdmp.models.declared import build_model
-from pdmp.study.config import load_config, variants
+from pdmp.study.config.loading import load_config, variants
 
 MODEL = pdmp.models.tcp("2 + 10*x", 4)
 every_method = pytest.mark.parametrize("method", METHODS)

@@ -4,7 +4,7 @@ import pytest
 from samples import ROOT, censor, entering_late, exponential, one_pair, said
 
 import pdmp
-from pdmp.inference.dependence import dependence_notes
+from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.reading.jumps import read_sojourns
 
 

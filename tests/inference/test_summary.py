@@ -8,7 +8,7 @@ from samples import entering_late, one_pair
 from scipy.stats import chi2
 
 import pdmp
-from pdmp.inference.summary import shape_of
+from pdmp.inference.diagnostics.summary import shape_of
 
 
 def competing(count, seed=1):

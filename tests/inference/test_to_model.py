@@ -280,7 +280,9 @@ def test_a_state_with_no_fitted_rate_gives_no_model_but_an_earlier_file_of_one_o
     fit = pdmp.estimate(jumps, "additive", terms=terms)
     with pytest.raises(pdmp.InputError, match="No rate was fitted for state first"):
         fit.to_model()
-    monkeypatch.setattr("pdmp.inference.to_model._require_a_rate_for_each_state", lambda *_: None)
+    monkeypatch.setattr(
+        "pdmp.inference.to_model.process._require_a_rate_for_each_state", lambda *_: None
+    )
     fit.to_model().save(tmp_path / "earlier.json")
     assert len(pdmp.read_model(tmp_path / "earlier.json").states) == 3
 

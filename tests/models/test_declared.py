@@ -5,7 +5,7 @@ from scipy import stats
 
 import pdmp
 from pdmp.models.declared import build_model
-from pdmp.study.config import load_config
+from pdmp.study.config.loading import load_config
 
 TCP = {
     "states": [0, "1/3", "2/3"],

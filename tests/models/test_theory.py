@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import pdmp
 from pdmp.models.declared import build_model
-from pdmp.study.config import load_config, variants
+from pdmp.study.config.loading import load_config, variants
 
 
 @pytest.mark.parametrize(("name", "rate"), [("constant", 5), ("linear", "20*x")])

@@ -10,7 +10,7 @@ import pytest
 
 import pdmp
 from pdmp.cli.main import main
-from pdmp.reading import delimited
+from pdmp.reading.formats import delimited
 
 CLOCK = {"start": "start", "stop": "stop", "trajectory": "id"}
 ENDS = ["state", "duration", "next_state", "censored"]

@@ -111,6 +111,6 @@ def test_a_coding_of_ones_own(read):
 
 
 def test_too_many_rows_are_refused_before_parsing(read, monkeypatch):
-    monkeypatch.setattr("pdmp.reading.files.MAX_ROWS", 5)
+    monkeypatch.setattr("pdmp.reading.formats.files.MAX_ROWS", 5)
     with pytest.raises(pdmp.InputError, match="limit of 5 rows"):
         read("not even a table\n" * 9)

@@ -7,8 +7,8 @@ from samples import ROOT
 import pdmp
 from pdmp.estimators.methods import all_options
 from pdmp.reading.options import Options
-from pdmp.study.config import load_config, variants
-from pdmp.study.schema import schema
+from pdmp.study.config.loading import load_config, variants
+from pdmp.study.config.schema import schema
 
 STUDY = """\
 models:

@@ -6,13 +6,13 @@ import pytest
 from samples import ROOT
 
 from pdmp.cli.main import main
-from pdmp.study import checksums
-from pdmp.study.changes import changed_settings
-from pdmp.study.config import load_config
-from pdmp.study.digests import settings_digest, users_modules
-from pdmp.study.job import Job
-from pdmp.study.plan import Plan
-from pdmp.study.settings import Settings
+from pdmp.study.config.loading import load_config
+from pdmp.study.runner.changes import changed_settings
+from pdmp.study.runner.digests import settings_digest, users_modules
+from pdmp.study.runner.job import Job
+from pdmp.study.runner.plan import Plan
+from pdmp.study.runner.settings import Settings
+from pdmp.study.storage import checksums
 
 
 def test_imports_are_found_however_they_are_written(tmp_path, monkeypatch):

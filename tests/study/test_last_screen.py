@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from pdmp.study.headline import headline_of
-from pdmp.study.last_screen import last_screen
-from pdmp.study.stamps import Stamp
+from pdmp.study.runner.last_screen import last_screen
+from pdmp.study.storage.stamps import Stamp
+from pdmp.study.summaries.headline import headline_of
 
 
 def screen(told, stale=()):

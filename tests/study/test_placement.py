@@ -6,14 +6,14 @@ import os
 import pytest
 from samples import exponential
 
-from pdmp.study.config import load_config
-from pdmp.study.extent import extent_of
-from pdmp.study.file_search import FileSearch
-from pdmp.study.job import Job
-from pdmp.study.placement import Placement
-from pdmp.study.plan import Plan
-from pdmp.study.settings import Settings
-from pdmp.study.stagefile import write_stage
+from pdmp.study.config.file_search import FileSearch
+from pdmp.study.config.loading import load_config
+from pdmp.study.runner.extent import extent_of
+from pdmp.study.runner.job import Job
+from pdmp.study.runner.placement import Placement
+from pdmp.study.runner.plan import Plan
+from pdmp.study.runner.settings import Settings
+from pdmp.study.storage.stagefile import write_stage
 
 ROW = b"1234.5678,0.123456789012\n"
 LATER = ("counting", "estimating", "tabulating", "drawing", "reporting")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from samples import ROOT
 
-from pdmp.study import batches
-from pdmp.study.means import Means
+from pdmp.study.runner import batches
+from pdmp.study.summaries.means import Means
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -5,9 +5,9 @@ from samples import REFERENCE
 
 import pdmp
 from pdmp.reading.jumps import read_sojourns
-from pdmp.study import stagefile
-from pdmp.study.jumpfile import load_sojourns, sojourn_table
-from pdmp.study.stagefile import StageFile, describe_states, write_stage
+from pdmp.study.storage import stagefile
+from pdmp.study.storage.jumpfile import load_sojourns, sojourn_table
+from pdmp.study.storage.stagefile import StageFile, describe_states, write_stage
 
 ABOUT = {"states": ["a", "b"], "exit_times": [None, 2.0], "settings": {"seed": 1}}
 TABLE = {

@@ -12,7 +12,8 @@ from study_folder import TABLES, StudyFolder
 
 import pdmp
 from pdmp.cli.main import main
-from pdmp.study.digests import code_files
+from pdmp.estimators.methods import module_file
+from pdmp.study.runner.digests import code_files
 
 pytestmark = pytest.mark.workflow
 CHAIN = [
@@ -115,8 +116,8 @@ def test_moving_the_folder_losing_its_records_and_reordering_keys_redo_nothing(f
 
 
 def test_an_edit_to_a_smoother_reaches_the_methods_that_use_it():
-    smoother, estimators = ROOT / "pdmp/numerics/local_linear.py", ROOT / "pdmp/estimators"
-    using = [name for name in METHODS if smoother in code_files([estimators / f"{name}.py"])]
+    smoother = ROOT / "pdmp/numerics/local_linear.py"
+    using = [name for name in METHODS if smoother in code_files([module_file(name)])]
     assert using == ["kernel", "ratio", "quotient"]
 
 
@@ -130,13 +131,13 @@ def test_fewer_replicates_reach_the_tables(folder):
     ("module", "expected"),
     [
         ("report/figures/style.py", [0, 0, 0, 0, 0]),
-        ("estimators/adaptive.py", [0, 0, 0, 0, 0]),
-        ("inference/chi_squared.py", [0, 0, 0, 0, 2]),
+        ("estimators/nonparametric/adaptive.py", [0, 0, 0, 0, 0]),
+        ("inference/diagnostics/chi_squared.py", [0, 0, 0, 0, 2]),
         ("../scripts/test_coefficients.py", [0, 0, 0, 0, 2]),
         ("numerics/bases.py", [0, 0, 0, 2, 2]),
         ("counting/nelson_aalen.py", [0, 0, 2, 2, 2]),
         ("counting/processes.py", [0, 2, 2, 2, 2]),
-        ("models/hazard.py", [2, 2, 2, 2, 2]),
+        ("models/simulation/cumulative_hazard.py", [2, 2, 2, 2, 2]),
     ],
 )
 def test_an_edit_to_the_code(folder, module, expected):

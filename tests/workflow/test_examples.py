@@ -11,8 +11,8 @@ from study_folder import StudyFolder
 
 import pdmp
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
-from pdmp.study.checksums import file_digest
-from pdmp.study.config import merge
+from pdmp.study.config.loading import merge
+from pdmp.study.storage.checksums import file_digest
 
 EXAMPLES = sorted(f"examples/{file.name}" for file in (ROOT / "examples").glob("*.yaml"))
 pytestmark = pytest.mark.workflow

@@ -14,7 +14,7 @@ from samples import ROOT
 from study_folder import SMALL
 
 import pdmp
-from pdmp.study.runs import run_of
+from pdmp.study.runner.runs import run_of
 
 MINE = SMALL | {"samples": ["a"], "seed": 7}
 INCLUDE = "import pdmp\ninclude: pdmp.SNAKEFILE\n"

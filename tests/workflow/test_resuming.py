@@ -13,7 +13,7 @@ from slurm_cluster import wait_for
 from study_folder import SMALL, TABLES, StudyFolder
 
 import pdmp
-from pdmp.study.lock import lock_file, take_lock
+from pdmp.study.runner.lock import lock_file, take_lock
 
 pytestmark = pytest.mark.workflow
 CONFIG = SMALL | {

@@ -142,7 +142,7 @@ $defs:
       file: {$ref: "#/$defs/names"}
       credit: {type: string}
       to_model: {type: [boolean, string, array], items: {type: string}}
-      # With the options that pdmp/reading/path_options.py declares.
+      # With the options that pdmp/detection/path_options.py declares.
       find_jumps: {type: [boolean, object], additionalProperties: false}
       compare: {$ref: "#/$defs/compare"}
       estimators: {$ref: "#/$defs/names", default: [adaptive]}

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import find_state
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 from pdmp.report.figures.style import legend_below, panels, text
 from pdmp.report.text import is_continuous, per_unit
 

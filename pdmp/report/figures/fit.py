@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pdmp.core.arrays import divide
 from pdmp.core.errors import require_choice
 from pdmp.counting.life_table import life_table
-from pdmp.inference.fit import Fit
+from pdmp.inference.fit.result import Fit
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
 from pdmp.report.figures.diagram import plot_diagram
 from pdmp.report.figures.effects import plot_effects, plot_groups

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from pdmp.core.sojourns import Sojourns
 from pdmp.models.model import Model, dynamics_of
-from pdmp.models.simulation import simulate_sojourns
+from pdmp.models.simulate import simulate_sojourns
 from pdmp.report.figures.style import (
     BLUE,
     GREY,

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdmp.reading.found_jumps import Found
+from pdmp.detection.found_jumps import Found
 from pdmp.report.figures.style import BLUE, GREY, RED, legend_below, panels, styled, text
 
 _MOST_PATHS, _MOST_PIECES, _MOST_SAMPLES = 4, 30, 4000

@@ -1,0 +1,1 @@
+"""From sampled paths to their jumps."""

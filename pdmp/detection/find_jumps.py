@@ -1,0 +1,71 @@
+"""`find_jumps`: from sampled paths to the jump table, with the figure that vouches for it."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pdmp.core.errors import DataWarning, InputError
+from pdmp.core.options import with_keywords
+from pdmp.detection.found_jumps import Found, found_jumps
+from pdmp.detection.path_options import path_fields
+from pdmp.detection.paths import read_paths
+from pdmp.reading.jumps import Readable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@with_keywords(path_fields())
+def find_jumps(
+    source: Readable, *, figure: "str | PathLike[str] | Axes | None" = None, **options: Any
+) -> pd.DataFrame:
+    """Find the jumps of sampled paths, and fit a flow to each sojourn between them.
+
+    Args:
+        source: A file or a DataFrame with a row for each sample, or a list of files that are each
+            a path.
+        figure: A .png, .pdf or .svg file, or Matplotlib axes, for the path with its jumps.
+        {options}
+
+    Returns:
+        The jump table, with a row for each jump and the sojourn that it begins. Its state is the
+        position after that jump, and it adds position_before the next one, start_time, and the
+        flow's slope or growth. Its ``attrs`` take that flow and the notes to `estimate`.
+
+    Raises:
+        InputError: If the table cannot be read beyond doubt. It names the line and the mend.
+
+    Warns:
+        DataWarning: If many jumps are barely above the noise, or no flow fits the path.
+
+    Examples:
+        >>> path = pd.DataFrame({"time": range(32), "size": [k % 10 for k in range(32)]})
+        >>> pdmp.find_jumps(path)[["duration", "censored", "position_before"]].round(3)
+           duration  censored  position_before
+        0      10.0     False              9.5
+        1      10.0     False              9.5
+        2       1.5      True              1.0
+    """
+    found = found_jumps(read_paths(source, options))
+    if figure is not None:
+        draw_path(found, figure)
+    for doubt in found.jumps.attrs["pdmp"]["warnings"]:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return found.jumps
+
+
+def draw_path(found: Found, figure: Any) -> None:
+    from matplotlib.axes import Axes
+
+    from pdmp.report.figures.path import plot_path
+    from pdmp.report.figures.style import save_figure
+
+    if isinstance(figure, Axes):
+        plot_path(found, figure)
+    elif isinstance(figure, str | PathLike) and Path(figure).suffix in (".png", ".pdf", ".svg"):
+        save_figure(plot_path(found), [Path(figure)])
+    else:
+        raise InputError(f"The figure is a .png, .pdf or .svg file, or axes; not {figure!r}.")

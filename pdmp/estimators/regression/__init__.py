@@ -1,0 +1,1 @@
+"""The methods that maximise a likelihood with terms: additive and parametric."""

@@ -1,0 +1,1 @@
+"""`estimate`, and the `Fit` that it returns."""

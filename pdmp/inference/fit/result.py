@@ -1,0 +1,685 @@
+"""A fit as users see it: functions of time, labelled tables, tests and figures."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, require_probability
+from pdmp.core.jackknife import widened
+from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
+from pdmp.core.rate import Rate
+from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.inference.analysis import Analysis
+from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
+from pdmp.inference.table_names import table_names
+from pdmp.inference.to_model.process import fitted_model, transition_table
+from pdmp.inference.to_model.simulation_check import REPLICATES, simulation_check
+from pdmp.models.model import Model, model_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Fit:
+    """The result of `estimate`. Tables are DataFrames, computed when first read.
+
+    A fit can be pickled, to pass it between processes. To keep its results, `save` them.
+
+    Attributes:
+        method: The method's name, or "custom".
+        confidence: The coverage of intervals and bands.
+        level: The level of the projection's tests.
+        time_unit: The unit of time, if it is known. Rates are per that unit.
+        understood: One sentence on how the table was read.
+        warnings: Its `DataWarning`s, as text. They are also the first of the `notes`.
+
+    Examples:
+        The examples of its members use this fit:
+
+        >>> jumps = pdmp.simulate(pdmp.models.tcp(rate=5, states=2), n=20_000, seed=1)
+        >>> fit = pdmp.estimate(jumps)
+        >>> fit.method, fit.confidence
+        ('adaptive', 0.95)
+    """
+
+    def __init__(self, analysis: Analysis, index: pd.Index | None = None) -> None:
+        self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
+        self._checks: dict[tuple[int, int], tuple[Table, Table]] = {}
+        self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
+        self.confidence, self.level = analysis.confidence, analysis.level
+        self.understood, self.warnings = analysis.rows.understood, analysis.warnings
+
+    def rate_at(
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        next_state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The jump rate at any times since a state was entered.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            next_state: For the cause-specific rate of that transition alone. The method is fitted
+                again, with the other jumps as censoring.
+            interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, rate, std_error,
+            lower and upper. Values are missing outside the times at which the data show the rate.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.rate_at([0.1, 0.3, 99], state=0).round()
+            array([ 5.,  5., nan])
+        """
+        rate, code, times = self._point(t, state, covariates, next_state)
+        found = rate.at(np.full(times.size, code), times.ravel())
+        return _shaped(times, "rate", found, interval)
+
+    def cumulative_hazard_at(
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The integral of the rate, from 0 or with late entry from the first age observed.
+
+        A negative estimate counts as 0. The interval is that of the jumps as counted, widened
+        where needed to hold the estimate, so it does not depend on the smoothing being right.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, cumulative_hazard,
+            lower and upper. Values are missing where the rate is, or was before.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.cumulative_hazard_at([0, 0.2], state=0).round(1)
+            array([0., 1.])
+
+        References:
+            The gamma interval of Fay and Feuer (1997), Statistics in Medicine 16, 791-801.
+        """
+        rate, code, times = self._point(t, state, covariates)
+        return _shaped(times, "cumulative_hazard", _integral(rate, code, times, interval), interval)
+
+    def survival_at(
+        self,
+        t: ArrayLike,
+        state: Any = None,
+        *,
+        interval: bool = False,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
+
+        With late entry, it is the chance for a sojourn that has reached the first age observed.
+
+        Args:
+            t: A time, or an array of them.
+            state: Its label. Not needed if all sojourns start from one state.
+            interval: Whether to give pointwise intervals too.
+            covariates: For additive and parametric fits, their values by name; x0 is the start.
+                Others are as the notes say.
+
+        Returns:
+            An array shaped like t; with ``interval``, a DataFrame with time, survival, lower and
+            upper. Values are missing past the range of the data, and past the exit time.
+
+        Raises:
+            InputError: If there is no such state, or a time is no number.
+
+        Examples:
+            >>> fit.survival_at([0, 0.2], state=0, interval=True).round(1)
+               time  survival  lower  upper
+            0   0.0       1.0    1.0    1.0
+            1   0.2       0.4    0.4    0.4
+        """
+        rate, code, times = self._point(t, state, covariates)
+        found = _integral(rate, code, times, interval)
+        names = {"survival": "cumulative_hazard", "lower": "upper", "upper": "lower"}
+        survival = {name: np.exp(-found[of]) for name, of in names.items() if of in found}
+        return _shaped(times, "survival", survival, interval)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """By state: its counts, mean rate, median sojourn, and how its rate moves.
+
+        Of the visits, events are the unforced jumps, and mean_rate is events over time_at_risk.
+        Each of mean_rate and median has a _lower and an _upper. The shape is what the curve's band
+        shows beyond doubt. A dead_time is that of a first jump far too late for a constant rate.
+
+        Examples:
+            >>> fit.summary["mean_rate"].round().tolist(), fit.summary["shape"][0]
+            ([5.0, 5.0], 'no change seen')
+        """
+        return self._frame("summary")
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        """Kaplan–Meier by state: the chance of no jump by each time, with its interval.
+
+        Examples:
+            >>> list(fit.survival)[:6]
+            ['state', 'time', 'at_risk', 'jumps', 'censored', 'survival']
+        """
+        return self._frame("survival")
+
+    @cached_property
+    def incidence(self) -> pd.DataFrame:
+        """By transition and time: the chance that it has happened, and its cause-specific hazard.
+
+        Examples:
+            >>> fit.incidence.groupby("next_state")["incidence"].max().lt(1).tolist()
+            [True, True]
+
+        References:
+            Aalen and Johansen (1978), Scandinavian Journal of Statistics 5, 141-150.
+        """
+        return self._frame("incidence")
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """λ on entering each state: state, rate, std_error, lower, upper, visits.
+
+        With late entry it is the rate at the first age observed, which is in observed_from.
+
+        Examples:
+            >>> fit.rates["rate"].round().tolist()
+            [5.0, 5.0]
+        """
+        return self._frame("rates")
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """λ along the flow: state, time, rate, lower, upper; for adaptive and pooled, a band.
+
+        Examples:
+            >>> list(fit.curves)
+            ['state', 'time', 'rate', 'lower', 'upper', 'band_lower', 'band_upper']
+        """
+        return self._frame("curves")
+
+    @cached_property
+    def exposure(self) -> pd.DataFrame:
+        """The counts under each curve: state, start, stop, events, time_at_risk.
+
+        Examples:
+            >>> round(fit.exposure["events"].sum() / fit.exposure["time_at_risk"].sum())
+            5
+        """
+        return self._frame("exposure")
+
+    @cached_property
+    def transitions(self) -> pd.DataFrame:
+        """For the pairs seen: state, next_state, count, probability, std_error.
+
+        Under censoring or late entry the probability is the estimate of Aalen and Johansen.
+
+        Examples:
+            >>> fit.transitions.groupby("state")["probability"].sum().round(9).tolist()
+            [1.0, 1.0]
+        """
+        return self._frame("transitions")
+
+    @cached_property
+    def nelson_aalen(self) -> pd.DataFrame:
+        """The paper's dN, Y, Λ̂ with its interval, and exp(-Λ̂), at each duration of each pair.
+
+        It is conditional on the next state, as only sojourns that will end there are at risk. The
+        hazard of a transition is in `incidence`, and Kaplan–Meier in `survival`.
+
+        Examples:
+            >>> list(fit.nelson_aalen)[:6]
+            ['state', 'next_state', 'time', 'events', 'at_risk', 'cumulative_hazard']
+        """
+        return self._frame("nelson_aalen")
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """The fitted rate integrated over each sojourn: state, duration, residual, censored.
+
+        Rows have the order and the index of the jump table, and source_row is their position in
+        it. A sojourn from a state with no curve has none.
+
+        Examples:
+            >>> jumps.join(fit.residuals["residual"]).shape
+            (20000, 5)
+
+        References:
+            Cox and Snell (1968), A general definition of residuals.
+        """
+        frame = self._frame("residuals")
+        return frame if self._index is None else frame.set_axis(self._index[frame["source_row"]])
+
+    @cached_property
+    def residual_check(self) -> pd.DataFrame:
+        """By state, how far the residuals are from Exp(1), and whether that is too far.
+
+        Examples:
+            >>> fit.residual_check["fits"].tolist()
+            [True, True]
+        """
+        return self._frame("residual_check")
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame | None:
+        """θ̂, its variance, and the test of θ = 0. None unless the method is the projection.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "projection", size=2).coefficients["p"].tolist()
+            [0, 1, 0, 1, 0, 1, 0, 1]
+        """
+        return self._frame("tests") if "coefficients" in self.tables else None
+
+    @cached_property
+    def profile(self) -> pd.DataFrame | None:
+        """λ against position, on the whole visited range. None unless the method is pooled.
+
+        Examples:
+            >>> list(pdmp.estimate(jumps, "pooled", flow="x + t").profile)[:2]
+            ['position', 'rate']
+        """
+        return self._frame("profile") if "profile" in self.tables else None
+
+    @cached_property
+    def densities(self) -> pd.DataFrame | None:
+        """The conditional density f̂(t|x). None unless the method is the kernel.
+
+        Examples:
+            >>> list(pdmp.estimate(jumps, "kernel").densities)
+            ['state', 'time', 'density', 'bandwidth']
+        """
+        return self._frame("densities") if "densities" in self.tables else None
+
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        """The linear terms of an additive or parametric fit; None for other methods.
+
+        The estimate is the log of the rate's ratio for one unit more, or against the first level;
+        lower and upper bound the ratio. p_steady tests that the effect holds at all ages.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "additive", terms="x0").effects["term"].tolist()
+            ['x0']
+        """
+        return self._frame("effects") if "effects" in self.tables else None
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame | None:
+        """Those of a parametric fit, with intervals inside their range; None for other methods.
+
+        Examples:
+            >>> found = pdmp.estimate(jumps, "parametric", family="exponential").parameters
+            >>> found["estimate"].round().tolist()
+            [5.0, 5.0]
+        """
+        return self._frame("parameters") if "parameters" in self.tables else None
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of an additive or parametric fit; None for other methods.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "parametric", family="exponential").log_likelihood > 0
+            True
+        """
+        return self._of_likelihood("log_likelihood")
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, with a smooth counted by its effective degrees of freedom.
+
+        Examples:
+            >>> fit.aic is None
+            True
+        """
+        return self._of_likelihood("aic")
+
+    @cached_property
+    def grid(self) -> pd.DataFrame | None:
+        """The cells onto which the states were quantized, or None.
+
+        Examples:
+            >>> pdmp.estimate(pdmp.read_jumps(jumps, cuts=[0.2])).grid["upper"].tolist()
+            [0.2, 0.5]
+        """
+        grid = self._analysis.sojourns.grid
+        return None if grid is None else pd.DataFrame(grid)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of this fit's tables, for `table`.
+
+        Examples:
+            >>> fit.tables[:2]
+            ['rates', 'curves']
+        """
+        return table_names(self._analysis.estimator.given_tables, self.grid is not None)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table by the name of the file that `save` writes.
+
+        Args:
+            name: One of `tables`.
+
+        Returns:
+            The member of that name; for "constancy", the result of `wald()`.
+
+        Raises:
+            InputError: If this fit has no such table.
+
+        Examples:
+            >>> fit.table("rates") is fit.rates
+            True
+        """
+        require_choice("table", name, self.tables)
+        if name == "constancy":
+            return self.wald()
+        return getattr(self, name) if hasattr(Fit, name) else self._frame(name)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What to know before using the numbers, in plain words.
+
+        Examples:
+            >>> pdmp.estimate(jumps[:20]).notes[0][:14]
+            'Too few visits'
+        """
+        return self._analysis.notes
+
+    def test(self, null_value: Any = 0.0, level: float | None = None) -> pd.DataFrame:
+        """The χ² test of θ = null_value, for each coefficient of a projection.
+
+        Args:
+            null_value: A number, a number for each p, or a table with the columns state,
+                next_state, p and theta, such as `Theory.coefficients` returns.
+            level: By default the fit's.
+
+        Returns:
+            The table `coefficients`, for this test. Trust the rows marked reliable.
+
+        Raises:
+            InputError: If the method is not the projection, or an argument is not valid.
+
+        Examples:
+            >>> tests = pdmp.estimate(jumps, "projection", size=1).test(null_value=50)
+            >>> bool(tests["reject"].all())
+            True
+
+        References:
+            Azaïs and Genadot, arXiv:1606.06130.
+        """
+        return labelled_frame(coefficient_tests(*self._testing(null_value, level)), self._states)
+
+    def wald(
+        self, orders: Sequence[int] | None = None, null_value: Any = 0.0, level: float | None = None
+    ) -> pd.DataFrame:
+        """For each pair of states, a joint test of several coefficients of a projection.
+
+        Args:
+            orders: The orders p. By default all but 0, which tests that the rate is constant.
+            null_value: As for `test`.
+            level: By default the fit's.
+
+        Returns:
+            state, next_state, statistic, df, p_value, reliable, reject, p_holm, p_bh.
+
+        Raises:
+            InputError: If the method is not the projection, or an argument is not valid.
+
+        Examples:
+            >>> pdmp.estimate(jumps, "projection").wald([1, 2])["df"].tolist()
+            [2, 2, 2, 2]
+        """
+        expansion, table, level, null = self._testing(null_value, level)
+        return labelled_frame(wald_tests(expansion, table, level, orders, null), self._states)
+
+    def transition_law(self, against: str | None = None) -> pd.DataFrame:
+        """Where jumps land, given the age or the position that they leave.
+
+        Args:
+            against: "time", for each state; or "position", for all together. By default the
+                position if the fit knows a flow.
+
+        Returns:
+            state, next_state, time or position, forced, probability, lower and upper. On a
+            continuum: position; the landing point's mean with lower and upper; sd and quantiles.
+
+        Raises:
+            InputError: If the position is needed, and there is no flow.
+
+        Examples:
+            >>> list(fit.transition_law())
+            ['state', 'next_state', 'time', 'forced', 'probability', 'lower', 'upper']
+
+        References:
+            The local lines of Cleveland (1979), with the interval of Wilson (1927).
+        """
+        return labelled_frame(transition_table(self._analysis, against), self._states)
+
+    def to_model(self, covariates: Mapping[str, Any] | None = None) -> Model:
+        """A model that simulates like the data: rate, transition law, exit times and covariates.
+
+        Args:
+            covariates: Values by name. Others are resampled from the data.
+
+        Returns:
+            A `Model`. Its `check` says what it assumes past the range seen.
+
+        Raises:
+            InputError: If the states are a continuum and there is no flow, or no jump was seen.
+
+        Examples:
+            >>> round(pdmp.simulate(fit.to_model(), 2000, seed=1)["duration"].mean(), 1).item()
+            0.2
+        """
+        return model_of(fitted_model(self._analysis).given(covariates or {}))
+
+    def simulation_check(
+        self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False
+    ) -> pd.DataFrame:
+        """The data beside replicates of `to_model`: durations, landing points, and dependence.
+
+        Args:
+            replicates: How many.
+            seed: Of their random numbers.
+            curves: Whether to give the points of the figure "simulation" instead.
+
+        Returns:
+            By quantity: observed; simulated, with the lower and upper that data from the model
+            would keep to; p_value; and whether it fits, at 1% over all quantities.
+
+        Raises:
+            InputError: As `to_model`.
+
+        Examples:
+            >>> pdmp.estimate(jumps[:500]).simulation_check()["fits"].all().item()
+            True
+        """
+        if (replicates, seed) not in self._checks:
+            self._checks[replicates, seed] = simulation_check(self._analysis, replicates, seed)
+        return labelled_frame(self._checks[replicates, seed][bool(curves)], self._states)
+
+    def plot(
+        self, kind: str = "rates", *, states: Any = None, ax: "Axes | Sequence[Axes] | None" = None
+    ) -> "Figure":
+        """Draw a figure.
+
+        Args:
+            kind: "curves", "survival", "incidence", "durations", "overlay", "diagram", "rates",
+                "transitions", "nelson_aalen", "residuals", "transition_law" or "simulation"; and
+                where the fit has them, "effects" or "groups".
+            states: A state, or a list of them. By default the most visited.
+            ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
+                a single one on which to overlay them.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: If the kind or a state is unknown, or there are too few axes.
+
+        Examples:
+            >>> len(fit.plot("curves", states=[0.5]).axes)
+            1
+        """
+        from pdmp.report.figures.fit import plot_fit
+
+        return plot_fit(self, kind, states, ax)
+
+    def save(self, folder: str | Path) -> None:
+        """Write every table as CSV, every figure as PNG and PDF, and report.html.
+
+        Args:
+            folder: Made if needed. Files of the same names are replaced, once all are ready.
+
+        Raises:
+            OSError: If it cannot be written.
+
+        Examples:
+            >>> fit.save("fitted")
+            >>> len(pd.read_csv("fitted/rates.csv"))
+            2
+        """
+        from pdmp.report.folder import save_fit
+
+        save_fit(self, Path(folder))
+
+    def __repr__(self) -> str:
+        from pdmp.report.text import describe_fit
+
+        return describe_fit(self)
+
+    def _of_likelihood(self, name: str) -> float | None:
+        found = "likelihood" in self.tables
+        return float(self._analysis.table("likelihood")[name][0]) if found else None
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        return labelled_frame(self._analysis.table(name), self._states)
+
+    def _point(
+        self, t: ArrayLike, state: Any, covariates: Any, next_state: Any = None
+    ) -> tuple[Rate, int, Array]:
+        if (times := np.asarray(t)).dtype.kind not in "iuf":
+            raise InputError(f"Times are numbers in the fit's unit, and come first; not {t!r}.")
+        rate, visited = self._analysis.rate, np.flatnonzero(self._analysis.sojourns.visits)
+        if covariates is not None and not (
+            isinstance(rate, RegressionRate) and isinstance(covariates, Mapping)
+        ):
+            raise InputError("Covariates are values by name, for an additive or parametric fit.")
+        given, code = dict(covariates or {}), visited[0]
+        if isinstance(rate, RegressionRate) and rate.takes_any_state(
+            given if state is None else state
+        ):
+            # The nearest of the data's, for its boundary; or else that with the latest.
+            exits = self._analysis.sojourns.exit_times[visited]
+            apart = np.abs(self._states[visited] - state) if is_number(state) else -exits
+            code = visited[apart.argmin()]
+            given |= {"x0": state} if state is not None and rate.variables.uses_position else {}
+        elif state is not None:
+            code = find_state(state, self._states)
+        elif len(visited) > 1:
+            raise InputError(f"Name one of the {name_states(self._states[visited])}.")
+        rate = rate if next_state is None else self._rate_to(code, next_state)
+        return (
+            rate.given(given) if isinstance(rate, RegressionRate) else rate,
+            code,
+            times.astype(float),
+        )
+
+    def _rate_to(self, code: int, next_state: Any) -> Rate:
+        sojourns = self._analysis.sojourns
+        unknown = sojourns.count_by_state(sojourns.is_event & (sojourns.next_state == UNKNOWN))[
+            code
+        ]
+        if unknown > 0.02 * (events := sojourns.count_by_state(sojourns.is_event)[code]):
+            warnings.warn(
+                f"{unknown:,} of the {events:,} jumps from this state have no known next state, so "
+                "the rate of a transition is too low. Name a column with the option next_state.",
+                DataWarning,
+                stacklevel=3,
+            )
+        target = find_state(next_state, self._states)
+        visited = sojourns.visits[code] > 0
+        return self._analysis.rate_of_transition(code, target) if visited else self._analysis.rate
+
+    def _testing(self, null_value: Any, level: float | None) -> tuple[Any, Table, float, Array]:
+        expansion, table = self._analysis.expansion(), self._analysis.table("coefficients")
+        level = self.level if level is None else require_probability("The level", level)
+        if not isinstance(null_value, pd.DataFrame):
+            return expansion, table, level, null_by_order(null_value, table, expansion.size)
+        keys = ["state", "next_state", "p"]
+        if not {*keys, "theta"} <= set(null_value) or null_value.duplicated(keys).any():
+            raise InputError("A table of null values needs one theta a state, next_state and p.")
+        ours = self._frame("coefficients")[keys].astype(object)
+        merged = ours.merge(null_value.astype(dict.fromkeys(keys, object)), how="left", on=keys)
+        if (basis := null_value.attrs.get("basis")) is not None:
+            self._require_same_coefficients(basis, table, null_value, merged)
+        return expansion, table, level, merged["theta"].to_numpy(float)
+
+    def _require_same_coefficients(
+        self, basis: Any, table: Table, theory: pd.DataFrame, merged: pd.DataFrame
+    ) -> None:
+        """Of another basis, horizon or model, a `Theory` has other θ, and the test would reject."""
+        estimator: Any = self._analysis.estimator
+        ours = [estimator.basis, self._analysis.expansion().size]
+        if basis[0] != ours[0] or (basis[1] != ours[1] and basis[0] == "spline"):
+            raise InputError(f"The theory has the basis and size {basis}, and the fit {ours}.")
+        if len(absent := set(self._states[table["state"]].tolist()) - set(theory["state"])):
+            raise InputError(f"The theory lacks {name_states(label_array(absent))} of the fit.")
+        theirs = merged["horizon"].to_numpy(float) if "horizon" in merged else table["horizon"]
+        if (apart := np.abs(theirs / table["horizon"] - 1) > 1e-6).any():
+            raise InputError(
+                f"The theory has the horizon {theirs[apart][0]:.6g} where the fit has "
+                f"{table['horizon'][apart][0]:.6g}. Give both the same number as their horizon."
+            )
+
+
+def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:
+    if interval:
+        return pd.DataFrame({"time": times.ravel()} | found)
+    return found[name].reshape(times.shape)[()]
+
+
+def _integral(rate: Rate, code: int, times: Array, interval: bool) -> Table:
+    ages = times.ravel()
+    hazard = rate.integral(code, ages)
+    if not interval:
+        return {"cumulative_hazard": hazard}
+    lower, upper = hazard.copy(), hazard.copy()
+    if (known := ~np.isnan(hazard) & (ages > rate.start[code])).any():
+        low, high = rate.integral_bounds(code, ages[known])
+        lower[known], upper[known] = (
+            np.minimum(low, lower[known]),
+            np.maximum(high, upper[known]),
+        )
+    table = {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
+    others = [each.integral(code, ages) for each in rate.left_out]
+    return widened(table, others, rate.confidence, "cumulative_hazard")

@@ -1,0 +1,75 @@
+"""`compare`: which of several rates predicts the jumps best."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pdmp.core.errors import InputError
+from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.methods import implied_method, make_estimator, methods_with
+from pdmp.inference.fit.estimate import sojourns_for
+from pdmp.inference.selection.cross_validation import FOLDS, cross_validate, in_words
+
+
+def compare(
+    jumps: pd.DataFrame,
+    candidates: Mapping[str, Mapping[str, Any]],
+    *,
+    folds: int = FOLDS,
+    **shared: Any,
+) -> pd.DataFrame:
+    """Rank candidate rates by their log-likelihood on sojourns that were held out of the fit.
+
+    Folds keep trajectories whole; fewer than ten are cut into blocks of consecutive sojourns.
+
+    Args:
+        jumps: The jump table.
+        candidates: By name, the method and options of each, as for `estimate`. With terms the
+            method is additive by default, and with a family or a rate parametric.
+        folds: How many.
+        **shared: Options, such as the flow, for each candidate that takes them and has none.
+
+    Returns:
+        A row for each, best first: name; score, the log-likelihood a jump; its difference from
+        the best, with std_error; and a verdict in words. ``attrs["notes"]`` says what was done.
+
+    Raises:
+        InputError: If there are under two candidates or 20 jumps, or a candidate cannot be fitted.
+
+    Examples:
+        >>> jumps = pdmp.simulate(pdmp.models.tcp(rate="20*x"), n=2000, seed=1)
+        >>> candidates = {"age": {"terms": "s(t)"}, "position": {"terms": "s(x)"}}
+        >>> pdmp.compare(jumps, candidates, flow="x + t")[["name", "verdict"]]
+               name         verdict
+        0  position   clearly ahead
+        1       age  clearly behind
+
+    References:
+        Stone (1974), Cross-validatory choice and assessment of statistical predictions.
+    """
+    estimators = candidate_estimators(candidates, shared)
+    table, notes = cross_validate(sojourns_for(jumps, estimators.values()), estimators, folds)
+    ranking = pd.DataFrame(table)
+    ranking.attrs["notes"] = [in_words(table), *notes]
+    return ranking
+
+
+def candidate_estimators(candidates: Any, shared: Mapping[str, Any]) -> dict[str, Estimator]:
+    if not isinstance(candidates, Mapping) or not all(
+        isinstance(each, Mapping) for each in candidates.values()
+    ):
+        raise InputError("The candidates are options by name, as in {'age': {'terms': 's(t)'}}.")
+    for name in shared:
+        if not methods_with(name):
+            raise InputError(f"No method has an option {name!r}.")
+    estimators = {}
+    for name, given in candidates.items():
+        options = dict(given)
+        method = options.pop("method", None) or implied_method(options)
+        taken = {k: v for k, v in shared.items() if method in methods_with(k)}
+        try:
+            estimators[str(name)] = make_estimator(method, taken | options)
+        except InputError as error:
+            raise InputError(f"The candidate {name}: {error}") from None
+    return estimators

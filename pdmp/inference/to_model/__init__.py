@@ -1,0 +1,1 @@
+"""From a fit to a process, and the check of that process by simulation."""

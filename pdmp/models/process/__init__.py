@@ -1,0 +1,1 @@
+"""A process and its parts: flow, hazard, kernel and boundary."""

@@ -1,0 +1,1 @@
+"""The ways in which the sojourns of a process are drawn."""

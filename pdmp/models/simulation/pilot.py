@@ -1,0 +1,57 @@
+"""A short run of a model on a continuum, to find how wide its stretches should be.
+
+It has its own seed, so the widths are the same for every simulation.
+"""
+
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pdmp.core.errors import InputError
+from pdmp.models.simulation.stretches import Ends, follow
+
+if TYPE_CHECKING:
+    from pdmp.models.simulation.continuum import Continuum
+
+_LANES, _JUMPS = 48, 4
+_SHORT = 2.0**-20  # a first stretch, from which widths grow or shrink to any unit of time
+_FINER = 64  # stretches to a sojourn, with which to look for what wider ones stepped over
+
+
+def pilot_widths(process: "Continuum") -> tuple[float, float]:
+    random, never = np.random.default_rng(0), np.full(_LANES, np.inf)
+    starts, first, missed = process.begin(_LANES, random, None)["state"], _SHORT, False
+    for _ in range(_JUMPS):
+        run = partial(follow, process, starts, random.standard_exponential(_LANES), never)
+        try:
+            ends = run(_SHORT if missed else first, wary=missed)
+        except InputError:
+            ends, missed = run(_SHORT, wary=True), True
+        process.check_reset(ends, starts)
+        starts, first = process.reset(ends, starts, random), float(np.median(ends.duration))
+    with suppress(InputError):  # as with a long tail, for which wary stretches are too short
+        if not _agree(careful := run(_SHORT, wary=True), ends):
+            ends, missed = careful, True
+    finer = float(np.quantile(ends.duration, 0.9)) / _FINER
+    for _ in range(8):
+        try:
+            again = run(finer, finer)
+        except InputError:
+            if missed:
+                raise
+            again = ends
+        if not _agree(again, ends):
+            ends, missed = again, True
+            finer = min(finer / 4, float(np.median(again.duration)) / _FINER)
+            continue
+        if missed:
+            return finer, finer
+        tried = np.quantile(ends.duration, 0.9) * 2.0 ** np.arange(1, -5, -0.5)
+        return float(min(tried, key=lambda width: run(width).work)), np.inf
+    raise InputError("The rate has windows too narrow to be found with certainty.")
+
+
+def _agree(one: Ends, other: Ends) -> bool:
+    return np.allclose(one.duration, other.duration, 1e-4, 0)

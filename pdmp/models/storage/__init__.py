@@ -1,0 +1,1 @@
+"""A fitted process as a file."""

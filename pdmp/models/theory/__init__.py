@@ -1,0 +1,1 @@
+"""The exact laws of a process with states and a kernel."""

@@ -1,0 +1,1 @@
+"""Signs that a table means something else than it was taken for."""

@@ -1,0 +1,361 @@
+"""Signs that a table means something else than it was taken for.
+
+Each warning names its cause and the option that settles it, and is not raised once that option is
+given, if only as ''. Names are evidence, but so is what a column holds.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pdmp.core.arrays import Array
+from pdmp.reading.checks import vocabulary
+from pdmp.reading.inspected import INSPECTED
+from pdmp.reading.layouts.censoring import NO, YES, word_of
+from pdmp.reading.layouts.headers import Roles
+from pdmp.reading.layouts.numerals import to_floats
+from pdmp.reading.layouts.rows import Rows
+from pdmp.reading.layouts.times import as_dates, clock_unit
+from pdmp.reading.layouts.trajectories import following_rows
+from pdmp.reading.options import Options
+from pdmp.reading.source import Source
+
+
+class Doubts:
+    """Of the rows as they stand in the table, before a layout has changed them."""
+
+    def __init__(
+        self, source: Source, options: Options, roles: Roles, states: Array, rows: Rows
+    ) -> None:
+        self.source, self.options, self.roles, self.states = source, options, roles, states
+        head = slice(INSPECTED)
+        self.state, self.next_state = rows.state[head], rows.next_state[head]
+        self.censored, self.times = rows.censored[head], rows.duration[head]
+        self.trajectory = None if rows.trajectory is None else rows.trajectory[head]
+        self.count = len(self.state)
+
+    def warnings(self) -> list[str]:
+        checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
+        checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
+        checks += [self._guesses]
+        return [warning for check in checks if (warning := next(check(), None))]
+
+    @cached_property
+    def _unused(self) -> dict[str, tuple[int, str, Array, pd.Index]]:
+        """By header: the column, the words of its name, its cells as codes, and their values."""
+        used, found = {*self.roles.used, *self.roles.covariates.values()}, {}
+        for column, header in enumerate(self.source.headers):
+            if column not in used and header and not header.startswith("Unnamed: "):
+                try:
+                    codes, values = pd.factorize(self.source.column(column).iloc[: self.count])
+                except TypeError:  # lists
+                    continue
+                found[header] = column, vocabulary.words_of(header), codes, values
+        return found
+
+    @cached_property
+    def _following(self) -> Array:
+        return following_rows(self.trajectory, self.count)
+
+    def _numbers(self, column: int) -> Array:
+        return to_floats(self.source.column(column).iloc[: self.count], self.source.decimal)
+
+    def _unused_flag(self) -> Iterator[str]:
+        options, roles, inner = self.options, self.roles, self._following >= 0
+        if (
+            roles.flag is not None
+            or options.same_state_censored
+            or "" in (options.event, options.censored)
+        ):
+            return
+        # With no state and no word on censoring, any column of a few kinds may hold the outcome.
+        by_content, bare = [], roles.state is None and roles.time is None
+        for header, (_, name, codes, values) in self._unused.items():
+            words = {word_of(value) for value in values[:7]}
+            if not 1 < len(values) <= 6 or self.count < 4:
+                continue
+            if (
+                self.trajectory is not None
+                and inner.any()
+                and (codes == codes[self._following])[inner].all()
+            ):
+                continue  # a trait of the trajectory
+            coded = words <= YES | NO | {"2", "3"}
+            told = (
+                f"The column {header!r} ({', '.join(sorted(words))}) is not used, so every row "
+                "counts as a jump. If it says which rows ended in one, name it with the option "
+                "event (--event), or with censored and censored_value. If not, set event to ''."
+            ) + (" If it is the state, name it with the option state (--state)." if bare else "")
+            if (coded and re.search(f"{vocabulary.OUTCOME}|{vocabulary.CENSORING}", name)) or any(
+                re.fullmatch(f"{vocabulary.ENDED}|{vocabulary.SURVIVES}", word) for word in words
+            ):
+                yield told
+            elif (
+                words <= YES | NO or words in vocabulary.LETTERS or (bare and len(words) <= 3)
+            ) and not re.search(vocabulary.TRAIT, name):
+                unnamed = self.next_state < 0
+                if roles.next_state is None or (unnamed.any() and len(set(codes[unnamed])) == 1):
+                    by_content.append(told)
+        yield from by_content
+
+    def _reversed_flag(self) -> Iterator[str]:
+        column, censored = self.roles.censored, self.censored
+        if column is None or self.options.censored_value is not None or not censored.any():
+            return
+        header = self.source.headers[column]
+        name, inner = vocabulary.words_of(header), self._following >= 0
+        # In R's data sets 'cens' is mostly 1 for an event.
+        if re.search(vocabulary.CENSORING, name) and not (name == "cens" and censored.mean() > 0.5):
+            return
+        ends_paths = inner.any() and self.trajectory is not None and not censored[inner].any()
+        lacks_next = self.roles.next_state is not None and (censored == (self.next_state < 0)).all()
+        if not (ends_paths or lacks_next):
+            yield (
+                f"In the column {header!r}, 1 or true was read as censored ({censored.mean():.0%} "
+                "of the rows). If it means that the jump happened, name the column with the "
+                "option event (--event) instead. If not, say so with censored_value "
+                "(--censored-value 1)."
+            )
+
+    def _censoring_state(self) -> Iterator[str]:
+        options, roles = self.options, self.roles
+        if options.censored_value is not None or "" in (options.censored, options.event):
+            return
+        few = list(self.states) if self.states.dtype.kind == "O" else []
+        for code, label in enumerate(few):
+            reached = self.state == code if roles.time is not None else self.next_state == code
+            if (
+                re.fullmatch(vocabulary.ENDED, str(label).casefold())
+                and (reached & ~self.censored).any()
+            ):
+                yield (
+                    f"{label!r} was read as a state, so reaching it counts as a jump. If it means "
+                    "that observation ended, give it as the option censored_value "
+                    "(--censored-value). If not, set that option to ''."
+                )
+        if (
+            roles.flag is None
+            and roles.next_state is not None
+            and options.same_state_censored is None
+        ):
+            stays = self.next_state == self.state
+            goes_on = (self._following >= 0) & (self.state[self._following] == self.next_state)
+            if (
+                10 <= stays.sum() <= self.count - 10
+                and goes_on[stays].mean() < goes_on[~stays].mean() - 0.35
+            ):
+                yield (
+                    f"{stays.sum():,} rows have their own state as the next one, and mostly end a "
+                    "path. They count as jumps. If they are censored, give the option "
+                    "same_state_censored (--same-state-censored); if not, set it to false."
+                )
+
+    def _frequencies(self) -> Iterator[str]:
+        if (
+            self.options.weight is not None
+            or self.roles.weight is not None
+            or self.roles.duration is None
+        ):
+            return
+        for header, (column, name, _, values) in self._unused.items():
+            numbers = self._numbers(column)
+            if len(values) < 2 or not ((numbers >= 0) & (numbers == np.round(numbers))).all():
+                continue
+            counter = self.count > 5 and (np.diff(numbers) == 1).mean() > 0.5
+            if not counter and (
+                re.search(vocabulary.COUNT, name) or (numbers.max() > 3 and self._is_tabulated)
+            ):
+                yield (
+                    f"The column {header!r} looks like frequencies, but each row counts once. If a "
+                    "row stands for that many sojourns, name it with the option weight (--weight). "
+                    "If not, set that option to ''."
+                )
+
+    @cached_property
+    def _is_tabulated(self) -> bool:
+        """Durations so dense on their grid that some would be tied, yet none is."""
+        if self.count < 15 or self.times.dtype.kind != "f":
+            return False
+        ends = {
+            "state": self.state,
+            "next": self.next_state,
+            "cut": self.censored,
+            "time": self.times,
+        }
+        gaps = np.diff(np.unique(self.times))
+        dense = len(gaps) > 5 and np.isclose(gaps, gaps.min()).mean() > 0.5
+        return bool(dense and not pd.DataFrame(ends).duplicated().any())
+
+    def _trajectory(self) -> Iterator[str]:
+        roles = self.roles
+        if roles.trajectory or self.options.trajectory is not None:
+            return
+        in_sequence = roles.next_state is None and roles.event is None and roles.weight is None
+        in_sequence = in_sequence and self.options.next_state is None and len(self.states) > 1
+        if roles.duration is not None and not in_sequence:
+            return
+        settle = "name it with the option trajectory (--trajectory). If not, set that option to ''."
+        repeats = (self.state[1:] == self.state[:-1]).mean() if self.count > 1 else 0
+        for header, (column, name, codes, values) in self._unused.items():
+            numbers, named = self._numbers(column), re.search(vocabulary.SUBJECT, name)
+            wordy = np.isnan(numbers).all()
+            if (
+                len(values) < 2
+                or codes.min() < 0
+                or not (wordy or (numbers == np.round(numbers)).all())
+            ):
+                continue
+            if len(values) == self.count:
+                if roles.duration is not None and (
+                    named or (wordy and str(values[0])[:1].isalpha())
+                ):
+                    yield (
+                        "Each next state was taken from the next row, but the column "
+                        f"{header!r} looks like a subject for each row. If it is, {settle}"
+                    )
+                continue
+            following = following_rows(codes, self.count)
+            within = (self.state == self.state[following])[following >= 0]
+            # Paths that were interleaved seem to repeat a state far more often than each does.
+            unmixed = len(within) > 50 and repeats > 0.2 and within.mean() < repeats / 2
+            one_kind = (
+                roles.time is not None
+                and len(self.states) == 1
+                and 4 < len(values) < self.count / 3
+            )
+            if named or unmixed or (one_kind and wordy):
+                yield (
+                    f"All rows were read as one path, but the column {header!r} looks like the "
+                    f"trajectory. If it tells paths apart, {settle}"
+                )
+        if (
+            roles.duration is not None
+            and roles.state is not None
+            and re.search(vocabulary.TRAIT, vocabulary.words_of(self.source.headers[roles.state]))
+        ):
+            yield (
+                "Each next state was taken from the next row, but the states look like groups of "
+                "subjects. If each row is a subject, name a column of them with the option "
+                "trajectory (--trajectory). If not, set that option to ''."
+            )
+
+    def _state(self) -> Iterator[str]:
+        if self.roles.state is None and self.options.state is None:
+            for header, (_, name, _, values) in self._unused.items():
+                if re.search(vocabulary.STATE, name) and len(values) > 1:
+                    yield (
+                        f"All rows were read as one state, but the column {header!r} looks like "
+                        "the state. Name it with the option state (--state), or set that to ''."
+                    )
+
+    def _looks(self) -> Iterator[str]:
+        roles, inner = self.roles, self._following >= 0
+        if self.options.merge_repeats is not None or inner.sum() < 20 or roles.start is not None:
+            return
+        if roles.time is None and (
+            roles.next_state is not None or (self.times != self.times[0]).any()
+        ):
+            return
+        gaps = (
+            (self.times[self._following] - self.times)[inner]
+            if roles.time is not None
+            else self.times
+        )
+        early, usual, late = np.quantile(gaps.astype(float), [0.1, 0.5, 0.9])
+        settle = (
+            "If every row is a jump, set the option merge_repeats to false (--no-merge-repeats)."
+        )
+        paths = [self._numbers(roles.state)] if roles.state is not None else []
+        if roles.state is None and late - early < 0.02 * usual:
+            paths = [*(self._numbers(column) for column, *_ in self._unused.values()), 0.0 * inner]
+        for path in paths:
+            steps = np.abs((path[self._following] - path)[inner])
+            smooth = len(np.unique(path)) >= 10 and np.median(steps) < 0.15 * np.std(path)
+            if smooth or (roles.state is None and path is paths[-1]):
+                large = (steps > 8 * np.quantile(steps, 0.8)).sum()
+                about = f", with about {large:,} large steps" if large and smooth else ""
+                yield (
+                    f"Every row counts as a jump, but this looks like a sampled path{about}. Find "
+                    f"its jumps first, with find_jumps (pdmp find-jumps). {settle}"
+                )
+        repeats = (self.state == self.state[self._following])[inner].mean()
+        by_chance = ((np.bincount(self.state[self.state >= 0]) / self.count) ** 2).sum()
+        sticky = repeats > max(0.7, (1 + by_chance) / 2)
+        if len(self.states) > 1 and (sticky or (repeats > 0.4 and late - early < usual)):
+            yield (
+                f"{repeats:.0%} of the rows repeat the state of the row before, and each counts as "
+                "a jump. If they are looks at the state, give the option merge_repeats "
+                f"(--merge-repeats). {settle}"
+            )
+
+    def _stamps(self) -> Iterator[str]:
+        if self.roles.duration is not None or self.options.stamps is not None:
+            return
+        if self.times.dtype.kind not in "fi":
+            return
+        low, high, wanted = float(self.times.min()), float(self.times.max()), self.options.time_unit
+        told = (
+            "The times were taken as plain numbers{}, but look like {}. If they are, give the "
+            "option stamps (--stamps {}). If not, set it to ''."
+        )
+        if low > 1.7e7 and high < 2.2e7 and not np.isnat(as_dates(self.times)).any():
+            yield told.format("", "dates written as YYYYMMDD", "yyyymmdd")
+        kinds = {"spreadsheet": (2e4, 7e4, "days", "a spreadsheet's dates, in days")}
+        for power, unit in enumerate(["seconds", "milliseconds", "microseconds", "nanoseconds"]):
+            kinds[unit] = 3e8 * 1000**power, 4e9 * 1000**power, unit, f"{unit} since 1970"
+        for kind, (earliest, latest, unit, words) in kinds.items():
+            if earliest < low and high < latest and clock_unit(wanted) not in (None, unit):
+                yield told.format(f" of {wanted}", words, kind)
+
+    def _guesses(self) -> Iterator[str]:
+        """Of columns that neither a name nor an option gave their role."""
+        options, roles, source = self.options, self.roles, self.source
+        if options.time or options.duration or self.count < 20 or self.times.dtype.kind != "f":
+            return
+        header, gaps = source.headers[roles.measure], np.diff(self.times)
+        if source.headerless and roles.state is not None and options.state is None:
+            if (self.state[1:] == self.state[:-1]).mean() > 0.05:
+                yield (
+                    f"The column {source.headers[roles.state]} was taken for the state. Say what "
+                    "it is with the option state, event or trajectory (--state, --event or "
+                    "--trajectory)."
+                )
+        elif len(source.headers) == 1 and roles.time is not None:
+            # A sorted sample thins out in its tail. Times far from 0 are no durations.
+            thins = gaps[-len(gaps) // 10 :].mean() > 2.5 * gaps.mean()
+            if (thins and self.times[0] < 10 * gaps.sum()) or re.search(
+                vocabulary.LENGTHS, vocabulary.words_of(header)
+            ):
+                yield (
+                    f"The column {header!r} was read as the times of events, but may be sorted "
+                    "durations. Name it with the option time or duration (--time, --duration)."
+                )
+        elif len(source.headers) == 1 and roles.guessed and gaps.any():
+            ranks = pd.Series(self.times).rank().to_numpy()
+            if np.mean(np.diff(ranks) ** 2) < 0.4 * ranks.var():
+                yield (
+                    f"The column {header!r} was read as durations, but each is close to the one "
+                    "before, as in a sampled path or in times that are out of order. If they are "
+                    "durations, name it with the option duration (--duration)."
+                )
+
+    def _stop_times(self) -> Iterator[str]:
+        if (
+            self.roles.duration is None
+            or self.options.start is not None
+            or self.options.entry is not None
+        ):
+            return
+        for header, (column, _, _, values) in self._unused.items():
+            if self.times.dtype.kind == "f" and len(values) > 5:
+                begins = self._numbers(column)
+                if (begins <= self.times).all() and (begins[1:] == self.times[:-1]).mean() > 0.1:
+                    yield (
+                        f"The column {header!r} often repeats the duration of the row before, so "
+                        "the rows look like intervals on a clock. If they are, name the two "
+                        "columns with the options start and stop (--start, --stop). If not, set "
+                        "start to ''."
+                    )

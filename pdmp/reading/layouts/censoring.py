@@ -1,0 +1,113 @@
+"""The column that says which sojourns are censored, or which ended in a jump."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmp.core.arrays import Array
+from pdmp.reading.layouts.headers import Roles
+from pdmp.reading.options import Options
+from pdmp.reading.source import Source
+
+YES = {"1", "true", "t", "yes", "y", "censored", "wahr", "vrai"}
+NO = {"0", "false", "f", "no", "n", "uncensored", "falsch", "faux"}
+
+
+def read_endings(source: Source, roles: Roles, options: Options) -> Array:
+    """Whether each row is censored."""
+    if roles.event is not None:
+        return ~_read_events(source, roles.event, roles.event == roles.next_state)
+    if roles.censored is None:
+        return np.zeros(source.rows, dtype=bool)
+    value = (
+        None
+        if isinstance(options.censored_value, str) and not options.censored_value
+        else options.censored_value
+    )
+    if roles.censored in (roles.state, roles.next_state) and value is not None:
+        return _read_marker(source, roles.censored, value)
+    censored = _read_censored(source, roles.censored, value)
+    if roles.next_state is not None and censored.any() and (~censored).any():
+        source.refuse(
+            censored & (source.column(roles.next_state).notna().to_numpy() == censored).all(),
+            roles.censored,
+            "only the rows marked as censored have a next state, so the coding looks reversed. "
+            "Name the column with the option event, or give censored_value.",
+        )
+    return censored
+
+
+def _read_events(source: Source, column: int, names_states: bool) -> Array:
+    codes, distinct = pd.factorize(source.column(column))
+    words = np.array([*map(word_of, distinct), ""])
+    source.refuse(
+        (words == "")[codes], column, "the cell is empty. Say whether the row ends in a jump."
+    )
+    listed = ", ".join(sorted(words[:-1])[:8])
+    happened = (YES - {"censored"}) | {"event", "dead", "died", "death", "failed", "failure"}
+    none = (NO - {"uncensored"}) | {"censored", "censor", "alive", "lost"}
+    source.refuse(
+        ~np.isin(words, list(happened | none))[codes] & (not names_states),
+        column,
+        f"{{}} is not 0/1, true/false or yes/no (the column holds {listed}). Name it with the "
+        "option censored, or next_state if it tells kinds of jump apart, and give the value that "
+        "means censored as censored_value.",
+    )
+    return ~np.isin(words, list(none))[codes]
+
+
+def _read_marker(source: Source, column: int, value: Any) -> Array:
+    """A state that stands for the end of observation."""
+    codes, distinct = pd.factorize(source.column(column))
+    words = np.array([*map(word_of, distinct), ""])
+    if word_of(value) not in words:
+        listed = ", ".join(sorted(words[:-1])[:8])
+        source.refuse(np.ones(1, bool), column, f"no row has {value!r}; the values are {listed}.")
+    return (words == word_of(value))[codes]
+
+
+def _read_censored(source: Source, column: int, censored_value: Any) -> Array:
+    codes, distinct = pd.factorize(source.column(column))
+    words = [word_of(value) for value in distinct]
+    listed = ", ".join(sorted(set(words))[:8])
+
+    def rows_among(chosen: set[str]) -> Array:
+        return np.array([word in chosen for word in words] + [False])[codes]
+
+    empty = (codes < 0) | rows_among({""})
+    if censored_value is not None:
+        wanted = {word_of(censored_value)}
+        wanted = next((same for same in (YES, NO) if wanted <= same), wanted)
+        censored = rows_among(wanted)
+        if not censored.any() and len(set(words)) > 1:
+            source.refuse(
+                np.ones(1, bool), column, f"no row has {censored_value!r}; the values are {listed}."
+            )
+    else:
+        source.refuse(
+            ~empty & ~rows_among(YES | NO),
+            column,
+            f"{{}} is not 0/1, true/false or yes/no (the column holds {listed}). Which value means "
+            "censored? Give it with the option censored_value (--censored-value).",
+        )
+        if source.headers[column].casefold() in ("status", "event", "observed", "delta"):
+            source.refuse(
+                np.ones(1, bool),
+                column,
+                "in a column of this name 1 often means a jump. If so, name it with the option "
+                "event (--event); if not, give the value that means censored as censored_value.",
+            )
+        censored = rows_among(YES)
+    # A column that marks only the censored rows is clear; a gap among 0s and 1s is not.
+    if (~empty & ~censored).any():
+        source.refuse(empty, column, "the cell is empty. Say whether the sojourn is censored.")
+    return censored
+
+
+def word_of(value: Any) -> str:
+    text = str(value).strip().casefold()
+    try:
+        return f"{float(text.replace(',', '.')):g}"
+    except ValueError:
+        return text

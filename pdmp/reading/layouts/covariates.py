@@ -1,0 +1,46 @@
+"""The columns that are kept beside the sojourns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmp.core.errors import InputError
+from pdmp.core.sojourns import COLUMNS
+from pdmp.reading.formats.header_row import plain
+from pdmp.reading.layouts.numerals import NOT_MEASURED, as_text, is_numeric, matches
+from pdmp.reading.layouts.states import numbers_of
+from pdmp.reading.source import Source
+
+_RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored")}
+
+
+def read_covariates(source: Source, columns: dict[str, int]) -> dict[str, Any]:
+    for name in columns:
+        if plain(name) in _RESERVED:
+            raise InputError(
+                f"{source.name}: the jump table has a column {name!r} of its own, so a covariate "
+                "cannot have that name. Rename the column."
+            )
+    return {name: _values(source, column) for name, column in columns.items()}
+
+
+def _values(source: Source, column: int) -> Any:
+    """Typed columns stay as they are. Text is numbers if all that is not missing is."""
+    cells = source.column(column)
+    if source.lines is None or is_numeric(cells):
+        return cells.values.copy() if cells.dtype.kind != "M" else cells.array.copy()
+    codes, distinct = pd.factorize(cells)
+    distinct = pd.Series(np.asarray(distinct, dtype=object))
+    numbers = numbers_of(distinct, source.decimal)
+    wordy = np.isnan(numbers) & ~matches(as_text(distinct), NOT_MEASURED)
+    if wordy.any():
+        if wordy.mean() < 0.5:
+            source.notes.append(
+                f"The covariate {source.headers[column]!r} is read as text, as it holds "
+                f"{distinct[wordy.argmax()]!r} among its numbers."
+            )
+        return np.array([*distinct, None], dtype=object)[codes]
+    values = np.append(numbers, np.nan)[codes]
+    whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
+    return values.astype(np.int64) if whole else values

@@ -1,0 +1,1 @@
+"""The config: finding it, reading it and checking it."""

@@ -1,0 +1,1 @@
+"""Which jobs there are, which are stale, and what surrounds each as it runs."""

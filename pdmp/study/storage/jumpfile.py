@@ -1,0 +1,81 @@
+"""Sojourns to and from their stage file, and the trajectories of a study."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pdmp.core.arrays import Table
+from pdmp.core.sojourns import COLUMNS, Sojourns
+from pdmp.models.declared import build_model
+from pdmp.models.model import Model
+from pdmp.models.simulate import simulate_sojourns
+from pdmp.models.simulation.batch import as_positions, as_sojourns
+from pdmp.study.storage.seeds import replicate_seed
+from pdmp.study.storage.stagefile import COVARIATE, StageFile, describe_states, joined_positions
+
+if TYPE_CHECKING:
+    from pdmp.study.runner.task import Task
+
+
+def sojourn_table(sojourns: Sojourns) -> Table:
+    return sojourns.columns() | {COVARIATE + k: values for k, values in sojourns.covariates.items()}
+
+
+def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
+    origin = stage.about.get("origin", {})
+    for replicate, table in stage.tables():
+        if "dimension" in stage.about:
+            covariates = {name: table[COVARIATE + name] for name in origin.get("covariates", [])}
+            found = as_sojourns(joined_positions(table, stage.about["dimension"]), None, covariates)
+            yield replicate, replace(found, flow=origin.get("flow"))
+            continue
+        columns: dict[str, Any] = {
+            COLUMNS[k]: values for k, values in table.items() if k in COLUMNS
+        }
+        sojourns = Sojourns(
+            stage.states,
+            stage.exit_times,
+            **columns,
+            covariates={name: table[COVARIATE + name] for name in origin.get("covariates", [])},
+            time_unit=origin.get("time_unit"),
+            resolution=origin.get("resolution"),
+            stamped=origin.get("stamped", False),
+            flow=origin.get("flow"),
+            grid=origin.get("grid"),
+            understood=origin.get("understood", ""),
+            warnings=tuple(origin.get("warnings", [])),
+            notes=tuple(origin.get("notes", [])),
+        )
+        yield replicate, sojourns
+
+
+def write_replicates(task: "Task") -> None:
+    """On a continuum each replicate has states of its own, so its file has their positions."""
+    header, model = task.header(task.open("model").about), build_model(task.settings["model"])
+    if not len(model.states):
+        header["dimension"] = model.positions.shape[1] if model.positions.ndim > 1 else 0
+    with task.write("jumps", header) as append:
+        for replicate, sojourns in simulate_replicates(
+            task.settings, range(*task.settings["batch"]), model
+        ):
+            table = sojourn_table(sojourns)
+            if header["on_grid"]:
+                header["origin"] = {"simulated": True, "covariates": list(sojourns.covariates)}
+                header["origin"] |= {"flow": sojourns.flow} if sojourns.flow else {}
+            if "dimension" in header:
+                table |= as_positions(sojourns)
+                for name in ("state", "next_state"):
+                    columns = table.pop(name).reshape(len(sojourns.state), -1).T
+                    table |= {f"{name}:{k}": column for k, column in enumerate(columns)}
+            elif header["on_grid"]:
+                header |= describe_states(sojourns.states, model.exit_time(model.states))
+            append(replicate, table)
+
+
+def simulate_replicates(
+    settings: Mapping[str, Any], replicates: Iterable[int], model: Model | None = None
+) -> Iterator[tuple[int, Sojourns]]:
+    model, n = model or build_model(settings["model"]), settings["n"]
+    for replicate in replicates:
+        seed = replicate_seed(settings["seed"], settings["model"]["label"], n, replicate)
+        yield replicate, simulate_sojourns(model, n, seed)

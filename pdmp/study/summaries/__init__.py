@@ -1,0 +1,1 @@
+"""Estimators over the replicates of a study, and what is measured of them."""
