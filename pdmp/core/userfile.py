@@ -31,6 +31,9 @@ def load_from_file(path: str | Path, name: str) -> Any:
     """Run the file and return what it defines under the name. It may import its neighbours."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
+    # A finder on sys.meta_path would not do: importlib.util.spec_from_file_location asks no finder,
+    # and makes a SourceFileLoader itself. An edit to a module loaded that way would go unseen.
+    # The replacement stays, since the user's functions may import when they are called.
     SourceFileLoader.get_code = _code_from_source  # type: ignore[method-assign, assignment]
     with user_code(str(path)), _importing_from(str(Path(path).resolve().parent)):
         defined = runpy.run_path(str(path))
@@ -48,7 +51,9 @@ def imported_modules() -> dict[str, str]:
 def _code_from_source(loader: SourceFileLoader, name: str) -> CodeType | None:
     """Compile a module of the user's afresh, and note it, by whatever way it was found.
 
-    Python's cache of bytecode misses an edit that keeps the file's length and date.
+    Python's cache of bytecode misses an edit that keeps the file's length and date. This replaces
+    `SourceFileLoader.get_code` for the whole process, so it hands every other module to the usual
+    method.
     """
     if not is_users(loader.path):
         return _usual_code(loader, name)
