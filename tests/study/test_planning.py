@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from samples import ROOT
 
+from pdmp.report.figures.fit import FIGURES
 from pdmp.study.runner import batches
+from pdmp.study.runner.plan import FIT_FIGURES
 from pdmp.study.summaries.means import Means
 
 
@@ -22,6 +24,11 @@ def test_the_manual_gives_the_true_numbers_of_batches():
     for jumps in (20_000, 1_000_000):
         counts = [len(batches.split_replicates(10**k, jumps, None)) for k in (2, 3, 5, 7)]
         assert f"| {jumps:,} | {' | '.join(f'{count:,}' for count in counts)} |" in manual
+
+
+def test_the_plan_names_every_figure_of_a_fit():
+    """The planner has its own list, since importing the figures would load matplotlib."""
+    assert tuple(FIGURES) == FIT_FIGURES
 
 
 def test_streamed_means_match_numpy_as_keys_arrive():
