@@ -1,6 +1,6 @@
 """Fit one estimator to a data set, and store all that needs the fitted rate."""
 
-from pdmp.core.notes import plain_texts, warning_texts
+from pdmp.core.notes import notes_as_metadata
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.table_names import STORED_TABLES
@@ -11,9 +11,6 @@ with running(snakemake) as task:
     estimator = declared_estimator(task.settings["estimator"])
     analysis = Analysis(load_observations(task), estimator, task.settings["confidence"])
     given = [*STORED_TABLES, *estimator.given_tables]
-    about = task.open("jumps").about | {
-        "tables": given,
-        "estimator_notes": plain_texts(analysis.rate.notes),
-    }
-    about["estimator_warnings"] = warning_texts(analysis.rate.notes)
+    about = task.open("jumps").about | {"tables": given}
+    about |= notes_as_metadata(analysis.rate.notes, "estimator_")
     task.save({kind: analysis.table(kind) if kind in given else {} for kind in task.output}, about)

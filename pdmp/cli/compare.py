@@ -17,6 +17,7 @@ from typing import Any
 from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
+from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.wrapping import bullet
 from pdmp.estimators.methods import all_options, needed_columns
 from pdmp.reading.options import keeping
@@ -57,8 +58,9 @@ def run(options: argparse.Namespace) -> None:
         reading = keeping(reading_options(options), needed_columns(estimators.values()))
         sojourns = read_sojourns(options.file, reading)
     with working_on(f"Fitting {len(estimators)} candidates"):
-        table, notes = cross_validate(sojourns, estimators, options.folds)
-    ranking, notes = pd.DataFrame(table), [in_words(table), *notes]
+        table, remarks = cross_validate(sojourns, estimators, options.folds)
+    ranking = pd.DataFrame(table)
+    notes = [in_words(table), *plain_texts(remarks)]
     told = "\n".join(map(bullet, notes))
     if options.format == "table":
         heading = "Held-out log-likelihood a jump, best first"
@@ -68,7 +70,10 @@ def run(options: argparse.Namespace) -> None:
     if options.format == "csv":
         print_csv(ranking, sys.stdout)
     else:
-        result = {"ranking": ranking.to_dict("records"), "notes": [*sojourns.warnings, *notes]}
+        result = {
+            "ranking": ranking.to_dict("records"),
+            "notes": [*warning_texts(sojourns.notes), *notes],
+        }
         print(json.dumps(result, indent=2))
 
 

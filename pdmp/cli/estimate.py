@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any
 from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note, plain_texts
 from pdmp.core.wrapping import bullet
 from pdmp.estimators.methods import (
     METHODS,
@@ -90,7 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from pdmp.inference.analysis import Analysis
-    from pdmp.inference.fit.result import Fit
+    from pdmp.inference.fit.result import Fit, notes_of
     from pdmp.reading.jumps import read_sojourns
 
     given = {name: value for name, value in vars(options).items() if value is not None}
@@ -107,7 +108,7 @@ def run(options: argparse.Namespace) -> None:
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
         fit = Fit(Analysis(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):
-        notes = fit.notes
+        notes = notes_of(fit)
     checked = ""
     if options.to_model is not None:
         checked = _to_model(fit, options.to_model)
@@ -153,7 +154,7 @@ def _save(
     print(f"Wrote the tables, the figures and {folder / 'report.html'}.", file=sys.stderr)
 
 
-def _print(fit: "Fit", notes: list[str], form: str) -> None:
+def _print(fit: "Fit", notes: list[Note], form: str) -> None:
     from pdmp.report.tables import print_csv
     from pdmp.report.text import opening
 
@@ -164,7 +165,7 @@ def _print(fit: "Fit", notes: list[str], form: str) -> None:
     if form == "csv":
         own = [each for each in (fit.parameters, fit.effects) if each is not None and len(each)]
         print_csv(next(iter(own), fit.rates), sys.stdout)
-        for note in notes[len(fit.warnings) :]:
+        for note in plain_texts(notes):
             print(bullet(note), file=sys.stderr)
     else:
         result = {"method": fit.method, "confidence": fit.confidence, "time_unit": fit.time_unit}
@@ -177,4 +178,4 @@ def _print(fit: "Fit", notes: list[str], form: str) -> None:
             .to_dict("records")
             for name, table in ({"rates": fit.rates, "grid": fit.grid} | terms).items()
         }
-        print(json.dumps(result | tables | {"notes": notes}, indent=2))
+        print(json.dumps(result | tables | {"notes": fit.notes}, indent=2))

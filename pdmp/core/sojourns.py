@@ -9,6 +9,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.labels import CENSORED, labelled_frame
+from pdmp.core.notes import Note, notes_as_metadata
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,9 +49,8 @@ class Sojourns:
     stamped: bool = False  # whether durations are differences of times, so both ends are rounded
     flow: str | None = None  # its formula, if the reading or the simulation knew it
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
-    understood: str = ""  # one sentence on the reading,
-    warnings: tuple[str, ...] = ()  # its doubts,
-    notes: tuple[str, ...] = ()  # and its plain notes
+    understood: str = ""  # one sentence on the reading
+    notes: tuple[Note, ...] = ()  # on the reading, with its warnings
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -114,8 +114,8 @@ class Sojourns:
 
     def origin(self) -> dict[str, Any]:
         """What the columns do not say, as plain values for a header or a DataFrame's attrs."""
-        origin: dict[str, Any] = {"notes": list(self.notes), "time_unit": self.time_unit}
-        origin |= {"understood": self.understood, "warnings": list(self.warnings)}
+        origin: dict[str, Any] = {"understood": self.understood, "time_unit": self.time_unit}
+        origin |= notes_as_metadata(self.notes)
         censored = self.count_by_state(self.next_state == CENSORED)
         origin["totals"] = [len(self.state), int(self.visits.sum()), int(censored.sum())]
         if self.resolution is not None:

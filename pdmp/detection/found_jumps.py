@@ -7,6 +7,7 @@ import pandas as pd
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note, Severity, notes_as_metadata
 from pdmp.detection.flow_fit import FlowFit, best_flow
 from pdmp.detection.path_options import DIRECTIONS, FLOWS
 from pdmp.detection.paths import Paths
@@ -87,26 +88,33 @@ def found_jumps(paths: Paths) -> Found:
     )
     notes = [
         *paths.notes,
-        f"The flow is taken as {kind}: {formula}, with each sojourn's own {parameter}.",
+        Note.assumption(
+            "assumed_flow",
+            f"The flow is taken as {kind}: {formula}, with each sojourn's own {parameter}.",
+        ),
     ]
     notes += _notes(paths, steps, (~begun).sum(), (same & ~linked).sum())
     short = (lasts - firsts + 1)[begun & ended] < _FEW_SAMPLES
     sizes = np.abs(flow.start[1:] - extra["position_before"][:-1])[ended[:-1]]
-    doubts = _doubts(paths, steps, sizes, steps.noise[lasts[:-1]][ended[:-1]])
+    notes += _doubts(paths, steps, sizes, steps.noise[lasts[:-1]][ended[:-1]])
     # What the user's own threshold or flag brings about is only a note.
     automatic = paths.flags is None and options.threshold is None
+    severity = Severity.WARNING if automatic else Severity.NOTE
     if options.flow is None:
-        (doubts if automatic else notes).extend(_misfit(flow, noise, weight.sum(), sizes))
+        notes += _misfit(flow, noise, weight.sum(), sizes, severity)
     if len(short) and short.mean() > 0.05:
-        (doubts if automatic and short.mean() > 0.4 else notes).append(
-            f"{short.mean():.0%} of the sojourns have under {_FEW_SAMPLES} samples. Two jumps "
-            "between samples count as one, so the rate is too low, most of all at short times. "
-            "If they are noise, give the option threshold."
+        notes.append(
+            Note(
+                "short_sojourns",
+                f"{short.mean():.0%} of the sojourns have under {_FEW_SAMPLES} samples. Two jumps "
+                "between samples count as one, so the rate is too low, most of all at short times. "
+                "If they are noise, give the option threshold.",
+                severity if short.mean() > 0.4 else Severity.NOTE,
+            )
         )
     jumps.attrs["pdmp"] = {
         "understood": understood,
-        "notes": notes,
-        "warnings": doubts,
+        **notes_as_metadata(notes),
         "totals": [len(jumps), len(jumps), int(jumps["censored"].sum())],
         "covariates": list(extra),
         "time_unit": paths.unit,
@@ -124,44 +132,70 @@ def _tidy(lengths: Array, step: float) -> Array:
     return np.round(lengths, 8 - int(np.floor(np.log10(step))))
 
 
-def _notes(paths: Paths, steps: Steps, unbegun: int, gaps: int) -> list[str]:
+def _notes(paths: Paths, steps: Steps, unbegun: int, gaps: int) -> list[Note]:
     notes = [
-        f"{unbegun:,} stretch(es) at the start of a path or after a gap began at an unknown "
-        "time, and are left out. A jump is put half-way between its two samples."
+        Note(
+            "unknown_starts",
+            f"{unbegun:,} stretch(es) at the start of a path or after a gap began at an unknown "
+            "time, and are left out. A jump is put half-way between its two samples.",
+        )
     ]
     if gaps:
         notes.append(
-            f"{gaps:,} gap(s) in the sampling could hide a jump, so a sojourn is censored there."
+            Note(
+                "sampling_gaps",
+                f"{gaps:,} gap(s) in the sampling could hide a jump, so a sojourn is censored "
+                "there.",
+            )
         )
     if paths.flags is None and paths.options.threshold is None:
-        notes.append(f"A step of under about {steps.smallest:.2g} may be lost in the noise.")
+        notes.append(
+            Note(
+                "smallest_step",
+                f"A step of under about {steps.smallest:.2g} may be lost in the noise.",
+            )
+        )
     if paths.flags is None and len(steps.blurred):
         notes.append(
-            f"A jump is spread over up to {len(steps.blurred) / len(steps.links) + 1:.0f} samples, "
-            "as by a filter. It is put at its steepest, and two so close may count as one."
+            Note(
+                "blurred_jumps",
+                f"A jump is spread over up to {len(steps.blurred) / len(steps.links) + 1:.0f} "
+                "samples, as by a filter. It is put at its steepest, and two so close may count "
+                "as one.",
+            )
         )
     if paths.flags is None and len(steps.outliers):
-        notes.append(f"{len(steps.outliers):,} single outlier(s) were passed over.")
+        notes.append(
+            Note("outliers", f"{len(steps.outliers):,} single outlier(s) were passed over.")
+        )
     return notes
 
 
-def _doubts(paths: Paths, steps: Steps, sizes: Array, noise: Array) -> list[str]:
+def _doubts(paths: Paths, steps: Steps, sizes: Array, noise: Array) -> list[Note]:
     if paths.flags is not None or paths.options.threshold is not None or len(sizes) < 20:
         return []
     faint = np.mean(sizes / noise < 1.3 * steps.smallest / np.median(steps.noise))
-    told = (
+    told = Note.warning(
+        "faint_jumps",
         f"{faint:.0%} of the jumps found are barely above the noise, so smaller ones were likely "
-        "missed, and the rate is that of the larger. Say which count with the option threshold."
+        "missed, and the rate is that of the larger. Say which count with the option threshold.",
     )
     return [told] if faint > 0.1 else []
 
 
-def _misfit(flow: FlowFit, noise: float, weight: float, sizes: Array) -> list[str]:
+def _misfit(
+    flow: FlowFit, noise: float, weight: float, sizes: Array, severity: Severity
+) -> list[Note]:
     stray = np.sqrt(max(flow.misfit - noise, 0) / weight)
     if not (len(sizes) and flow.misfit > 2 * noise and stray > _STRAY * np.median(sizes)):
         return []
     return [
-        f"Beyond their noise, the samples stray from the {flow.kind} flow by about {stray:.2g}, "
-        f"where a jump is about {np.median(sizes):.2g}. The times of the jumps hold, but the "
-        "positions are rough, and so is any term in x. To accept that, name the option flow."
+        Note(
+            "flow_misfit",
+            f"Beyond their noise, the samples stray from the {flow.kind} flow by about "
+            f"{stray:.2g}, where a jump is about {np.median(sizes):.2g}. The times of the jumps "
+            "hold, but the positions are rough, and so is any term in x. To accept that, name "
+            "the option flow.",
+            severity,
+        )
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, order_by
 from pdmp.core.errors import InputError, require_choice
+from pdmp.core.notes import Note
 from pdmp.detection.path_options import PathOptions, path_fields
 from pdmp.reading.formats.files import open_source
 from pdmp.reading.layouts.covariates import read_covariates
@@ -42,7 +43,7 @@ class Paths:
     covariates: dict[str, Any]
     unit: str | None
     told: str
-    notes: list[str]
+    notes: list[Note]
 
 
 def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
@@ -103,12 +104,17 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         labels = np.array([name + each for name in names for each in within], dtype=object)
     rows, known = np.tile(rows, len(names)), ~np.isnan(value)
     if not known.all():
-        source.notes.append(f"{(~known).sum():,} samples have no value, and are left out.")
+        source.notes.append(
+            Note("missing_samples", f"{(~known).sum():,} samples have no value, and are left out.")
+        )
     alone = known & (np.bincount(codes, known)[codes] == 1)
     if alone.any() and labels is not None:
         source.notes.append(
-            f"{alone.sum():,} path(s) have a single sample and are left out, such as "
-            f"{str(labels[codes[alone][0]])!r}."
+            Note(
+                "single_sample_paths",
+                f"{alone.sum():,} path(s) have a single sample and are left out, such as "
+                f"{str(labels[codes[alone][0]])!r}.",
+            )
         )
         known &= ~alone
     rows, told = rows[known], f"{len(names)} columns" if names[1:] else repr(names[0])

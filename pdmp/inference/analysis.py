@@ -3,18 +3,16 @@
 This is the one route to a `Fit`, from the library, the command and the workflow alike.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_slice, stack_tables
 from pdmp.core.errors import InputError, require_probability
 from pdmp.core.labels import CENSORED, UNKNOWN
-from pdmp.core.notes import plain_texts, warning_texts
+from pdmp.core.notes import Note, Severity
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
@@ -51,7 +49,8 @@ class Analysis(HoldsFunctions):
         estimator: Estimator,
         confidence: float = 0.95,
         level: float = 0.05,
-        stored: Mapping[str, Callable[[], Any]] = {},
+        stored: Mapping[str, Callable[[], Table]] = {},
+        stored_notes: Sequence[Note] = (),
     ) -> None:
         """`stored` loads what an earlier job found, in place of computing it again."""
         self.confidence = require_probability("The confidence", confidence)
@@ -59,6 +58,7 @@ class Analysis(HoldsFunctions):
         self.rows, self.sojourns = sojourns, sojourns.whole
         self.fitted = self.rows if estimator.has_likelihood else self.sojourns
         self.estimator, self._stored = estimator, stored
+        self._stored_notes = stored_notes
         estimator.require_support(self.sojourns)
         self._tables: dict[str, Table] = {}
         self._transition_rates: dict[tuple[int | None, int], Rate] = {}
@@ -89,30 +89,37 @@ class Analysis(HoldsFunctions):
         return self._tables[name]
 
     @property
-    def warnings(self) -> list[str]:
-        own = self._stored["warnings"]() if self._stored else warning_texts(self.rate.notes)
-        return [*self.sojourns.warnings, *own, *self._doubts[0]]
+    def warnings(self) -> list[Note]:
+        """The warnings about the reading, and then those about the fit."""
+        return [note for note in self.sojourns.notes if note.is_warning] + self.fit_warnings
 
     @property
-    def notes(self) -> list[str]:
+    def fit_warnings(self) -> list[Note]:
+        """The warnings of the method and of the checks, which the reading has not raised."""
+        return [note for note in (*self._method_notes, *self._assumption_checks) if note.is_warning]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """All notes, with the warnings first. They take more checks than `warnings` alone."""
         notes = [
-            *self.warnings,
             *self.sojourns.notes,
             *sample_notes(
                 self.sojourns, self.estimator.pools_states, self.estimator.has_likelihood
             ),
             *dependence_notes(self._checked),
-            *self._doubts[1],
-            *(self._stored["notes"]() if self._stored else plain_texts(self.rate.notes)),
+            *self._assumption_checks,
+            *self._method_notes,
             *residual_notes(self.sojourns, self.table("residual_check")),
         ]
         if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question
             notes += fit_notes(self.sojourns, self.table("rates"), self.table("curves"))
         if "profile" in self.estimator.tables and not self._is_continuous:
-            notes += chain(*start_check(self.sojourns, self.table("residuals")))
+            # Where each state has a residual check of its own, this one does not warn.
+            checked = start_check(self.sojourns, self.table("residuals"))
+            notes += [replace(note, severity=Severity.NOTE) for note in checked]
         if "coefficients" in self.estimator.tables:
             notes += test_notes(self.sojourns, self.table("tests"))
-        return notes
+        return self.warnings + [note for note in notes if not note.is_warning]
 
     def expansion(self) -> Expansion:
         if not isinstance(self.estimator, Projection):
@@ -164,16 +171,21 @@ class Analysis(HoldsFunctions):
     def _has_positions(self) -> bool:
         return self._is_continuous or has_many_states(self.sojourns)
 
+    @property
+    def _method_notes(self) -> Sequence[Note]:
+        return self._stored_notes if self._stored else self.rate.notes
+
     @cached_property
-    def _doubts(self) -> tuple[list[str], list[str]]:
-        """The warnings about the fit itself, and the notes of those checks."""
-        checks = []
+    def _assumption_checks(self) -> list[Note]:
+        """The notes of those checks that can warn, and so run with every fit."""
+        notes = []
         if "profile" in self.estimator.tables and self._is_continuous:
-            checks.append(start_check(self.sojourns, self.table("residuals")))
+            notes += start_check(self.sojourns, self.table("residuals"))
         if getattr(self.estimator, "errors", None) is None:
             robust = self.estimator.has_likelihood and has_enough_trajectories(self._checked)
-            checks.append(([], []) if robust else unlike_trajectories(self._checked))
-        return [w for each, _ in checks for w in each], [n for _, each in checks for n in each]
+            if not robust:
+                notes += unlike_trajectories(self._checked)
+        return notes
 
     def _widening(self, of_mean: bool = False) -> Array:
         """By state, of the intervals that no method's curve enters."""

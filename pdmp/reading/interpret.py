@@ -9,6 +9,7 @@ import pandas as pd
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.reading.checks.dead_time import doubt_dead_time
 from pdmp.reading.checks.doubts import Doubts
@@ -85,12 +86,11 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
         sojourns = _with_named_states(sojourns)
     unused = [header for index, header in enumerate(source.headers) if header and index not in used]
     if unused and source.from_file:
-        source.notes.append(f"Columns not used: {', '.join(unused[:20])}.")
+        source.notes.append(Note("unused_columns", f"Columns not used: {', '.join(unused[:20])}."))
     sojourns = replace(
         sojourns,
         understood=account_of(source, layout, roles, rows, sojourns),
-        warnings=(*warnings, *source.doubts),
-        notes=(*source.notes, *label_notes(sojourns.states)),
+        notes=(*warnings, *source.notes, *label_notes(sojourns.states)),
     )
     if doubting and options.rounding is None and roles.duration is not None:
         sojourns = doubt_rounding(sojourns)
@@ -158,7 +158,12 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
         if not tabulated and merge_possible_transitions(rows, start, source, roles.flag or 0):
             layout = "a row for each possible transition"
         elif named:
-            source.notes.append(f"The next state of {named:,} censored row(s) was ignored.")
+            source.notes.append(
+                Note(
+                    "ignored_next_state",
+                    f"The next state of {named:,} censored row(s) was ignored.",
+                )
+            )
     if start is not None:
         gap = intervals.order_intervals(rows, start, times, clock, roles)
         if options.merge_repeats:
@@ -171,9 +176,13 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
     if options.merge_repeats:
         intervals.merge_repeats(rows, covariates)
         source.notes.append(
-            "A row that repeats the state is a look, not a jump. So a jump is known only to lie "
-            "between two looks, and is put at the later one; a stay that begins and ends between "
-            "them is missed. A trajectory's first sojourn is counted from its first look."
+            Note.assumption(
+                "jumps_between_looks",
+                "A row that repeats the state is a look, not a jump. So a jump is known only to "
+                "lie between two looks, and is put at the later one; a stay that begins and ends "
+                "between them is missed. A trajectory's first sojourn is counted from its first "
+                "look.",
+            )
         )
     if roles.entry is not None:
         entry = selection.read_entries(clock, roles.entry, rows)

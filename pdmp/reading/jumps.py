@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pdmp.core.errors import DataWarning, InputError, require_choice
+from pdmp.core.notes import distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import Sojourns
 from pdmp.reading.formats.files import open_source
@@ -87,12 +88,11 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
-    doubts = [*earlier.get("warnings", []), *(() if settled else sojourns.warnings)]
+    fresh = [note for note in sojourns.notes if not (settled and note.is_warning)]
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
-        warnings=tuple(dict.fromkeys(doubts)),
-        notes=tuple(dict.fromkeys([*earlier.get("notes", []), *sojourns.notes])),
+        notes=distinct([*notes_from_metadata(earlier), *fresh]),
         stamped=earlier.get("stamped", sojourns.stamped),
         flow=earlier.get("flow") if same_clock and not options.state else None,
         grid=None if options.state else earlier.get("grid"),
@@ -111,6 +111,6 @@ def _was_settled(frame: pd.DataFrame, earlier: Mapping[str, Any]) -> bool:
 def warn_of_doubts(sojourns: Sojourns, source: Any, hint: str = "", level: int = 3) -> None:
     """From a public function, and not again for a table that has been read."""
     earlier = source.attrs.get("pdmp", {}) if isinstance(source, pd.DataFrame) else {}
-    for doubt in sojourns.warnings:
+    for doubt in warning_texts(sojourns.notes):
         if doubt not in earlier.get("warnings", []):
             warnings.warn(doubt + hint, DataWarning, stacklevel=level)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
 
 
 @dataclass
@@ -29,8 +30,7 @@ class Source:
     layout: str = ""  # if its format says
     unsaved: dict[int, int] = field(default_factory=dict)  # a line with a bare formula, by column
     left_out: Counter[str] = field(default_factory=Counter)
-    doubts: list[str] = field(default_factory=list)  # that only a layout can raise
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @classmethod
     def of_frame(

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pdmp.core.labels import name_states, show_state
-from pdmp.inference.fit.result import Fit
+from pdmp.core.notes import plain_texts
+from pdmp.inference.fit.result import Fit, notes_of
 from pdmp.inference.selection.cross_validation import in_words
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
@@ -47,7 +48,7 @@ def fit_page(
         description.append(f"Data: {credit}.")
     common = [
         note
-        for note in first.notes[len(first.warnings) :]
+        for note in plain_texts(notes_of(first))
         if all(note in fit.notes for fit in fits.values())
     ]
     doubts: dict[str, list[str]] = {}  # and the estimators that raise each

@@ -7,9 +7,10 @@ import pandas as pd
 
 from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
+from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
-from pdmp.inference.fit.result import Fit
+from pdmp.inference.fit.result import Fit, notes_of
 from pdmp.report.terms_text import term_tables, test_findings
 
 _MOST_ROWS, _MOST_TERMS = 24, 60
@@ -42,7 +43,7 @@ def describe_fit(fit: Fit) -> str:
     )
     if fit.grid is not None:
         parts.append("Grid\n" + table_text(fit.grid))
-    if notes := fit.notes[len(fit.warnings) :]:
+    if notes := plain_texts(notes_of(fit)):
         parts.append("Notes\n" + "\n".join(map(bullet, notes)))
     return "\n\n".join(parts)
 
@@ -80,9 +81,8 @@ def check_finding(check: pd.DataFrame) -> str:
 def opening(fit: Fit | Sojourns) -> str:
     """What was understood of the table, and what is in doubt."""
     sentence = textwrap.fill(printable(fit.understood), 96)
-    return "\n".join(
-        [sentence, "\nWarnings", *map(bullet, fit.warnings)] if fit.warnings else [sentence]
-    )
+    warnings = fit.warnings if isinstance(fit, Fit) else warning_texts(fit.notes)
+    return "\n".join([sentence, "\nWarnings", *map(bullet, warnings)] if warnings else [sentence])
 
 
 def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:

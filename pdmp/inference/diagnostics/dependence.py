@@ -4,6 +4,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, order_by, run_cumsum, run_starts
 from pdmp.core.labels import CENSORED, name_states
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import LifeTable, blocks_of_states, life_table, life_table_by_state
 from pdmp.counting.rounding import resolution
@@ -15,10 +16,15 @@ _ENOUGH_EVENTS = 100_000  # of a state; half as many show a correlation of 0.02,
 _FEWEST_FIRSTS = 20  # trajectories, for a sum over their first sojourns to be about normal
 
 
-def dependence_notes(sojourns: Sojourns) -> list[str]:
+def dependence_notes(sojourns: Sojourns) -> list[Note]:
     """Score tests of a Cox model, by state, with a covariate known before the sojourn."""
     if sojourns.weight is not None:
-        return ["Rows with frequencies have no order, so drift and memory were not checked."]
+        return [
+            Note(
+                "order_unchecked",
+                "Rows with frequencies have no order, so drift and memory were not checked.",
+            )
+        ]
     place, unchecked = _places(sojourns), []
     checks = {"drift": place, "memory": _quantile_before(sojourns, place)}
     if np.count_nonzero(place == 0) >= _FEWEST_FIRSTS:
@@ -26,8 +32,11 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
     if _shares_rounding(sojourns):
         del checks["memory"]
         unchecked.append(
-            "Memory was not checked: on so coarse a clock, neighbouring sojourns share the "
-            "rounding of the time between them."
+            Note(
+                "memory_unchecked",
+                "Memory was not checked: on so coarse a clock, neighbouring sojourns share the "
+                "rounding of the time between them.",
+            )
         )
     sums = np.zeros((len(checks), 2, len(sojourns.states)))
     events, findings = sojourns.count_by_state(sojourns.is_event), {}
@@ -44,7 +53,12 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
         for total, covariate in zip(sums, checks.values(), strict=True):
             total += _scores(covariate[rows], state, visits, table)
     if events.sum() < FEWEST_EVENTS:
-        return [f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps."]
+        return [
+            Note(
+                "order_unchecked",
+                f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps.",
+            )
+        ]
     for finding, (score, variance) in zip(checks, sums, strict=True):
         tested = (events >= FEWEST_EVENTS) & (variance > 0)
         p_values = two_sided_tail(
@@ -62,7 +76,9 @@ def dependence_notes(sojourns: Sojourns) -> list[str]:
     if {"drift", "first"} <= findings.keys():
         del findings[min(("drift", "first"), key=lambda name: abs(findings[name][0]))]
     cut_off = int(np.count_nonzero(place == 0)) > 1 and not (sojourns.next_state == CENSORED).any()
-    return [_told(name, *found, cut_off) for name, found in findings.items()] + unchecked
+    return [
+        Note(name, _told(name, *found, cut_off)) for name, found in findings.items()
+    ] + unchecked
 
 
 def _told(finding: str, strength: float, where: str, cut_off: bool) -> str:
@@ -100,7 +116,7 @@ def _shares_rounding(sojourns: Sojourns) -> bool:
     return bool(step**2 / 12 * len(sojourns.state) ** 0.5 > 0.5 * (0.74 * (late - early)) ** 2)
 
 
-def start_check(sojourns: Sojourns, residuals: Table) -> tuple[list[str], list[str]]:
+def start_check(sojourns: Sojourns, residuals: Table) -> list[Note]:
     """Where the position alone sets the rate, a residual cannot tell where its sojourn began.
 
     Returns a warning if it can, and a note if that could not be checked.
@@ -111,9 +127,12 @@ def start_check(sojourns: Sojourns, residuals: Table) -> tuple[list[str], list[s
         or sojourns.states.dtype.kind not in "iuf"
         or jumped.sum() < FEWEST_EVENTS
     ):
-        return [], [
-            "Whether the rate depends on where a sojourn began was not checked. That needs states "
-            f"that are numbers, {FEWEST_EVENTS} jumps, and no frequencies."
+        return [
+            Note(
+                "start_unchecked",
+                "Whether the rate depends on where a sojourn began was not checked. That needs "
+                f"states that are numbers, {FEWEST_EVENTS} jumps, and no frequencies.",
+            )
         ]
     visits, group = np.bincount(state), np.zeros_like(state)
     rank = (np.cumsum(visits) - visits / 2)[state]
@@ -121,13 +140,17 @@ def start_check(sojourns: Sojourns, residuals: Table) -> tuple[list[str], list[s
     score, variance = _scores(rank, group, np.array([len(state)]), table)
     (p_value,) = two_sided_tail(divide(score, np.sqrt(variance), 0.0))
     if p_value >= LEVEL:
-        return [], []
+        return []
     way = "more" if score[0] > 0 else "less"
     return [
-        f"At the same position, sojourns that began higher jump {way} often (p {p_size(p_value)}). "
-        "So the flow is wrong, or the rate does not depend on the position alone, and the pooled "
-        "rate is biased. Quantize the states, and use the adaptive method."
-    ], []
+        Note.warning(
+            "depends_on_start",
+            f"At the same position, sojourns that began higher jump {way} often (p "
+            f"{p_size(p_value)}). So the flow is wrong, or the rate does not depend on the "
+            "position alone, and the pooled rate is biased. Quantize the states, and use the "
+            "adaptive method.",
+        )
+    ]
 
 
 def p_size(p_value: float) -> str:

@@ -15,6 +15,7 @@ from pdmp.core.arrays import (
     stack_tables,
 )
 from pdmp.core.labels import CENSORED, name_states
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.rounding import unrounded
@@ -59,42 +60,62 @@ def _gaps(residuals: Table, weights: Array) -> Iterator[Table]:
     yield dict(zip(_COLUMNS, found, strict=True))
 
 
-def fit_notes(sojourns: Sojourns, rates: Table, curves: Table) -> list[str]:
+def fit_notes(sojourns: Sojourns, rates: Table, curves: Table) -> list[Note]:
     findings = [
         (
             rates["rate"] < 0,
-            "The estimate is negative at {}. It is reported as computed; a true rate near 0 "
-            "gives this. The adaptive and pooled methods are never negative.",
+            Note(
+                "negative_rate",
+                "The estimate is negative at {}. It is reported as computed; a true rate near 0 "
+                "gives this. The adaptive and pooled methods are never negative.",
+            ),
         ),
         (
             np.isnan(rates["rate"]) & (sojourns.visits > 1),
-            "The rate is missing at {}: the sojourns there are too short or too few to show it.",
+            Note(
+                "missing_rate",
+                "The rate is missing at {}: the sojourns there are too short or too few to show "
+                "it.",
+            ),
         ),
         (
             _contradicted(sojourns, rates["rate"]),
-            "The rate at {} predicts many jumps before the first that was seen. It is an "
-            "artefact of smoothing: the data there point to a rate near 0.",
+            Note(
+                "contradicted_rate",
+                "The rate at {} predicts many jumps before the first that was seen. It is an "
+                "artefact of smoothing: the data there point to a rate near 0.",
+            ),
         ),
         (
             _steep_at_zero(curves),
-            "The rate from {} falls steeply just after time 0 and may have no finite value there. "
-            "Read its curve rather than the single rate.",
+            Note(
+                "steep_at_zero",
+                "The rate from {} falls steeply just after time 0 and may have no finite value "
+                "there. Read its curve rather than the single rate.",
+            ),
         ),
     ]
     return [text for found, note in findings for text in about(sojourns, found, note)]
 
 
-def residual_notes(sojourns: Sojourns, check: Table) -> list[str]:
+def residual_notes(sojourns: Sojourns, check: Table) -> list[Note]:
     if not len(check["state"]):
         return [
-            f"The residual check did not run: no state has {FEWEST_SOJOURNS} sojourns and a curve."
+            Note(
+                "residuals_unchecked",
+                f"The residual check did not run: no state has {FEWEST_SOJOURNS} sojourns and a "
+                "curve.",
+            )
         ]
     if not len(failed := check["state"][np.logical_not(check["fits"])]):
         return []
     where = "" if failed[0] < 0 else f" from {name_states(sojourns.states[failed])}"
     return [
-        f"The fitted curve does not describe the durations{where}: its residuals depart from "
-        "Exp(1) by more than chance allows. See the residual check."
+        Note(
+            "residuals_misfit",
+            f"The fitted curve does not describe the durations{where}: its residuals depart from "
+            "Exp(1) by more than chance allows. See the residual check.",
+        )
     ]
 
 
@@ -124,17 +145,23 @@ def _steep_at_zero(curves: Table) -> Array:
     return np.array(steep, dtype=int)
 
 
-def test_notes(sojourns: Sojourns, coefficients: Table) -> list[str]:
+def test_notes(sojourns: Sojourns, coefficients: Table) -> list[Note]:
     notes = []
     if (unreliable := ~coefficients["reliable"]).any():
         notes.append(
-            f"{unreliable.sum():,} of {len(unreliable):,} χ² tests are not reliable: their pair "
-            "has few jumps, or its risk set empties before the horizon. Horizon 'auto' mends the "
-            "latter."
+            Note(
+                "unreliable_tests",
+                f"{unreliable.sum():,} of {len(unreliable):,} χ² tests are not reliable: their "
+                "pair has few jumps, or its risk set empties before the horizon. Horizon 'auto' "
+                "mends the latter.",
+            )
         )
     if (sojourns.next_state == CENSORED).any():
         notes.append(
-            "With censoring, θ and its tests describe the observed process, in which 'censored' is "
-            "one more next state. The rates are those of the process itself."
+            Note.assumption(
+                "tests_under_censoring",
+                "With censoring, θ and its tests describe the observed process, in which "
+                "'censored' is one more next state. The rates are those of the process itself.",
+            )
         )
     return notes

@@ -66,9 +66,10 @@ def estimate(
     grouped = method == "adaptive" and options.get("groups") is not None
     estimator = make_estimator("additive" if grouped else method, options)
     sojourns = sojourns_for(jumps, [estimator])
-    fit = Fit(Analysis(sojourns, estimator, confidence, level), jumps.index)
-    for doubt in fit.warnings[len(sojourns.warnings) :]:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    analysis = Analysis(sojourns, estimator, confidence, level)
+    fit = Fit(analysis, jumps.index)
+    for warning in analysis.fit_warnings:
+        warnings.warn(warning.text, DataWarning, stacklevel=2)
     return fit
 
 

@@ -14,6 +14,7 @@ from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, require_probability
 from pdmp.core.jackknife import widened
 from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
+from pdmp.core.notes import Note, warning_texts
 from pdmp.core.rate import Rate
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.inference.analysis import Analysis
@@ -55,7 +56,8 @@ class Fit:
         self._checks: dict[tuple[int, int], tuple[Table, Table]] = {}
         self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
         self.confidence, self.level = analysis.confidence, analysis.level
-        self.understood, self.warnings = analysis.rows.understood, analysis.warnings
+        self.understood = analysis.rows.understood
+        self.warnings = warning_texts(analysis.warnings)
 
     def rate_at(
         self,
@@ -412,7 +414,7 @@ class Fit:
             >>> pdmp.estimate(jumps[:20]).notes[0][:14]
             'Too few visits'
         """
-        return self._analysis.notes
+        return [note.text for note in notes_of(self)]
 
     def test(self, null_value: Any = 0.0, level: float | None = None) -> pd.DataFrame:
         """The χ² test of θ = null_value, for each coefficient of a projection.
@@ -660,6 +662,11 @@ class Fit:
                 f"The theory has the horizon {theirs[apart][0]:.6g} where the fit has "
                 f"{table['horizon'][apart][0]:.6g}. Give both the same number as their horizon."
             )
+
+
+def notes_of(fit: Fit) -> list[Note]:
+    """Give the notes of a fit with their codes and severities, in the order of `Fit.notes`."""
+    return list(fit._analysis.notes)  # noqa: SLF001
 
 
 def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pdmp.core.errors import InputError
+from pdmp.core.notes import plain_texts
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import implied_method, make_estimator, methods_with
 from pdmp.inference.fit.estimate import sojourns_for
@@ -51,7 +52,7 @@ def compare(
     estimators = candidate_estimators(candidates, shared)
     table, notes = cross_validate(sojourns_for(jumps, estimators.values()), estimators, folds)
     ranking = pd.DataFrame(table)
-    ranking.attrs["notes"] = [in_words(table), *notes]
+    ranking.attrs["notes"] = [in_words(table), *plain_texts(notes)]
     return ranking
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, order_by
 from pdmp.core.errors import InputError, require_count
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
@@ -26,9 +28,18 @@ _CLEAR = 0.975  # the quantile of Student's law that a difference must pass
 _SLIGHT = 4
 
 
+class Verdict(StrEnum):
+    """The values of a ranking's verdict. Code compares with these, never with their words."""
+
+    CLEARLY_AHEAD = "clearly ahead"
+    AHEAD = "ahead, but not clearly"
+    BEHIND = "not clearly behind"
+    CLEARLY_BEHIND = "clearly behind"
+
+
 def cross_validate(
     sojourns: Sojourns, candidates: Mapping[str, Estimator], folds: int = FOLDS
-) -> tuple[Table, list[str]]:
+) -> tuple[Table, list[Note]]:
     """The ranking, and notes on it."""
     from scipy.special import stdtrit
 
@@ -59,17 +70,19 @@ def cross_validate(
     count = max(sums.shape[1], 2)
     error = np.sqrt((sums**2).sum(axis=1) * count / (count - 1)) / jumps
     clear = scores[0] - scores > np.maximum(stdtrit(count - 1, _CLEAR) * error, _SLIGHT / jumps)
-    verdict = np.where(clear, "clearly behind", "not clearly behind").astype(object)
-    verdict[0] = "clearly ahead" if clear[1:].all() else "ahead, but not clearly"
+    verdict = np.where(clear, Verdict.CLEARLY_BEHIND.value, Verdict.BEHIND.value).astype(object)
+    verdict[0] = (Verdict.CLEARLY_AHEAD if clear[1:].all() else Verdict.AHEAD).value
     table = {"name": np.array(list(candidates), dtype=object)[order], "score": scores}
     table |= {"difference": scores - scores[0], "std_error": error, "verdict": verdict}
-    return table, [f"The {folds} folds {told}.", *notes]
+    return table, [Note("folds", f"The {folds} folds {told}."), *notes]
 
 
 def in_words(table: Any) -> str:
     (best, *others), gap, error = table["name"], table["difference"][1], table["std_error"][1]
     by = f"{-gap:.3g} ± {error:.2g} in held-out log-likelihood a jump"
-    close = [k for k, v in zip(others, table["verdict"][1:], strict=True) if v != "clearly behind"]
+    close = [
+        k for k, v in zip(others, table["verdict"][1:], strict=True) if v != Verdict.CLEARLY_BEHIND
+    ]
     if not close:
         return f"{best} is clearly ahead: it leads {others[0]} by {by}."
     return f"{best} leads {others[0]} by {by}, but is not clearly ahead of {', '.join(close)}."
@@ -94,7 +107,7 @@ def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variable
 
 def _complete_rows(
     sojourns: Sojourns, candidates: Mapping[str, Estimator]
-) -> tuple[Sojourns, list[str]]:
+) -> tuple[Sojourns, list[Note]]:
     """Those that every candidate can judge."""
     used = [_variables(k, v, sojourns) for k, v in candidates.items() if isinstance(v, Regression)]
     if any(each.history for each in used):
@@ -104,7 +117,9 @@ def _complete_rows(
         return sojourns, []
     left_out = np.any(list(missing.values()), axis=0)
     told = f"{sojourns.weights[left_out].sum():,} sojourns have no {' or no '.join(names)}"
-    return sojourns.take(~left_out), [f"{told}, and are left out for all candidates."]
+    return sojourns.take(~left_out), [
+        Note("incomplete_rows", f"{told}, and are left out for all candidates.")
+    ]
 
 
 def _units(sojourns: Sojourns, folds: int) -> tuple[Array, str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdmp.core.labels import name_states
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.numerics.grid import find_grid
 from pdmp.reading.inspected import commonest_states
@@ -22,13 +23,14 @@ def doubt_dead_time(sojourns: Sojourns) -> Sojourns:
     if not edges:
         return sojourns
     edge = min(edges.values())
-    doubt = (
+    doubt = Note.warning(
+        "dead_time",
         f"From {name_states(sojourns.states[sorted(edges)])}, jumps set in at full rate at time "
         f"{edge:.3g}, with none before. If shorter sojourns were missed, the rates near 0 and the "
         "mean rates are too low: give that dead time as the option entry (--entry). If the pause "
-        "is real, set entry to ''."
+        "is real, set entry to ''.",
     )
-    return replace(sojourns, warnings=(*sojourns.warnings, doubt))
+    return replace(sojourns, notes=(*sojourns.notes, doubt))
 
 
 def _edge(own: Sojourns) -> float:

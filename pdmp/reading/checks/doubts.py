@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array
+from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.censoring import NO, YES, word_of
@@ -37,7 +38,7 @@ class Doubts:
         self.trajectory = None if rows.trajectory is None else rows.trajectory[head]
         self.count = len(self.state)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
         checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
         checks += [self._guesses]
@@ -63,7 +64,7 @@ class Doubts:
     def _numbers(self, column: int) -> Array:
         return to_floats(self.source.column(column).iloc[: self.count], self.source.decimal)
 
-    def _unused_flag(self) -> Iterator[str]:
+    def _unused_flag(self) -> Iterator[Note]:
         options, roles, inner = self.options, self.roles, self._following >= 0
         if (
             roles.flag is not None
@@ -92,16 +93,16 @@ class Doubts:
             if (coded and re.search(f"{vocabulary.OUTCOME}|{vocabulary.CENSORING}", name)) or any(
                 re.fullmatch(f"{vocabulary.ENDED}|{vocabulary.SURVIVES}", word) for word in words
             ):
-                yield told
+                yield Note.warning("unused_flag", told)
             elif (
                 words <= YES | NO or words in vocabulary.LETTERS or (bare and len(words) <= 3)
             ) and not re.search(vocabulary.TRAIT, name):
                 unnamed = self.next_state < 0
                 if roles.next_state is None or (unnamed.any() and len(set(codes[unnamed])) == 1):
-                    by_content.append(told)
+                    by_content.append(Note.warning("unused_flag", told))
         yield from by_content
 
-    def _reversed_flag(self) -> Iterator[str]:
+    def _reversed_flag(self) -> Iterator[Note]:
         column, censored = self.roles.censored, self.censored
         if column is None or self.options.censored_value is not None or not censored.any():
             return
@@ -114,13 +115,16 @@ class Doubts:
         lacks_next = self.roles.next_state is not None and (censored == (self.next_state < 0)).all()
         if not (ends_paths or lacks_next):
             yield (
-                f"In the column {header!r}, 1 or true was read as censored ({censored.mean():.0%} "
-                "of the rows). If it means that the jump happened, name the column with the "
-                "option event (--event) instead. If not, say so with censored_value "
-                "(--censored-value 1)."
+                Note.warning(
+                    "reversed_flag",
+                    f"In the column {header!r}, 1 or true was read as censored "
+                    f"({censored.mean():.0%} of the rows). If it means that the jump happened, "
+                    "name the column with the option event (--event) instead. If not, say so "
+                    "with censored_value (--censored-value 1).",
+                )
             )
 
-    def _censoring_state(self) -> Iterator[str]:
+    def _censoring_state(self) -> Iterator[Note]:
         options, roles = self.options, self.roles
         if options.censored_value is not None or "" in (options.censored, options.event):
             return
@@ -132,9 +136,12 @@ class Doubts:
                 and (reached & ~self.censored).any()
             ):
                 yield (
-                    f"{label!r} was read as a state, so reaching it counts as a jump. If it means "
-                    "that observation ended, give it as the option censored_value "
-                    "(--censored-value). If not, set that option to ''."
+                    Note.warning(
+                        "censoring_as_state",
+                        f"{label!r} was read as a state, so reaching it counts as a jump. If it "
+                        "means that observation ended, give it as the option censored_value "
+                        "(--censored-value). If not, set that option to ''.",
+                    )
                 )
         if (
             roles.flag is None
@@ -148,12 +155,15 @@ class Doubts:
                 and goes_on[stays].mean() < goes_on[~stays].mean() - 0.35
             ):
                 yield (
-                    f"{stays.sum():,} rows have their own state as the next one, and mostly end a "
-                    "path. They count as jumps. If they are censored, give the option "
-                    "same_state_censored (--same-state-censored); if not, set it to false."
+                    Note.warning(
+                        "same_state_as_censoring",
+                        f"{stays.sum():,} rows have their own state as the next one, and mostly "
+                        "end a path. They count as jumps. If they are censored, give the option "
+                        "same_state_censored (--same-state-censored); if not, set it to false.",
+                    )
                 )
 
-    def _frequencies(self) -> Iterator[str]:
+    def _frequencies(self) -> Iterator[Note]:
         if (
             self.options.weight is not None
             or self.roles.weight is not None
@@ -169,9 +179,12 @@ class Doubts:
                 re.search(vocabulary.COUNT, name) or (numbers.max() > 3 and self._is_tabulated)
             ):
                 yield (
-                    f"The column {header!r} looks like frequencies, but each row counts once. If a "
-                    "row stands for that many sojourns, name it with the option weight (--weight). "
-                    "If not, set that option to ''."
+                    Note.warning(
+                        "unused_frequencies",
+                        f"The column {header!r} looks like frequencies, but each row counts once. "
+                        "If a row stands for that many sojourns, name it with the option weight "
+                        "(--weight). If not, set that option to ''.",
+                    )
                 )
 
     @cached_property
@@ -189,7 +202,7 @@ class Doubts:
         dense = len(gaps) > 5 and np.isclose(gaps, gaps.min()).mean() > 0.5
         return bool(dense and not pd.DataFrame(ends).duplicated().any())
 
-    def _trajectory(self) -> Iterator[str]:
+    def _trajectory(self) -> Iterator[Note]:
         roles = self.roles
         if roles.trajectory or self.options.trajectory is not None:
             return
@@ -213,8 +226,11 @@ class Doubts:
                     named or (wordy and str(values[0])[:1].isalpha())
                 ):
                     yield (
-                        "Each next state was taken from the next row, but the column "
-                        f"{header!r} looks like a subject for each row. If it is, {settle}"
+                        Note.warning(
+                            "subject_per_row",
+                            "Each next state was taken from the next row, but the column "
+                            f"{header!r} looks like a subject for each row. If it is, {settle}",
+                        )
                     )
                 continue
             following = following_rows(codes, self.count)
@@ -228,8 +244,11 @@ class Doubts:
             )
             if named or unmixed or (one_kind and wordy):
                 yield (
-                    f"All rows were read as one path, but the column {header!r} looks like the "
-                    f"trajectory. If it tells paths apart, {settle}"
+                    Note.warning(
+                        "unused_trajectory",
+                        f"All rows were read as one path, but the column {header!r} looks like the "
+                        f"trajectory. If it tells paths apart, {settle}",
+                    )
                 )
         if (
             roles.duration is not None
@@ -237,21 +256,28 @@ class Doubts:
             and re.search(vocabulary.TRAIT, vocabulary.words_of(self.source.headers[roles.state]))
         ):
             yield (
-                "Each next state was taken from the next row, but the states look like groups of "
-                "subjects. If each row is a subject, name a column of them with the option "
-                "trajectory (--trajectory). If not, set that option to ''."
+                Note.warning(
+                    "states_as_groups",
+                    "Each next state was taken from the next row, but the states look like "
+                    "groups of subjects. If each row is a subject, name a column of them with "
+                    "the option trajectory (--trajectory). If not, set that option to ''.",
+                )
             )
 
-    def _state(self) -> Iterator[str]:
+    def _state(self) -> Iterator[Note]:
         if self.roles.state is None and self.options.state is None:
             for header, (_, name, _, values) in self._unused.items():
                 if re.search(vocabulary.STATE, name) and len(values) > 1:
                     yield (
-                        f"All rows were read as one state, but the column {header!r} looks like "
-                        "the state. Name it with the option state (--state), or set that to ''."
+                        Note.warning(
+                            "unused_state",
+                            f"All rows were read as one state, but the column {header!r} looks "
+                            "like the state. Name it with the option state (--state), or set "
+                            "that to ''.",
+                        )
                     )
 
-    def _looks(self) -> Iterator[str]:
+    def _looks(self) -> Iterator[Note]:
         roles, inner = self.roles, self._following >= 0
         if self.options.merge_repeats is not None or inner.sum() < 20 or roles.start is not None:
             return
@@ -278,20 +304,26 @@ class Doubts:
                 large = (steps > 8 * np.quantile(steps, 0.8)).sum()
                 about = f", with about {large:,} large steps" if large and smooth else ""
                 yield (
-                    f"Every row counts as a jump, but this looks like a sampled path{about}. Find "
-                    f"its jumps first, with find_jumps (pdmp find-jumps). {settle}"
+                    Note.warning(
+                        "sampled_path",
+                        f"Every row counts as a jump, but this looks like a sampled path{about}. "
+                        f"Find its jumps first, with find_jumps (pdmp find-jumps). {settle}",
+                    )
                 )
         repeats = (self.state == self.state[self._following])[inner].mean()
         by_chance = ((np.bincount(self.state[self.state >= 0]) / self.count) ** 2).sum()
         sticky = repeats > max(0.7, (1 + by_chance) / 2)
         if len(self.states) > 1 and (sticky or (repeats > 0.4 and late - early < usual)):
             yield (
-                f"{repeats:.0%} of the rows repeat the state of the row before, and each counts as "
-                "a jump. If they are looks at the state, give the option merge_repeats "
-                f"(--merge-repeats). {settle}"
+                Note.warning(
+                    "repeated_looks",
+                    f"{repeats:.0%} of the rows repeat the state of the row before, and each "
+                    "counts as a jump. If they are looks at the state, give the option "
+                    f"merge_repeats (--merge-repeats). {settle}",
+                )
             )
 
-    def _stamps(self) -> Iterator[str]:
+    def _stamps(self) -> Iterator[Note]:
         if self.roles.duration is not None or self.options.stamps is not None:
             return
         if self.times.dtype.kind not in "fi":
@@ -302,15 +334,17 @@ class Doubts:
             "option stamps (--stamps {}). If not, set it to ''."
         )
         if low > 1.7e7 and high < 2.2e7 and not np.isnat(as_dates(self.times)).any():
-            yield told.format("", "dates written as YYYYMMDD", "yyyymmdd")
+            yield Note.warning(
+                "numbers_as_stamps", told.format("", "dates written as YYYYMMDD", "yyyymmdd")
+            )
         kinds = {"spreadsheet": (2e4, 7e4, "days", "a spreadsheet's dates, in days")}
         for power, unit in enumerate(["seconds", "milliseconds", "microseconds", "nanoseconds"]):
             kinds[unit] = 3e8 * 1000**power, 4e9 * 1000**power, unit, f"{unit} since 1970"
         for kind, (earliest, latest, unit, words) in kinds.items():
             if earliest < low and high < latest and clock_unit(wanted) not in (None, unit):
-                yield told.format(f" of {wanted}", words, kind)
+                yield Note.warning("numbers_as_stamps", told.format(f" of {wanted}", words, kind))
 
-    def _guesses(self) -> Iterator[str]:
+    def _guesses(self) -> Iterator[Note]:
         """Of columns that neither a name nor an option gave their role."""
         options, roles, source = self.options, self.roles, self.source
         if options.time or options.duration or self.count < 20 or self.times.dtype.kind != "f":
@@ -319,9 +353,12 @@ class Doubts:
         if source.headerless and roles.state is not None and options.state is None:
             if (self.state[1:] == self.state[:-1]).mean() > 0.05:
                 yield (
-                    f"The column {source.headers[roles.state]} was taken for the state. Say what "
-                    "it is with the option state, event or trajectory (--state, --event or "
-                    "--trajectory)."
+                    Note.warning(
+                        "guessed_state",
+                        f"The column {source.headers[roles.state]} was taken for the state. Say "
+                        "what it is with the option state, event or trajectory (--state, --event "
+                        "or --trajectory).",
+                    )
                 )
         elif len(source.headers) == 1 and roles.time is not None:
             # A sorted sample thins out in its tail. Times far from 0 are no durations.
@@ -330,19 +367,25 @@ class Doubts:
                 vocabulary.LENGTHS, vocabulary.words_of(header)
             ):
                 yield (
-                    f"The column {header!r} was read as the times of events, but may be sorted "
-                    "durations. Name it with the option time or duration (--time, --duration)."
+                    Note.warning(
+                        "guessed_times",
+                        f"The column {header!r} was read as the times of events, but may be sorted "
+                        "durations. Name it with the option time or duration (--time, --duration).",
+                    )
                 )
         elif len(source.headers) == 1 and roles.guessed and gaps.any():
             ranks = pd.Series(self.times).rank().to_numpy()
             if np.mean(np.diff(ranks) ** 2) < 0.4 * ranks.var():
                 yield (
-                    f"The column {header!r} was read as durations, but each is close to the one "
-                    "before, as in a sampled path or in times that are out of order. If they are "
-                    "durations, name it with the option duration (--duration)."
+                    Note.warning(
+                        "guessed_durations",
+                        f"The column {header!r} was read as durations, but each is close to the "
+                        "one before, as in a sampled path or in times that are out of order. If "
+                        "they are durations, name it with the option duration (--duration).",
+                    )
                 )
 
-    def _stop_times(self) -> Iterator[str]:
+    def _stop_times(self) -> Iterator[Note]:
         if (
             self.roles.duration is None
             or self.options.start is not None
@@ -354,8 +397,11 @@ class Doubts:
                 begins = self._numbers(column)
                 if (begins <= self.times).all() and (begins[1:] == self.times[:-1]).mean() > 0.1:
                     yield (
-                        f"The column {header!r} often repeats the duration of the row before, so "
-                        "the rows look like intervals on a clock. If they are, name the two "
-                        "columns with the options start and stop (--start, --stop). If not, set "
-                        "start to ''."
+                        Note.warning(
+                            "durations_as_stops",
+                            f"The column {header!r} often repeats the duration of the row before, "
+                            "so the rows look like intervals on a clock. If they are, name the "
+                            "two columns with the options start and stop (--start, --stop). If "
+                            "not, set start to ''.",
+                        )
                     )

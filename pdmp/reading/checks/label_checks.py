@@ -2,6 +2,7 @@
 
 from pdmp.core.arrays import Array
 from pdmp.core.labels import blank_words, look_alikes, name_states, words_among_numbers
+from pdmp.core.notes import Note
 from pdmp.reading.source import Source
 
 _FOOTERS = {"total", "totals", "sum", "mean", "average", "grand total"}
@@ -19,7 +20,7 @@ def refuse_stray_rows(source: Source, column: int, states: Array, state: Array) 
         )
 
 
-def label_notes(states: Array) -> list[str]:
+def label_notes(states: Array) -> list[Note]:
     if states.dtype.kind != "O":
         return []
     twins, blanks = states[look_alikes(states)], states[blank_words(states)]
@@ -27,13 +28,25 @@ def label_notes(states: Array) -> list[str]:
     notes = []
     if len(twins):
         notes.append(
-            f"Labels that differ only in case or form are different states: {name_states(twins)}."
+            Note(
+                "look_alike_labels",
+                "Labels that differ only in case or form are different states: "
+                f"{name_states(twins)}.",
+            )
         )
     if len(words):
-        notes.append(f"Among numeric states, these were read as text: {name_states(words)}.")
+        notes.append(
+            Note(
+                "text_among_numbers",
+                f"Among numeric states, these were read as text: {name_states(words)}.",
+            )
+        )
     if len(blanks):
         notes.append(
-            f"Read as text, and so as {name_states(blanks)}. If that stands for an unknown next "
-            "state, leave the cell empty."
+            Note(
+                "blank_label",
+                f"Read as text, and so as {name_states(blanks)}. If that stands for an unknown "
+                "next state, leave the cell empty.",
+            )
         )
     return notes

@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
 from pdmp.reading.formats.header_row import (
     HEADER_SEARCH_ROWS,
     TIME_NAMES,
@@ -79,7 +80,9 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
     if comments := comments + sum(
         bool(_COMMENT.match(line)) for line in lines[: skipped - 1 + source.headerless]
     ):
-        source.notes.append(f"{comments:,} comment line(s) were passed over.")
+        source.notes.append(
+            Note("comment_lines", f"{comments:,} comment line(s) were passed over.")
+        )
     return source
 
 

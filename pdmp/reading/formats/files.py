@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_ROWS
+from pdmp.core.notes import Note
 from pdmp.reading.formats.delimited import read_delimited
 from pdmp.reading.formats.foreign import is_dwell_file, read_dwell_file, refuse_foreign
 from pdmp.reading.formats.header_row import plain
@@ -52,8 +53,11 @@ def open_table(path: Path, options: Options) -> Source:
     )
     if guessed:
         source.notes.append(
-            f"The file is not UTF-8 and was read as {GUESSED}. If a label looks wrong, give the "
-            "encoding."
+            Note(
+                "guessed_encoding",
+                f"The file is not UTF-8 and was read as {GUESSED}. If a label looks wrong, give "
+                "the encoding.",
+            )
         )
     return source
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
 from pdmp.reading.formats.delimited import text_source
 from pdmp.reading.source import Source
 
@@ -79,7 +80,10 @@ def read_dwell_file(data: bytes, name: str) -> Source:
     source = text_source(name, headers, columns, np.array([row[0] for row in rows]))
     source.unit, source.layout = "milliseconds", "QuB dwells, with each segment a trajectory"
     source.notes.append(
-        "A segment's last dwell is censored, as the recording may have cut it. Its first is "
-        "counted from the start of the segment."
+        Note.assumption(
+            "segment_ends",
+            "A segment's last dwell is censored, as the recording may have cut it. Its first is "
+            "counted from the start of the segment.",
+        )
     )
     return source

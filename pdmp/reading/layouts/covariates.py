@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import COLUMNS
 from pdmp.reading.formats.header_row import plain
 from pdmp.reading.layouts.numerals import NOT_MEASURED, as_text, is_numeric, matches
@@ -37,8 +38,11 @@ def _values(source: Source, column: int) -> Any:
     if wordy.any():
         if wordy.mean() < 0.5:
             source.notes.append(
-                f"The covariate {source.headers[column]!r} is read as text, as it holds "
-                f"{distinct[wordy.argmax()]!r} among its numbers."
+                Note(
+                    "covariate_as_text",
+                    f"The covariate {source.headers[column]!r} is read as text, as it holds "
+                    f"{distinct[wordy.argmax()]!r} among its numbers.",
+                )
             )
         return np.array([*distinct, None], dtype=object)[codes]
     values = np.append(numbers, np.nan)[codes]

@@ -5,6 +5,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import UNKNOWN
+from pdmp.core.notes import Note
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.times import Clock
@@ -57,10 +58,13 @@ def rows_of_log(rows: Rows, times: Array, clock: Clock, roles: Roles) -> None:
         rows.leave_out(last[~ends], "last in a trajectory, with no known end")
         if (unfinished := (last & ~ends).sum()) and not options.merge_repeats:
             source.notes.append(
-                f"The last event of {unfinished:,} trajectory(ies) begins a sojourn of unknown "
-                "length, which is left out. Long sojourns are the likeliest to be cut off so, "
-                "which makes rates too high if trajectories are short. The option end counts it "
-                "as censored at the end of observation."
+                Note(
+                    "unfinished_left_out",
+                    f"The last event of {unfinished:,} trajectory(ies) begins a sojourn of "
+                    "unknown length, which is left out. Long sojourns are the likeliest to be "
+                    "cut off so, which makes rates too high if trajectories are short. The "
+                    "option end counts it as censored at the end of observation.",
+                )
             )
     if not len(rows.state):
         raise InputError(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pdmp.core.arrays import Array, order_by, run_starts
 from pdmp.core.labels import UNKNOWN
+from pdmp.core.notes import Note
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.times import Clock
@@ -40,10 +41,13 @@ def order_intervals(rows: Rows, start: Array, stop: Array, clock: Clock, roles: 
         touching = followed & (np.roll(gap, -1) == 0)
         rows.censored = rows.censored | (rows.next_state < 0) & ~(touching & (after != rows.state))
         if cut := (followed & ~touching & (rows.next_state < 0)).sum():
-            source.doubts.append(
-                f"{cut:,} interval(s) before a gap were read as censored, as no column says how "
-                "they end. Name one with the option event (--event), or set that to '' if every "
-                "row ends in a jump."
+            source.notes.append(
+                Note.warning(
+                    "censored_before_gap",
+                    f"{cut:,} interval(s) before a gap were read as censored, as no column says "
+                    "how they end. Name one with the option event (--event), or set that to '' "
+                    "if every row ends in a jump.",
+                )
             )
     if roles.next_state is None:
         rows.next_state = np.where(followed, after, UNKNOWN)
@@ -51,8 +55,11 @@ def order_intervals(rows: Rows, start: Array, stop: Array, clock: Clock, roles: 
             rows.next_state = rows.state.copy()
     if (gaps := (gap > 0).sum()) > 0:
         source.notes.append(
-            f"{gaps:,} gap(s) between intervals are no time at risk. A sojourn's age runs on "
-            "through a gap, unless the state after it is another."
+            Note(
+                "gaps",
+                f"{gaps:,} gap(s) between intervals are no time at risk. A sojourn's age runs on "
+                "through a gap, unless the state after it is another.",
+            )
         )
     if (
         len(firsts := np.unique(start[~follows])) > 1
@@ -60,8 +67,12 @@ def order_intervals(rows: Rows, start: Array, stop: Array, clock: Clock, roles: 
         and roles.entry is None
     ):
         source.notes.append(
-            "Trajectories begin at different times, and each is taken to begin a sojourn there. If "
-            "the times are ages at a late entry, name the start column with the option entry too."
+            Note.assumption(
+                "staggered_starts",
+                "Trajectories begin at different times, and each is taken to begin a sojourn "
+                "there. If the times are ages at a late entry, name the start column with the "
+                "option entry too.",
+            )
         )
     return gap
 

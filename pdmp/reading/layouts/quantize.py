@@ -10,6 +10,7 @@ from pdmp.core.arrays import Array, divide
 from pdmp.core.errors import InputError, require_choice, require_count
 from pdmp.core.labels import CENSORED
 from pdmp.core.limits import MAX_STATES
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 
 
@@ -42,10 +43,14 @@ def quantize_states(
     distortion = squares.sum() / visits.sum()
     variance = np.average((values - np.average(values, weights=visits)) ** 2, weights=visits)
     notes = [
-        f"States were quantized onto {len(centres)} cells "
-        f"({'cut points' if cuts is not None else method}). The distortion, their mean squared "
-        f"distance to the grid, is {distortion:.3g}: {divide(distortion, variance, 0.0):.1%} of "
-        "their variance. A rate is an average over its cell."
+        Note(
+            "quantized",
+            f"States were quantized onto {len(centres)} cells "
+            f"({'cut points' if cuts is not None else method}). The distortion, their mean "
+            f"squared distance to the grid, is {distortion:.3g}: "
+            f"{divide(distortion, variance, 0.0):.1%} of their variance. A rate is an average "
+            "over its cell.",
+        )
     ]
     exit_times = np.zeros(len(centres))
     np.maximum.at(exit_times, cell[visits > 0], sojourns.exit_times[visits > 0])
@@ -56,9 +61,12 @@ def quantize_states(
     )
     if early.any():
         notes.append(
-            f"A cell's exit time is the largest of its states'. The "
-            f"{sojourns.weights[early].sum():,} forced jumps before that count as censored, which "
-            "keeps them out of the rate and of the transitions."
+            Note(
+                "exit_time_of_cell",
+                "A cell's exit time is the largest of its states'. The "
+                f"{sojourns.weights[early].sum():,} forced jumps before that count as censored, "
+                "which keeps them out of the rate and of the transitions.",
+            )
         )
     next_state = np.where(
         sojourns.next_state < 0, sojourns.next_state, cell[np.maximum(sojourns.next_state, 0)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number, require_choice
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.numerics.grid import find_grid
 from pdmp.reading.inspected import commonest_states, first_rows
@@ -43,26 +44,29 @@ def apply_rounding(
         problem = "{} is under one step, so it was not rounded up."
         source.refuse(duration < 1.9 * half, column, problem, sojourns.row)
     middle = duration - half if way == "up" else np.minimum(duration + half, (duration + exits) / 2)
-    told = f"Durations were rounded {way} to a step of {2 * half:.4g}, and now lie in its middle."
+    note = Note(
+        "moved_to_middle",
+        f"Durations were rounded {way} to a step of {2 * half:.4g}, and now lie in its middle.",
+    )
     return replace(
         sojourns,
         duration=middle,
         entry=None if sojourns.entry is None else np.minimum(sojourns.entry, middle),
         resolution=2 * half,
-        notes=(*sojourns.notes, told),
+        notes=(*sojourns.notes, note),
     )
 
 
 def doubt_rounding(sojourns: Sojourns) -> Sojourns:
-    doubts = [told for own in commonest_states(sojourns).values() for told in _doubts(own)]
-    return replace(sojourns, warnings=(*sojourns.warnings, doubts[0])) if doubts else sojourns
+    doubts = [note for own in commonest_states(sojourns).values() for note in _doubts(own)]
+    return replace(sojourns, notes=(*sojourns.notes, doubts[0])) if doubts else sojourns
 
 
 def _jump_times(sojourns: Sojourns) -> tuple[Array, Array]:
     return sojourns.duration[sojourns.is_event], sojourns.weights[sojourns.is_event]
 
 
-def _doubts(sojourns: Sojourns) -> Iterator[str]:
+def _doubts(sojourns: Sojourns) -> Iterator[Note]:
     """Rounded to the nearest, 0 stands for half a step, and so is about half as common as 1."""
     times, counts = _jump_times(sojourns)
     step, offset = find_grid(times, counts)
@@ -77,12 +81,18 @@ def _doubts(sojourns: Sojourns) -> Iterator[str]:
         1 / none + 3 / one + 0.6 / two
     ):
         yield (
-            f"{none:,.0f} durations are 0 and {one:,.0f} are one step of {step:.4g}, which makes "
-            f"the rate at 0 high. If they were rounded down, {mend.format('down')}"
+            Note.warning(
+                "perhaps_rounded_down",
+                f"{none:,.0f} durations are 0 and {one:,.0f} are one step of {step:.4g}, which "
+                f"makes the rate at 0 high. If they were rounded down, {mend.format('down')}",
+            )
         )
     elif none == 0 and expected > 8 and one > 0.7 * two:
         yield (
-            f"No duration is 0, but {one:,.0f} are one step of {step:.4g}, which makes the rate "
-            "at 0 low. If shorter ones were missed, give the option entry (--entry). If they were "
-            f"rounded up, {mend.format('up')}"
+            Note.warning(
+                "perhaps_rounded_up",
+                f"No duration is 0, but {one:,.0f} are one step of {step:.4g}, which makes the "
+                "rate at 0 low. If shorter ones were missed, give the option entry (--entry). If "
+                f"they were rounded up, {mend.format('up')}",
+            )
         )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number, require_choice
+from pdmp.core.notes import Note
 from pdmp.reading.layouts.numerals import MISSING, as_text, is_numeric, matches, to_floats
 from pdmp.reading.layouts.stamps import (
     SEVERAL_ZONES,
@@ -97,8 +98,11 @@ class Clock:
         if not self._kind and values.dtype.kind in "mM":
             if self.unit is None:
                 source.notes.append(
-                    "Times are in seconds, so rates are per second. The option time_unit "
-                    "changes that."
+                    Note(
+                        "unit_is_seconds",
+                        "Times are in seconds, so rates are per second. The option time_unit "
+                        "changes that.",
+                    )
                 )
             self.unit = self.unit or "seconds"
             self._seconds()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
+from pdmp.core.notes import notes_from_metadata
 from pdmp.core.sojourns import COLUMNS, Sojourns
 from pdmp.models.declared import build_model
 from pdmp.models.model import Model
@@ -43,8 +44,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             flow=origin.get("flow"),
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
-            warnings=tuple(origin.get("warnings", [])),
-            notes=tuple(origin.get("notes", [])),
+            notes=notes_from_metadata(origin),
         )
         yield replicate, sojourns
 

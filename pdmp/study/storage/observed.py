@@ -1,11 +1,11 @@
 """A data set in the workflow: the library's analysis, with its stages kept in files."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pdmp.core.notes import notes_from_metadata
 from pdmp.estimators.custom import Custom
 from pdmp.estimators.methods import declared_estimator
 from pdmp.inference.analysis import Analysis
@@ -27,14 +27,13 @@ def load_fits(task: "Task") -> dict[str, Fit]:
         }
         about = files.get("tests", files["rates"]).about
         settings, entry = about["settings"], about["settings"]["estimator"]
-        stored: dict[str, Callable[[], Any]] = {k: file.only_table for k, file in files.items()}
-        stored["notes"] = about["estimator_notes"].copy
-        stored["warnings"] = about["estimator_warnings"].copy
+        stored = {name: file.only_table for name, file in files.items()}
+        notes = notes_from_metadata(about, "estimator_")
         # The user's file is not run again: all that it gave is stored.
         estimator = Custom(NotImplemented, {}) if "file" in entry else declared_estimator(entry)
         level = settings.get("level", 0.05)
         fits[folder.name] = Fit(
-            Analysis(sojourns, estimator, settings["confidence"], level, stored)
+            Analysis(sojourns, estimator, settings["confidence"], level, stored, notes)
         )
     return fits
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.errors import InputError
-from pdmp.inference.selection.cross_validation import cross_validate
+from pdmp.core.notes import plain_texts
+from pdmp.inference.selection.cross_validation import Verdict, cross_validate
 from pdmp.study.storage.replicates import sojourns_of
 from pdmp.study.storage.stagefile import StageFile, read_stage
 from pdmp.study.summaries.estimation import study_estimator
@@ -26,7 +27,8 @@ def rank_candidates(task: "Task") -> None:
     with task.write("ranking", header) as append:
         for replicate, sojourns in sojourns_of(task, settings):
             try:
-                table, header["ranking_notes"] = cross_validate(sojourns, candidates)
+                table, notes = cross_validate(sojourns, candidates)
+                header["ranking_notes"] = plain_texts(notes)
             except InputError as error:
                 if "model" not in settings:  # a data set
                     raise
@@ -55,8 +57,8 @@ def gather_rankings(paths: Sequence[str]) -> pd.DataFrame:
             raise InputError(
                 f"The comparison fails on every replicate of {model}: {failures[0][1]}"
             )
-        rows["first"] = rows["verdict"].str.contains("ahead")
-        rows["clearly_first"] = rows["verdict"] == "clearly ahead"
+        rows["first"] = rows["verdict"].isin([Verdict.CLEARLY_AHEAD, Verdict.AHEAD])
+        rows["clearly_first"] = rows["verdict"] == Verdict.CLEARLY_AHEAD
         groups = rows.groupby("name")[["score", "difference", "first", "clearly_first"]]
         columns: dict[str, pd.Series] = {}
         for name, column in groups.mean().items():
