@@ -1,20 +1,41 @@
-"""The covariance of an estimate if only whole trajectories are independent."""
+"""The errors of estimates, if sojourns are independent and if only whole trajectories are."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.numerics.intervals import band_value, critical_value
 
+# A margin on a log scale is cut to this, so that the bounds stay finite. They say nothing by then.
+LARGEST_LOG_MARGIN = 600
+NORMAL_DF = 1e9  # degrees of freedom at which Student's law is the normal one
+# A group that alone decides a direction has the leverage 1, and would be inflated without end.
+# A lower cap is steadier, and leaves more of the sandwich's downward bias.
+_HIGHEST_LEVERAGE = 0.9
+
+
+class WaldTests(NamedTuple):
+    """For each coefficient: its interval is the estimate ± multiplier × std_error."""
+
+    std_error: Array
+    multiplier: Array
+    p_value: Array  # of its being 0
+
 
 @dataclass(frozen=True)
 class Errors:
-    model: Array  # the covariance if sojourns are independent
-    robust: Array | None = None
-    df: Array | None = None  # of each robust variance
-    groups: int = 0
+    """The (columns, columns) covariances of some coefficients, and the margins that follow.
+
+    A function of the coefficients gets its error by the delta method, from its gradient g.
+    """
+
+    model: Array  # if sojourns are independent
+    robust: Array | None = None  # if only groups of trajectories are
+    df: Array | None = None  # (columns,): the degrees of freedom of each robust variance
+    groups: int = 0  # how many, if the errors are robust
     rough: Array | None = None  # `model`, allowing for what a smooth may have smoothed away
 
     @property
@@ -22,10 +43,15 @@ class Errors:
         return self.model if self.robust is None else self.robust
 
     def spread(self, gradients: Array) -> Array:
-        """Of functions with these gradients. A curve has more directions than few groups can show,
-        so it is never taken as surer than under independence."""
-        each = [((gradients @ v) * gradients).sum(axis=1) for v in (self.model, self.covariance)]
-        return np.sqrt(np.maximum(np.maximum(*each), 0))
+        """Give the standard error √(gᵀVg) for each row g of the (points, columns) gradients.
+
+        A curve has more directions than a few groups can show, so the larger of the model's and the
+        robust variance is taken.
+        """
+        variances = _variances(gradients, self.model)
+        if self.robust is not None:
+            variances = np.maximum(variances, _variances(gradients, self.robust))
+        return np.sqrt(np.maximum(variances, 0))
 
     def band_spread(self, gradients: Array) -> Array:
         """Widen `spread` in the proportion by which `rough` exceeds the model's covariance.
@@ -36,58 +62,97 @@ class Errors:
         """
         if self.rough is None:
             return self.spread(gradients)
-        rough, model = (((gradients @ v) * gradients).sum(axis=1) for v in (self.rough, self.model))
-        return self.spread(gradients) * np.sqrt(np.maximum(divide(rough, model, 1.0), 1))
+        ratios = divide(_variances(gradients, self.rough), _variances(gradients, self.model), 1.0)
+        return self.spread(gradients) * np.sqrt(np.maximum(ratios, 1))
 
     def multiplier(self, confidence: float, gradients: Array | None = None) -> float:
-        """Of a spread: for an interval, or for a band along the points with these gradients."""
+        """Give the number of spreads in the half-width of an interval, or of a band.
+
+        The band holds at once at all points whose (points, columns) gradients are given. With G
+        groups, the normal quantile gives way to Student's of the same tail, on G - 1 degrees of
+        freedom.
+        """
         from scipy.special import ndtr, stdtrit
 
-        z = critical_value(confidence)
-        if gradients is not None:
+        if gradients is None:
+            z = critical_value(confidence)
+        else:
             covariance = self.model if self.rough is None else self.rough
-            z = band_value(_root(covariance).T @ gradients.T, confidence)
+            z = band_value(_square_root(covariance).T @ gradients.T, confidence)
         return float(stdtrit(self.groups - 1, ndtr(z))) if self.groups else z
 
-    def tests(self, estimates: Array, confidence: float) -> tuple[Array, Array, Array]:
-        """Of each column: its standard error, the multiplier of that, and the p-value of 0."""
+    def tests(self, estimates: Array, confidence: float) -> WaldTests:
+        """Refer each of the (columns,) estimates, over its standard error, to Student's law."""
         from scipy.special import stdtr, stdtrit
 
-        error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
-        df = np.full(len(error), 1e9) if self.df is None else self.df
-        return (
-            error,
-            stdtrit(df, (1 + confidence) / 2),
-            2 * stdtr(df, -divide(abs(estimates), error)),
-        )
-
-
-def _root(covariance: Array) -> Array:
-    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    spreads, axes = np.linalg.eigh(covariance / scale / scale[:, None])
-    return scale[:, None] * axes * np.sqrt(spreads.clip(0))
+        std_error = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        df = np.full(len(std_error), NORMAL_DF) if self.df is None else self.df
+        multiplier = stdtrit(df, (1 + confidence) / 2)
+        p_value = 2 * stdtr(df, -divide(abs(estimates), std_error))
+        return WaldTests(std_error, multiplier, p_value)
 
 
 def sandwich(
     covariance: Array, scores: Array, informations: Iterable[Array] | None, penalty: Array
 ) -> Errors:
-    """From the (groups, columns) scores, and each group's information unless there are many.
+    """Estimate the covariance from the scatter of the scores of G independent groups.
 
-    With those it is Bell and McCaffrey's (2002), on the effective number of groups less one.
+    It is Σ_g d_g d_gᵀ + VPV, where d_g is the influence of group g on the estimate. The second
+    summand allows for the bias of smoothing. Without the informations, d_g = √(G / (G - 1)) V U_g
+    for the centred scores U_g, on G - 1 degrees of freedom (Liang and Zeger, 1986).
+
+    Args:
+        covariance: V = (H + P)⁻¹, of shape (columns, columns).
+        scores: The (groups, columns) scores.
+        informations: Each group's part of H, to correct for few groups; or None.
+        penalty: The (columns,) diagonal of P.
     """
     count = len(scores)
-    scores = scores - scores.mean(axis=0)
-    shifts, df = (
-        scores @ covariance * np.sqrt(count / (count - 1)),
-        np.full(len(penalty), count - 1.0),
-    )
-    if informations is not None:
-        root, shares = _root(covariance), np.empty(scores.shape)
-        for group, information in enumerate(informations):
-            leverage, axes = np.linalg.eigh(root.T @ information @ root)
-            directions, leverage = root @ axes, leverage.clip(0, 0.9)
-            shifts[group] = directions @ (scores[group] @ directions / np.sqrt(1 - leverage))
-            shares[group] = directions**2 @ leverage
-        df = np.maximum(divide(shares.sum(axis=0) ** 2, (shares**2).sum(axis=0), 2.0) - 1, 1)
-    # The second summand allows for the bias of smoothing.
-    return Errors(covariance, shifts.T @ shifts + (covariance * penalty) @ covariance, df, count)
+    centred = scores - scores.mean(axis=0)
+    if informations is None:
+        influences = centred @ covariance * np.sqrt(count / (count - 1))
+        df = np.full(len(penalty), count - 1.0)
+    else:
+        influences, df = _bell_mccaffrey(covariance, centred, informations)
+    robust = influences.T @ influences + (covariance * penalty) @ covariance
+    return Errors(covariance, robust, df, count)
+
+
+def _bell_mccaffrey(
+    covariance: Array, scores: Array, informations: Iterable[Array]
+) -> tuple[Array, Array]:
+    """Undo the shrinking of each group's score by its own leverage (Bell and McCaffrey, 2002).
+
+    With V = LLᵀ and the group's information H_g, its influence is
+
+        d_g = L (I - LᵀH_g L)^(-½) Lᵀ U_g.
+
+    The group makes up v_g = diag(V H_g V) of the variances. In place of Bell and McCaffrey's
+    degrees of freedom stands the effective number of groups less one, (Σ v_g)² / Σ v_g² - 1.
+
+    Returns:
+        The (groups, columns) influences, and the (columns,) degrees of freedom.
+    """
+    root = _square_root(covariance)
+    influences = np.empty(scores.shape)
+    variances = np.empty(scores.shape)
+    for group, information in enumerate(informations):
+        leverages, eigenvectors = np.linalg.eigh(root.T @ information @ root)
+        leverages = leverages.clip(0, _HIGHEST_LEVERAGE)
+        directions = root @ eigenvectors
+        influences[group] = directions @ (scores[group] @ directions / np.sqrt(1 - leverages))
+        variances[group] = directions**2 @ leverages
+    effective_groups = divide(variances.sum(axis=0) ** 2, (variances**2).sum(axis=0), 2.0)
+    return influences, np.maximum(effective_groups - 1, 1)
+
+
+def _variances(gradients: Array, covariance: Array) -> Array:
+    """Give gᵀVg for each row g of the gradients."""
+    return ((gradients @ covariance) * gradients).sum(axis=1)
+
+
+def _square_root(covariance: Array) -> Array:
+    """Factor V as LLᵀ, even if it is singular or its diagonal spans decades."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    return scale[:, None] * eigenvectors * np.sqrt(eigenvalues.clip(0))

@@ -12,7 +12,9 @@ from pdmp.core.arrays import Array
 from pdmp.numerics.intervals import critical_value
 from pdmp.numerics.penalised import PenalisedFit, inverse
 
-_WEAKENINGS = 10.0 ** -np.arange(0.25, 12, 0.25)  # the factors that are tried on a penalty
+# The factors that are tried on a penalty. They span the whole range of its strength. Finer steps
+# would cost time for a slightly wider band.
+_WEAKENINGS = 10.0 ** -np.arange(0.25, 12, 0.25)
 
 
 def rough_covariance(fit: PenalisedFit, smooths: Iterable[Array], confidence: float) -> Array:
@@ -26,7 +28,7 @@ def rough_covariance(fit: PenalisedFit, smooths: Iterable[Array], confidence: fl
     Args:
         fit: The coefficients b, of shape (columns,), with H and the diagonal of P.
         smooths: For each smooth term, the indices of its penalised columns.
-        confidence: Of that interval.
+        confidence: The level of that interval.
 
     Returns:
         A (columns, columns) matrix.
