@@ -1,24 +1,26 @@
-"""Cubic B-splines on evenly spaced knots."""
+"""Cubic B-splines on evenly spaced knots (de Boor 1978)."""
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 
-# The four splines that are alive on a piece, by power of the position in it.
-_PIECE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
-_ALIVE = np.arange(4)[:, None]
+# Four splines are not 0 on a piece. Row j has the coefficients of 1, v, v² and v³ in the j-th of
+# them, where v runs from 0 to 1 over the piece.
+_CUBICS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
+_OFFSETS = np.arange(4)[:, None]
 
 
 def bsplines(points: Array, size: int) -> Array:
-    """The (size, m) values at m points of [0, 1].
+    """Give the (size, m) values at (m,) points of the B-splines on size − 3 pieces of [0, 1].
 
     SciPy has these too, but `make bench` shows that its import would cost a job more than its work.
     """
-    scaled = points * (size - 3)
-    piece = np.minimum(scaled.astype(np.intp), size - 4)
-    within = scaled - piece
-    square = within * within
+    pieces = size - 3
+    scaled = points * pieces
+    piece = np.minimum(scaled.astype(np.intp), pieces - 1)
+    v = scaled - piece
+    square = v * v
+    nonzero = _CUBICS[:, 1:] @ np.array([v, square, square * v]) + _CUBICS[:, :1]
     values = np.zeros((size, len(points)))
-    alive = _PIECE[:, 1:] @ np.array([within, square, square * within]) + _PIECE[:, :1]
-    values[piece + _ALIVE, np.arange(len(points))] = alive
+    values[piece + _OFFSETS, np.arange(len(points))] = nonzero
     return values

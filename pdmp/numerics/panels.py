@@ -1,4 +1,8 @@
-"""Piecewise polynomials through Gauss nodes, refined until they integrate a function well."""
+"""Piecewise polynomials through Gauss nodes, refined until they integrate a function well.
+
+On each panel a function is replaced by the polynomial through its values at the Gauss–Legendre
+nodes. That is kept in powers of z, which runs from −1 to 1 over the panel.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +12,22 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 
-_nodes, _weights = np.polynomial.legendre.leggauss(8)
-NODES = (_nodes + 1) / 2
-WEIGHTS = _weights / 2
-# Polynomials are kept in powers of z, which runs from -1 to 1 over a panel.
-_TO_POWERS = np.linalg.inv(np.vander(_nodes, increasing=True))
-_TO_ENDS = np.vander([-1.0, 1.0], 8, increasing=True) @ _TO_POWERS
-_PROBES = np.concatenate([NODES, [0.0, 1.0]])
-_SPLIT = np.linspace(0, 1, 5)
-_MAX_PANELS = 400_000
+_ORDER = 8  # nodes to a panel; more need fewer panels, and make each value dearer
+_Z_NODES, _Z_WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
+# The same rule on [0, 1].
+NODES = (_Z_NODES + 1) / 2
+WEIGHTS = _Z_WEIGHTS / 2
+# From the values at the nodes to the polynomial's coefficients, and to its values at both ends.
+_TO_POWERS = np.linalg.inv(np.vander(_Z_NODES, increasing=True))
+_TO_ENDS = np.vander([-1.0, 1.0], _ORDER, increasing=True) @ _TO_POWERS
+_NODES_AND_ENDS = np.concatenate([NODES, [0.0, 1.0]])
+_PARTS = 4  # of a panel that is split; more close in on a step in fewer, larger rounds
+_CUTS = np.linspace(0, 1, _PARTS + 1)
+_MAX_PANELS = 400_000  # more would follow a rougher function, and take longer to refuse noise
+# A panel is not split once it is this few floats wide, or so near 0 that its nodes would underflow.
+_FEWEST_FLOATS = 16
+_LEAST_WIDTH = 1e-290
+_TIME_ROUNDING = 256  # the error, in floats, that is allowed for in a time
 
 
 class TooRoughError(Exception):
@@ -25,6 +36,8 @@ class TooRoughError(Exception):
 
 @dataclass(frozen=True)
 class Panels:
+    """A function of time with one or more components, given at the nodes of each panel."""
+
     edges: Array  # (panels + 1,)
     values: Array  # (components, panels, nodes)
 
@@ -34,33 +47,39 @@ class Panels:
 
     @cached_property
     def times(self) -> Array:
+        """The (panels, nodes) times at which the values are given."""
         return self.edges[:-1, None] + self.widths[:, None] * NODES
 
     @cached_property
     def integrals(self) -> Array:
+        """The (components, panels) integrals, width · Σ_k WEIGHTS_k values_k."""
         return self.values @ WEIGHTS * self.widths
 
     @cached_property
     def powers(self) -> Array:
-        """(degree + 1, components, panels)."""
+        """The (nodes, components, panels) coefficients of 1, z, z² and so on."""
         return np.ascontiguousarray(np.moveaxis(self.values @ _TO_POWERS.T, -1, 0))
 
     @cached_property
     def integral_powers(self) -> Array:
-        """The same for the integral from the start of the panel."""
+        """The (nodes + 1, components, panels) coefficients of the integral from a panel's start."""
+        # dt = (width / 2) dz
         return np.polynomial.polynomial.polyint(self.powers * (self.widths / 2), lbnd=-1)
 
     def locate(self, times: Array) -> tuple[Array, Array]:
-        """The panel of each time, and z within it."""
+        """Give the panel of each of (m,) times, and its z within that panel."""
         panel = np.searchsorted(self.edges[1:-1], times, side="right")
-        return panel, 2 * (times - self.edges[panel]) / self.widths[panel] - 1
+        z = 2 * (times - self.edges[panel]) / self.widths[panel] - 1
+        return panel, z
 
     def __call__(self, times: Array) -> Array:
+        """Give the (components, m) values at (m,) times."""
         panel, z = self.locate(times)
         return horner(self.powers.take(panel, axis=-1), z)
 
 
 def horner(powers: Array, z: Array) -> Array:
+    """Evaluate Σ_k powers[k] z^k by Horner's rule, for (degree + 1, …, m) powers and (m,) z."""
     result = powers[-1] * z
     for power in powers[-2:0:-1]:
         result += power
@@ -69,37 +88,53 @@ def horner(powers: Array, z: Array) -> Array:
 
 
 def refine(function: Callable[[Array], Array], edges: Array, tolerance: Array | float) -> Panels:
-    """Split panels until the error of each one's integral is below its tolerance.
+    """Split the panels between these edges until the error of each one's integral is tolerable.
 
-    The function maps m times to (components, m) values. The error is judged at a panel's two
-    ends, which the polynomial has not seen: a step or a pole anywhere inside shows there.
+    The function maps (m,) times to (components, m) values. The tolerance is one number, or one for
+    each panel, which its parts inherit. TooRoughError is raised if the splitting does not end.
     """
-    lows, highs = edges[:-1], edges[1:]
-    allowed = np.broadcast_to(tolerance, lows.shape)
-    done_lows, done_values = [], []
-    panels = 0
+    lows = edges[:-1]
+    highs = edges[1:]
+    tolerances = np.broadcast_to(tolerance, lows.shape)
+    accepted_lows = []
+    accepted_values = []
+    tried = 0
     while len(lows):
-        panels += len(lows)
-        if panels > _MAX_PANELS:
+        tried += len(lows)
+        if tried > _MAX_PANELS:
             raise TooRoughError(float(lows[0]))
         widths = highs - lows
-        times = np.minimum(lows[:, None] + widths[:, None] * _PROBES, highs[:, None])
+        times = np.minimum(lows[:, None] + widths[:, None] * _NODES_AND_ENDS, highs[:, None])
         values = function(times.ravel()).reshape(-1, *times.shape)
-        inner, ends = values[..., :-2], values[..., -2:]
-        # A node can only fall on a pole by rounding, in a panel too thin to matter.
-        inner = np.where(np.isfinite(inner), inner, 0.0)
-        fitted = inner @ _TO_ENDS.T
-        misfit = np.abs(np.where(np.isfinite(ends), ends, 0.0) - fitted).max(axis=(0, 2))
-        splittable = widths > np.maximum(16 * np.spacing(highs), 1e-290)
-        # Next to a pole, the rounding of the times alone makes an error that no split removes.
-        rounding = 256 * np.spacing(highs) * np.abs(inner[..., -1] - inner[..., 0]).max(axis=0)
-        split = (misfit * widths > allowed + rounding) & splittable
-        done_lows.append(lows[~split])
-        done_values.append(inner[:, ~split])
-        cuts = lows[split, None] + widths[split, None] * _SPLIT
+        # A pole may lie on an edge. It meets a node only in a panel that is too thin to matter.
+        values = np.where(np.isfinite(values), values, 0.0)
+
+        split = _needs_split(values, widths, highs, tolerances)
+        accepted_lows.append(lows[~split])
+        accepted_values.append(values[:, ~split, :_ORDER])
+
+        cuts = lows[split, None] + widths[split, None] * _CUTS
         cuts[:, -1] = highs[split]
-        lows, highs = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        allowed = np.repeat(allowed[split], len(_SPLIT) - 1)
-    lows = np.concatenate(done_lows)
+        lows = cuts[:, :-1].ravel()
+        highs = cuts[:, 1:].ravel()
+        tolerances = np.repeat(tolerances[split], _PARTS)
+    lows = np.concatenate(accepted_lows)
+    values = np.concatenate(accepted_values, axis=1)
     order = np.argsort(lows)
-    return Panels(np.append(lows[order], edges[-1]), np.concatenate(done_values, axis=1)[:, order])
+    return Panels(np.append(lows[order], edges[-1]), values[:, order])
+
+
+def _needs_split(values: Array, widths: Array, highs: Array, tolerances: Array) -> Array:
+    """Tell which panels to split, from (components, panels, nodes + 2) values at nodes and ends.
+
+    The error of an integral is taken as the width times the polynomial's misfit at the two ends,
+    which it has not seen: a step or a pole anywhere inside shows there.
+    """
+    at_nodes = values[..., :_ORDER]
+    at_ends = values[..., _ORDER:]
+    misfit = np.abs(at_ends - at_nodes @ _TO_ENDS.T).max(axis=(0, 2))
+    # Next to a pole, the rounding of the times alone makes an error that no split removes.
+    rise = np.abs(at_nodes[..., -1] - at_nodes[..., 0]).max(axis=0)
+    rounding = _TIME_ROUNDING * np.spacing(highs) * rise
+    wide_enough = widths > np.maximum(_FEWEST_FLOATS * np.spacing(highs), _LEAST_WIDTH)
+    return (misfit * widths > tolerances + rounding) & wide_enough

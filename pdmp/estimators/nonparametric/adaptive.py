@@ -13,8 +13,9 @@ from pdmp.counting.risk import RiskSet
 from pdmp.estimators.estimator import UnroundedRate
 from pdmp.estimators.jackknife import ByTrajectory
 from pdmp.numerics.axis import power_axis, stretched_axes
-from pdmp.numerics.ensemble import Bins, smooth_rates
+from pdmp.numerics.ensemble import smooth_rates
 from pdmp.numerics.few_jumps import FEWEST_EVENTS
+from pdmp.numerics.smooth_rate import Bins
 
 _BINS = 80  # on each of the two axes: several to a spline's piece, so that binning adds no bias
 _TRENDS = {

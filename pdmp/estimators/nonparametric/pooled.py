@@ -23,8 +23,9 @@ from pdmp.estimators.tabulation import curve_piece
 from pdmp.models.process.tabulated import Cause, TabulatedRate
 from pdmp.models.process.variables import Variables
 from pdmp.numerics.axis import stretched_axes
-from pdmp.numerics.ensemble import Bins, smooth_rates
+from pdmp.numerics.ensemble import smooth_rates
 from pdmp.numerics.intervals import poisson_sum_interval
+from pdmp.numerics.smooth_rate import Bins
 
 _BINS = 150  # on each of the two axes: about twice adaptive's, as all states share them
 _PROFILE_POINTS = 201
