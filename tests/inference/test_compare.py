@@ -74,3 +74,15 @@ def test_the_commands_give_the_librarys_numbers(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["parameters"][1]["estimate"] == pytest.approx(
         4.5, abs=0.7
     )
+
+
+def test_a_trajectory_of_one_row_is_held_out_whole_with_its_frequency():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"state": 0, "duration": rng.weibull(2, 40), "next_state": 0})
+    rows = rows.assign(trajectory=np.arange(40), case_weight=rng.integers(1, 30, 40))
+    repeated = rows.loc[rows.index.repeat(rows["case_weight"])].drop(columns="case_weight")
+    candidates = {name: {"family": name} for name in ("exponential", "weibull")}
+    tables = [pdmp.read_jumps(table, entry="") for table in (rows, repeated)]  # no dead time
+    ranking, expected = (pdmp.compare(jumps, candidates) for jumps in tables)
+    assert ranking.attrs["notes"] == expected.attrs["notes"]
+    pd.testing.assert_frame_equal(ranking, expected, rtol=1e-4)

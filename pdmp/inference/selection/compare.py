@@ -28,7 +28,7 @@ def compare(
         jumps: The jump table.
         candidates: By name, the method and options of each, as for `estimate`. With terms the
             method is additive by default, and with a family or a rate parametric.
-        folds: How many.
+        folds: The number of folds.
         **shared: Options, such as the flow, for each candidate that takes them and has none.
 
     Returns:
@@ -50,13 +50,17 @@ def compare(
         Stone (1974), Cross-validatory choice and assessment of statistical predictions.
     """
     estimators = candidate_estimators(candidates, shared)
-    table, notes = cross_validate(sojourns_for(jumps, estimators.values()), estimators, folds)
+    sojourns = sojourns_for(jumps, estimators.values())
+    table, notes = cross_validate(sojourns, estimators, folds)
     ranking = pd.DataFrame(table)
     ranking.attrs["notes"] = [in_words(table), *plain_texts(notes)]
     return ranking
 
 
-def candidate_estimators(candidates: Any, shared: Mapping[str, Any]) -> dict[str, Estimator]:
+def candidate_estimators(
+    candidates: Mapping[str, Mapping[str, Any]], shared: Mapping[str, Any]
+) -> dict[str, Estimator]:
+    """Make each candidate's estimator, with those of the shared options that its method takes."""
     if not isinstance(candidates, Mapping) or not all(
         isinstance(each, Mapping) for each in candidates.values()
     ):
@@ -68,9 +72,9 @@ def candidate_estimators(candidates: Any, shared: Mapping[str, Any]) -> dict[str
     for name, given in candidates.items():
         options = dict(given)
         method = options.pop("method", None) or implied_method(options)
-        taken = {k: v for k, v in shared.items() if method in methods_with(k)}
+        defaults = {key: value for key, value in shared.items() if method in methods_with(key)}
         try:
-            estimators[str(name)] = make_estimator(method, taken | options)
+            estimators[str(name)] = make_estimator(method, defaults | options)
         except InputError as error:
             raise InputError(f"The candidate {name}: {error}") from None
     return estimators

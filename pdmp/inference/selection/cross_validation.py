@@ -1,13 +1,13 @@
 """Candidates ranked by the likelihood of the sojourns that they were not fitted to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, order_by
+from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, require_count
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
@@ -15,17 +15,21 @@ from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.regression.rate import Regression
 from pdmp.estimators.tabulation import tabulate
+from pdmp.inference.selection.folds import BLOCKS, Folds, make_folds
 from pdmp.models.process.tabulated import integrate_rate
 from pdmp.models.process.variables import Variables, with_history
 from pdmp.numerics.likelihood import ending
 
-FOLDS = 5
-_FEWEST_UNITS = 10  # trajectories; fewer are cut into blocks, as their spread would show no error
-_BLOCKS = 40
-_FEWEST_JUMPS = 20
-_CLEAR = 0.975  # the quantile of Student's law that a difference must pass
-# A total log-likelihood that it must pass too, as the error leaves out the fits' own noise.
-_SLIGHT = 4
+if TYPE_CHECKING:
+    import pandas as pd
+
+FOLDS = 5  # more would train on more of the data, but each costs a fit of every candidate
+_MOST_CANDIDATES = 100
+_FEWEST_JUMPS = 20  # with fewer, a fold has too few to judge by
+# A lead is clear if it passes this quantile of Student's law, in standard errors, and this total
+# log-likelihood too, as the error leaves out the fits' own noise. Lower would name false winners.
+_CLEAR_QUANTILE = 0.975
+_CLEAR_LOG_LIKELIHOOD = 4
 
 
 class Verdict(StrEnum):
@@ -40,52 +44,103 @@ class Verdict(StrEnum):
 def cross_validate(
     sojourns: Sojourns, candidates: Mapping[str, Estimator], folds: int = FOLDS
 ) -> tuple[Table, list[Note]]:
-    """The ranking, and notes on it."""
-    from scipy.special import stdtrit
+    """Rank the candidates by K-fold cross-validation (Stone 1974), and say how that was done.
 
-    folds = require_count("The number of folds", folds, _BLOCKS, 2)
-    require_count("The number of candidates", len(candidates), 100, 2)
+    A candidate's score is Σᵢ ℓᵢ / D, where ℓᵢ is the log-likelihood of sojourn i under the fit that
+    did not see it, and D is the number of unforced jumps.
+
+    Returns:
+        A table with a row for each candidate, best first: its name and score, the difference from
+        the best score with its std_error, and a `Verdict`. Then the notes.
+    """
+    folds = require_count("The number of folds", folds, BLOCKS, 2)
+    require_count("The number of candidates", len(candidates), _MOST_CANDIDATES, 2)
     candidates = _on_one_footing(sojourns, candidates)
     sojourns, notes = _complete_rows(sojourns, candidates)
-    if (jumps := sojourns.weights @ sojourns.is_event) < _FEWEST_JUMPS:
+    jumps = int(sojourns.weights @ sojourns.is_event)
+    if jumps < _FEWEST_JUMPS:
         raise InputError(f"A comparison needs {_FEWEST_JUMPS} unforced jumps, not {jumps}.")
-    unit, told = _units(sojourns, folds)
-    held_out = list(_held_out(sojourns, unit, folds))
-    rows = np.zeros((len(candidates), len(unit)))
-    for own, (name, estimator) in zip(rows, candidates.items(), strict=True):
-        for weight in held_out:
-            try:
-                own[weight > 0] += weight[weight > 0] * _held_out_likelihoods(
-                    sojourns, estimator, weight
-                )
-            except InputError as cause:
-                raise InputError(f"The candidate {name}: {cause}") from cause
-    order = np.argsort(-rows.sum(axis=1), kind="stable")
-    scores = rows[order].sum(axis=1) / jumps
-    gaps = rows[order] - rows[order[0]]
-    gaps -= np.outer(scores - scores[0], sojourns.weights * sojourns.is_event)
-    if sojourns.weight is not None and unit.max() + 1 == len(unit):
-        gaps /= np.sqrt(sojourns.weight)  # each of a row's sojourns is a unit
-    sums = np.array([np.bincount(unit, own) for own in gaps])
-    count = max(sums.shape[1], 2)
-    error = np.sqrt((sums**2).sum(axis=1) * count / (count - 1)) / jumps
-    clear = scores[0] - scores > np.maximum(stdtrit(count - 1, _CLEAR) * error, _SLIGHT / jumps)
-    verdict = np.where(clear, Verdict.CLEARLY_BEHIND.value, Verdict.BEHIND.value).astype(object)
-    verdict[0] = (Verdict.CLEARLY_AHEAD if clear[1:].all() else Verdict.AHEAD).value
-    table = {"name": np.array(list(candidates), dtype=object)[order], "score": scores}
-    table |= {"difference": scores - scores[0], "std_error": error, "verdict": verdict}
-    return table, [Note("folds", f"The {folds} folds {told}."), *notes]
+
+    split = make_folds(sojourns, folds)
+    likelihoods = np.array(
+        [_row_likelihoods(sojourns, name, each, split) for name, each in candidates.items()]
+    )
+    best_first = np.argsort(-likelihoods.sum(axis=1), kind="stable")
+    likelihoods = likelihoods[best_first]
+    scores = likelihoods.sum(axis=1) / jumps
+    difference = scores - scores[0]
+    std_error, df = _error_of_difference(likelihoods, difference, sojourns, split)
+    table = {
+        "name": np.array(list(candidates), dtype=object)[best_first],
+        "score": scores,
+        "difference": difference,
+        "std_error": std_error,
+        "verdict": _verdicts(difference, std_error, df, jumps),
+    }
+    return table, [split.note, *notes]
 
 
-def in_words(table: Any) -> str:
-    (best, *others), gap, error = table["name"], table["difference"][1], table["std_error"][1]
-    by = f"{-gap:.3g} ± {error:.2g} in held-out log-likelihood a jump"
-    close = [
-        k for k, v in zip(others, table["verdict"][1:], strict=True) if v != Verdict.CLEARLY_BEHIND
-    ]
+def in_words(ranking: "Table | pd.DataFrame") -> str:
+    """Say in one sentence which candidate leads, and whether its lead is clear."""
+    best, *others = ranking["name"]
+    lead = -ranking["difference"][1]
+    by = f"{lead:.3g} ± {ranking['std_error'][1]:.2g} in held-out log-likelihood a jump"
+    verdicts = zip(others, ranking["verdict"][1:], strict=True)
+    close = [name for name, verdict in verdicts if verdict != Verdict.CLEARLY_BEHIND]
     if not close:
         return f"{best} is clearly ahead: it leads {others[0]} by {by}."
     return f"{best} leads {others[0]} by {by}, but is not clearly ahead of {', '.join(close)}."
+
+
+def _row_likelihoods(sojourns: Sojourns, name: str, estimator: Estimator, split: Folds) -> Array:
+    """Give the held-out log-likelihood of all the sojourns of each row, in the shape (rows,)."""
+    likelihoods = np.zeros(len(sojourns.state))
+    for held in split.held_out:
+        try:
+            per_sojourn = _held_out_likelihoods(sojourns, estimator, held)
+        except InputError as cause:
+            raise InputError(f"The candidate {name}: {cause}") from cause
+        likelihoods[held > 0] += held[held > 0] * per_sojourn
+    return likelihoods
+
+
+def _error_of_difference(
+    likelihoods: Array, difference: Array, sojourns: Sojourns, split: Folds
+) -> tuple[Array, int]:
+    """Give the standard error of each score's difference from the best, and its degrees of freedom.
+
+    A difference is the ratio Δ = Σ g_u / Σ d_u over m independent units u, where g_u is the unit's
+    log-likelihood less that under the best candidate, and d_u its number of jumps. Linearising the
+    ratio gives
+
+        Var Δ = m/(m - 1) Σ (g_u - Δ d_u)² / (Σ d_u)².
+
+    Args:
+        likelihoods: Of shape (candidates, rows), with the best candidate first.
+        difference: Δ, of shape (candidates,).
+        sojourns: The rows.
+        split: Their units.
+    """
+    jumps = sojourns.weights * sojourns.is_event
+    residuals = likelihoods - likelihoods[0] - np.outer(difference, jumps)
+    if split.splits_rows:
+        # A row's total r is that of w units, whose squares sum to w (r/w)² = (r/√w)².
+        residuals /= np.sqrt(sojourns.weights)
+    by_unit = np.array([np.bincount(split.unit, of_candidate) for of_candidate in residuals])
+    units = max(by_unit.shape[1], 2)
+    std_error = np.sqrt((by_unit**2).sum(axis=1) * units / (units - 1)) / jumps.sum()
+    return std_error, units - 1
+
+
+def _verdicts(difference: Array, std_error: Array, df: int, jumps: int) -> Array:
+    """Give each candidate's verdict as plain text. All arrays have the shape (candidates,)."""
+    from scipy.special import stdtrit
+
+    margin = np.maximum(stdtrit(df, _CLEAR_QUANTILE) * std_error, _CLEAR_LOG_LIKELIHOOD / jumps)
+    clearly_behind = (-difference > margin)[1:]
+    verdicts = [Verdict.CLEARLY_AHEAD if clearly_behind.all() else Verdict.AHEAD]
+    verdicts += [Verdict.CLEARLY_BEHIND if clear else Verdict.BEHIND for clear in clearly_behind]
+    return np.array([verdict.value for verdict in verdicts], dtype=object)
 
 
 def _on_one_footing(
@@ -120,30 +175,6 @@ def _complete_rows(
     return sojourns.take(~left_out), [
         Note("incomplete_rows", f"{told}, and are left out for all candidates.")
     ]
-
-
-def _units(sojourns: Sojourns, folds: int) -> tuple[Array, str]:
-    """Of each row: what is held out whole, and taken as independent of the rest."""
-    codes = np.unique(sojourns.trajectory_codes, return_inverse=True)[1]
-    if codes.max() + 1 >= max(_FEWEST_UNITS, folds):
-        return codes, f"keep each of the {codes.max() + 1:,} trajectories whole"
-    if sojourns.weight is not None:
-        return np.arange(len(codes)), "share out each row's frequency at random"
-    place = np.empty(len(codes), np.int64)
-    place[order_by(codes)] = np.arange(len(codes))
-    blocks = min(_BLOCKS, len(codes))
-    return place * blocks // len(codes), f"are made of {blocks} blocks of consecutive sojourns"
-
-
-def _held_out(sojourns: Sojourns, unit: Array, folds: int) -> Iterator[Array]:
-    """For each fold, how many of each row's sojourns it holds."""
-    if sojourns.weight is not None and unit.max() + 1 == len(unit):
-        yield from np.random.default_rng(0).multinomial(sojourns.weight, [1 / folds] * folds).T
-        return
-    # Dealt out by size, so that the folds are about equal.
-    rank = np.argsort(np.argsort(-np.bincount(unit, sojourns.weights), kind="stable"))
-    for fold in range(folds):
-        yield sojourns.weights * (rank[unit] % folds == fold)
 
 
 def _held_out_likelihoods(sojourns: Sojourns, estimator: Estimator, held: Array) -> Array:
