@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, run_slice, stack_tables
+from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.errors import InputError, require_probability
 from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.notes import Note, Severity
@@ -22,27 +22,33 @@ from pdmp.counting.kaplan_meier import survival_table
 from pdmp.counting.life_table import blocks_of_states
 from pdmp.counting.nelson_aalen import nelson_aalen, nelson_aalen_table
 from pdmp.counting.processes import count_processes
-from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
 from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
 from pdmp.estimators.regression.rate import RegressionRate, has_enough_trajectories, has_many_states
-from pdmp.inference.diagnostics.chi_squared import coefficient_tests
-from pdmp.inference.diagnostics.dependence import dependence_notes, start_check
-from pdmp.inference.diagnostics.goodness import (
-    FEWEST_SOJOURNS,
-    fit_notes,
-    residual_check,
-    residual_notes,
-    test_notes,
-)
+from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficient_tests
+from pdmp.inference.diagnostics.dependence import dependence_notes
+from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
+from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
 from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
+from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
+from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
 from pdmp.inference.diagnostics.sample import sample_notes
+from pdmp.inference.diagnostics.start_position import start_check
 from pdmp.inference.diagnostics.summary import constant_rate_residuals, summary_table
 
 
 class Analysis(HoldsFunctions):
+    """One estimator on one set of sojourns. Each table is computed when it is first asked for.
+
+    Attributes:
+        rows: The data as read. A sojourn has several rows if a covariate changes during it.
+        sojourns: The same with those pieces joined, so that each row is a whole sojourn.
+        fitted: Whichever of the two the estimator sees.
+    """
+
     def __init__(
         self,
         sojourns: Sojourns,
@@ -52,12 +58,18 @@ class Analysis(HoldsFunctions):
         stored: Mapping[str, Callable[[], Table]] = {},
         stored_notes: Sequence[Note] = (),
     ) -> None:
-        """`stored` loads what an earlier job found, in place of computing it again."""
+        """Fit the estimator, unless an earlier job has done so.
+
+        In that case `stored` has a function that loads each of that job's tables, by name, and
+        `stored_notes` has the estimator's notes.
+        """
         self.confidence = require_probability("The confidence", confidence)
         self.level = require_probability("The level", level)
-        self.rows, self.sojourns = sojourns, sojourns.whole
+        self.rows = sojourns
+        self.sojourns = sojourns.whole
         self.fitted = self.rows if estimator.has_likelihood else self.sojourns
-        self.estimator, self._stored = estimator, stored
+        self.estimator = estimator
+        self._stored = stored
         self._stored_notes = stored_notes
         estimator.require_support(self.sojourns)
         self._tables: dict[str, Table] = {}
@@ -70,22 +82,25 @@ class Analysis(HoldsFunctions):
         return self.estimator.fit(self.fitted, self.confidence)
 
     def rate_of_transition(self, state: int, next_state: int) -> Rate:
-        """The cause-specific rate: the method's, with all other jumps taken as censoring."""
-        if isinstance(self.rate, RegressionRate) and (apart := self.rate.towards(next_state)):
-            return apart
-        key = None if self.estimator.pools_states else state, next_state
-        if key not in self._transition_rates:
-            own = self.fitted if key[0] is None else self.fitted.take(self.fitted.state == state)
-            own = replace(
-                own, next_state=np.where(own.next_state == next_state, next_state, CENSORED)
-            )
-            self._transition_rates[key] = self.estimator.fit(own, self.confidence)
-        return self._transition_rates[key]
+        """Give the cause-specific rate: the method's, with all other jumps taken as censoring."""
+        if isinstance(self.rate, RegressionRate):
+            already_fitted = self.rate.towards(next_state)
+            if already_fitted is not None:
+                return already_fitted
+        # A method that pools the states fits the transitions from all of them at once.
+        origin = None if self.estimator.pools_states else state
+        if (origin, next_state) not in self._transition_rates:
+            rows = self.fitted if origin is None else self.fitted.take(self.fitted.state == origin)
+            endings = np.where(rows.next_state == next_state, next_state, CENSORED)
+            rate = self.estimator.fit(replace(rows, next_state=endings), self.confidence)
+            self._transition_rates[origin, next_state] = rate
+        return self._transition_rates[origin, next_state]
 
     def table(self, name: str) -> Table:
+        """Give a table by its name: from a file if it is stored, and otherwise computed once."""
         if name not in self._tables:
-            make = self._stored.get(name) or getattr(self, f"_{name}", None)
-            self._tables[name] = make() if make else getattr(self.rate, name)
+            is_stored = name in self._stored
+            self._tables[name] = self._stored[name]() if is_stored else self._compute(name)
         return self._tables[name]
 
     @property
@@ -106,22 +121,23 @@ class Analysis(HoldsFunctions):
             *sample_notes(
                 self.sojourns, self.estimator.pools_states, self.estimator.has_likelihood
             ),
-            *dependence_notes(self._checked),
+            *dependence_notes(self._iid_sample),
             *self._assumption_checks,
             *self._method_notes,
             *residual_notes(self.sojourns, self.table("residual_check")),
         ]
         if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question
-            notes += fit_notes(self.sojourns, self.table("rates"), self.table("curves"))
+            notes += entry_rate_notes(self.sojourns, self.table("rates"), self.table("curves"))
         if "profile" in self.estimator.tables and not self._is_continuous:
             # Where each state has a residual check of its own, this one does not warn.
             checked = start_check(self.sojourns, self.table("residuals"))
             notes += [replace(note, severity=Severity.NOTE) for note in checked]
         if "coefficients" in self.estimator.tables:
-            notes += test_notes(self.sojourns, self.table("tests"))
+            notes += coefficient_notes(self.sojourns, self.table("tests"))
         return self.warnings + [note for note in notes if not note.is_warning]
 
     def expansion(self) -> Expansion:
+        """Give the basis and the counts behind a projection's coefficients, for their tests."""
         if not isinstance(self.estimator, Projection):
             raise InputError(
                 f"Tests of coefficients need method='projection', not {self.estimator.name!r}."
@@ -138,31 +154,31 @@ class Analysis(HoldsFunctions):
         return bool(visits[visits < FEWEST_SOJOURNS].sum() > visits.sum() / 2)
 
     @cached_property
-    def _checked(self) -> Sojourns:
-        """What should be independent and alike: the sojourns, or their residuals from the terms."""
+    def _iid_sample(self) -> Sojourns:
+        """The sample that should be independent and alike within each state, for the checks.
+
+        That is the sojourns themselves, unless terms explain how they differ. Then it has their
+        residuals in place of their durations.
+        """
         if not self.estimator.has_likelihood:
             return self.sojourns
-        found = self.table("residuals")
-        # A row of a log may begin one sojourn and end another.
-        place = np.arange(len(self.rows.state)) if self.rows.row is None else self.rows.row
-        keys = place + 1j * self.rows.duration, found["source_row"] + 1j * found["duration"]
-        rows = self.rows if len(keys[0]) == len(keys[1]) else self.rows.take(np.isin(*keys))
-        states, state = (
-            (np.array(["all"]), 0 * rows.state)
-            if self._has_positions
-            else (rows.states, rows.state)
-        )
-        following = np.where(
-            found["censored"], CENSORED, 0 if self._has_positions else rows.next_state
-        )
-        exits = np.full(len(states), np.inf)
+        residuals = self.table("residuals")
+        rows = with_residuals(self.rows, residuals)
+        if self._has_positions:
+            states = np.array(["all"])
+            state = np.zeros_like(rows.state)
+            next_state = state
+        else:
+            states = rows.states
+            state = rows.state
+            next_state = rows.next_state
         return Sojourns(
-            states,
-            exits,
-            state,
-            found["residual"],
-            following,
-            rows.trajectory,
+            states=states,
+            exit_times=np.full(len(states), np.inf),
+            state=state,
+            duration=residuals["residual"],
+            next_state=np.where(residuals["censored"], CENSORED, next_state),
+            trajectory=rows.trajectory,
             weight=rows.weight,
             resolution=0.0,
         )
@@ -181,34 +197,70 @@ class Analysis(HoldsFunctions):
         notes = []
         if "profile" in self.estimator.tables and self._is_continuous:
             notes += start_check(self.sojourns, self.table("residuals"))
-        if getattr(self.estimator, "errors", None) is None:
-            robust = self.estimator.has_likelihood and has_enough_trajectories(self._checked)
+        if self._errors is None:  # either choice of errors settles the doubt
+            robust = self.estimator.has_likelihood and has_enough_trajectories(self._iid_sample)
             if not robust:
-                notes += unlike_trajectories(self._checked)
+                notes += unlike_trajectories(self._iid_sample)
         return notes
 
-    def _widening(self, of_mean: bool = False) -> Array:
-        """By state, of the intervals that no method's curve enters."""
-        if getattr(self.estimator, "errors", None) != "trajectory":
+    @property
+    def _errors(self) -> str | None:
+        """The estimator's option errors, or None if it was not given or the method has none."""
+        return self.estimator.errors if isinstance(self.estimator, WithErrors) else None
+
+    def _mean_widening(self) -> Array:
+        """Give by state the factor by which errors by trajectory widen the mean rate's interval."""
+        if self._errors != "trajectory":
             return np.ones(len(self.sojourns.states))
-        residuals = (constant_rate_residuals if of_mean else rank_residuals)(self.sojourns)
-        variances = self.sojourns.is_event if of_mean else residuals**2
-        return widening(self.sojourns, residuals, variances, self.confidence)
+        residuals = constant_rate_residuals(self.sojourns)
+        # Poisson's interval takes the number of jumps as the variance.
+        return widening(self.sojourns, residuals, self.sojourns.is_event, self.confidence)
+
+    def _survival_widening(self) -> Array:
+        """Give by state the factor by which errors by trajectory widen Kaplan–Meier's interval."""
+        if self._errors != "trajectory":
+            return np.ones(len(self.sojourns.states))
+        residuals = rank_residuals(self.sojourns)
+        return widening(self.sojourns, residuals, residuals**2, self.confidence)
+
+    def _compute(self, name: str) -> Table:
+        makers: dict[str, Callable[[], Table]] = {
+            "rates": self._rates,
+            "summary": self._summary,
+            "survival": self._survival,
+            "incidence": self._incidence,
+            "tests": self._tests,
+            "transitions": self._transitions,
+            "nelson_aalen": self._nelson_aalen,
+            "residuals": self._residuals,
+            "residual_check": self._residual_check,
+            "exposure": self._exposure,
+        }
+        if name in makers:
+            return makers[name]()
+        # The curves, and the tables that `Estimator.tables` declares as attributes of the rate.
+        return getattr(self.rate, name)
 
     def _rates(self) -> Table:
         if self.sojourns.entry is None:
             return self.rate.rates
-        return self.rate.rates | {"observed_from": self.rate.start + 0 * self.rate.end}
+        has_estimate = ~np.isnan(self.rate.end)
+        return self.rate.rates | {"observed_from": np.where(has_estimate, self.rate.start, np.nan)}
 
     def _summary(self) -> Table:
-        wider = self._widening(of_mean=True), self._widening()
-        return summary_table(self.sojourns, self.table("curves"), self.confidence, *wider)
+        return summary_table(
+            self.sojourns,
+            self.table("curves"),
+            self.confidence,
+            self._mean_widening(),
+            self._survival_widening(),
+        )
 
     def _survival(self) -> Table:
-        return survival_table(self.sojourns, self.confidence, self._widening())
+        return survival_table(self.sojourns, self.confidence, self._survival_widening())
 
     def _incidence(self) -> Table:
-        return incidence_table(self.sojourns, self.confidence, self._widening())
+        return incidence_table(self.sojourns, self.confidence, self._survival_widening())
 
     def _tests(self) -> Table:
         return coefficient_tests(self.expansion(), self.table("coefficients"), self.level)
@@ -221,49 +273,35 @@ class Analysis(HoldsFunctions):
         return nelson_aalen_table(counting, nelson_aalen(counting), self.confidence)
 
     def _residuals(self) -> Table:
-        sojourns = self.rows
-        table = _residuals_of(sojourns, self.rate) | {"source_row": np.arange(len(sojourns.state))}
-        table |= {
-            k: v for k, v in sojourns.columns().items() if k not in ("next_state", "trajectory")
-        }
-        return {name: column[~np.isnan(table["residual"])] for name, column in table.items()}
+        return residual_table(self.rows, self.rate)
 
     def _residual_check(self) -> Table:
-        # Of the spread times, or the steps of a coarse clock would pass for a bad fit.
+        """Check the residuals, with each rounded time spread over its step.
+
+        Left as they are, the steps of a coarse clock would pass for a bad fit.
+        """
         if isinstance(self.rate, RegressionRate):
-            rows, together = self.rows, self._has_positions
-            row, residual, weights = self.rate.spread_residuals()
-            found = {"state": rows.state[row] * (not together), "residual": residual}
-            check = residual_check([(found | {"censored": ~rows.is_event[row]}, weights)])
-            return check | {"state": np.full(len(check["state"]), UNKNOWN)} if together else check
+            return self._regression_check(self.rate)
         spread = unrounded(self.sojourns)
         blocks = map(spread.take, blocks_of_states(spread))
-        return residual_check((_residuals_of(each, self.rate), each.weights) for each in blocks)
+        return residual_check((cox_snell(block, self.rate), block.weights) for block in blocks)
+
+    def _regression_check(self, rate: RegressionRate) -> Table:
+        """Check a regression's residuals by state, or all together if the states are positions."""
+        together = self._has_positions
+        row, residual, weights = rate.spread_residuals()
+        residuals = {
+            "state": np.zeros_like(row) if together else self.rows.state[row],
+            "residual": residual,
+            "censored": ~self.rows.is_event[row],
+        }
+        check = residual_check([(residuals, weights)])
+        if together:
+            check["state"] = np.full(len(check["state"]), UNKNOWN)
+        return check
 
     def _exposure(self) -> Table:
-        curves, parts = self.table("curves"), []
-        for state in np.unique(curves["state"][self.sojourns.visits[curves["state"]] > 0]):
-            if self.estimator.covariates or (self.estimator.has_likelihood and self._has_positions):
-                break  # a state's own counts are not those of the curve
-            risk = RiskSet.of_state(unrounded(self.sojourns), state)
-            times = curves["time"][run_slice(curves["state"], state)]
-            found = risk.exposure(_coarser(times, len(risk.event_times)))
-            part = {"start": found.edges[:-1], "stop": found.edges[1:], "events": found.events}
-            part |= {"state": np.full(len(found.events), state), "time_at_risk": found.time_at_risk}
-            parts.append(part)
-        return stack_tables(parts, ("state", "start", "stop", "events", "time_at_risk"))
-
-
-def _residuals_of(sojourns: Sojourns, rate: Rate) -> Table:
-    """Cox–Snell residuals, which are Exp(1) for a good fit, whatever the age at entry."""
-    residual, cut_short = rate.residuals(sojourns)
-    table = {"state": sojourns.state, "duration": sojourns.duration, "residual": residual}
-    return table | {"censored": ~sojourns.is_event | cut_short}
-
-
-def _coarser(times: Array, jumps: int) -> Array:
-    """Edges for a few stretches, spaced like the points of a curve."""
-    count = int(np.clip(jumps**0.5, 4, 24))
-    return np.unique(
-        np.interp(np.linspace(0, len(times) - 1, count + 1), np.arange(len(times)), times)
-    )
+        if self.estimator.covariates or (self.estimator.has_likelihood and self._has_positions):
+            # The curve is then that of typical values, which a state's counts do not estimate.
+            return stack_tables([], EXPOSURE_COLUMNS)
+        return exposure_table(self.sojourns, self.table("curves"))

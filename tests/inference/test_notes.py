@@ -4,7 +4,10 @@ import pytest
 from samples import ROOT, censor, entering_late, exponential, one_pair, said
 
 import pdmp
+from pdmp.estimators.methods import make_estimator
+from pdmp.inference.analysis import Analysis
 from pdmp.inference.diagnostics.dependence import dependence_notes
+from pdmp.inference.diagnostics.residuals import with_residuals
 from pdmp.reading.jumps import read_sojourns
 
 
@@ -69,3 +72,16 @@ def test_a_thinned_state_shows_its_drift_and_no_other():
     assert not said(pdmp.estimate(jumps), "Durations d")
     jumps["duration"] *= np.linspace(1, 1.1, len(jumps))
     assert said(pdmp.estimate(jumps), "Durations drift")
+
+
+def test_the_checks_tell_apart_two_equal_sojourns_that_share_a_row_of_the_log():
+    gaps = np.random.default_rng(1).integers(1, 20, (8, 30))
+    gaps[0, 1] = gaps[0, 0]  # of which only the second has a previous duration, and so a residual
+    log = pd.DataFrame({"trajectory": np.repeat(np.arange(8), 30), "time": gaps.cumsum(1).ravel()})
+    sojourns = read_sojourns(log, {"origin": 0, "merge_repeats": False})
+    analysis = Analysis(sojourns, make_estimator("additive", {"terms": "previous"}))
+    fit = pdmp.Fit(analysis)
+    assert len(fit.residuals) == gaps.size - 8
+    assert not any("drift" in note for note in fit.notes)
+    kept = with_residuals(sojourns, analysis.table("residuals"))
+    assert kept.duration.tolist() == gaps[:, 1:].ravel().tolist()

@@ -1,195 +1,211 @@
-"""A check of the model itself: sojourns from one state should be i.i.d."""
+"""A check of the model itself: sojourns from one state should be i.i.d.
+
+Each departure from that is tested by Cox's score, stratified by state, with a covariate that is
+known before the sojourn begins.
+"""
+
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, divide, order_by, run_cumsum, run_starts
-from pdmp.core.labels import CENSORED, name_states
+from pdmp.core.arrays import Array, order_by, run_cumsum, run_starts
+from pdmp.core.labels import CENSORED
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
-from pdmp.counting.life_table import LifeTable, blocks_of_states, life_table, life_table_by_state
+from pdmp.counting.life_table import blocks_of_states, life_table, life_table_by_state
 from pdmp.counting.rounding import resolution
+from pdmp.inference.diagnostics.cox_score import cox_score
+from pdmp.inference.diagnostics.significance import FEWEST_EVENTS, where_significant
 from pdmp.numerics.intervals import two_sided_tail
 
-LEVEL = 0.01  # for each check, over all states together
-FEWEST_EVENTS = 30
-_ENOUGH_EVENTS = 100_000  # of a state; half as many show a correlation of 0.02, so more are thinned
+# A state with more jumps is thinned, to save time. Half as many still show a correlation of 0.02.
+_ENOUGH_EVENTS = 100_000
 _FEWEST_FIRSTS = 20  # trajectories, for a sum over their first sojourns to be about normal
+# The bias from rounding, in standard errors, beyond which the test of memory gives false alarms.
+_MOST_ROUNDING_BIAS = 0.5
+_ROWS_FOR_QUARTILES = 200_000  # more would only cost time
+_SD_PER_IQR = 0.74  # of a normal law
+
+
+class _Departure(Enum):
+    """What a rate may depend on. The values are the codes of the notes."""
+
+    DRIFT = "drift"  # the sojourn's place in its trajectory
+    MEMORY = "memory"  # the length of the sojourn before
+    FIRST = "first_sojourn"  # whether it is its trajectory's first
+
+
+class _Finding(NamedTuple):
+    z_score: float  # over all states; positive if a higher covariate makes a jump come sooner
+    where: str  # the states and the p-value, in words
 
 
 def dependence_notes(sojourns: Sojourns) -> list[Note]:
-    """Score tests of a Cox model, by state, with a covariate known before the sojourn."""
+    """Test for drift, for memory and for unlike first sojourns, and say what was not tested."""
     if sojourns.weight is not None:
-        return [
-            Note(
-                "order_unchecked",
-                "Rows with frequencies have no order, so drift and memory were not checked.",
-            )
-        ]
-    place, unchecked = _places(sojourns), []
-    checks = {"drift": place, "memory": _quantile_before(sojourns, place)}
-    if np.count_nonzero(place == 0) >= _FEWEST_FIRSTS:
-        checks["first"] = place == 0
-    if _shares_rounding(sojourns):
-        del checks["memory"]
-        unchecked.append(
-            Note(
-                "memory_unchecked",
-                "Memory was not checked: on so coarse a clock, neighbouring sojourns share the "
-                "rounding of the time between them.",
-            )
+        text = "Rows with frequencies have no order, so drift and memory were not checked."
+        return [Note("order_unchecked", text)]
+    events = sojourns.count_by_state(sojourns.is_event)
+    if events.sum() < FEWEST_EVENTS:
+        text = f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps."
+        return [Note("order_unchecked", text)]
+
+    place = _place_in_trajectory(sojourns)
+    trajectories = int(np.count_nonzero(place == 0))
+    covariates = {_Departure.DRIFT: place}
+    if not _shares_rounding(sojourns):
+        covariates[_Departure.MEMORY] = _previous_quantile(sojourns, place)
+    if trajectories >= _FEWEST_FIRSTS:
+        covariates[_Departure.FIRST] = place == 0
+
+    findings = _findings(sojourns, covariates, events)
+    lacks_censoring = trajectories > 1 and not (sojourns.next_state == CENSORED).any()
+    notes = [
+        Note(departure.value, _describe(departure, finding, lacks_censoring))
+        for departure, finding in findings.items()
+    ]
+    if _Departure.MEMORY not in covariates:
+        text = (
+            "Memory was not checked: on so coarse a clock, neighbouring sojourns share the "
+            "rounding of the time between them."
         )
-    sums = np.zeros((len(checks), 2, len(sojourns.states)))
-    events, findings = sojourns.count_by_state(sojourns.is_event), {}
-    # Not where first sojourns are tested, as those may be few.
-    strides = events // _ENOUGH_EVENTS * ("first" not in checks) + 1
+        notes.append(Note("memory_unchecked", text))
+    return notes
+
+
+def _findings(
+    sojourns: Sojourns, covariates: dict[_Departure, Array], events: Array
+) -> dict[_Departure, _Finding]:
+    """Give the departures whose score U is too large for its variance V.
+
+    U/√V is referred to the normal law for each state with enough jumps, and ΣU/√ΣV for all states
+    together. Each covariate has the shape (sojourns,), and `events` the shape (states,).
+    """
+    # First sojourns may be few, so none are thinned away if they are tested.
+    thins = _Departure.FIRST not in covariates
+    strides = events // _ENOUGH_EVENTS + 1 if thins else np.ones_like(events)
+    scores, variances = _scores_by_state(sojourns, list(covariates.values()), strides)
+
+    findings = {}
+    for departure, score, variance in zip(covariates, scores, variances, strict=True):
+        tested = (events >= FEWEST_EVENTS) & (variance > 0)
+        z_score = score.sum() / np.sqrt(variance.sum()) if variance.any() else 0.0
+        z_scores = np.append(score[tested] / np.sqrt(variance[tested]), z_score)
+        p_values = two_sided_tail(z_scores)
+        where = where_significant(sojourns.states[tested], p_values[:-1], p_values[-1])
+        if where is not None:
+            findings[departure] = _Finding(z_score, where)
+
+    # Each of these two also shows as the other, so only the stronger is reported.
+    confounded = _Departure.DRIFT, _Departure.FIRST
+    if all(departure in findings for departure in confounded):
+        weaker = min(confounded, key=lambda departure: abs(findings[departure].z_score))
+        del findings[weaker]
+    return findings
+
+
+def _scores_by_state(
+    sojourns: Sojourns, covariates: list[Array], strides: Array
+) -> tuple[Array, Array]:
+    """Give Cox's score and its variance, each of shape (covariates, states).
+
+    Of a state's sojourns, in the order of their durations, one in every `strides[state]` is used.
+    """
+    scores = np.zeros((len(covariates), len(sojourns.states)))
+    variances = np.zeros_like(scores)
     for rows in blocks_of_states(sojourns):
-        state = sojourns.state[rows]
         if strides.max() > 1:
-            kept = np.flatnonzero(np.arange(len(rows)) % strides[state] == 0)
-            rows, state = rows[kept], state[kept]
+            rows = rows[np.arange(len(rows)) % strides[sojourns.state[rows]] == 0]
+        state = sojourns.state[rows]
         entry = None if sojourns.entry is None else sojourns.entry[rows]
         table = life_table(state, sojourns.duration[rows], sojourns.is_event[rows], entry=entry)
-        visits = np.bincount(state, minlength=len(strides))
-        for total, covariate in zip(sums, checks.values(), strict=True):
-            total += _scores(covariate[rows], state, visits, table)
-    if events.sum() < FEWEST_EVENTS:
-        return [
-            Note(
-                "order_unchecked",
-                f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps.",
-            )
-        ]
-    for finding, (score, variance) in zip(checks, sums, strict=True):
-        tested = (events >= FEWEST_EVENTS) & (variance > 0)
-        p_values = two_sided_tail(
-            np.append(score[tested], score.sum())
-            / np.sqrt(np.append(variance[tested], variance.sum() or np.inf))
-        )
-        # Half of the level goes to all states together, half to the single states.
-        adjusted = 2 * np.append(p_values[:-1] * tested.sum(), p_values[-1])
-        if adjusted.min() < LEVEL:
-            found = sojourns.states[tested][adjusted[:-1] < LEVEL]
-            where = f"from {name_states(found)}" if len(found) else "over all states together"
-            strength = score.sum() / np.sqrt(variance.sum())
-            findings[finding] = strength, f"{where} (p {p_size(adjusted.min())})"
-    # Each of these two also shows as the other.
-    if {"drift", "first"} <= findings.keys():
-        del findings[min(("drift", "first"), key=lambda name: abs(findings[name][0]))]
-    cut_off = int(np.count_nonzero(place == 0)) > 1 and not (sojourns.next_state == CENSORED).any()
-    return [
-        Note(name, _told(name, *found, cut_off)) for name, found in findings.items()
-    ] + unchecked
+        visits = np.bincount(state, minlength=len(sojourns.states))
+        for index, covariate in enumerate(covariates):
+            score, variance = cox_score(covariate[rows], state, visits, table)
+            scores[index] += score
+            variances[index] += variance
+    return scores, variances
 
 
-def _told(finding: str, strength: float, where: str, cut_off: bool) -> str:
-    """A positive strength: the later sojourns, or the first ones, jump sooner."""
-    way, bias = ("shorter", "high") if strength > 0 else ("longer", "low")
+def _describe(departure: _Departure, finding: _Finding, lacks_censoring: bool) -> str:
+    """Word a finding, with the faults of a recording that would look the same."""
+    sooner = finding.z_score > 0
+    way = "shorter" if sooner else "longer"
     averaged = (
         "The model has no such memory: the rates are averages over it, and the intervals may be "
         "too narrow."
     )
-    if finding == "memory":
-        return f"Durations depend on the length of the sojourn before, {where}. {averaged}"
-    if finding == "drift":
-        told = f"Durations drift over the record, and get {way}, {where}. {averaged}"
+    if departure is _Departure.MEMORY:
+        return f"Durations depend on the length of the sojourn before, {finding.where}. {averaged}"
+    if departure is _Departure.DRIFT:
+        later_are_shorter = sooner
+        text = f"Durations drift over the record, and get {way}, {finding.where}. {averaged}"
     else:
-        told = (
-            f"A trajectory's first sojourn is {way} than its later ones, {where}. If the record "
-            f"begins in the middle of a sojourn, that makes the early rates too {bias}: leave "
-            "those sojourns out, or give their age as the option entry."
+        later_are_shorter = not sooner
+        bias = "high" if sooner else "low"
+        text = (
+            f"A trajectory's first sojourn is {way} than its later ones, {finding.where}. If the "
+            f"record begins in the middle of a sojourn, that makes the early rates too {bias}: "
+            "leave those sojourns out, or give their age as the option entry."
         )
-    if finding == "first" and strength < 0:
-        told += " Trajectories that differ look the same, as the slow ones have fewer sojourns."
-    if cut_off and (strength > 0) == (finding == "drift"):
-        told += (
+        if finding.z_score < 0:
+            text += " Trajectories that differ look the same, as the slow ones have fewer sojourns."
+    if lacks_censoring and later_are_shorter:
+        text += (
             " No sojourn is censored. If each trajectory's unfinished one was left out, that would "
             "look the same, and make the rates too high: count it as censored (the option end)."
         )
-    return told
+    return text
 
 
 def _shares_rounding(sojourns: Sojourns) -> bool:
-    """Whether the correlation that rounded times make would be half a standard error."""
-    if not sojourns.stamped or not (step := resolution(sojourns).max()):
-        return False
-    early, late = np.quantile(sojourns.duration[:200_000], [0.25, 0.75])
-    return bool(step**2 / 12 * len(sojourns.state) ** 0.5 > 0.5 * (0.74 * (late - early)) ** 2)
+    """Say whether rounded time stamps alone would make neighbouring durations look dependent.
 
-
-def start_check(sojourns: Sojourns, residuals: Table) -> list[Note]:
-    """Where the position alone sets the rate, a residual cannot tell where its sojourn began.
-
-    Returns a warning if it can, and a note if that could not be checked.
+    Rounding to a step δ gives a stamp an error of variance δ²/12, which lengthens one sojourn and
+    shortens the next. For durations of variance σ² their correlation is then -δ²/(12σ²), against a
+    standard error of 1/√n. σ is taken from the quartiles, so that a long tail does not hide this.
     """
-    state, jumped = residuals["state"], ~residuals["censored"]
-    if (
-        sojourns.weight is not None
-        or sojourns.states.dtype.kind not in "iuf"
-        or jumped.sum() < FEWEST_EVENTS
-    ):
-        return [
-            Note(
-                "start_unchecked",
-                "Whether the rate depends on where a sojourn began was not checked. That needs "
-                f"states that are numbers, {FEWEST_EVENTS} jumps, and no frequencies.",
-            )
-        ]
-    visits, group = np.bincount(state), np.zeros_like(state)
-    rank = (np.cumsum(visits) - visits / 2)[state]
-    table = life_table(group, residuals["residual"], jumped)
-    score, variance = _scores(rank, group, np.array([len(state)]), table)
-    (p_value,) = two_sided_tail(divide(score, np.sqrt(variance), 0.0))
-    if p_value >= LEVEL:
-        return []
-    way = "more" if score[0] > 0 else "less"
-    return [
-        Note.warning(
-            "depends_on_start",
-            f"At the same position, sojourns that began higher jump {way} often (p "
-            f"{p_size(p_value)}). So the flow is wrong, or the rate does not depend on the "
-            "position alone, and the pooled rate is biased. Quantize the states, and use the "
-            "adaptive method.",
-        )
-    ]
+    if not sojourns.stamped:
+        return False
+    step = resolution(sojourns).max()
+    if step == 0:
+        return False
+    lower, upper = np.quantile(sojourns.duration[:_ROWS_FOR_QUARTILES], [0.25, 0.75])
+    variance = (_SD_PER_IQR * (upper - lower)) ** 2
+    standard_error = 1 / np.sqrt(len(sojourns.state))
+    return bool(step**2 / 12 > _MOST_ROUNDING_BIAS * standard_error * variance)
 
 
-def p_size(p_value: float) -> str:
-    return f"= {p_value:.1g}" if p_value > 1e-12 else "< 1e-12"
-
-
-def _places(sojourns: Sojourns) -> Array:
-    """Of each sojourn in its trajectory, from 0."""
-    place = np.arange(len(sojourns.state))
-    if sojourns.trajectory is not None:
-        in_time = order_by(sojourns.trajectory)
-        bounds = run_starts(sojourns.trajectory[in_time])
-        place[in_time] = place - np.repeat(bounds[:-1], np.diff(bounds))
+def _place_in_trajectory(sojourns: Sojourns) -> Array:
+    """Number the sojourns of each trajectory from 0. The shape is (sojourns,)."""
+    row = np.arange(len(sojourns.state))
+    if sojourns.trajectory is None:
+        return row
+    in_time = order_by(sojourns.trajectory)
+    starts = run_starts(sojourns.trajectory[in_time])
+    place = np.empty_like(row)
+    place[in_time] = row - np.repeat(starts[:-1], np.diff(starts))
     return place
 
 
-def _quantile_before(sojourns: Sojourns, place: Array) -> Array:
-    """Of the previous duration among those of its state; a half where there is none."""
+def _previous_quantile(sojourns: Sojourns, place: Array) -> Array:
+    """Give each sojourn the quantile of the duration before it, among those from the same state.
+
+    The quantile is the mid-rank over the number of visits, so that states of any time scale can be
+    compared. It is 1/2 where no sojourn leads into this one. The shape is (sojourns,).
+    """
     table = life_table_by_state(sojourns)
-    quantile = run_cumsum(table.leaving, table.starts) - table.leaving / 2
-    quantile /= sojourns.visits[table.group]
-    quantile = quantile[table.ends_in]
+    mid_rank = run_cumsum(table.leaving, table.starts) - table.leaving / 2
+    quantile = (mid_rank / sojourns.visits[table.group])[table.ends_in]
     if sojourns.trajectory is None:
-        quantile, reached = np.roll(quantile, 1), np.roll(sojourns.next_state, 1)
+        previous_quantile = np.roll(quantile, 1)
+        previous_landing = np.roll(sojourns.next_state, 1)
     else:
-        in_time, previous = order_by(sojourns.trajectory), np.empty_like(place)
+        in_time = order_by(sojourns.trajectory)
+        previous = np.empty_like(place)
         previous[in_time] = np.roll(in_time, 1)
-        quantile, reached = quantile[previous], sojourns.next_state[previous]
-    quantile[(place == 0) | (reached != sojourns.state)] = 0.5
-    return quantile
-
-
-def _scores(covariate: Array, state: Array, visits: Array, table: LifeTable) -> tuple[Array, Array]:
-    """By state: the covariate of those who jump less its mean among those at risk, summed."""
-    count = len(visits)
-    # Centred, so that the running sums keep their digits.
-    covariate = covariate - divide(np.bincount(state, covariate, count), visits)[state]
-    mean = divide(table.sum_at_risk(covariate), table.at_risk)
-    gaps = (covariate - mean[table.ends_in]) * table.is_event
-    without_replacement = divide(table.at_risk - table.events, table.at_risk - 1, 0.0)
-    variance = np.bincount(state, gaps**2 * without_replacement[table.ends_in], count)
-    return np.bincount(state, gaps, count), variance
+        previous_quantile = quantile[previous]
+        previous_landing = sojourns.next_state[previous]
+    previous_quantile[(place == 0) | (previous_landing != sojourns.state)] = 0.5
+    return previous_quantile

@@ -14,51 +14,72 @@ from pdmp.counting.processes import pair_keys
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import resolution
 
-_FEW_VISITS = 30
-_COARSE = 0.02  # the share of sojourns within the first step of the clock
+# Each of these limits trades a weakness that goes unmentioned against a note on sound data.
+_FEW_VISITS = 30  # at which even a constant rate has a standard error of 18%
+_FEWEST_FORCED = 5  # jumps, for the rate near the boundary to be known
+_NEAR_EXIT = 0.995  # the share of the exit time beyond which a duration may be that time, rounded
+_FEWEST_ALIKE = 3  # jumps at one age, or in one step of the clock, that are no accident
+_COARSE = 0.02  # the share of sojourns that end within the first step of the clock
+_FIRST_STEP = 1.25  # in steps: safely past the clock's first tick, and short of the next
 # What the early jumps may add to the variance of Nelson–Aalen: one jump among five at risk.
 _THIN_START = 0.04
 
 
-def sample_notes(sojourns: Sojourns, pooled: bool, modelled: bool) -> list[Note]:
-    if modelled:  # then no state stands on its own sojourns, and ties have their likelihood
+def sample_notes(sojourns: Sojourns, pools_states: bool, has_likelihood: bool) -> list[Note]:
+    """Give the notes on the sample that matter to a method with these two traits."""
+    if has_likelihood:  # then no state stands on its own sojourns, and ties have their likelihood
         return [*_endings(sojourns), *_late_entry(sojourns)]
-    parts = _visits(sojourns, pooled), _endings(sojourns), _boundary(sojourns), _clock(sojourns)
     return [
-        note for part in (*parts, _late_entry(sojourns), _thin_risk_sets(sojourns)) for note in part
+        *_unvisited(sojourns),
+        *(_pooled_visits(sojourns) if pools_states else _statewise_visits(sojourns)),
+        *_endings(sojourns),
+        *_boundary(sojourns),
+        *_clock(sojourns),
+        *_late_entry(sojourns),
+        *_thin_risk_sets(sojourns),
     ]
 
 
 def about(sojourns: Sojourns, affected: Array, note: Note) -> Iterator[Note]:
-    """The note with the affected states named in it, if there are any."""
-    if len(states := sojourns.states[affected]):
+    """Yield the note with the affected states named in place of its "{}", if there are any.
+
+    The states are given by a mask or by their codes.
+    """
+    states = sojourns.states[affected]
+    if len(states):
         yield replace(note, text=note.text.format(name_states(states)))
 
 
-def _visits(sojourns: Sojourns, pooled: bool) -> Iterator[Note]:
-    visits = sojourns.visits
+def _unvisited(sojourns: Sojourns) -> Iterator[Note]:
     yield from about(
         sojourns,
-        visits == 0,
+        sojourns.visits == 0,
         Note(
             "unvisited_state",
             "No sojourn starts from {} (absorbing, or reached only at the end), so the rate "
             "there is missing.",
         ),
     )
-    if pooled:
-        yield from about(
-            sojourns,
-            visits == 1,
-            Note(
-                "single_visit",
-                "Only one sojourn starts from {}. The rate there rests on other sojourns that pass "
-                "by, and is missing if none does.",
-            ),
-        )
-        if not sojourns.is_event.any():
-            yield Note("no_jumps", "No unforced jump was seen, so the rate is 0.")
-        return
+
+
+def _pooled_visits(sojourns: Sojourns) -> Iterator[Note]:
+    """Note what is too scarce even for a method that shares sojourns between states."""
+    yield from about(
+        sojourns,
+        sojourns.visits == 1,
+        Note(
+            "single_visit",
+            "Only one sojourn starts from {}. The rate there rests on other sojourns that pass "
+            "by, and is missing if none does.",
+        ),
+    )
+    if not sojourns.is_event.any():
+        yield Note("no_jumps", "No unforced jump was seen, so the rate is 0.")
+
+
+def _statewise_visits(sojourns: Sojourns) -> Iterator[Note]:
+    """Note what is too scarce for a method that takes each state alone."""
+    visits = sojourns.visits
     yield from about(
         sojourns, visits == 1, Note("single_visit", "Seen only once, so the rate is missing: {}.")
     )
@@ -80,48 +101,55 @@ def _visits(sojourns: Sojourns, pooled: bool) -> Iterator[Note]:
             "sojourns give rate 0, with the upper bound for a constant rate.",
         ),
     )
-    moving = (sojourns.next_state >= 0) & (sojourns.next_state != sojourns.state)
-    pairs = pair_keys(sojourns)[moving]
-    few = pairs.max(initial=0) < len(pairs)
-    moves = np.count_nonzero(np.bincount(pairs)) if few else len(np.unique(pairs))
-    if moves < (possible := np.count_nonzero(visits) * (len(visits) - 1)):
-        yield (
-            Note(
-                "unseen_transitions",
-                f"{possible - moves:,} of the {possible:,} transitions between different states "
-                "were never seen. They have no row in the tables: nothing is estimated for them.",
-            )
+    seen = _transitions_seen(sojourns)
+    possible = np.count_nonzero(visits) * (len(visits) - 1)
+    if seen < possible:
+        yield Note(
+            "unseen_transitions",
+            f"{possible - seen:,} of the {possible:,} transitions between different states "
+            "were never seen. They have no row in the tables: nothing is estimated for them.",
         )
+
+
+def _transitions_seen(sojourns: Sojourns) -> int:
+    """Count the pairs of different states between which a jump was seen."""
+    moves = (sojourns.next_state >= 0) & (sojourns.next_state != sojourns.state)
+    keys = pair_keys(sojourns)[moves]
+    if keys.max(initial=0) < len(keys):  # then counting is faster than sorting
+        return int(np.count_nonzero(np.bincount(keys)))
+    return len(np.unique(keys))
 
 
 def _endings(sojourns: Sojourns) -> Iterator[Note]:
-    if censored := sojourns.count_by_state(sojourns.next_state == CENSORED).sum():
-        yield (
-            Note.assumption(
-                "independent_censoring",
-                f"{censored:,} of {sojourns.visits.sum():,} sojourns are censored. They count as "
-                "time at risk, on the assumption that the end of observation says nothing of the "
-                "next jump. Transition probabilities are Aalen–Johansen estimates: what a row "
-                "lacks of 1 is the chance of no jump by the longest time seen.",
-            )
+    """Say how sojourns count that are censored, or have no known next state."""
+    censored = sojourns.count_by_state(sojourns.next_state == CENSORED).sum()
+    if censored:
+        yield Note.assumption(
+            "independent_censoring",
+            f"{censored:,} of {sojourns.visits.sum():,} sojourns are censored. They count as "
+            "time at risk, on the assumption that the end of observation says nothing of the "
+            "next jump. Transition probabilities are Aalen–Johansen estimates: what a row "
+            "lacks of 1 is the chance of no jump by the longest time seen.",
         )
-    if unknown := sojourns.count_by_state(sojourns.next_state == UNKNOWN).sum():
-        yield (
-            Note(
-                "unknown_next_state",
-                f"{unknown:,} completed sojourn(s) have no known next state. They count as jumps, "
-                "and have a row of their own, with an empty next state, among the transitions.",
-            )
+    unknown = sojourns.count_by_state(sojourns.next_state == UNKNOWN).sum()
+    if unknown:
+        yield Note(
+            "unknown_next_state",
+            f"{unknown:,} completed sojourn(s) have no known next state. They count as jumps, "
+            "and have a row of their own, with an empty next state, among the transitions.",
         )
 
 
 def _boundary(sojourns: Sojourns) -> Iterator[Note]:
-    exits, table = sojourns.exit_times, life_table_by_state(sojourns)
+    """Note the states whose exit time is seldom reached, or narrowly missed by tied durations."""
+    exits = sojourns.exit_times
     reached = sojourns.count_by_state(sojourns.duration >= exits[sojourns.state])
-    tied = (table.events > 2) & (table.time > exits[table.group] * 0.995)
+    table = life_table_by_state(sojourns)
+    tied = (table.events >= _FEWEST_ALIKE) & (table.time > exits[table.group] * _NEAR_EXIT)
+    has_ties = np.bincount(table.group[tied], minlength=len(exits)) > 0
     yield from about(
         sojourns,
-        np.isfinite(exits) & (sojourns.visits > 1) & (reached < 5),
+        np.isfinite(exits) & (sojourns.visits > 1) & (reached < _FEWEST_FORCED),
         Note(
             "boundary_unreached",
             "From {}, the risk set empties early: no forced jump, or under five, reached the exit "
@@ -130,7 +158,7 @@ def _boundary(sojourns: Sojourns) -> Iterator[Note]:
     )
     yield from about(
         sojourns,
-        (np.bincount(table.group[tied], minlength=len(exits)) > 0) & (reached == 0),
+        has_ties & (reached == 0),
         Note(
             "ties_near_exit",
             "From {}, several equal durations fall just short of the exit time and count as "
@@ -141,25 +169,27 @@ def _boundary(sojourns: Sojourns) -> Iterator[Note]:
 
 
 def _clock(sojourns: Sojourns) -> Iterator[Note]:
-    duration, step = sojourns.duration, resolution(sojourns)
+    """Note durations of 0, rounded durations, and a clock too coarse for the rate on entry."""
+    duration = sojourns.duration
     zeros = sojourns.count_by_state(sojourns.is_event & (duration == 0))
     if zeros.any():
         yield Note(
             "zero_durations", f"{zeros.sum():,} duration(s) are 0. They count as jumps at time 0."
         )
-    if not len(steps := step[(step > 0) & (sojourns.visits > 0)]):
+    step = resolution(sojourns)
+    steps = step[(step > 0) & (sojourns.visits > 0)]
+    if not len(steps):
         return
-    first = sojourns.count_by_state(
-        sojourns.is_event & (duration > 0) & (duration < 1.25 * step[sojourns.state])
-    )
     sizes = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (steps.min(), steps.max())))
     yield Note(
         "rounded_durations",
         f"Durations lie on a grid of step {sizes}, and are taken as rounded to it.",
     )
+    in_first_step = (duration > 0) & (duration < _FIRST_STEP * step[sojourns.state])
+    early = zeros + sojourns.count_by_state(sojourns.is_event & in_first_step)
     yield from about(
         sojourns,
-        (divide(zeros + first, sojourns.visits, 0) > _COARSE) & (zeros + first >= 3),
+        (divide(early, sojourns.visits, 0) > _COARSE) & (early >= _FEWEST_ALIKE),
         Note(
             "coarse_clock",
             "Times are too coarse for a rate at exactly 0 from {}: many sojourns end within one "
@@ -171,25 +201,28 @@ def _clock(sojourns: Sojourns) -> Iterator[Note]:
 def _late_entry(sojourns: Sojourns) -> Iterator[Note]:
     if sojourns.entry is None:
         return
-    yield (
-        Note(
-            "late_entry",
-            f"{sojourns.count_by_state(sojourns.entry > 0).sum():,} of {sojourns.visits.sum():,} "
-            "sojourns entered late, and are at risk only from then on. A state's rate is that at "
-            "the first age observed (observed_from); its survival and transitions are those of a "
-            "sojourn that has reached that age.",
-        )
+    yield Note(
+        "late_entry",
+        f"{sojourns.count_by_state(sojourns.entry > 0).sum():,} of {sojourns.visits.sum():,} "
+        "sojourns entered late, and are at risk only from then on. A state's rate is that at "
+        "the first age observed (observed_from); its survival and transitions are those of a "
+        "sojourn that has reached that age.",
     )
 
 
 def _thin_risk_sets(sojourns: Sojourns) -> Iterator[Note]:
+    """Note the states whose risk set, under late entry, starts small or empties for a while.
+
+    A start is thin if the variance of Nelson–Aalen, Σ dN/Y², is large before Y reaches its peak.
+    """
     if sojourns.entry is None:
         return
-    thin, broken = np.zeros((2, len(sojourns.states)), dtype=bool)
+    thin = np.zeros(len(sojourns.states), dtype=bool)
+    broken = np.zeros_like(thin)
     for state in np.flatnonzero(sojourns.visits >= _FEW_VISITS).tolist():
         risk = RiskSet.of_state(sojourns, state)
-        early = slice(risk.at_risk.argmax())
-        thin[state] = divide(risk.events, risk.at_risk**2.0, 0.0)[early].sum() > _THIN_START
+        variance_steps = divide(risk.events, risk.at_risk**2.0, 0.0)
+        thin[state] = variance_steps[: risk.at_risk.argmax()].sum() > _THIN_START
         broken[state] = (risk.gaps < risk.reach).any()
     yield from about(
         sojourns,

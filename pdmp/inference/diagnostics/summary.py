@@ -11,65 +11,133 @@ from pdmp.counting.kaplan_meier import median_table
 from pdmp.counting.rounding import resolution
 from pdmp.numerics.intervals import critical_value, poisson_sum_interval
 
-_CHANCE = 1e-4  # that a constant rate shows a dead time
+# The chance that a constant rate shows a dead time. It is small, as every state is tested.
+_DEAD_TIME_LEVEL = 1e-4
+_LARGEST_SHARE = 1 - 1e-9  # keeps log(1 - share) finite
+_RISE = 1
+_FALL = -1
+_SHAPES = {
+    (): "no change seen",
+    (_RISE,): "rising",
+    (_FALL,): "falling",
+    (_RISE, _FALL): "peaked",
+    (_FALL, _RISE): "dipping",
+}
 
 
 def summary_table(
-    sojourns: Sojourns, curves: Table, confidence: float, wider_mean: Array, wider_median: Array
+    sojourns: Sojourns,
+    curves: Table,
+    confidence: float,
+    mean_widening: Array,
+    median_widening: Array,
 ) -> Table:
-    count, events = len(sojourns.states), sojourns.count_by_state(sojourns.is_event)
+    """Give each state's counts, mean rate, median sojourn, shape and dead time.
+
+    The mean rate is the occurrence–exposure rate D/T, for D unforced jumps in the time at risk T.
+    The widenings, of shape (states,), are the factors by which errors by trajectory widen the
+    intervals of the mean rate and of the median. They are 1 for independent sojourns.
+    """
+    events = sojourns.count_by_state(sojourns.is_event)
     censored = sojourns.count_by_state(sojourns.next_state == CENSORED)
-    spent = _time_at_risk(sojourns, sojourns.duration)
-    lower, upper = poisson_sum_interval(events * 1.0, events * 1.0, np.ones(count), confidence)
-    by_trajectory = np.exp(critical_value(confidence) * wider_mean / np.sqrt(np.maximum(events, 1)))
-    lower = np.where(wider_mean > 1, np.minimum(lower, events / by_trajectory), lower)
-    upper = np.where(wider_mean > 1, np.maximum(upper, events * by_trajectory), upper)
-    table = {"state": np.arange(count), "visits": sojourns.visits, "events": events}
-    table |= {"forced": sojourns.visits - events - censored, "censored": censored}
-    table |= {"time_at_risk": spent, "mean_rate": divide(events, spent)}
-    table |= {"mean_rate_lower": divide(lower, spent), "mean_rate_upper": divide(upper, spent)}
-    table |= median_table(sojourns, confidence, wider_median)
-    table["shape"] = np.full(count, np.nan, dtype=object)
-    if "band_lower" in curves and len(curves["state"]):
-        for first, stop in pairwise(run_starts(curves["state"])):
-            band = curves["band_lower"][first:stop], curves["band_upper"][first:stop]
-            table["shape"][curves["state"][first]] = shape_of(*band)
-    return table | {"dead_time": _dead_times(sojourns, table)}
+    time_at_risk = _time_at_risk(sojourns, sojourns.duration)
+    lower, upper = _count_interval(events, mean_widening, confidence)
+    return {
+        "state": np.arange(len(sojourns.states)),
+        "visits": sojourns.visits,
+        "events": events,
+        "forced": sojourns.visits - events - censored,
+        "censored": censored,
+        "time_at_risk": time_at_risk,
+        "mean_rate": divide(events, time_at_risk),
+        "mean_rate_lower": divide(lower, time_at_risk),
+        "mean_rate_upper": divide(upper, time_at_risk),
+        **median_table(sojourns, confidence, median_widening),
+        "shape": _shapes(curves, len(sojourns.states)),
+        "dead_time": _dead_times(sojourns, events, time_at_risk),
+    }
 
 
 def constant_rate_residuals(sojourns: Sojourns) -> Array:
-    """Jumps less those that the mean rate expects."""
-    events, state = sojourns.count_by_state(sojourns.is_event), sojourns.state
-    rate = divide(events, _time_at_risk(sojourns, sojourns.duration), 0.0)
-    return sojourns.is_event - rate[state] * (sojourns.duration - sojourns.entries)
+    """Give each sojourn's martingale residual under its state's mean rate λ̄.
+
+    That is δ - λ̄ (duration - entry), with δ = 1 for an unforced jump. The shape is (sojourns,).
+    """
+    events = sojourns.count_by_state(sojourns.is_event)
+    mean_rate = divide(events, _time_at_risk(sojourns, sojourns.duration), 0.0)
+    return sojourns.is_event - mean_rate[sojourns.state] * (sojourns.duration - sojourns.entries)
 
 
 def shape_of(lower: Array, upper: Array) -> str:
-    """What every curve within a simultaneous band must do."""
-    turns: list[str] = []
-    floor, ceiling = -np.inf, np.inf  # the tightest bounds since the last move
+    """Name the rises and falls that every curve within a simultaneous band must make.
+
+    A curve must rise if a lower bound exceeds an earlier upper bound, and fall in the opposite
+    case. The bounds have the shape (times,), in the order of time.
+    """
+    moves: list[int] = []
+    # The tightest bounds since the last move.
+    floor = -np.inf
+    ceiling = np.inf
     for low, high in zip(lower.tolist(), upper.tolist(), strict=True):
-        if move := "up" if low > ceiling else "down" if high < floor else "":
-            turns += [move] if turns[-1:] != [move] else []
-            floor, ceiling = low, high
-        floor, ceiling = max(floor, low), min(ceiling, high)
-    names = {"": "no change seen", "up": "rising", "down": "falling", "up down": "peaked"}
-    return (names | {"down up": "dipping"}).get(" ".join(turns), "up and down")
+        if low > ceiling or high < floor:
+            move = _RISE if low > ceiling else _FALL
+            if not moves or moves[-1] != move:
+                moves.append(move)
+            floor = low
+            ceiling = high
+        else:
+            floor = max(floor, low)
+            ceiling = min(ceiling, high)
+    return _SHAPES.get(tuple(moves), "up and down")
+
+
+def _shapes(curves: Table, states: int) -> Array:
+    """Give the shape of each state's curve in words, or NaN where it has no band."""
+    shapes = np.full(states, np.nan, dtype=object)
+    if "band_lower" in curves and len(curves["state"]):
+        for first, stop in pairwise(run_starts(curves["state"])):
+            lower = curves["band_lower"][first:stop]
+            upper = curves["band_upper"][first:stop]
+            shapes[curves["state"][first]] = shape_of(lower, upper)
+    return shapes
+
+
+def _count_interval(events: Array, widening: Array, confidence: float) -> tuple[Array, Array]:
+    """Bound the mean of each count D by the exact Poisson interval of Garwood (1936).
+
+    Where the widening w exceeds 1, the interval is extended to hold D exp(±z w/√D), the normal
+    interval of log D with w times its standard error. All arrays have the shape (states,).
+    """
+    counts = events.astype(float)
+    lower, upper = poisson_sum_interval(counts, counts, np.ones(len(counts)), confidence)
+    factor = np.exp(critical_value(confidence) * widening / np.sqrt(np.maximum(counts, 1)))
+    lower = np.where(widening > 1, np.minimum(lower, counts / factor), lower)
+    upper = np.where(widening > 1, np.maximum(upper, counts * factor), upper)
+    return lower, upper
 
 
 def _time_at_risk(sojourns: Sojourns, until: Array) -> Array:
+    """Sum by state the time from entry to the age `until`, which has the shape (sojourns,)."""
     spent = until if sojourns.entry is None else np.maximum(until - sojourns.entry, 0)
-    spent = spent if sojourns.weight is None else spent * sojourns.weight
+    if sojourns.weight is not None:
+        spent = spent * sojourns.weight
     return np.bincount(sojourns.state, spent, len(sojourns.states))
 
 
-def _dead_times(sojourns: Sojourns, summary: Table) -> Array:
-    """The time of the first jump, where it comes far too late for a constant rate."""
-    first = np.full(len(sojourns.states), np.inf)
-    np.minimum.at(first, sojourns.state, np.where(sojourns.is_event, sojourns.duration, np.inf))
+def _dead_times(sojourns: Sojourns, events: Array, time_at_risk: Array) -> Array:
+    """Give the age of each state's first jump if it comes far too late for a constant rate.
+
+    At a constant rate the D jumps are uniform on the time at risk, but for the last, which may end
+    it. So a share s of that time passes before the first jump with the chance (1 - s)^(D - 1). The
+    result is NaN where that is no surprise. All arrays have the shape (states,).
+    """
+    first_jump = np.full(len(sojourns.states), np.inf)
+    jump_ages = np.where(sojourns.is_event, sojourns.duration, np.inf)
+    np.minimum.at(first_jump, sojourns.state, jump_ages)
     # Rounding can put off the first jump by a step.
-    until = np.maximum(first - resolution(sojourns), 0)[sojourns.state]
-    waited = _time_at_risk(sojourns, np.minimum(sojourns.duration, until, out=until))
-    # At a constant rate the jumps are uniform on the time at risk.
-    share = np.minimum(divide(waited, summary["time_at_risk"], 0.0), 1 - 1e-9)
-    return np.where((summary["events"] - 1) * np.log1p(-share) < np.log(_CHANCE), first, np.nan)
+    quiet_until = np.maximum(first_jump - resolution(sojourns), 0)[sojourns.state]
+    np.minimum(quiet_until, sojourns.duration, out=quiet_until)
+    waited = _time_at_risk(sojourns, quiet_until)
+    share = np.minimum(divide(waited, time_at_risk, 0.0), _LARGEST_SHARE)
+    log_chance = (events - 1) * np.log1p(-share)
+    return np.where(log_chance < np.log(_DEAD_TIME_LEVEL), first_jump, np.nan)
