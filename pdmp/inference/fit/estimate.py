@@ -74,23 +74,30 @@ def estimate(
 
 
 def sojourns_for(jumps: pd.DataFrame, estimators: Iterable[Estimator]) -> Sojourns:
-    """With the columns that they name as covariates. To be called by a public function."""
+    """Read a jump table, and keep as covariates the columns that the estimators name.
+
+    Only a public function may call this, and directly, as its warnings point at that one's caller.
+    """
     if not isinstance(jumps, pd.DataFrame):
         raise InputError(
             f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
             "file."
         )
-    named = {name for each in estimators for name in each.covariates} | {POSITION_BEFORE} & set(
-        jumps
-    )
-    kept = [*jumps.attrs.get("pdmp", {}).get("covariates", []), *named]
-    options = {"covariates": [name for name in jumps if name in kept]} if named else {}
+    needed = {name for estimator in estimators for name in estimator.covariates}
+    if POSITION_BEFORE in jumps:
+        needed.add(POSITION_BEFORE)
+    options = {}
+    if needed:
+        # The option replaces the covariates of an earlier reading, so they are named again.
+        kept = needed.union(jumps.attrs.get("pdmp", {}).get("covariates", []))
+        options["covariates"] = [name for name in jumps if name in kept]
     sojourns = read_sojourns(jumps, options)
-    warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.", 4)
+    warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.", level=4)
     return sojourns
 
 
 def _described(method: str) -> str:
+    """Write a method's entry under References in the docstring of `estimate`."""
     estimator = estimator_class(method)
     text = f"{method}: {' '.join((estimator.__doc__ or '').split())}"
     text += f" Options: {', '.join(options_of(method)) or 'none'}."

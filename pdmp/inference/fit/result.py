@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, require_probability
 from pdmp.core.jackknife import widened
-from pdmp.core.labels import UNKNOWN, find_state, label_array, labelled_frame, name_states
+from pdmp.core.labels import UNKNOWN, find_state, labelled_frame, name_states
 from pdmp.core.notes import Note, warning_texts
 from pdmp.core.rate import Rate
+from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
+from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
 from pdmp.inference.to_model.process import fitted_model, transition_table
 from pdmp.inference.to_model.simulation_check import REPLICATES, simulation_check
@@ -27,6 +29,10 @@ from pdmp.models.model import Model, model_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# The share of a state's jumps that may lack a next state before a transition's rate warns. That
+# rate is too low by about this share. Less would often warn of each trajectory's last jump.
+_MOST_UNKNOWN = 0.02
 
 
 class Fit:
@@ -52,10 +58,14 @@ class Fit:
     """
 
     def __init__(self, analysis: Analysis, index: pd.Index | None = None) -> None:
-        self._analysis, self._index, self._states = analysis, index, analysis.sojourns.states
+        self._analysis = analysis
+        self._index = index  # of the jump table, for the residuals
+        self._states = analysis.sojourns.states
         self._checks: dict[tuple[int, int], tuple[Table, Table]] = {}
-        self.method, self.time_unit = analysis.estimator.name, analysis.sojourns.time_unit
-        self.confidence, self.level = analysis.confidence, analysis.level
+        self.method = analysis.estimator.name
+        self.time_unit = analysis.sojourns.time_unit
+        self.confidence = analysis.confidence
+        self.level = analysis.level
         self.understood = analysis.rows.understood
         self.warnings = warning_texts(analysis.warnings)
 
@@ -68,7 +78,7 @@ class Fit:
         interval: bool = False,
         covariates: Mapping[str, Any] | None = None,
     ) -> Any:
-        """The jump rate at any times since a state was entered.
+        """Give the jump rate at any times since a state was entered.
 
         Args:
             t: A time, or an array of them.
@@ -91,8 +101,8 @@ class Fit:
             array([ 5.,  5., nan])
         """
         rate, code, times = self._point(t, state, covariates, next_state)
-        found = rate.at(np.full(times.size, code), times.ravel())
-        return _shaped(times, "rate", found, interval)
+        table = rate.at(np.full(times.size, code), times.ravel())
+        return _shaped(times, "rate", table, interval)
 
     def cumulative_hazard_at(
         self,
@@ -102,7 +112,7 @@ class Fit:
         interval: bool = False,
         covariates: Mapping[str, Any] | None = None,
     ) -> Any:
-        """The integral of the rate, from 0 or with late entry from the first age observed.
+        """Integrate the rate, from 0 or with late entry from the first age observed.
 
         A negative estimate counts as 0. The interval is that of the jumps as counted, widened
         where needed to hold the estimate, so it does not depend on the smoothing being right.
@@ -129,7 +139,8 @@ class Fit:
             The gamma interval of Fay and Feuer (1997), Statistics in Medicine 16, 791-801.
         """
         rate, code, times = self._point(t, state, covariates)
-        return _shaped(times, "cumulative_hazard", _integral(rate, code, times, interval), interval)
+        table = _cumulative_hazard(rate, code, times.ravel(), interval)
+        return _shaped(times, "cumulative_hazard", table, interval)
 
     def survival_at(
         self,
@@ -139,7 +150,7 @@ class Fit:
         interval: bool = False,
         covariates: Mapping[str, Any] | None = None,
     ) -> Any:
-        """The chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
+        """Give the chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
 
         With late entry, it is the chance for a sojourn that has reached the first age observed.
 
@@ -164,14 +175,16 @@ class Fit:
             1   0.2       0.4    0.4    0.4
         """
         rate, code, times = self._point(t, state, covariates)
-        found = _integral(rate, code, times, interval)
-        names = {"survival": "cumulative_hazard", "lower": "upper", "upper": "lower"}
-        survival = {name: np.exp(-found[of]) for name, of in names.items() if of in found}
-        return _shaped(times, "survival", survival, interval)
+        hazard = _cumulative_hazard(rate, code, times.ravel(), interval)
+        table = {"survival": np.exp(-hazard["cumulative_hazard"])}
+        if interval:
+            table["lower"] = np.exp(-hazard["upper"])
+            table["upper"] = np.exp(-hazard["lower"])
+        return _shaped(times, "survival", table, interval)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """By state: its counts, mean rate, median sojourn, and how its rate moves.
+        """Each state's counts, mean rate and median sojourn, and how its rate moves.
 
         Of the visits, events are the unforced jumps, and mean_rate is events over time_at_risk.
         Each of mean_rate and median has a _lower and an _upper. The shape is what the curve's band
@@ -185,7 +198,7 @@ class Fit:
 
     @cached_property
     def survival(self) -> pd.DataFrame:
-        """Kaplan–Meier by state: the chance of no jump by each time, with its interval.
+        """Each state's Kaplan–Meier curve: the chance of no jump by each time, with its interval.
 
         Examples:
             >>> list(fit.survival)[:6]
@@ -195,7 +208,7 @@ class Fit:
 
     @cached_property
     def incidence(self) -> pd.DataFrame:
-        """By transition and time: the chance that it has happened, and its cause-specific hazard.
+        """The chance that each transition has come by each time, and its cause-specific hazard.
 
         Examples:
             >>> fit.incidence.groupby("next_state")["incidence"].max().lt(1).tolist()
@@ -208,7 +221,7 @@ class Fit:
 
     @cached_property
     def rates(self) -> pd.DataFrame:
-        """λ on entering each state: state, rate, std_error, lower, upper, visits.
+        """The rate on entering each state: state, rate, std_error, lower, upper, visits.
 
         With late entry it is the rate at the first age observed, which is in observed_from.
 
@@ -220,7 +233,7 @@ class Fit:
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """λ along the flow: state, time, rate, lower, upper; for adaptive and pooled, a band.
+        """The rate along the flow: state, time, rate, lower, upper, and a band if there is one.
 
         Examples:
             >>> list(fit.curves)
@@ -240,7 +253,7 @@ class Fit:
 
     @cached_property
     def transitions(self) -> pd.DataFrame:
-        """For the pairs seen: state, next_state, count, probability, std_error.
+        """The transitions that were seen: state, next_state, count, probability, std_error.
 
         Under censoring or late entry the probability is the estimate of Aalen and Johansen.
 
@@ -282,7 +295,7 @@ class Fit:
 
     @cached_property
     def residual_check(self) -> pd.DataFrame:
-        """By state, how far the residuals are from Exp(1), and whether that is too far.
+        """The distance of each state's residuals from Exp(1), and whether that is too far.
 
         Examples:
             >>> fit.residual_check["fits"].tolist()
@@ -302,7 +315,7 @@ class Fit:
 
     @cached_property
     def profile(self) -> pd.DataFrame | None:
-        """λ against position, on the whole visited range. None unless the method is pooled.
+        """The rate against position, on the whole visited range. None unless the method is pooled.
 
         Examples:
             >>> list(pdmp.estimate(jumps, "pooled", flow="x + t").profile)[:2]
@@ -335,18 +348,18 @@ class Fit:
 
     @cached_property
     def parameters(self) -> pd.DataFrame | None:
-        """Those of a parametric fit, with intervals inside their range; None for other methods.
+        """The parameters of a parametric fit, with intervals in their range; otherwise None.
 
         Examples:
-            >>> found = pdmp.estimate(jumps, "parametric", family="exponential").parameters
-            >>> found["estimate"].round().tolist()
+            >>> table = pdmp.estimate(jumps, "parametric", family="exponential").parameters
+            >>> table["estimate"].round().tolist()
             [5.0, 5.0]
         """
         return self._frame("parameters") if "parameters" in self.tables else None
 
     @property
     def log_likelihood(self) -> float | None:
-        """Of an additive or parametric fit; None for other methods.
+        """The log-likelihood of an additive or parametric fit; None for other methods.
 
         Examples:
             >>> pdmp.estimate(jumps, "parametric", family="exponential").log_likelihood > 0
@@ -386,7 +399,7 @@ class Fit:
         return table_names(self._analysis.estimator.given_tables, self.grid is not None)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A table by the name of the file that `save` writes.
+        """Give a table by the name of the file that `save` writes.
 
         Args:
             name: One of `tables`.
@@ -404,6 +417,7 @@ class Fit:
         require_choice("table", name, self.tables)
         if name == "constancy":
             return self.wald()
+        # A member is preferred, as it is cached and may differ from the table of its name.
         return getattr(self, name) if hasattr(Fit, name) else self._frame(name)
 
     @cached_property
@@ -416,8 +430,10 @@ class Fit:
         """
         return [note.text for note in notes_of(self)]
 
-    def test(self, null_value: Any = 0.0, level: float | None = None) -> pd.DataFrame:
-        """The χ² test of θ = null_value, for each coefficient of a projection.
+    def test(
+        self, null_value: ArrayLike | pd.DataFrame = 0.0, level: float | None = None
+    ) -> pd.DataFrame:
+        """Test θ = null_value for each coefficient of a projection, by its χ² statistic.
 
         Args:
             null_value: A number, a number for each p, or a table with the columns state,
@@ -438,12 +454,19 @@ class Fit:
         References:
             Azaïs and Genadot, arXiv:1606.06130.
         """
-        return labelled_frame(coefficient_tests(*self._testing(null_value, level)), self._states)
+        expansion = self._analysis.expansion()
+        level = self._test_level(level)
+        null = self._null_values(null_value, expansion)
+        tests = coefficient_tests(expansion, self._analysis.table("coefficients"), level, null)
+        return labelled_frame(tests, self._states)
 
     def wald(
-        self, orders: Sequence[int] | None = None, null_value: Any = 0.0, level: float | None = None
+        self,
+        orders: Sequence[int] | None = None,
+        null_value: ArrayLike | pd.DataFrame = 0.0,
+        level: float | None = None,
     ) -> pd.DataFrame:
-        """For each pair of states, a joint test of several coefficients of a projection.
+        """Test several coefficients of a projection jointly, for each pair of states.
 
         Args:
             orders: The orders p. By default all but 0, which tests that the rate is constant.
@@ -460,8 +483,11 @@ class Fit:
             >>> pdmp.estimate(jumps, "projection").wald([1, 2])["df"].tolist()
             [2, 2, 2, 2]
         """
-        expansion, table, level, null = self._testing(null_value, level)
-        return labelled_frame(wald_tests(expansion, table, level, orders, null), self._states)
+        expansion = self._analysis.expansion()
+        level = self._test_level(level)
+        null = self._null_values(null_value, expansion)
+        tests = wald_tests(expansion, self._analysis.table("coefficients"), level, orders, null)
+        return labelled_frame(tests, self._states)
 
     def transition_law(self, against: str | None = None) -> pd.DataFrame:
         """Where jumps land, given the age or the position that they leave.
@@ -580,8 +606,9 @@ class Fit:
         return describe_fit(self)
 
     def _of_likelihood(self, name: str) -> float | None:
-        found = "likelihood" in self.tables
-        return float(self._analysis.table("likelihood")[name][0]) if found else None
+        if "likelihood" not in self.tables:
+            return None
+        return float(self._analysis.table("likelihood")[name][0])
 
     def _frame(self, name: str) -> pd.DataFrame:
         return labelled_frame(self._analysis.table(name), self._states)
@@ -617,11 +644,12 @@ class Fit:
         )
 
     def _rate_to(self, code: int, next_state: Any) -> Rate:
+        """Give the rate of one transition, and warn if many jumps have no known next state."""
         sojourns = self._analysis.sojourns
-        unknown = sojourns.count_by_state(sojourns.is_event & (sojourns.next_state == UNKNOWN))[
-            code
-        ]
-        if unknown > 0.02 * (events := sojourns.count_by_state(sojourns.is_event)[code]):
+        lands_unseen = sojourns.is_event & (sojourns.next_state == UNKNOWN)
+        unknown = sojourns.count_by_state(lands_unseen)[code]
+        events = sojourns.count_by_state(sojourns.is_event)[code]
+        if unknown > _MOST_UNKNOWN * events:
             warnings.warn(
                 f"{unknown:,} of the {events:,} jumps from this state have no known next state, so "
                 "the rate of a transition is too low. Name a column with the option next_state.",
@@ -632,36 +660,15 @@ class Fit:
         visited = sojourns.visits[code] > 0
         return self._analysis.rate_of_transition(code, target) if visited else self._analysis.rate
 
-    def _testing(self, null_value: Any, level: float | None) -> tuple[Any, Table, float, Array]:
-        expansion, table = self._analysis.expansion(), self._analysis.table("coefficients")
-        level = self.level if level is None else require_probability("The level", level)
-        if not isinstance(null_value, pd.DataFrame):
-            return expansion, table, level, null_by_order(null_value, table, expansion.size)
-        keys = ["state", "next_state", "p"]
-        if not {*keys, "theta"} <= set(null_value) or null_value.duplicated(keys).any():
-            raise InputError("A table of null values needs one theta a state, next_state and p.")
-        ours = self._frame("coefficients")[keys].astype(object)
-        merged = ours.merge(null_value.astype(dict.fromkeys(keys, object)), how="left", on=keys)
-        if (basis := null_value.attrs.get("basis")) is not None:
-            self._require_same_coefficients(basis, table, null_value, merged)
-        return expansion, table, level, merged["theta"].to_numpy(float)
+    def _test_level(self, level: float | None) -> float:
+        return self.level if level is None else require_probability("The level", level)
 
-    def _require_same_coefficients(
-        self, basis: Any, table: Table, theory: pd.DataFrame, merged: pd.DataFrame
-    ) -> None:
-        """Of another basis, horizon or model, a `Theory` has other θ, and the test would reject."""
-        estimator: Any = self._analysis.estimator
-        ours = [estimator.basis, self._analysis.expansion().size]
-        if basis[0] != ours[0] or (basis[1] != ours[1] and basis[0] == "spline"):
-            raise InputError(f"The theory has the basis and size {basis}, and the fit {ours}.")
-        if len(absent := set(self._states[table["state"]].tolist()) - set(theory["state"])):
-            raise InputError(f"The theory lacks {name_states(label_array(absent))} of the fit.")
-        theirs = merged["horizon"].to_numpy(float) if "horizon" in merged else table["horizon"]
-        if (apart := np.abs(theirs / table["horizon"] - 1) > 1e-6).any():
-            raise InputError(
-                f"The theory has the horizon {theirs[apart][0]:.6g} where the fit has "
-                f"{table['horizon'][apart][0]:.6g}. Give both the same number as their horizon."
-            )
+    def _null_values(self, null_value: ArrayLike | pd.DataFrame, expansion: Expansion) -> Array:
+        """Give a null value for each row of the coefficients."""
+        coefficients = self._analysis.table("coefficients")
+        if isinstance(null_value, pd.DataFrame):
+            return null_from_table(null_value, expansion, coefficients, self._states)
+        return null_by_order(null_value, coefficients, expansion.size)
 
 
 def notes_of(fit: Fit) -> list[Note]:
@@ -669,24 +676,29 @@ def notes_of(fit: Fit) -> list[Note]:
     return list(fit._analysis.notes)  # noqa: SLF001
 
 
-def _shaped(times: Array, name: str, found: Table, interval: bool) -> Any:
+def _shaped(times: Array, name: str, table: Table, interval: bool) -> Array | pd.DataFrame:
+    """Give the whole table for an interval, and otherwise one column shaped like the times."""
     if interval:
-        return pd.DataFrame({"time": times.ravel()} | found)
-    return found[name].reshape(times.shape)[()]
+        return pd.DataFrame({"time": times.ravel()} | table)
+    return table[name].reshape(times.shape)[()]  # a single time gives a scalar
 
 
-def _integral(rate: Rate, code: int, times: Array, interval: bool) -> Table:
-    ages = times.ravel()
-    hazard = rate.integral(code, ages)
+def _cumulative_hazard(rate: Rate, state: int, ages: Array, interval: bool) -> Table:
+    """Give the integral of the rate up to each age, with lower and upper if they are asked for.
+
+    The bounds come from the jumps as counted, not from the smoothed rate, so they are extended
+    where needed to hold its integral. The ages and each column have the shape (points,).
+    """
+    hazard = rate.integral(state, ages)
     if not interval:
         return {"cumulative_hazard": hazard}
-    lower, upper = hazard.copy(), hazard.copy()
-    if (known := ~np.isnan(hazard) & (ages > rate.start[code])).any():
-        low, high = rate.integral_bounds(code, ages[known])
-        lower[known], upper[known] = (
-            np.minimum(low, lower[known]),
-            np.maximum(high, upper[known]),
-        )
+    lower = hazard.copy()
+    upper = hazard.copy()
+    uncertain = ~np.isnan(hazard) & (ages > rate.start[state])
+    if uncertain.any():
+        counted_lower, counted_upper = rate.integral_bounds(state, ages[uncertain])
+        lower[uncertain] = np.minimum(counted_lower, hazard[uncertain])
+        upper[uncertain] = np.maximum(counted_upper, hazard[uncertain])
     table = {"cumulative_hazard": hazard, "lower": lower, "upper": upper}
-    others = [each.integral(code, ages) for each in rate.left_out]
-    return widened(table, others, rate.confidence, "cumulative_hazard")
+    left_out = [refit.integral(state, ages) for refit in rate.left_out]
+    return widened(table, left_out, rate.confidence, "cumulative_hazard")
