@@ -1,10 +1,15 @@
-"""The hazard of each state's sojourns, smoothed as much as the data ask for."""
+"""The hazard of each state's sojourns, smoothed as much as the data ask for.
+
+The ages from a state are cut into bins. A bin with the time at risk T_j is taken to have
+N_j ~ Poisson(λ(t_j) T_j) jumps, which is the likelihood of a rate that is constant within bins.
+`numerics/ensemble.py` fits λ to those counts.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table
+from pdmp.core.arrays import Array, OrderStatistics, Table
 from pdmp.core.labels import name_states
 from pdmp.core.notes import Note
 from pdmp.core.rate import Rate
@@ -18,6 +23,11 @@ from pdmp.numerics.few_jumps import FEWEST_EVENTS
 from pdmp.numerics.smooth_rate import Bins
 
 _BINS = 80  # on each of the two axes: several to a spline's piece, so that binning adds no bias
+# Long axes have so many bins for each factor of e: a few to each of their spline's coefficients.
+_BINS_PER_SPAN = 12
+_BINS_PER_SPAN_OF_LOG_AGE = 4
+# With more jumps, the thinly seen ages after a state's reach are left out. With so few, all count.
+_FEW_JUMPS = 100
 _TRENDS = {
     1: "The rate from {} is still climbing as time goes back to 0, and may be infinite there. So "
     "its interval on entry is open above: read the curve, or the mean rate.",
@@ -38,65 +48,100 @@ class Adaptive(ByTrajectory):
 
 
 class _AdaptiveRate(UnroundedRate):
+    """A smooth rate against the age, for each state that has an estimate."""
+
     has_band = True
 
     def __init__(self, sojourns: Sojourns, confidence: float) -> None:
         super().__init__(sojourns, confidence)
-        bins = [_bin(risk, self.steps[k], self.offsets[k]) for k, risk in self.risks.items()]
-        smooths = smooth_rates(bins, confidence)
-        self._smooths = dict(zip(self.risks, smooths, strict=True))
+        samples = [
+            _bin_by_age(risk, self.steps[state], self.offsets[state])
+            for state, risk in self.risks.items()
+        ]
+        self._smooths = dict(zip(self.risks, smooth_rates(samples, confidence), strict=True))
         for state, smooth in self._smooths.items():
-            self.start[state], self.end[state] = smooth.bins.edges[[0, -1]]
-        if sparse := [k for k, fit in self._smooths.items() if fit.events and not fit.members]:
+            self.start[state] = smooth.bins.edges[0]
+            self.end[state] = smooth.bins.edges[-1]
+        self._note_constant_rates(sojourns.states)
+        self._note_trends(sojourns.states)
+
+    def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
+        table = self._smooths[state].at(times, banded)
+        # A time lies in a gap, with nobody at risk, if an odd number of the gaps' ends precede it.
+        in_gap = np.searchsorted(self.risks[state].gaps.ravel(), times) % 2 == 1
+        return {name: np.where(in_gap, np.nan, column) for name, column in table.items()}
+
+    def curve_times(self, state: int) -> Array:
+        # An even grid would step over what a fit on log age shows near 0.
+        risk = self.risks[state]
+        return risk.curve_times(risk.reach, self._smooths[state].spans_decades)
+
+    def _note_constant_rates(self, labels: Array) -> None:
+        """Name the states that have jumps, but too few for a spline."""
+        states = [state for state, fit in self._smooths.items() if fit.events and not fit.members]
+        if states:
             self.notes.append(
                 Note(
                     "constant_for_few_jumps",
-                    f"From {name_states(sojourns.states[sparse])}, there are under "
+                    f"From {name_states(labels[states])}, there are under "
                     f"{FEWEST_EVENTS} jumps or too few distinct times for a curve. The rate there "
                     "is taken as constant unless the jumps rule that out; its interval is wide, "
                     "as it may not be.",
                 )
             )
-        for trend, note in _TRENDS.items():
-            if found := [k for k, fit in self._smooths.items() if fit.trend_at_zero == trend]:
-                self.notes.append(
-                    Note("trend_at_zero", note.format(name_states(sojourns.states[found])))
-                )
 
-    def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
-        table = self._smooths[state].at(times, banded)
-        unseen = np.searchsorted(self.risks[state].gaps.ravel(), times) % 2 == 1
-        return {name: np.where(unseen, np.nan, column) for name, column in table.items()}
-
-    def curve_times(self, state: int) -> Array:
-        # An even grid would step over what a fit on log time has found near 0.
-        risk = self.risks[state]
-        return risk.curve_times(risk.reach, self._smooths[state].spans_decades)
+    def _note_trends(self, labels: Array) -> None:
+        """Name the states whose interval at age 0 is open on one side."""
+        for trend, text in _TRENDS.items():
+            states = [state for state, fit in self._smooths.items() if fit.trend_at_zero == trend]
+            if states:
+                self.notes.append(Note("trend_at_zero", text.format(name_states(labels[states]))))
 
 
-def _bin(risk: RiskSet, step: float, offset: float) -> Bins:
-    # The time after the reach is too thinly seen for a curve, but a handful of jumps all count.
-    end = risk.reach if len(risk.event_times) > 100 else float(risk.time[-1])
-    fine, mild = stretched_axes(risk.start, end, risk.event_times, risk.typical, 2 * step)
-    even = np.linspace(risk.start, end, _BINS)
-    edges = np.append(fine.grid(max(_BINS, int(12 * fine.span))), even)
+def _bin_by_age(risk: RiskSet, step: float, offset: float) -> Bins:
+    """Count one state's jumps and time at risk, in bins that are narrow on each of its axes.
+
+    The ages were rounded to the grid offset + k·step, unless the step is 0.
+    """
+    end = risk.reach if len(risk.event_times) > _FEW_JUMPS else float(risk.time[-1])
+    fine, mild = stretched_axes(risk.start, end, risk.event_times, risk.typical, finest=2 * step)
     power = power_axis(fine, risk.event_times, step)
+
+    grids = [
+        fine.grid(max(_BINS, int(_BINS_PER_SPAN * fine.span))),
+        np.linspace(risk.start, end, _BINS),
+    ]
     if power is not None:
-        earliest = power.grid(int(4 * power.span) + 2)
-        edges = np.append(edges, earliest[earliest < fine.low + fine.width / 4])
-    exposure = risk.exposure(_between_ties(edges, risk, step, offset))
+        # Log age needs more edges only well within the even part of the fine axis.
+        by_log_age = power.grid(int(_BINS_PER_SPAN_OF_LOG_AGE * power.span) + 2)
+        grids.append(by_log_age[by_log_age < fine.low + fine.width / 4])
+    exposure = risk.exposure(_between_ties(np.concatenate(grids), risk, step, offset))
     return Bins(exposure.edges, exposure.events, exposure.time_at_risk, fine, mild, power)
 
 
 def _between_ties(edges: Array, risk: RiskSet, step: float, offset: float) -> Array:
-    """Move inner edges to where no rounded value can lie, or bins would catch them unevenly."""
-    start, end, times = risk.start, edges.max(), risk.event_times
-    if step:
-        edges = offset + (np.floor((edges - offset) / step + 1e-6) + 0.5) * step
-    elif len(times) > 3:
-        after = np.clip(times.count_to(edges, "left"), 2, len(times) - 2)
-        before, low, high, beyond = times[after + np.c_[-2:2]]
-        tied = ((before == low) | (high == beyond)) & (low < edges) & (edges <= high)
-        edges = np.where(tied, (low + high) / 2, edges)
+    """Move the inner edges to where no rounded value can lie, and give them sorted and distinct.
+
+    Otherwise some bins would catch more of the possible values than others.
+    """
+    start = risk.start
+    end = edges.max()
+    if step > 0:
+        # The margin sends an edge on the grid upwards, whichever way it was rounded.
+        steps_below = np.floor((edges - offset) / step + 1e-6)
+        edges = offset + (steps_below + 0.5) * step
+    elif len(risk.event_times) >= 4:
+        edges = _midway_beside_ties(edges, risk.event_times)
+    # An edge within a rounding error of an end would leave a sliver of a bin.
     inner = (edges > start * (1 + 1e-9) + end * 1e-18) & (edges < end * (1 - 1e-9))
     return np.unique(np.concatenate([[start, end], edges[inner]]))
+
+
+def _midway_beside_ties(edges: Array, times: OrderStatistics) -> Array:
+    """Move each edge midway between the jumps on either side of it, if one of those is tied."""
+    rank_above = np.clip(times.count_to(edges, "left"), 2, len(times) - 2)
+    below = times[rank_above - 1]
+    above = times[rank_above]
+    tied = (times[rank_above - 2] == below) | (times[rank_above + 1] == above)
+    between = (below < edges) & (edges <= above)
+    return np.where(tied & between, (below + above) / 2, edges)

@@ -1,4 +1,12 @@
-"""Ramlau-Hansen's smoother of each pair's Nelson–Aalen steps, and the conditional density."""
+"""Ramlau-Hansen's smoother of each pair's Nelson–Aalen steps, and the conditional density.
+
+For the sojourns from x that end in y, with the counting processes N and Y and a local-linear
+kernel K, the pair's rate and its variance are
+
+    λ̃̂(t|x,y) = ∫ K(t, s) dN(s) / Y(s),    ∫ K(t, s)² dN(s) / Y(s)².
+
+`mix_pairs` makes the state's rate of these.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,37 +44,50 @@ class _KernelRate(UnroundedRate):
     def __init__(self, sojourns: Sojourns, confidence: float) -> None:
         super().__init__(sojourns, confidence)
         self._counting = count_processes(unrounded(sojourns))
-        self._bandwidths = np.full(len(self.end), np.nan)
+        self._bandwidths = np.full(len(self.end), np.nan)  # as shares of each state's range
         for state, risk in self.risks.items():
-            self.end[state] = end = risk.smoothing_range
-            points, steps = risk.time / end, risk.events / risk.at_risk
+            end = risk.smoothing_range
+            self.end[state] = end
+            points = risk.time / end
+            increments = risk.events / risk.at_risk
             self._bandwidths[state] = choose_bandwidth(
-                bin_masses(points, steps),
-                bin_masses(points, steps / risk.at_risk),
-                risk.exposure(EDGES * end).time_at_risk / end,
-                2 * self.steps[state] / end,
+                masses=bin_masses(points, increments),
+                squares=bin_masses(points, increments / risk.at_risk),
+                # The noise goes as 1/Y, so this keeps the thin tail from deciding.
+                importance=risk.exposure(EDGES * end).time_at_risk / end,
+                smallest=2 * self.steps[state] / end,
             )
 
     def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
-        counting, risk, end = self._counting, self.risks[state], self.end[state]
-        if not risk.event_times.count_to(end):
+        counting = self._counting
+        risk = self.risks[state]
+        end = self.end[state]
+        if risk.event_times.count_to(end) == 0:
             return no_jump_interval(risk.time_at_risk(end), self.confidence, len(times))
-        weights = kernel_weights(times / end, self._bandwidths[state]) / end
-        by_pair = []
+
+        kernel = kernel_weights(times / end, self._bandwidths[state]) / end  # (times, bins)
+        rates = []
+        variances = []
+        at_risk = []
         for pair in counting.pairs_of(state):
             rows = counting.rows_of_pair(pair)
-            points, at_risk = counting.time[rows] / end, counting.at_risk[rows]
-            steps = counting.events[rows] / at_risk
-            rate = weights @ bin_masses(points, steps)
-            variance = weights**2 @ bin_masses(points, steps / at_risk)
-            by_pair.append((rate, variance, counting.at_risk_of_pair(pair, times)))
-        rates, variances, at_risk = np.swapaxes(by_pair, 0, 1)
-        return normal_interval(*mix_pairs(rates, variances, at_risk), self.confidence)
+            points = counting.time[rows] / end
+            increments = counting.events[rows] / counting.at_risk[rows]
+            rates.append(kernel @ bin_masses(points, increments))
+            variances.append(kernel**2 @ bin_masses(points, increments / counting.at_risk[rows]))
+            at_risk.append(counting.at_risk_of_pair(pair, times))
+        rate, variance = mix_pairs(np.array(rates), np.array(variances), np.array(at_risk))
+        return normal_interval(rate, variance, self.confidence)
 
     @cached_property
     def densities(self) -> Table:
-        """f̂(t|x) = Σ_y λ̃̂(t|x,y)·Y(t|x,y)/visits(x), which is the curve times Y(t|x)/visits(x)."""
-        state, time, density = (self.curves[name].copy() for name in ("state", "time", "rate"))
+        """The density of a sojourn's duration, at the points of the curves.
+
+        It is f̂(t|x) = Σ_y λ̃̂(t|x,y)·Y(t|x,y)/visits(x), which is the curve times Y(t|x)/visits(x).
+        """
+        state = self.curves["state"].copy()
+        time = self.curves["time"].copy()
+        density = self.curves["rate"].copy()
         for code, risk in self.risks.items():
             rows = run_slice(state, code)
             density[rows] *= risk.at_risk_at(time[rows]) / self.visits[code]

@@ -1,8 +1,13 @@
-"""λ as a function of position: jumps over time spent, from all sojourns that pass there."""
+"""λ as a function of position: jumps over time spent, from all sojourns that pass there.
+
+The positions are cut into bins. If the sojourns together spend the time T_j in a bin, it is taken
+to have N_j ~ Poisson(λ(x_j) T_j) jumps, and `numerics/ensemble.py` fits λ to those counts. The rate
+at age t from the state x is then λ(Φ(t|x)), for the known flow Φ.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,14 +27,16 @@ from pdmp.estimators.jackknife import ByTrajectory
 from pdmp.estimators.tabulation import curve_piece
 from pdmp.models.process.tabulated import Cause, TabulatedRate
 from pdmp.models.process.variables import Variables
-from pdmp.numerics.axis import stretched_axes
+from pdmp.numerics.axis import Axis, stretched_axes
 from pdmp.numerics.ensemble import smooth_rates
 from pdmp.numerics.intervals import poisson_sum_interval
 from pdmp.numerics.smooth_rate import Bins
 
 _BINS = 150  # on each of the two axes: about twice adaptive's, as all states share them
 _PROFILE_POINTS = 201
-_MOST_CURVES = 200
+_MOST_CURVES = 200  # with more states, only the nine deciles have a curve, to bound the tables
+_FEW_SOJOURNS = 20  # a state with no more is drawn as far as all states' sojourns usually last
+_RESIDUAL_POINTS = 4001  # of the rate's table for residuals; fewer are quicker and less exact
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,8 @@ class Pooled(FlowEstimator, ByTrajectory):
 
 
 class _PooledRate(Rate, HoldsFunctions):
+    """One smooth rate against the position, read along the flow from each state."""
+
     has_band = True
 
     def __init__(self, occupation: Occupation, confidence: float, flow: Any, name: str) -> None:
@@ -64,20 +73,21 @@ class _PooledRate(Rate, HoldsFunctions):
             high = low + (abs(low) or 1.0) * 1e-6
         # Position has no typical scale. On an all but even mild axis an exponential rate is a line.
         self._axis, mild = stretched_axes(low, high, occupation.jump_positions, 2 * (high - low))
-        edges = np.union1d(self._axis.grid(_BINS), np.linspace(low, high, _BINS + 1))
-        edges = edges[
-            np.append(np.diff(edges) > 1e-3 * np.diff(self._axis.grid(_BINS)).min(), True)
-        ]
-        # Off the round numbers, on which states and rounded jumps tend to lie.
-        edges[1:-1] -= 1e-6 * np.diff(edges)[:-1]
-        self._exposure = exposure = occupation.exposure(edges)
-        bins = Bins(edges, exposure.events, exposure.time_at_risk, self._axis, mild)
-        (self._smooth,) = smooth_rates([bins], confidence)
+        edges = _bin_edges(self._axis)
+        self._exposure = occupation.exposure(edges)
+        bins = Bins(edges, self._exposure.events, self._exposure.time_at_risk, self._axis, mild)
+        self._smooth = smooth_rates([bins], confidence)[0]
         # A stretch that only one sojourn explored is no estimate, nor one that none did.
-        self._seen = (exposure.time_at_risk > 0) & _shared(occupation, edges)
-        states, first, last = occupation.ages
-        self.start[states] = first * ~self._is_seen(self._position(states, 0 * first))
-        self.end[states] = np.minimum(self._sojourns.exit_times[states], last.max())
+        self._seen = (self._exposure.time_at_risk > 0) & _shared_bins(occupation, edges)
+
+        # A state that was only entered late still has a rate from age 0, if others passed there.
+        states, first_ages, last_ages = occupation.ages
+        seen_at_zero = self._is_seen(self._position(states, np.zeros(len(states))))
+        self.start[states] = np.where(seen_at_zero, 0.0, first_ages)
+        self.end[states] = np.minimum(self._sojourns.exit_times[states], last_ages.max())
+        self._add_notes(len(states))
+
+    def _add_notes(self, state_count: int) -> None:
         if self._smooth.events and not self._smooth.members:
             self.notes.append(
                 Note(
@@ -86,11 +96,11 @@ class _PooledRate(Rate, HoldsFunctions):
                     "constant.",
                 )
             )
-        if len(states) > _MOST_CURVES:
+        if state_count > _MOST_CURVES:
             self.notes.append(
                 Note(
                     "curves_of_some_states",
-                    f"With {len(states):,} starting states, curves are given for nine of them. The "
+                    f"With {state_count:,} starting states, curves are given for nine of them. The "
                     "profile holds the rate at every position.",
                 )
             )
@@ -102,51 +112,56 @@ class _PooledRate(Rate, HoldsFunctions):
     def curve_states(self) -> Array:
         states = super().curve_states
         if len(states) > _MOST_CURVES:
-            return states[np.linspace(0, len(states) - 1, 11)[1:-1].astype(int)]
+            deciles = np.linspace(0, len(states) - 1, 11)[1:-1]
+            return states[deciles.astype(int)]
         return states
 
     def curve_times(self, state: int) -> Array:
         risk = RiskSet.of_state(self._sojourns, state)
-        # Other states' sojourns carry the curve of a rare state beyond its own few.
-        end = risk.reach if len(risk.durations) > 20 else min(self._usual_time, self.end[state])
-        times = risk.curve_times(max(end, risk.start))
-        return np.union1d(np.linspace(self.start[state], risk.start, 20), times)
+        if len(risk.durations) > _FEW_SOJOURNS:
+            end = risk.reach
+        else:  # other states' sojourns carry the curve of a rare state beyond its few
+            end = min(self._usual_time, self.end[state])
+        before_entry = np.linspace(self.start[state], risk.start, 20)
+        return np.union1d(before_entry, risk.curve_times(max(end, risk.start)))
 
     def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
-        """Each bin's jumps count by this orbit's share of the time spent there."""
-        nodes, exposure = self.nodes(state, times.max()), self._exposure
-        nodes = np.append(nodes, times.max())
-        path = self._position(np.full(len(nodes), state), nodes)
-        low, high = np.sort([path[:-1], path[1:]], axis=0)[:, :, None]
-        inner = exposure.edges[1:-1]
-        below = np.where(high > low, divide(inner - low, high - low).clip(0, 1), inner > low)
-        steps = np.diff(below, prepend=0, append=1) * np.diff(nodes)[:, None]
-        spent = np.cumsum(np.vstack([0 * steps[:1], steps]), axis=0)
-        share = divide(spent, exposure.time_at_risk, 0.0)
-        sums = share @ exposure.events, share**2 @ exposure.events, (share * spent).sum(axis=1)
-        total, variance, step = (np.interp(times, nodes, each) for each in sums)
-        step = divide(step, times - self.start[state], 0.0)
-        return poisson_sum_interval(total, variance, step, self.confidence)
+        """Bound the cumulative hazard at (m,) ages, from the unsmoothed counts.
+
+        If the orbit has spent the time τ_j in bin j, then Λ̂ = Σ_j w_j N_j with w_j = τ_j / T_j,
+        which is a weighted sum of Poisson counts. One more jump would add the mean of w_j along
+        the orbit.
+        """
+        exposure = self._exposure
+        ages = np.append(self.nodes(state, times.max()), times.max())
+        path = self._position(np.full(len(ages), state), ages)
+        spent = _time_in_bins(ages, path, exposure.edges)
+        weights = divide(spent, exposure.time_at_risk, 0.0)
+
+        total = np.interp(times, ages, weights @ exposure.events)
+        variance = np.interp(times, ages, weights**2 @ exposure.events)
+        weight_integral = np.interp(times, ages, (weights * spent).sum(axis=1))
+        mean_weight = divide(weight_integral, times - self.start[state], 0.0)
+        return poisson_sum_interval(total, variance, mean_weight, self.confidence)
 
     @cached_property
     def profile(self) -> Table:
-        positions, exposure = self._axis.grid(_PROFILE_POINTS), self._exposure
+        """The rate on a grid of positions, with the jumps and the time spent nearest to each."""
+        positions = self._axis.grid(_PROFILE_POINTS)
+        left_out = [
+            cast(_PooledRate, each).at_positions(positions, banded=False)["rate"]
+            for each in self.left_out
+        ]
+        estimate = widened(self.at_positions(positions, banded=True), left_out, self.confidence)
+
         middles = (positions[:-1] + positions[1:]) / 2
         cells = np.concatenate([positions[:1], middles, positions[-1:]])
-        crude = {
-            name: np.diff(np.interp(cells, exposure.edges, np.append(0, np.cumsum(by_bin))))
-            for name, by_bin in {
-                "jumps": exposure.events,
-                "time_spent": exposure.time_at_risk,
-            }.items()
+        exposure = self._exposure
+        counts = {
+            "jumps": _rebinned(exposure.events, exposure.edges, cells),
+            "time_spent": _rebinned(exposure.time_at_risk, exposure.edges, cells),
         }
-        others: list[Any] = self.left_out
-        found = widened(
-            self.at_positions(positions, True),
-            [each.at_positions(positions, False)["rate"] for each in others],
-            self.confidence,
-        )
-        return {"position": positions} | found | crude
+        return {"position": positions} | estimate | counts
 
     def from_start(self, start: Any, ages: Array) -> Table:
         """Along the flow from a position that need not be one of the data's."""
@@ -168,41 +183,95 @@ class _PooledRate(Rate, HoldsFunctions):
         return TabulatedRate(variables, [Cause(None, None, [piece])])
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
-        """Along each sojourn's own path, by Gauss rules on a grid graded towards its entry."""
-        grid = self._axis.grid(4001)
+        """Give ∫ λ(Φ(t|x)) dt from each sojourn's entry to its end, and that none outlasts λ."""
+        grid = self._axis.grid(_RESIDUAL_POINTS)
         rate = self._smooth.at(grid, banded=False)["rate"]
-        cuts = np.append(0, 2.0 ** np.arange(-int(self._axis.span * 1.5) - 1, 1))
-        cuts = np.union1d(cuts, np.linspace(0, 1, 5))
-        nodes, weights = np.polynomial.legendre.leggauss(3)
-        shares = (cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2).ravel()
         entry = sojourns.entries
-        length, mean = sojourns.duration - entry, np.zeros(len(entry))
-        for share, weight in zip(shares, np.outer(np.diff(cuts), weights / 2).ravel(), strict=True):
+        length = sojourns.duration - entry
+        mean_rate = np.zeros(len(entry))
+        # A factor of e is 1.44 halvings, so these reach down to the finest scale of the axis.
+        shares, weights = _graded_rule(halvings=int(self._axis.span * 1.5) + 1)
+        for share, weight in zip(shares, weights, strict=True):
             positions = self._position(sojourns.state, entry + length * share)
-            mean += weight * np.interp(positions, grid, rate)
-        return mean * length, np.zeros(len(entry), dtype=bool)
+            mean_rate += weight * np.interp(positions, grid, rate)
+        return mean_rate * length, np.zeros(len(entry), dtype=bool)
 
     @cached_property
     def _usual_time(self) -> float:
+        """The age by which 95% of all the sojourns have ended."""
         table = life_table_by_state(self._sojourns)
         return float(np.quantile(table.time, 0.95, weights=table.leaving, method="inverted_cdf"))
 
     def _is_seen(self, positions: Array) -> Array:
-        low, high = self._axis.low, self._axis.high
+        """Tell at which of the (m,) positions the data show the rate."""
+        low = self._axis.low
+        high = self._axis.high
         inside = np.abs(positions - positions.clip(low, high)) <= 1e-9 * (high - low)
-        return self._seen[np.searchsorted(self._exposure.edges[1:-1], positions)] & inside
+        bins = np.searchsorted(self._exposure.edges[1:-1], positions)
+        return self._seen[bins] & inside
 
     def at_positions(self, positions: Array, banded: bool) -> Table:
-        seen, found = self._is_seen(positions), self._smooth.at(positions, banded)
-        return {name: np.where(seen, column, np.nan) for name, column in found.items()}
+        """Give λ and its bounds at (m,) positions, with NaN where the data do not show it."""
+        seen = self._is_seen(positions)
+        table = self._smooth.at(positions, banded)
+        return {name: np.where(seen, column, np.nan) for name, column in table.items()}
 
 
-def _shared(occupation: Occupation, edges: Array) -> Array:
-    """The bins that belong to a stretch of positions visited by at least two sojourns."""
-    first, final = np.searchsorted(edges[1:-1], occupation.reached)
-    weight = np.minimum(occupation.sojourns.visits[occupation.ages[0]], 2)
-    passing = np.cumsum(
-        np.bincount(first, weight, len(edges)) - np.bincount(final + 1, weight, len(edges))
-    )[:-1]
-    stretch = np.cumsum(passing == 0)
-    return np.isin(stretch, stretch[passing > 1])
+def _bin_edges(axis: Axis) -> Array:
+    """Give the edges of bins that are narrow both on the axis and in the position itself."""
+    stretched = axis.grid(_BINS)
+    edges = np.union1d(stretched, np.linspace(axis.low, axis.high, _BINS + 1))
+    # Where the two grids all but meet, they would leave a sliver of a bin.
+    distinct = np.diff(edges) > 1e-3 * np.diff(stretched).min()
+    edges = edges[np.append(distinct, True)]
+    # States and rounded jumps tend to lie on round numbers, so the edges move off those.
+    edges[1:-1] -= 1e-6 * np.diff(edges)[:-1]
+    return edges
+
+
+def _shared_bins(occupation: Occupation, edges: Array) -> Array:
+    """Tell which bins lie in an unbroken stretch of visited bins where two sojourns overlap.
+
+    Each state covers the bins from the lowest to the highest position that its sojourns reached.
+    """
+    states = occupation.ages[0]
+    lowest, highest = np.searchsorted(edges[1:-1], occupation.reached)
+    visits = np.minimum(occupation.sojourns.visits[states], 2)
+    arriving = np.bincount(lowest, visits, len(edges))
+    leaving = np.bincount(highest + 1, visits, len(edges))
+    covering = np.cumsum(arriving - leaving)[:-1]
+    stretch = np.cumsum(covering == 0)  # each empty bin begins another
+    return np.isin(stretch, stretch[covering > 1])
+
+
+def _time_in_bins(ages: Array, path: Array, edges: Array) -> Array:
+    """Give the (m, bins) time spent in each bin by each of (m,) ages, along the (m,) path.
+
+    Between two ages the path moves at a constant speed, or rests.
+    """
+    low = np.minimum(path[:-1], path[1:])[:, None]
+    high = np.maximum(path[:-1], path[1:])[:, None]
+    inner = edges[1:-1]
+    if_moving = divide(inner - low, high - low).clip(0, 1)
+    if_resting = np.where(inner > low, 1.0, 0.0)
+    share_below_edge = np.where(high > low, if_moving, if_resting)
+    by_step = np.diff(share_below_edge, prepend=0, append=1) * np.diff(ages)[:, None]
+    return np.vstack([np.zeros(len(edges) - 1), np.cumsum(by_step, axis=0)])
+
+
+def _rebinned(amounts: Array, edges: Array, new_edges: Array) -> Array:
+    """Share the (bins,) amounts out among other bins, as if each were even over its bin."""
+    cumulative = np.append(0, np.cumsum(amounts))
+    return np.diff(np.interp(new_edges, edges, cumulative))
+
+
+def _graded_rule(halvings: int) -> tuple[Array, Array]:
+    """Give the nodes and weights of a rule on [0, 1], for a function that may be steep near 0.
+
+    It is Gauss's three-point rule between the quarters and the points 1/2, 1/4, …, 2^−halvings.
+    """
+    cuts = np.union1d(2.0 ** np.arange(-halvings, 1), np.linspace(0, 1, 5))
+    widths = np.diff(cuts)
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    shares = cuts[:-1, None] + widths[:, None] * (nodes + 1) / 2
+    return shares.ravel(), np.outer(widths, weights / 2).ravel()

@@ -1,4 +1,13 @@
-"""After Azaïs and Muller-Gueudin: density over survival, read from the best starting state."""
+"""The ratio estimator, after Azaïs and Muller-Gueudin (2016): a density over a survival.
+
+If the orbit from the state x reaches the position z at the age t, then λ(z) = f(t|x) / G(t|x), for
+the density f and the survival G of the sojourns from x. With their counting processes N and Y and a
+local-linear kernel K, the estimate and its variance are
+
+    λ̂(z) = ∫ K(t, s) dN(s) / Y(t),    ∫ K(t, s)² dN(s) / Y(t)².
+
+Of the states whose orbits reach z, the one with most sojourns at risk there is used.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +25,10 @@ from pdmp.estimators.flows import FlowEstimator, KnownFlow
 from pdmp.numerics.intervals import no_jump_interval, normal_interval
 from pdmp.numerics.local_linear import EDGES, bin_masses, choose_bandwidth, kernel_weights
 
-_ORBIT_POINTS = 1025
-_MISS = 1e-4  # how near an orbit must pass, relative to the extent of all orbits
+_ORBIT_POINTS = 1025  # an orbit is straight between so many; fewer are quicker, and cut its bends
+# How near an orbit must pass, relative to the extent of all orbits. More forgives the cut bends,
+# and borrows from orbits that only come close.
+_MISS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class Ratio(FlowEstimator):
 
 
 class _RatioRate(UnroundedRate):
+    """A rate that is read, at each position, from the source with most sojourns at risk there."""
+
     def __init__(self, sojourns: Sojourns, confidence: float, flow: KnownFlow) -> None:
         super().__init__(sojourns, confidence)
         self._flow = flow
@@ -45,58 +58,81 @@ class _RatioRate(UnroundedRate):
 
     @cached_property
     def _scale(self) -> Array:
+        """The (coordinates,) extent of all the orbits, in which distances are measured."""
         extent = np.ptp(np.vstack([source.orbit for source in self._sources.values()]), axis=0)
         return np.where(extent > 0, extent, 1.0)
 
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
         targets = self._flow(states, times)
-        best, arrival, most = states.copy(), times.copy(), np.zeros(len(times))
+        best_source = states.copy()
+        best_age = times.copy()
+        most_at_risk = np.zeros(len(times))
         for state, source in self._sources.items():
-            passing = np.where(states == state, times, source.arrival(targets, self._scale))
-            at_risk = source.risk.at_risk_at(passing)  # 0 for NaN, which sorts last
-            better = at_risk > most
-            best[better], arrival[better], most[better] = state, passing[better], at_risk[better]
-        found = {name: np.full(len(times), np.nan) for name in INTERVAL}
-        for state in np.unique(best):
-            own = self._sources[state].rate(arrival[best == state], self.confidence)
-            for name, column in own.items():
-                found[name][best == state] = column
-        return found
+            age = np.where(states == state, times, source.arrival(targets, self._scale))
+            at_risk = source.risk.at_risk_at(age)  # 0 for NaN, which sorts last
+            better = at_risk > most_at_risk
+            best_source[better] = state
+            best_age[better] = age[better]
+            most_at_risk[better] = at_risk[better]
+
+        table = {name: np.full(len(times), np.nan) for name in INTERVAL}
+        for state in np.unique(best_source):
+            rows = best_source == state
+            for name, column in self._sources[state].rate(best_age[rows], self.confidence).items():
+                table[name][rows] = column
+        return table
 
 
 class _Source:
+    """The sojourns from one state, with the (points, coordinates) orbit that they follow."""
+
     def __init__(self, risk: RiskSet, step: float, state: int, flow: KnownFlow) -> None:
-        self.risk, self.end = risk, risk.smoothing_range
-        self._counts = counts = bin_masses(risk.time / self.end, risk.events)
-        importance = divide(self.end, risk.exposure(EDGES * self.end).time_at_risk, 0.0)
-        self._bandwidth = choose_bandwidth(counts, counts, importance, 2 * step / self.end)
+        self.risk = risk
+        self.end = risk.smoothing_range
+        self._counts = bin_masses(risk.time / self.end, risk.events)
+        self._bandwidth = choose_bandwidth(
+            masses=self._counts,
+            squares=self._counts,
+            # The rate's error is the density's over Y, and its square counts in proportion to Y.
+            importance=divide(self.end, risk.exposure(EDGES * self.end).time_at_risk, 0.0),
+            smallest=2 * step / self.end,
+        )
         self._times = np.linspace(0, self.end, _ORBIT_POINTS)
         self.orbit = flow(np.full(_ORBIT_POINTS, state), self._times)
 
     def arrival(self, targets: Array, scale: Array) -> Array:
-        """When the orbit passes each target; NaN if it does not."""
+        """Give the (m,) ages at which the orbit passes (m, coordinates) targets, or else NaN.
+
+        Each target is projected on the two chords beside the orbit's nearest point.
+        """
         from scipy.spatial import KDTree
 
-        orbit, targets = self.orbit / scale, targets / scale
+        orbit = self.orbit / scale
+        targets = targets / scale
         # Of equal points, as on an orbit at rest, the earliest has most sojourns at risk.
         distinct, earliest = np.unique(orbit, axis=0, return_index=True)
-        nearest = earliest[KDTree(distinct).query(targets)[1]]
-        arrival, miss = np.full(len(targets), np.nan), np.full(len(targets), _MISS)
+        _, nearest_distinct = KDTree(distinct).query(targets)
+        nearest = earliest[nearest_distinct]
+
+        time_step = self._times[1]
+        ages = np.full(len(targets), np.nan)
+        least_distance = np.full(len(targets), _MISS)
         for first in (np.maximum(nearest - 1, 0), np.minimum(nearest, _ORBIT_POINTS - 2)):
-            chord, offset = orbit[first + 1] - orbit[first], targets - orbit[first]
-            share = np.clip(divide((offset * chord).sum(1), (chord**2).sum(1), 0.0), 0, 1)
+            chord = orbit[first + 1] - orbit[first]
+            offset = targets - orbit[first]
+            share = divide((offset * chord).sum(axis=1), (chord**2).sum(axis=1), 0.0).clip(0, 1)
             distance = np.linalg.norm(offset - share[:, None] * chord, axis=1)
-            arrival = np.where(distance < miss, (first + share) * self._times[1], arrival)
-            miss = np.minimum(miss, distance)
-        return arrival
+            ages = np.where(distance < least_distance, (first + share) * time_step, ages)
+            least_distance = np.minimum(least_distance, distance)
+        return ages
 
     def rate(self, times: Array, confidence: float) -> Table:
+        """Give λ̂ and its interval at (m,) ages, from this state's sojourns alone."""
         if not self._counts.any():
             return no_jump_interval(self.risk.time_at_risk(self.end), confidence, len(times))
-        weights = kernel_weights(times / self.end, self._bandwidth) / self.end
+        kernel = kernel_weights(times / self.end, self._bandwidth) / self.end  # (times, bins)
+        # The margin keeps a sojourn at risk at its very end, however that age was rounded.
         at_risk = self.risk.at_risk_at(times * (1 - 1e-12)).astype(float)
-        rate, variance = (
-            divide(weights @ self._counts, at_risk),
-            divide(weights**2 @ self._counts, at_risk**2),
-        )
+        rate = divide(kernel @ self._counts, at_risk)
+        variance = divide(kernel**2 @ self._counts, at_risk**2)
         return normal_interval(rate, variance, confidence)
