@@ -1,56 +1,134 @@
 """The maximum of a sum of log-likelihoods with a few parameters, by numerical derivatives."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 
-Scores = Callable[[Array], tuple[Array, Array]]  # each row's log-likelihood, and its gradient
+# How far a step of a difference should move a log-likelihood. More adds truncation error, and less
+# adds rounding error, above all in the second differences that give the information.
+STEP_EFFECT = 1e-4
+_ACCEPTED_EFFECTS = (3e-5, 3e-4)
+_LARGEST_STEP = 0.01  # of a parameter's size, for one that moves next to nothing
+_MOST_RESCALINGS = 20  # of a step, each by a factor of 100 at most
+
+# A floor on the eigenvalues of the scores' correlations. A lower one lets BFGS leap along a ridge.
+_LEAST_EIGENVALUE = 1e-4
+_GRADIENT_TOLERANCE = 1e-5  # in standard errors, roughly
+_LEAST_GAIN = 1e-4  # in log-likelihood, for which a round is worth following with another
+_IMPOSSIBLE = 1e300  # the loss where the likelihood is undefined: finite, so that BFGS can back off
+
+
+class RowScores(NamedTuple):
+    """The log-likelihood of each row, with its gradient in the parameters."""
+
+    log_likelihoods: Array  # (rows,)
+    scores: Array  # (rows, parameters)
+
+
+class Maximum(NamedTuple):
+    """The best point that a search reached."""
+
+    point: Array  # (parameters,)
+    log_likelihood: float
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the likelihood is defined there, and not 0."""
+        return bool(np.isfinite(self.log_likelihood) and self.log_likelihood > -_IMPOSSIBLE)
 
 
 def differences(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
-    """Central ones, with the parameters along the last axis."""
-    moves = zip(np.diag(steps), steps, strict=True)
-    return np.stack([(function(point + m) - function(point - m)) / (2 * h) for m, h in moves], -1)
+    """Differentiate by central differences, [f(θ + h_k e_k) - f(θ - h_k e_k)] / 2h_k.
+
+    The point θ and the steps h have the shape (parameters,). The result has the shape of f, and
+    then an axis for the parameters.
+    """
+    slopes = [
+        (function(point + move) - function(point - move)) / (2 * step)
+        for move, step in zip(np.diag(steps), steps, strict=True)
+    ]
+    return np.stack(slopes, axis=-1)
 
 
 def natural_steps(function: Callable[[Array], Array], point: Array) -> Array:
-    """For each parameter, a step that moves the rows' values by about 1e-4, whatever its unit."""
-    steps, here = 1e-4 * np.where(point == 0, 1, np.abs(point)), function(point)
+    """Choose the (parameters,) steps of `differences`, whatever the units of the parameters.
+
+    Each is rescaled until it moves the function's (rows,) values by about `STEP_EFFECT`, in root
+    mean square.
+    """
+    low, high = _ACCEPTED_EFFECTS
+    here = function(point)
+    steps = STEP_EFFECT * np.where(point == 0, 1, np.abs(point))
     for k, direction in enumerate(np.eye(len(point))):
-        largest = 0.01 * max(abs(point[k]), 1)
-        for _ in range(20):
-            moved = np.sqrt(np.mean((function(point + steps[k] * direction) - here) ** 2))
-            if 3e-5 < moved < 3e-4 or (moved <= 3e-5 and steps[k] >= largest):
+        largest = _LARGEST_STEP * max(abs(point[k]), 1)
+        for _ in range(_MOST_RESCALINGS):
+            effect = np.sqrt(np.mean((function(point + steps[k] * direction) - here) ** 2))
+            if low < effect < high or (effect <= low and steps[k] >= largest):
                 break
-            factor = np.clip(1e-4 / max(moved, 1e-300), 0.01, 100) if np.isfinite(moved) else 0.01
-            steps[k] = min(steps[k] * factor, largest)
+            factor = STEP_EFFECT / max(effect, 1e-300) if np.isfinite(effect) else 0.0
+            steps[k] = min(steps[k] * np.clip(factor, 0.01, 100), largest)
     return steps
 
 
 def maximise(
-    scores: Scores, weights: Array, start: Array, rounds: int = 4, steps: int = 150
-) -> tuple[Array, float]:
-    """By BFGS, in coordinates that the rows' gradients make round, afresh for each round."""
+    row_scores: Callable[[Array], RowScores],
+    weights: Array,
+    start: Array,
+    rounds: int = 4,
+    steps: int = 150,
+) -> Maximum:
+    """Maximise Σ w_i ℓ_i(θ) by BFGS, in coordinates in which the information is near the identity.
+
+    Args:
+        row_scores: Gives the ℓ_i and their gradients at θ.
+        weights: The (rows,) weights w.
+        start: The (parameters,) θ to begin at.
+        rounds: How often at most BFGS is run, each time in coordinates made where the last ended.
+        steps: The most that BFGS takes in a round.
+    """
     from scipy.optimize import minimize
 
-    point, best = start, -np.inf
+    best = Maximum(start, -np.inf)
     for _ in range(rounds):
-        gradients = np.nan_to_num(scores(point)[1], posinf=0, neginf=0)
-        outer = (gradients.T * weights) @ gradients
-        scale = np.sqrt(np.maximum(np.diag(outer), 1e-12))
-        spreads, axes = np.linalg.eigh(outer / scale / scale[:, None])
-        turn = axes / np.sqrt(np.maximum(spreads, 1e-4)) / scale[:, None]
-
-        def loss(moved: Array, point: Array = point, turn: Array = turn) -> tuple[float, Array]:
-            values, slopes = scores(point + turn @ moved)
-            total, slope = float(weights @ values), weights @ slopes @ turn
-            return (-total, -slope) if np.isfinite(total + slope.sum()) else (1e300, 0 * moved)
-
-        options = {"gtol": 1e-5, "maxiter": steps}
-        found = minimize(loss, 0 * point, jac=True, method="BFGS", options=options)
-        point, gain, best = point + turn @ found.x, -found.fun - best, -found.fun
-        if gain < 1e-4:
+        axes = _whitening(row_scores(best.point).scores, weights)
+        result = minimize(
+            partial(_loss, row_scores, weights, best.point, axes),
+            np.zeros(len(start)),
+            jac=True,
+            method="BFGS",
+            options={"gtol": _GRADIENT_TOLERANCE, "maxiter": steps},
+        )
+        gain = -result.fun - best.log_likelihood
+        best = Maximum(best.point + axes @ result.x, float(-result.fun))
+        if gain < _LEAST_GAIN:
             break
-    return point, float(best)
+    return best
+
+
+def _whitening(scores: Array, weights: Array) -> Array:
+    """Find a (parameters, parameters) matrix A with AᵀJA = I, as far as J is not singular.
+
+    J = Σ w_i U_i U_iᵀ estimates the information from the (rows, parameters) scores alone (Berndt,
+    Hall, Hall and Hausman, 1974).
+    """
+    scores = np.nan_to_num(scores, posinf=0, neginf=0)
+    outer = (scores.T * weights) @ scores
+    scale = np.sqrt(np.maximum(np.diag(outer), 1e-12))
+    eigenvalues, eigenvectors = np.linalg.eigh(outer / scale / scale[:, None])
+    return eigenvectors / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE)) / scale[:, None]
+
+
+def _loss(
+    row_scores: Callable[[Array], RowScores], weights: Array, origin: Array, axes: Array, z: Array
+) -> tuple[float, Array]:
+    """Give minus the log-likelihood at θ = origin + Az, and the gradient of that in z."""
+    log_likelihoods, scores = row_scores(origin + axes @ z)
+    total = float(weights @ log_likelihoods)
+    gradient = weights @ scores @ axes
+    if not np.isfinite(total + gradient.sum()):
+        return _IMPOSSIBLE, np.zeros(len(z))
+    return -total, -gradient

@@ -280,3 +280,27 @@ def test_a_smooth_that_fills_its_basis_asks_for_more():
         additive(jumps, "s(z)")
     curve = additive(jumps, "s(z, k=40)").table("smooths")
     assert np.std(curve["estimate"] - np.sin(5 * curve["value"])) < 0.12
+
+
+def test_the_effect_of_groups_has_one_ratio_though_the_terms_name_their_curves():
+    jumps = trial(1, 200, effect=0.5)
+    jumps["duration"] **= np.where(jumps["arm"] == "treated", 2, 1)
+    named, implied = (
+        additive(jumps, terms, groups="arm").effects.set_index("term").sort_index()
+        for terms in ("s(t, by=factor(`arm`)) + dose", "dose")
+    )
+    pd.testing.assert_frame_equal(named, implied, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "tolerance"),
+    [
+        ("additive", {"terms": "sin(900 * t)"}, "0.3%"),
+        ("parametric", {"rate": "a * (1.1 + sin(900 * t))", "parameters": {"a": 1}}, "0.1%"),
+    ],
+)
+def test_a_rate_that_no_nodes_can_follow_is_told(method, options, tolerance):
+    durations = np.random.default_rng(1).exponential(size=300)
+    at_peaks = (np.ceil(durations * 900 / (2 * np.pi)) + 0.25) * 2 * np.pi / 900
+    jumps = pdmp.read_jumps(one_pair(at_peaks + durations % 1e-3), rounding="none")
+    assert said(pdmp.estimate(jumps, method, **options), f"integrated to {tolerance}.")

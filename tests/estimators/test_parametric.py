@@ -3,7 +3,7 @@
 import lifelines
 import numpy as np
 import pytest
-from samples import cells, entering_late, exponential, one_pair, trial
+from samples import cells, entering_late, exponential, one_pair, said, trial
 from scipy import stats
 
 import pdmp
@@ -135,3 +135,14 @@ def test_an_effect_does_not_depend_on_where_its_covariate_is_counted_from(family
     assert far.rate_at(0.5, covariates={"dose": 1 + shift}) == pytest.approx(theirs, rel=1e-3)
     durations = [pdmp.simulate(fit.to_model(), 200, 1)["duration"] for fit in (near, far)]
     np.testing.assert_allclose(*durations, rtol=0.01)
+
+
+def test_notes_name_a_centred_term_as_it_was_written():
+    jumps = trial(1, 200, effect=0.5)
+    treated = jumps["arm"] == "treated"
+    jumps["year"] = np.where(treated, 2001, 2000)
+    crossing = jumps.assign(duration=jumps["duration"] ** np.where(treated, 2, 1))
+    assert said(parametric(crossing, family="weibull", terms="year"), "The effect of year changes")
+    silent = jumps.assign(censored=jumps["censored"] | treated)
+    with pytest.warns(pdmp.DataWarning, match="no finite estimate for year,"):
+        parametric(silent, family="weibull", terms="year")

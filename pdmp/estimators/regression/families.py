@@ -1,7 +1,7 @@
-"""Laws of a duration, each by its cumulative hazard and its log rate.
+"""Laws of a duration, each by its cumulative hazard H(t) and its log rate log H'(t).
 
-A law's coefficients range over all numbers. Those that it reports may be others, each on a scale
-on which its interval is symmetric, and from which `links` leads back.
+Each function takes the (coefficients,) array c and the (m,) ages t, and returns (m,) values. The
+coefficients range over all real numbers, so a positive parameter is held as its logarithm.
 """
 
 from collections.abc import Callable
@@ -11,137 +11,154 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 
+# The way back to a parameter from the scale on which it is reported.
 LINKS: dict[str, Callable[[Array], Array]] = {
     "same": lambda x: x,
     "log": np.exp,
     "logit": lambda x: 1 / (1 + np.exp(-x)),
 }
-Function = Callable[[Array, Array], Array]  # of the coefficients and the ages
+
+# Beyond these survivals, -log S loses its digits to rounding and to underflow.
+_NEAR_ONE = 0.999
+_NEAR_UNDERFLOW = 1e-280
 
 
 @dataclass(frozen=True)
 class Family:
-    links: dict[str, str]  # by parameter
-    cumulative: Function
-    log_rate: Function
-    start: Callable[[float, float], list[float]]  # from the mean duration, and the spread of logs
+    """A family of laws. See `laws.Law` for the coefficients and the reported values."""
+
+    links: dict[str, str]  # for each parameter, its key in LINKS
+    cumulative: Callable[[Array, Array], Array]
+    log_rate: Callable[[Array, Array], Array]
+    # The first coefficients, from the mean duration and the standard deviation of its logarithm.
+    start: Callable[[float, float], list[float]]
     reported: Callable[[Array], Array] = LINKS["same"]
 
 
-def _log_normal_hazard(c: Array, t: Array) -> Array:
-    from scipy.special import log_ndtr
+def _exponential_hazard(c: Array, t: Array) -> Array:
+    """Give H = λt, for c = (log λ,)."""
+    return np.exp(c[0]) * t
 
-    return -log_ndtr((c[0] - np.log(t)) / np.exp(c[1]))
+
+def _exponential_log_rate(c: Array, t: Array) -> Array:
+    """Give log λ at every age that is a number."""
+    return np.where(np.isfinite(t), c[0], np.nan)
 
 
-def _log_normal_rate(c: Array, t: Array) -> Array:
-    z = (np.log(t) - c[0]) / np.exp(c[1])
-    density = -(z**2) / 2 - np.log(t) - c[1] - np.log(2 * np.pi) / 2
-    return np.where(t > 0, density + _log_normal_hazard(c, t), -np.inf)
+def _exponential_start(mean: float, spread: float) -> list[float]:
+    return [-np.log(mean)]
+
+
+def _weibull_hazard(c: Array, t: Array) -> Array:
+    """Give H = (t/s)^k, for c = (log k, log s)."""
+    shape, scale = np.exp(c)
+    return (t / scale) ** shape
+
+
+def _weibull_log_rate(c: Array, t: Array) -> Array:
+    """Give log λ = log(k/s) + (k - 1) log(t/s)."""
+    log_shape, log_scale = c
+    return log_shape - log_scale + np.expm1(log_shape) * (np.log(t) - log_scale)
+
+
+def _weibull_start(mean: float, spread: float) -> list[float]:
+    """Start next to the exponential law. At it, the log rate at age 0 would be 0 times -∞."""
+    return [0.01, np.log(mean)]
 
 
 def _gamma_hazard(c: Array, t: Array) -> Array:
+    """Give H = -log Q(k, x) at x = t/s, for c = (log k, log s).
+
+    Q is the regularised upper incomplete gamma function. Where it underflows, the first term of its
+    continued fraction is taken: Q ≈ x^(k-1) exp(-x) / [Γ(k) (1 + (1 - k)/x)].
+    """
     from scipy.special import gammainc, gammaincc, gammaln
 
-    shape, x = np.exp(c[0]), t / np.exp(c[1])
-    left = gammaincc(shape, x)
-    hazard = -np.log(left)
-    if (early := left > 0.999).any():
-        hazard[early] = -np.log1p(-gammainc(shape, x[early]))
-    if (far := left < 1e-280).any():  # where the survival underflows
-        x = x[far]
-        hazard[far] = x - (shape - 1) * np.log(x) + gammaln(shape) + np.log1p((1 - shape) / x)
+    shape, scale = np.exp(c)
+    x = t / scale
+    survival = gammaincc(shape, x)
+    hazard = -np.log(survival)
+    is_early = survival > _NEAR_ONE
+    if is_early.any():
+        hazard[is_early] = -np.log1p(-gammainc(shape, x[is_early]))
+    is_late = survival < _NEAR_UNDERFLOW
+    if is_late.any():
+        x = x[is_late]
+        hazard[is_late] = x - (shape - 1) * np.log(x) + gammaln(shape) + np.log1p((1 - shape) / x)
     return hazard
 
 
-def _gamma_rate(c: Array, t: Array) -> Array:
+def _gamma_log_rate(c: Array, t: Array) -> Array:
+    """Give log λ = log f + H, with the density f = x^(k-1) exp(-x) / (s Γ(k))."""
     from scipy.special import gammaln
 
-    shape, x = np.exp(c[0]), t / np.exp(c[1])
-    return (shape - 1) * np.log(x) - x - gammaln(shape) - c[1] + _gamma_hazard(c, t)
+    shape, scale = np.exp(c)
+    x = t / scale
+    log_density = (shape - 1) * np.log(x) - x - gammaln(shape) - c[1]
+    return log_density + _gamma_hazard(c, t)
+
+
+def _gamma_start(mean: float, spread: float) -> list[float]:
+    """Match the mean ks, and the variance of log t, which is about 1 / (k - ½)."""
+    log_shape = np.log(0.5 + spread**-2)
+    return [log_shape, np.log(mean) - log_shape]
+
+
+def _log_normal_hazard(c: Array, t: Array) -> Array:
+    """Give H = -log Φ(-z) at z = (log t - μ) / σ, for c = (μ, log σ)."""
+    from scipy.special import log_ndtr
+
+    log_median, log_sigma = c
+    return -log_ndtr((log_median - np.log(t)) / np.exp(log_sigma))
+
+
+def _log_normal_log_rate(c: Array, t: Array) -> Array:
+    """Give log λ = log f + H, with the density f = φ(z) / (σt)."""
+    log_median, log_sigma = c
+    z = (np.log(t) - log_median) / np.exp(log_sigma)
+    log_density = -(z**2) / 2 - np.log(t) - log_sigma - np.log(2 * np.pi) / 2
+    return np.where(t > 0, log_density + _log_normal_hazard(c, t), -np.inf)
+
+
+def _log_normal_start(mean: float, spread: float) -> list[float]:
+    """Match the mean exp(μ + σ²/2), but with σ at most 2, past which a sample's mean is too low."""
+    return [np.log(mean) - min(spread, 2) ** 2 / 2, np.log(spread)]
 
 
 def _gompertz_hazard(c: Array, t: Array) -> Array:
+    """Give H = a (exp(bt) - 1) / b, for c = (log a, b), in a form that holds at b = 0 too."""
     from scipy.special import exprel
 
-    return np.exp(c[0]) * t * exprel(c[1] * t)
+    log_rate, slope = c
+    return np.exp(log_rate) * t * exprel(slope * t)
+
+
+def _gompertz_log_rate(c: Array, t: Array) -> Array:
+    """Give log λ = log a + bt."""
+    log_rate, slope = c
+    return log_rate + slope * t
+
+
+def _gompertz_start(mean: float, spread: float) -> list[float]:
+    """Start next to the exponential law, with a slope whose size shows the unit of time."""
+    return [-np.log(mean), 1e-3 / mean]
 
 
 FAMILIES = {
     "exponential": Family(
-        {"rate": "log"},
-        lambda c, t: np.exp(c[0]) * t,
-        lambda c, t: c[0] + 0 * t,
-        lambda mean, _: [-np.log(mean)],
+        {"rate": "log"}, _exponential_hazard, _exponential_log_rate, _exponential_start
     ),
     "weibull": Family(
-        {"shape": "log", "scale": "log"},
-        lambda c, t: (t / np.exp(c[1])) ** np.exp(c[0]),
-        lambda c, t: c[0] - c[1] + np.expm1(c[0]) * (np.log(t) - c[1]),
-        lambda mean, _: [0.01, np.log(mean)],
+        {"shape": "log", "scale": "log"}, _weibull_hazard, _weibull_log_rate, _weibull_start
     ),
-    "gamma": Family(
-        {"shape": "log", "scale": "log"},
-        _gamma_hazard,
-        _gamma_rate,
-        lambda mean, spread: [(k := np.log(0.5 + spread**-2)), np.log(mean) - k],
-    ),
+    "gamma": Family({"shape": "log", "scale": "log"}, _gamma_hazard, _gamma_log_rate, _gamma_start),
     "lognormal": Family(
         {"median": "log", "sigma": "log"},
         _log_normal_hazard,
-        _log_normal_rate,
-        lambda mean, spread: [np.log(mean) - min(spread, 2) ** 2 / 2, np.log(spread)],
+        _log_normal_log_rate,
+        _log_normal_start,
     ),
     "gompertz": Family(
-        {"rate": "log", "slope": "same"},
-        _gompertz_hazard,
-        lambda c, t: c[0] + c[1] * t,
-        lambda mean, _: [-np.log(mean), 1e-3 / mean],
+        {"rate": "log", "slope": "same"}, _gompertz_hazard, _gompertz_log_rate, _gompertz_start
     ),
 }
-
-
-def exponentials(count: int) -> Family:
-    """The coefficients are the logs of the time constants, then of the areas over the first's."""
-
-    def log_areas(c: Array) -> Array:
-        return (odds := np.append(0, c[count:])) - np.logaddexp.reduce(odds)
-
-    def log_sum(c: Array, t: Array, power: int) -> Array:
-        terms = (log_areas(c) - power * c[:count])[:, None] - np.exp(-c[:count])[:, None] * t
-        top = terms.max(axis=0)
-        return top + np.log(np.exp(terms - top).sum(axis=0))
-
-    def log_rate(c: Array, t: Array) -> Array:
-        return log_sum(c, t, 1) - log_sum(c, t, 0)
-
-    def reported(c: Array) -> Array:
-        order, areas = np.argsort(c[:count]), log_areas(c)
-        odds = (areas - np.log(-np.expm1(areas)))[order] if count > 1 else np.empty(0)
-        return np.append(c[order], odds)
-
-    links = {f"tau{k + 1}": "log" for k in range(count)}
-    return Family(
-        links | {f"area{k + 1}": "logit" for k in range(count) if count > 1},
-        lambda c, t: -log_sum(c, t, 0),
-        log_rate,
-        lambda mean, _: [np.log(mean)],
-        reported,
-    )
-
-
-def one_more_exponential(c: Array) -> list[Array]:
-    """Starts for a mixture: each component split in two, and a faster and a slower one added."""
-    count = (len(c) + 1) // 2
-    times, odds = c[:count], np.append(0, c[count:])
-    starts = []
-    for k, own in enumerate(np.eye(count)):
-        starts.append(
-            (
-                np.append(times - 0.6 * own, times[k] + 0.6),
-                np.append(odds - own * np.log(2), odds[k] - np.log(2)),
-            )
-        )
-    for time in (times.min() - 2, times.max() + 2):
-        starts.append((np.append(times, time), np.append(odds, odds.max() - 2.5)))
-    return [np.append(taus, areas[1:] - areas[0]) for taus, areas in starts]

@@ -2,78 +2,127 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
 from pdmp.core.formula import Formula
+from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
-from pdmp.estimators.regression.families import LINKS, Family, exponentials, one_more_exponential
+from pdmp.estimators.regression.families import LINKS, Family
+from pdmp.estimators.regression.nodes import with_enough_nodes
+from pdmp.estimators.regression.stack import Stack
 from pdmp.models.process.tabulated import Piece
-from pdmp.numerics.likelihood import ending
-from pdmp.numerics.maximum import differences, maximise, natural_steps
+from pdmp.numerics.likelihood import HIGHEST_LOG_RATE, LOWEST_LOG_RATE, Hazards, log_likelihoods
+from pdmp.numerics.maximum import Maximum, RowScores, differences, maximise, natural_steps
+from pdmp.numerics.quadrature import Quadrature
 
-MOST_COMPONENTS = 8
-_BINS_PER_E = 20  # of the ages on which components are counted; the final fit is on the rows
+# Nodes in a sojourn, for a formula. The time of a fit is proportional to them, so they are doubled
+# only while that moves the hazards by more than the tolerance.
+_FIRST_NODES = 24
+_MOST_CHECKED_NODES = 96
+_TOLERANCE = 1e-3
+_LEAST_SPREAD = 0.01  # of the log durations, so that equal durations give a finite start
 
 
 class Law(Protocol):
+    """A rate with a few coefficients, together with the rows to which it is fitted.
+
+    Its numbers come in three forms. The search moves the *coefficients*, which range over all real
+    numbers. The *reported* values are the parameters, on scales on which their intervals are
+    symmetric. The *natural* values are the parameters as the user knows them.
+    """
+
     @property
-    def exposure(self) -> RowExposure: ...
+    def exposure(self) -> RowExposure:
+        """The rows."""
 
-    def hazards(self, coefficients: Array) -> tuple[Array, Array]:
-        """By row: the cumulative hazard while at risk, and the log rate at any jump."""
+    def hazards(self, coefficients: Array) -> Hazards:
+        """Give each row's cumulative hazard while at risk, and its log rate at any jump."""
 
-    def log_rate(self, coefficients: Array, found: Table) -> Array: ...
+    def log_rate(self, coefficients: Array, variables: Table) -> Array:
+        """Give the (points,) log rates at the (points, 1) values of the variables."""
 
-    def reported(self, coefficients: Array) -> Array: ...
+    def reported(self, coefficients: Array) -> Array:
+        """Turn the coefficients into the (parameters,) reported values."""
 
     def natural(self, reported: Array) -> dict[str, Array]:
-        """By name, from the last axis."""
+        """Turn (..., parameters) reported values into natural ones, by name. Each map increases."""
 
-    def piece(self, coefficients: Array) -> Piece: ...
-
-
-def log_likelihoods(law: Law, coefficients: Array, shift: Any = 0.0) -> tuple[Array, Array]:
-    """By row, with a shift of its log rate; and the slope in that shift."""
-    (spent, log_rate), own = law.hazards(coefficients), law.exposure
-    chance, slope, _ = ending(np.where(own.event, log_rate + shift, 0), own.width)
-    spent = spent * np.exp(shift)
-    return own.event * chance - spent, own.event * slope - spent
+    def piece(self, coefficients: Array) -> Piece:
+        """Give the log rate in the form in which a model keeps it."""
 
 
-def search(law: Law, start: Array, rounds: int = 4, most: int = 150) -> tuple[Array, float]:
-    def values(coefficients: Array) -> Array:
-        return log_likelihoods(law, coefficients)[0]
+class FittedLaw(NamedTuple):
+    """A law, with coefficients at or near its maximum."""
 
-    steps = natural_steps(values, start)
-    weights = law.exposure.weight
-    return maximise(
-        lambda c: (values(c), differences(values, c, steps)), weights, start, rounds, most
-    )
+    law: Law
+    coefficients: Array
+
+
+def shifted_log_likelihoods(law: Law, shift: Array | float, coefficients: Array) -> Array:
+    """Give the (rows,) log-likelihoods of the law, with `shift` added to each row's log rate."""
+    hazards = _shifted(law.hazards(coefficients), shift)
+    return log_likelihoods(hazards, law.exposure.event, law.exposure.width)[0]
+
+
+def shifted_scores(law: Law, shift: Array, coefficients: Array) -> tuple[Array, Array]:
+    """Give `shifted_log_likelihoods`, and their (rows,) derivatives δg' - Λ in the shift."""
+    hazards = _shifted(law.hazards(coefficients), shift)
+    values, jump = log_likelihoods(hazards, law.exposure.event, law.exposure.width)
+    return values, law.exposure.event * jump.slope - hazards.cumulative
+
+
+def _shifted(hazards: Hazards, shift: Array | float) -> Hazards:
+    return Hazards(hazards.cumulative * np.exp(shift), hazards.log_rate + shift)
+
+
+def search(law: Law, start: Array, rounds: int = 4, steps: int = 150) -> Maximum:
+    """Maximise the likelihood of the law alone. The rounds and the steps are `maximise`'s."""
+    values = partial(shifted_log_likelihoods, law, 0.0)
+    increments = natural_steps(values, start)
+
+    def row_scores(coefficients: Array) -> RowScores:
+        return RowScores(values(coefficients), differences(values, coefficients, increments))
+
+    return maximise(row_scores, law.exposure.weight, start, rounds, steps)
 
 
 @dataclass(frozen=True)
 class FamilyLaw:
+    """A `Law` whose cumulative hazard H(t) is known in closed form."""
+
     family: Family
     exposure: RowExposure
 
-    def hazards(self, coefficients: Array) -> tuple[Array, Array]:
-        own, cumulative = self.exposure, self.family.cumulative
-        spent, log_rate = cumulative(coefficients, own.until), np.zeros(len(own.until))
-        if (wide := own.width > 0).any():
-            step = cumulative(coefficients, (own.until + own.width)[wide]) - spent[wide]
-            log_rate[wide] = np.log(step / own.width[wide])
-        if (exact := own.event & ~wide).any():
-            log_rate[exact] = self.family.log_rate(coefficients, own.until[exact])
-        if own.entry.any():  # a dead time is one for all
-            spent -= cumulative(coefficients, own.entry if np.ptp(own.entry) else own.entry[:1])
-        return spent, log_rate
+    def hazards(self, coefficients: Array) -> Hazards:
+        """Give Λ = H(until) - H(entry), and λ̄ = [H(until + w) - H(until)] / w over a step w."""
+        exposure = self.exposure
+        cumulative_at = partial(self.family.cumulative, coefficients)
+        cumulative = cumulative_at(exposure.until)
 
-    def log_rate(self, coefficients: Array, found: Table) -> Array:
-        return self.family.log_rate(coefficients, found["t"][:, 0])
+        log_rate = np.zeros(len(cumulative))
+        is_rounded = exposure.width > 0
+        if is_rounded.any():
+            width = exposure.width[is_rounded]
+            in_step = cumulative_at(exposure.until[is_rounded] + width) - cumulative[is_rounded]
+            log_rate[is_rounded] = np.log(in_step / width)
+        is_exact = exposure.event & ~is_rounded
+        if is_exact.any():
+            log_rate[is_exact] = self.family.log_rate(coefficients, exposure.until[is_exact])
+
+        if exposure.entry.any():
+            # A dead time is the same for all rows, and needs one evaluation.
+            cumulative -= cumulative_at(
+                exposure.entry if np.ptp(exposure.entry) else exposure.entry[:1]
+            )
+        return Hazards(cumulative, log_rate)
+
+    def log_rate(self, coefficients: Array, variables: Table) -> Array:
+        return self.family.log_rate(coefficients, variables["t"][:, 0])
 
     def reported(self, coefficients: Array) -> Array:
         return self.family.reported(coefficients)
@@ -83,113 +132,190 @@ class FamilyLaw:
         return {name: LINKS[link](reported[..., k]) for k, (name, link) in links}
 
     def piece(self, coefficients: Array) -> Piece:
-        longest = (self.exposure.until + self.exposure.width).max()
-        early = np.geomspace(1e-14 * self.exposure.unit, 100 * longest, 3000)
-        ages = np.union1d(early, np.linspace(0, 2 * longest, 2000)[1:])
-        # And among the jumps, for a law as sharp as a timer's.
-        ends = (self.exposure.until + self.exposure.width / 2)[self.exposure.event]
-        low, middle, high = np.quantile(ends, [0.01, 0.5, 0.99])
-        ages = np.union1d(ages, (middle + (high - low) * np.linspace(-3, 3, 300)).clip(early[0]))
-        values = np.nan_to_num(self.family.log_rate(coefficients, ages)).clip(-700, 300)
-        return Piece(values, ("log(t)",), (np.log(ages),))
+        """Tabulate the log rate against the log age."""
+        ages = self._tabulated_ages()
+        log_rates = np.nan_to_num(self.family.log_rate(coefficients, ages))
+        return Piece(
+            log_rates.clip(LOWEST_LOG_RATE, HIGHEST_LOG_RATE), ("log(t)",), (np.log(ages),)
+        )
 
     def start(self) -> Array:
-        own = self.exposure
-        mean = (own.until + own.width / 2 - own.entry) @ own.weight / (own.event @ own.weight)
-        logs = np.log((own.until + own.width / 2)[own.event])
-        return np.array(self.family.start(mean or 1.0, max(float(logs.std()), 0.01)))
+        """Guess the coefficients from the time at risk per jump, and the spread of the log ages."""
+        exposure = self.exposure
+        time_at_risk = (exposure.middle - exposure.entry) @ exposure.weight
+        mean = time_at_risk / (exposure.event @ exposure.weight)
+        spread = float(np.log(exposure.middle[exposure.event]).std())
+        return np.array(self.family.start(mean or 1.0, max(spread, _LEAST_SPREAD)))
+
+    def _tabulated_ages(self) -> Array:
+        """Join three grids: for a power of the age, for an exponential, and for a sharp timer."""
+        exposure = self.exposure
+        longest = (exposure.until + exposure.width).max()
+        by_decades = np.geomspace(1e-14 * exposure.unit, 100 * longest, 3000)
+        even = np.linspace(0, 2 * longest, 2000)[1:]
+        early, median, late = np.quantile(exposure.middle[exposure.event], [0.01, 0.5, 0.99])
+        among_jumps = (median + (late - early) * np.linspace(-3, 3, 300)).clip(by_decades[0])
+        return np.unique(np.concatenate([by_decades, even, among_jumps]))
 
 
-def fit_exponentials(exposure: RowExposure, count: int | None) -> tuple[FamilyLaw, Array]:
-    """Components are added one by one; unless their number is given, while that lowers the BIC."""
-    binned, price = _binned(exposure), np.log(exposure.event @ exposure.weight)
-    law = FamilyLaw(exponentials(1), binned)
-    best, value = search(law, law.start())
-    for size in range(2, (count or MOST_COMPONENTS) + 1):
-        longer = FamilyLaw(exponentials(size), binned)
-        found = (search(longer, start, 1, 15) for start in one_more_exponential(best))
-        point, gained = search(longer, max(found, key=lambda each: each[1])[0])
-        if count is None and gained - value < price:
-            break
-        law, best, value = longer, point, gained
-    return replace(law, exposure=exposure), best
+def fit_family(family: Family, exposure: RowExposure) -> FittedLaw:
+    """Come near the family's maximum, which the joint search with the linear terms then reaches."""
+    law = FamilyLaw(family, exposure)
+    return FittedLaw(law, search(law, law.start(), rounds=2).point)
 
 
-def _binned(own: RowExposure) -> RowExposure:
-    keys = [np.round(_BINS_PER_E * np.log(x + 1e-300)) for x in (own.entry, own.until, own.width)]
-    group = np.unique(
-        ((keys[0] * 1e5 + keys[1]) * 1e5 + keys[2]) * 2 + own.event, return_inverse=True
-    )[1]
-    weight = np.bincount(group, own.weight)
-    columns = own.entry, own.until, own.width, own.event
-    entry, until, width, event = (np.bincount(group, x * own.weight) / weight for x in columns)
-    return RowExposure(entry, until, width, event > 0.5, weight, own.unit)
+class Parameter(NamedTuple):
+    """A parameter of a formula: where its search starts, and the ends that it lies between."""
+
+    start: float
+    low: float
+    high: float
+
+    def value(self, coefficient: Array) -> Array:
+        """Map the real line onto the range, by the logistic function or by an exponential."""
+        if np.isfinite(self.high - self.low):
+            return self.low + (self.high - self.low) * LINKS["logit"](coefficient)
+        if np.isfinite(self.low):
+            return self.low + np.exp(coefficient)
+        if np.isfinite(self.high):
+            return self.high - np.exp(-coefficient)
+        return coefficient
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.low == -np.inf and self.high == np.inf
+
+    @property
+    def first_coefficient(self) -> float:
+        """The coefficient whose `value` is the start."""
+        if self.is_unbounded:
+            return self.start
+        above_low = np.log(self.start - self.low) if np.isfinite(self.low) else 0.0
+        below_high = np.log(self.high - self.start) if np.isfinite(self.high) else 0.0
+        return above_low - below_high
 
 
 @dataclass(frozen=True)
 class FormulaLaw:
+    """A `Law` whose rate is a formula, which is integrated numerically."""
+
     formula: Formula
-    ranges: dict[str, tuple[float, float]]
+    parameters: dict[str, Parameter]
     exposure: RowExposure
-    found: Table  # at its nodes, and then at those of the step in which it ends
-    spent: Array
-    shares: Array  # of that step
+    quadrature: Quadrature
+    variables: Table  # at the ages of the quadrature
 
-    def rate(self, coefficients: Array, found: Table) -> Array:
-        return self.rate_at(self.natural(coefficients), found)
+    @classmethod
+    def on_nodes(
+        cls,
+        formula: Formula,
+        parameters: dict[str, Parameter],
+        data: Stack,
+        rows: Array,
+        nodes: int,
+    ) -> "FormulaLaw":
+        """Make the law of some rows of the data, with so many graded nodes in each."""
+        exposure = data.exposure.take(rows)
+        quadrature = exposure.points(nodes, True)
+        return cls(formula, parameters, exposure, quadrature, data.found(rows, quadrature.ages))
 
-    def rate_at(self, parameters: Mapping[str, Any], found: Table) -> Array:
-        named = {name: found[name] for name in self.formula.names - set(parameters) | {"t"}}
-        return self.formula(**named, **parameters)
+    def hazards(self, coefficients: Array) -> Hazards:
+        """Integrate the rate. A row along which it is ever negative has no cumulative hazard."""
+        rates = self._rates(self.natural(coefficients), self.variables)
+        cumulative = np.where(rates.min(axis=1) >= 0, self.quadrature.integral(rates), np.nan)
+        return Hazards(cumulative, np.log(self.quadrature.at_end(rates)))
 
-    def hazards(self, coefficients: Array) -> tuple[Array, Array]:
-        rate = self.rate(coefficients, self.found)
-        spent, last = (
-            np.einsum("ij,ij->i", rate, self.spent),
-            rate[:, -len(self.shares) :] @ self.shares,
-        )
-        return np.where(rate.min(axis=1) >= 0, spent, np.nan), np.log(last)
-
-    def log_rate(self, coefficients: Array, found: Table) -> Array:
-        return np.log(self.rate(coefficients, found)[:, 0])
+    def log_rate(self, coefficients: Array, variables: Table) -> Array:
+        return np.log(self._rates(self.natural(coefficients), variables)[:, 0])
 
     def reported(self, coefficients: Array) -> Array:
         return coefficients
 
     def natural(self, reported: Array) -> dict[str, Array]:
-        found = {}
-        for k, (name, (low, high)) in enumerate(self.ranges.items()):
-            c = reported[..., k]
-            if np.isfinite(high - low):
-                found[name] = low + (high - low) * LINKS["logit"](c)
-            else:
-                found[name] = (
-                    low + np.exp(c) if low > -np.inf else high - np.exp(-c) if high < np.inf else c
-                )
-        return found
+        named = enumerate(self.parameters.items())
+        return {name: parameter.value(reported[..., k]) for k, (name, parameter) in named}
 
     def piece(self, coefficients: Array) -> Piece:
+        """Keep the formula itself, with the parameters as its constants."""
         constants = {name: float(value) for name, value in self.natural(coefficients).items()}
         return Piece(
             np.array(1.0), scale=(f"log(max({self.formula.text}, 0))",), constants=constants
         )
 
-    def started(self, values: dict[str, float]) -> tuple["FormulaLaw", Array]:
-        """A parameter with no range is positive if the rate cannot do with one just below 0."""
-        rate, ranges, start = self.rate_at(values, self.found), {}, []
-        if not (
-            np.isfinite(rate).all() and rate.min() >= 0 and rate[self.exposure.event, -1].all()
-        ):
+    def start(self) -> Array:
+        """Give the coefficients of the user's starting values."""
+        return np.array([each.first_coefficient for each in self.parameters.values()], dtype=float)
+
+    def require_possible_start(self) -> None:
+        """Refuse starting values at which the data have no likelihood."""
+        rates = self._rates(self._starting_values, self.variables)
+        at_jumps = rates[self.exposure.event, -1]
+        if not (np.isfinite(rates).all() and rates.min() >= 0 and at_jumps.all()):
             raise InputError(
                 f"At the starting values, the rate {self.formula.text} is negative, infinite, or 0 "
                 "at a jump. Start the parameters elsewhere."
             )
-        for name, value in values.items():
-            low, high = self.ranges[name]
-            if (low, high) == (-np.inf, np.inf) and value > 0:
-                below = self.rate_at(values | {name: -1e-9 * value}, self.found)[:, -1]
-                low = low if (below >= 0).all() else 0.0
-            ranges[name] = low, high
-            sides = [np.log(abs(value - end)) if np.isfinite(end) else 0 for end in (low, high)]
-            start.append(sides[0] - sides[1] if np.isfinite([low, high]).any() else value)
-        return replace(self, ranges=ranges), np.array(start, dtype=float)
+
+    def with_implied_bounds(self) -> "FormulaLaw":
+        """Keep an unbounded parameter positive if a value just below 0 gives no valid rate."""
+        parameters = dict(self.parameters)
+        for name, parameter in self.parameters.items():
+            if parameter.is_unbounded and parameter.start > 0:
+                just_below = self._starting_values | {name: -1e-9 * parameter.start}
+                at_ends = self._rates(just_below, self.variables)[:, -1]
+                if not (at_ends >= 0).all():
+                    parameters[name] = Parameter(parameter.start, 0.0, np.inf)
+        return replace(self, parameters=parameters)
+
+    @property
+    def _starting_values(self) -> dict[str, float]:
+        return {name: parameter.start for name, parameter in self.parameters.items()}
+
+    def _rates(self, parameters: Mapping[str, Array | float], variables: Table) -> Array:
+        """Evaluate the formula. The age is always passed, since it gives the result its shape."""
+        names = (self.formula.names - set(parameters)) | {"t"}
+        return self.formula(**{name: variables[name] for name in names}, **parameters)
+
+
+@dataclass(frozen=True)
+class _FormulaFit:
+    """A formula's maximum on some number of nodes, as a `FitOnNodes`."""
+
+    data: Stack
+    rows: Array
+    nodes: int
+    law: FormulaLaw
+    start: Array
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return search(self.law, self.start, rounds=3).point
+
+    @cached_property
+    def finer_law(self) -> FormulaLaw:
+        law = self.law
+        return FormulaLaw.on_nodes(
+            law.formula, law.parameters, self.data, self.rows, 2 * self.nodes
+        )
+
+    def integration_error(self) -> float:
+        coarse = self.law.hazards(self.coefficients).cumulative
+        fine = self.finer_law.hazards(self.coefficients).cumulative
+        return np.abs(coarse - fine).sum() / fine.sum()
+
+    def doubled(self) -> "_FormulaFit":
+        return _FormulaFit(self.data, self.rows, 2 * self.nodes, self.finer_law, self.coefficients)
+
+
+def fit_formula(
+    formula: Formula, parameters: dict[str, Parameter], data: Stack, rows: Array
+) -> tuple[FittedLaw, list[Note]]:
+    """Fit a formula to some rows, with as many nodes as it needs; note if those were too many."""
+    law = FormulaLaw.on_nodes(formula, parameters, data, rows, _FIRST_NODES)
+    law.require_possible_start()
+    law = law.with_implied_bounds()
+    fit, notes = with_enough_nodes(
+        _FormulaFit(data, rows, _FIRST_NODES, law, law.start()), _MOST_CHECKED_NODES, _TOLERANCE
+    )
+    # If no number of nodes was enough, the joint search gets the most that were made.
+    return FittedLaw(fit.finer_law if notes else fit.law, fit.coefficients), notes

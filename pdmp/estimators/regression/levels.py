@@ -1,18 +1,27 @@
 """The values of a covariate: which level is the reference, and which look like a slip."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from pdmp.core.arrays import Array
+from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import require_count
 from pdmp.core.labels import blank_words, look_alikes
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
+from pdmp.counting.exposure import RowExposure
+from pdmp.models.process.variables import Variables
 
-# A level is stray if it has at most so many sojourns, and the mean level so many times more.
-_STRAY = (2, 10)
-_FAR = 20  # ranges of all nearer values, across a gap that even a skewed covariate seldom has
+# A level is stray if it has at most so many sojourns, and the mean level so many times more. Looser
+# limits would catch more slips, and also groups that are merely small.
+_MOST_STRAY_SOJOURNS = 2
+_STRAY_RATIO = 10
+# Values are far beyond a gap of so many times the range of all nearer ones. Even a skewed covariate
+# seldom has one, if it has enough values and the gap comes after most of them.
+_FAR = 20
+_FEWEST_VALUES = 20
+_LEAST_NEARER_SHARE = 0.8
+
 _TWINS = "these differ only in case or form: {}. Spell each group one way, and groups apart"
 _BLANKS = "{} is taken as a group. If it means missing, leave those cells empty; else rename it"
 _STRAYS = (
@@ -21,55 +30,89 @@ _STRAYS = (
 )
 
 
-def levels_seen(name: str, data: Any) -> list[float]:
-    """In order, but for the reference, which leads: the first with a jump that is not stray."""
-    values, codes = np.unique(data.values[name], return_inverse=True)
-    require_count(f"The number of values of {name}", len(values), MAX_LEVELS)
-    usual = jumped = np.bincount(codes, data.exposure.event) > 0
+class Rows(Protocol):
+    """What is needed here of a `Stack`, whose module imports this one."""
+
+    @property
+    def rows(self) -> Array: ...
+
+    @property
+    def values(self) -> Table: ...
+
+    @property
+    def exposure(self) -> RowExposure: ...
+
+    @property
+    def variables(self) -> Variables: ...
+
+
+def levels_seen(name: str, data: Rows) -> list[float]:
+    """List the values of a variable in the data: the reference, and then the others in order.
+
+    The reference is the first level that has a jump and, if possible, is not stray.
+    """
+    levels, codes = np.unique(data.values[name], return_inverse=True)
+    require_count(f"The number of values of {name}", len(levels), MAX_LEVELS)
+    is_candidate = np.bincount(codes, data.exposure.event) > 0
     if name in data.variables.covariates:
         # A sojourn has a row for each of its possible transitions, and counts once.
         once = np.unique(data.rows, return_index=True)[1]
-        usual = jumped & ~_stray(np.bincount(codes[once], data.exposure.weight[once]))
-    first = float(values[(usual if usual.any() else jumped).argmax()])
-    return [first, *(value for value in values.tolist() if value != first)]
+        counts = np.bincount(codes[once], data.exposure.weight[once])
+        is_usual = is_candidate & ~_is_stray(counts)
+        if is_usual.any():
+            is_candidate = is_usual
+    reference = float(levels[is_candidate.argmax()])
+    return [reference, *(level for level in levels.tolist() if level != reference)]
 
 
-def level_warnings(name: str, levels: list[Any], codes: Array, weights: Array) -> list[Note]:
+def level_warnings(name: str, levels: list[str], codes: Array, weights: Array) -> list[Note]:
+    """Warn of levels that look like a slip: a second spelling, a word for missing, or a stray.
+
+    The (sojourns,) codes index the levels, and the weights are their frequencies.
+    """
     counts = np.bincount(codes.astype(int), weights, len(levels))
-    labels, counts = np.array(levels, object)[counts > 0], counts[counts > 0]
+    is_seen = counts > 0
+    labels = np.array(levels, object)[is_seen]
     twins = look_alikes(labels)
     # 'none' is a usual name for the control group.
     blanks = blank_words(labels) & np.array([label.casefold() != "none" for label in labels])
-    strays = _stray(counts) & ~twins & ~blanks
-    return [
-        Note.warning(
-            "doubtful_level",
-            f"Among the levels of {name}, {doubt.format(', '.join(map(repr, labels[which][:6])))}.",
-        )
-        for which, doubt in [(twins, _TWINS), (blanks, _BLANKS), (strays, _STRAYS)]
-        if which.any()
-    ]
+    strays = _is_stray(counts[is_seen]) & ~twins & ~blanks
+    notes = []
+    for is_doubtful, doubt in [(twins, _TWINS), (blanks, _BLANKS), (strays, _STRAYS)]:
+        if is_doubtful.any():
+            shown = ", ".join(map(repr, labels[is_doubtful][:6]))
+            text = f"Among the levels of {name}, {doubt.format(shown)}."
+            notes.append(Note.warning("doubtful_level", text))
+    return notes
 
 
 def far_value_warnings(name: str, values: Array) -> list[Note]:
-    """For a few values, such as a code of 9999, that would decide an effect alone."""
-    ordered = np.sort(values[np.isfinite(values)])
-    for way, run in [(1, ordered), (-1, -ordered[::-1])] if len(ordered) >= 20 else []:
-        nearer, gaps = (run - run[0])[:-1], np.diff(run)
-        far = (gaps > _FAR * nearer) & (nearer > 0) & (np.arange(len(gaps)) >= 0.8 * len(gaps))
-        if far.any():
-            last = int(far.argmax())
-            return [
-                Note.warning(
-                    "far_value",
-                    f"{len(gaps) - last:,} sojourn(s) have {name} at {way * run[last + 1]:.6g} or "
-                    f"beyond, where the others end at {way * run[last]:.6g}. These alone decide a "
-                    "linear effect. If it is a code for missing, leave those cells empty; else "
-                    "transform the column.",
-                )
-            ]
+    """Warn of a few values, such as a code of 9999, that would decide a linear effect alone."""
+    ascending = np.sort(values[np.isfinite(values)])
+    if len(ascending) < _FEWEST_VALUES:
+        return []
+    for ordered in (ascending, ascending[::-1]):
+        near = _count_before_gap(ordered)
+        if near < len(ordered):
+            text = (
+                f"{len(ordered) - near:,} sojourn(s) have {name} at {ordered[near]:.6g} or beyond, "
+                f"where the others end at {ordered[near - 1]:.6g}. These alone decide a linear "
+                "effect. If it is a code for missing, leave those cells empty; else transform the "
+                "column."
+            )
+            return [Note.warning("far_value", text)]
     return []
 
 
-def _stray(counts: Array) -> Array:
-    return (counts <= _STRAY[0]) & (counts * _STRAY[1] <= counts.mean())
+def _count_before_gap(ordered: Array) -> int:
+    """Count the values, sorted either way, that come before the first far one: all, if none is."""
+    gaps = np.abs(np.diff(ordered))
+    range_so_far = np.abs(ordered[:-1] - ordered[0])
+    is_late = np.arange(len(gaps)) >= _LEAST_NEARER_SHARE * len(gaps)
+    is_far = (gaps > _FAR * range_so_far) & (range_so_far > 0) & is_late
+    return int(is_far.argmax()) + 1 if is_far.any() else len(ordered)
+
+
+def _is_stray(counts: Array) -> Array:
+    """Mark the levels whose numbers of sojourns are tiny, in themselves and beside the others."""
+    return (counts <= _MOST_STRAY_SOJOURNS) & (counts * _STRAY_RATIO <= counts.mean())

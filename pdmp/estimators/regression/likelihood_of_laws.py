@@ -1,136 +1,213 @@
-"""The joint likelihood of each stratum's law and the linear terms, and its errors."""
+"""The likelihood of the parametric method: each stratum's law, times exp of the linear terms.
+
+A row of stratum s with the covariates z has the rate λ_s(t; θ_s) exp(zᵀβ). The coefficients are
+those of each law, θ_1, θ_2, ..., and then β.
+"""
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.estimators.regression.effects import added_column_tests
-from pdmp.estimators.regression.laws import Law, log_likelihoods
+from pdmp.estimators.regression.design import Design
+from pdmp.estimators.regression.laws import FittedLaw, Law, shifted_log_likelihoods, shifted_scores
+from pdmp.estimators.regression.maximised import MaximisedLikelihood
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.numerics.maximum import differences, maximise, natural_steps
-from pdmp.numerics.sandwich import Errors, sandwich
+from pdmp.numerics.maximum import STEP_EFFECT, RowScores, differences, maximise, natural_steps
+from pdmp.numerics.score_test import ExtendedModel
 
-_MOST_CORRECTED = 400  # groups for which the small-sample correction is worth its time
-_FLAT = 1e-7  # a curvature, of the largest, that the numerical derivatives cannot tell from 0
-_LOST = 30  # a standard error, in units of a coefficient's size, that no finite estimate has
+# An eigenvalue of the information, as a share of the largest, that numerical derivatives cannot
+# tell from 0. A higher one would also give up on coefficients that are only closely correlated.
+_FLAT = 1e-7
+_FLAT_LOADING = 0.05  # on such an eigenvector, above which a coefficient moves along it
+# A standard error, in units of a coefficient's size, that no finite estimate has. It is low because
+# BFGS stops early on the way to infinity.
+_LARGEST_ERROR = 30
+_LARGEST_DECREMENT = 0.01  # Newton's, at a maximum: a tenth of a standard error is left to go
+
+_TEST_NODES = 16  # in a sojourn, for the proportional-hazards test, which needs few digits
+_TEST_RIDGE = 1e-6  # of the information's diagonal, so that flat directions do not spoil that test
 
 
-class Likelihood:
-    """A point has each law's coefficients, then the linear ones. Rows are sorted by stratum."""
+class Baseline(NamedTuple):
+    """One stratum's law, with the place of its rows and of its coefficients among all."""
+
+    law: Law
+    rows: slice
+    columns: slice
+
+
+class LikelihoodOfLaws(MaximisedLikelihood):
+    """The joint maximum over the laws and the linear terms, by numerical derivatives.
+
+    Args:
+        design: The linear terms.
+        matrix: Their (rows, terms) values.
+        data: The rows, which are sorted by stratum.
+        robust: Whether only groups of trajectories are independent.
+        starts: Each stratum's law, with coefficients near the maximum.
+    """
 
     def __init__(
-        self, data: Stack, laws: Sequence[Law], starts: Sequence[Array], matrix: Array
+        self, design: Design, matrix: Array, data: Stack, robust: bool, starts: Sequence[FittedLaw]
     ) -> None:
-        self.data, self.laws, self._matrix = data, laws, matrix
-        ends = np.cumsum([0, *map(len, starts)])
-        self.columns, self.linear = list(map(slice, ends, ends[1:])), slice(ends[-1], None)
-        bounds = np.searchsorted(data.values[STRATUM], np.arange(len(laws) + 1))
-        self._rows = list(map(slice, bounds, bounds[1:]))
-        self.point = np.concatenate([*starts, np.zeros(matrix.shape[1])])
-        self._set_steps()
+        self.design = design
+        self._matrix = matrix
+        self.data = data
+        self.robust = robust
+        self.baselines = _baselines(data, starts)
+        self.term_columns = slice(self.baselines[-1].columns.stop, None)
 
-    def maximised(self) -> "Likelihood":
-        self.point, self.value = maximise(self.scores, self.data.exposure.weight, self.point)
-        self._set_steps()
-        return self
+        start = np.concatenate([*(each.coefficients for each in starts), np.zeros(matrix.shape[1])])
+        self.steps = self._steps_at(start)
+        maximum = maximise(self._row_scores, data.exposure.weight, start)
+        self.coefficients, self.log_likelihood = maximum
+        self.steps = self._steps_at(self.coefficients)
+        self.penalty = np.zeros(len(start))
 
-    def scores(self, point: Array) -> tuple[Array, Array]:
-        shift = self._matrix @ point[self.linear]
-        values, slopes = np.empty(len(shift)), np.zeros((len(shift), len(point)))
-        for law, rows, own in zip(self.laws, self._rows, self.columns, strict=True):
-            of_law = partial(_values, law, shift[rows])
-            values[rows], slope = log_likelihoods(law, point[own], shift[rows])
-            slopes[rows, own] = differences(of_law, point[own], self.steps[own])
-            slopes[rows, self.linear] = self._matrix[rows] * slope[:, None]
-        return values, slopes
+        self._scores = self._sum(self._row_scores(self.coefficients).scores, data.groups)
+        # Unless the groups' informations are needed, all rows count as one group.
+        groups = data.groups if self.corrects_sandwich else np.zeros(len(matrix), int)
+        self._informations = self._observed_informations(groups)
+        self._information = self._informations.sum(axis=0)
+        if not (maximum.is_possible and np.isfinite(self._information).all()):
+            raise _no_convergence()
+        self.covariance, self.is_flat = _pseudo_inverse(self._information)
+        score = self._scores.sum(axis=0)
+        if not score @ self.covariance @ score <= _LARGEST_DECREMENT:
+            raise _no_convergence()
 
-    def errors(self, robust: bool) -> tuple[Errors, Array]:
-        """And the coefficients that the data do not determine."""
-        few = robust and self.data.groups.max() < _MOST_CORRECTED
-        groups = self.data.groups if few else np.zeros(len(self._matrix), int)
-        informations = -differences(
-            lambda p: self._sums(self.scores(p)[1], groups), self.point, self.steps
-        )
-        informations = (informations + informations.swapaxes(1, 2)) / 2
-        self._information = information = informations.sum(axis=0)
-        scores = self._sums(self.scores(self.point)[1], self.data.groups)
-        failure = InputError(
-            "The search for the best fit did not converge. The law may not suit these durations, "
-            "or have too many parameters; a formula may need other starting values."
-        )
-        if not np.isfinite(information + self.value).all() or self.value < -1e290:
-            raise failure
-        scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-12))
-        spreads, axes = np.linalg.eigh(information / scale / scale[:, None])
-        flat, turned = spreads < _FLAT * spreads[-1], axes / scale[:, None]
-        covariance = (turned[:, ~flat] / spreads[~flat]) @ turned[:, ~flat].T
-        total = scores.sum(axis=0)
-        if not (spreads[-1] > 0 and total @ covariance @ total <= 0.01):
-            raise failure
-        lost = (np.abs(axes[:, flat]) > 0.05).any(axis=1) | (
-            np.sqrt(np.diag(covariance)) > _LOST * self._units
-        )
-        if not robust:
-            return Errors(covariance), lost
-        return sandwich(covariance, scores, informations if few else None, 0 * total), lost
+        sizes = np.maximum(np.abs(self.coefficients), 1)
+        sizes[self.term_columns] = 1  # the design has scaled its columns
+        self.largest_errors = _LARGEST_ERROR * sizes
 
-    def steadiness(self, robust: bool) -> Array:
-        """For each effect, the test of its product with the rank of the age."""
-        if not self._matrix.size:
-            return np.empty(0)
-        # Each stratum's own product too, so that a wrong law is not blamed on an effect.
-        strata = self.data.values[STRATUM][:, None] == np.arange(len(self.laws))
-        columns = np.hstack([strata, self._matrix])
-        point, weight, own = self.point, self.data.exposure.weight, self.data.exposure
-        ranked = self.data.rank_of_age(own.until + own.width / 2) * own.event
+    def scores_by_group(self) -> Array:
+        return self._scores
 
-        def added(point: Array, power: int = 1) -> Array:
-            return ranked**power * (power == 1) - self._ranked_hazards(point, power)
+    def informations_by_group(self) -> Array:
+        return self._informations
 
-        crossed = -differences(lambda p: (added(p) * weight) @ columns, point, self.steps)
-        corner = -(columns.T * added(point, 2) * weight) @ columns
-        information = np.block([[self._information, crossed.T], [crossed, corner]])
-        slopes = np.hstack([self.scores(point)[1], columns * added(point)[:, None]])
-        tested = np.arange(len(information) - self._matrix.shape[1], len(information))
-        penalty = 1e-6 * np.abs(np.diag(information))
-        return added_column_tests(
-            information, self._sums(slopes, self.data.groups), penalty, tested, robust
+    def with_age_products(self) -> ExtendedModel:
+        """Add a column z rank(t) for each stratum's indicator z, and then for each linear column z.
+
+        With r = rank(t), a row that ends at the age T has these derivatives in their coefficients:
+
+            score = z (δ r(T) - ∫ r dΛ),    information = z zᵀ ∫ r² dΛ.
+
+        The information between old and new coefficients is minus the derivative of that score.
+        """
+        data = self.data
+        weight = data.exposure.weight
+        indicators = data.values[STRATUM][:, None] == np.arange(len(self.baselines))
+        z = np.hstack([indicators, self._matrix])
+        rank_at_jump = data.rank_of_age(data.exposure.middle) * data.exposure.event
+
+        def residuals(coefficients: Array) -> Array:
+            return rank_at_jump - self._rank_moments(coefficients, 1)
+
+        def added_score(coefficients: Array) -> Array:
+            return (residuals(coefficients) * weight) @ z
+
+        crossed = -differences(added_score, self.coefficients, self.steps)
+        added = (z.T * self._rank_moments(self.coefficients, 2) * weight) @ z
+        information = np.block([[self._information, crossed.T], [crossed, added]])
+        added_scores = self._sum(z * residuals(self.coefficients)[:, None], data.groups)
+        return ExtendedModel(
+            information=information,
+            scores=np.hstack([self._scores, added_scores]),
+            penalty=_TEST_RIDGE * np.abs(np.diag(information)),
+            tested=np.arange(len(information) - self._matrix.shape[1], len(information)),
         )
 
-    def _ranked_hazards(self, point: Array, power: int) -> Array:
-        """∫ rank(t)^power dΛ over each row."""
-        totals = []
-        for law, rows, own in zip(self.laws, self._rows, self.columns, strict=True):
-            exposure = law.exposure.to_middle()
-            ages, spent = exposure.nodes(16, True)
-            found = self.data.found(rows, ages)
-            flat = {k: np.broadcast_to(v, ages.shape).reshape(-1, 1) for k, v in found.items()}
-            rate = np.exp(law.log_rate(point[own], flat)).reshape(ages.shape)
-            totals.append((rate * spent * self.data.rank_of_age(ages) ** power).sum(axis=1))
-        return np.concatenate(totals) * np.exp(self._matrix @ point[self.linear])
+    def _shifts(self, coefficients: Array) -> Array:
+        """Give the (rows,) amounts zᵀβ that the linear terms add to the log rate."""
+        return self._matrix @ coefficients[self.term_columns]
 
-    def _sums(self, slopes: Array, groups: Array) -> Array:
+    def _row_scores(self, coefficients: Array) -> RowScores:
+        """Give each row's log-likelihood, and its gradient: numerical in θ, and exact in β."""
+        shifts = self._shifts(coefficients)
+        values = np.empty(len(shifts))
+        scores = np.zeros((len(shifts), len(coefficients)))
+        for law, rows, columns in self.baselines:
+            values[rows], slopes = shifted_scores(law, shifts[rows], coefficients[columns])
+            scores[rows, self.term_columns] = self._matrix[rows] * slopes[:, None]
+            of_law = partial(shifted_log_likelihoods, law, shifts[rows])
+            scores[rows, columns] = differences(of_law, coefficients[columns], self.steps[columns])
+        return RowScores(values, scores)
+
+    def _observed_informations(self, groups: Array) -> Array:
+        """Give minus the (groups, columns, columns) derivatives of the scores, made symmetric."""
+
+        def scores(coefficients: Array) -> Array:
+            return self._sum(self._row_scores(coefficients).scores, groups)
+
+        informations = -differences(scores, self.coefficients, self.steps)
+        return (informations + informations.swapaxes(1, 2)) / 2
+
+    def _rank_moments(self, coefficients: Array, power: int) -> Array:
+        """Give ∫ rank(t)^power dΛ(t) for each row, up to the middle of its last step."""
+        moments = []
+        for law, rows, columns in self.baselines:
+            quadrature = law.exposure.to_middle().points(_TEST_NODES, True)
+            ages = quadrature.ages
+            at_points = {
+                name: np.broadcast_to(values, ages.shape).reshape(-1, 1)
+                for name, values in self.data.found(rows, ages).items()
+            }
+            rates = np.exp(law.log_rate(coefficients[columns], at_points)).reshape(ages.shape)
+            moments.append(quadrature.integral(rates * self.data.rank_of_age(ages) ** power))
+        return np.concatenate(moments) * np.exp(self._shifts(coefficients))
+
+    def _sum(self, scores: Array, groups: Array) -> Array:
+        """Sum the (rows, columns) scores, with the rows' weights, to (groups, columns)."""
         weight = self.data.exposure.weight
-        return np.column_stack([np.bincount(groups, each * weight) for each in slopes.T])
+        return np.column_stack([np.bincount(groups, column * weight) for column in scores.T])
 
-    def _set_steps(self) -> None:
-        shift = self._matrix @ self.point[self.linear]
-        steps = [
-            natural_steps(partial(_values, law, shift[rows]), self.point[own])
-            for law, rows, own in zip(self.laws, self._rows, self.columns, strict=True)
+    def _steps_at(self, coefficients: Array) -> Array:
+        """Choose the (columns,) steps of the numerical derivatives."""
+        shifts = self._shifts(coefficients)
+        of_laws = [
+            natural_steps(
+                partial(shifted_log_likelihoods, law, shifts[rows]), coefficients[columns]
+            )
+            for law, rows, columns in self.baselines
         ]
         largest = np.abs(self._matrix).max(axis=0)
-        self.steps = np.concatenate([*steps, 1e-4 / np.maximum(largest, 1)])
-
-    @property
-    def _units(self) -> Array:
-        """A change of each coefficient that matters."""
-        return np.maximum(np.abs(self.point), 1) ** (np.arange(len(self.point)) < self.linear.start)
+        return np.concatenate([*of_laws, STEP_EFFECT / np.maximum(largest, 1)])
 
 
-def _values(law: Law, shift: Array, coefficients: Array) -> Array:
-    return log_likelihoods(law, coefficients, shift)[0]
+def _baselines(data: Stack, starts: Sequence[FittedLaw]) -> list[Baseline]:
+    rows = np.searchsorted(data.values[STRATUM], np.arange(len(starts) + 1))
+    columns = np.cumsum([0, *(len(start.coefficients) for start in starts)])
+    return [
+        Baseline(start.law, slice(rows[k], rows[k + 1]), slice(columns[k], columns[k + 1]))
+        for k, start in enumerate(starts)
+    ]
+
+
+def _pseudo_inverse(information: Array) -> tuple[Array, Array]:
+    """Invert the information in the directions in which the likelihood is curved.
+
+    Returns:
+        The (columns, columns) covariance, and the (columns,) mask of the coefficients that move
+        along the other, flat, directions.
+    """
+    scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-12))
+    eigenvalues, eigenvectors = np.linalg.eigh(information / scale / scale[:, None])
+    if not eigenvalues[-1] > 0:
+        raise _no_convergence()
+    is_flat = eigenvalues < _FLAT * eigenvalues[-1]
+    curved = eigenvectors[:, ~is_flat] / scale[:, None]
+    covariance = (curved / eigenvalues[~is_flat]) @ curved.T
+    return covariance, (np.abs(eigenvectors[:, is_flat]) > _FLAT_LOADING).any(axis=1)
+
+
+def _no_convergence() -> InputError:
+    return InputError(
+        "The search for the best fit did not converge. The law may not suit these durations, or "
+        "have too many parameters; a formula may need other starting values."
+    )

@@ -15,18 +15,13 @@ from pdmp.core.options import FORMULA, option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.terms import Term, category_of
-from pdmp.estimators.regression import effects
-from pdmp.estimators.regression.design import Design, checked, make_design
+from pdmp.estimators.regression.collinearity import refuse_collinear
+from pdmp.estimators.regression.design import checked, make_design
+from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
 from pdmp.estimators.regression.families import FAMILIES
-from pdmp.estimators.regression.laws import (
-    MOST_COMPONENTS,
-    FamilyLaw,
-    FormulaLaw,
-    Law,
-    fit_exponentials,
-    search,
-)
-from pdmp.estimators.regression.likelihood_of_laws import Likelihood
+from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fit_formula
+from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
+from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
 from pdmp.estimators.regression.rate import Regression, RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
@@ -34,11 +29,15 @@ from pdmp.models.process.tabulated import Piece
 from pdmp.numerics.maximum import differences
 
 _MIXTURE = "exponentials"
-_NODES = (24, 48, 96, 192)  # a sojourn; doubled while that moves the hazards by over
-_TOLERANCE = 1e-3
-_MOST_PARAMETERS = 20
+_MOST_PARAMETERS = 20  # each costs two evaluations of the rate in every gradient
 _WITH_LEVEL = ("exponential", "weibull", "gompertz")  # a multiple of their rate is again theirs
-_FAR = 3  # ranges of a covariate between its values and 0, past which the rate at 0 means nothing
+# So many ranges of a covariate between its values and 0, and the rate at 0 means nothing. A lower
+# number would more often report the parameters for another value than the user expects.
+_FAR = 3
+# A parameter is undetermined if it has this slope in an unidentifiable coefficient. A lower one
+# would also drop the area of a component that hardly feels the others.
+_LEAST_DEPENDENCE = 0.01
+_DELTA_STEP = 1e-4  # in standard errors, of the difference that carries one to a parameter's scale
 
 
 @dataclass(frozen=True)
@@ -78,182 +77,242 @@ class Parametric(Regression):
 
     @property
     def names(self) -> set[str]:
-        own = set() if self.rate is None else names_in(self.rate) - set(self._ranges)
-        return super().names | own
+        if self.rate is None:
+            return super().names
+        return super().names | (names_in(self.rate) - set(self._parameters))
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
         data = self.stack(sojourns)
+        self._require_fixed_terms(data)
+        terms, as_written = self._centred(data)
+        if self.are_apart:
+            terms = [replace(term, factors=(*term.factors, STRATUM)) for term in terms]
+        matrix = _checked_matrix(terms, data)
+        design = make_design(terms, data)[0]
+        robust = self.is_robust(data)
+        # A search tries coefficients at which the rate overflows or is undefined.
+        with np.errstate(all="ignore"):
+            starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
+            likelihood = LikelihoodOfLaws(design, matrix, data, robust, starts)
+            return _ParametricRate(likelihood, as_written, confidence)
+
+    def _require_fixed_terms(self, data: Stack) -> None:
         for term in self.parsed:
             if term.smooth or term.names & data.variables.moving:
                 raise InputError(
                     f"{term} is smooth, or moves within a sojourn. Put it in the formula of the "
                     "rate, or use the additive method."
                 )
-        terms, written = self._centred(data)
-        own = [replace(t, factors=(*t.factors, STRATUM)) if self.are_apart else t for t in terms]
-        baselines = make_design([Term((STRATUM,)), *own], data)[0]
-        matrix = baselines.matrix(data.at_ends)
-        effects.refuse_collinear(baselines, matrix.T @ matrix, np.ones(baselines.size, bool))
-        design, robust = make_design(own, data)[0], self.is_robust(data)
-        with np.errstate(all="ignore"):
-            laws, starts = zip(*(self._law(data, k) for k in range(len(data.strata))), strict=True)
-            likelihood = Likelihood(data, laws, starts, matrix[:, len(laws) :])
-            rate = _ParametricRate(likelihood.maximised(), design, robust, confidence)
-        rate.effects["term"] = np.array([written.get(k, k) for k in rate.effects["term"]], object)
-        return rate
 
     def _centred(self, data: Stack) -> tuple[list[Term], dict[str, str]]:
-        """With a number that is never near 0 counted from its median; and those, as written.
+        """Count each number that is never near 0 from its median, and note that in the data.
 
         Otherwise its effect would also have to set the level. Far out that defeats the search,
         and in a family with no level of its own it biases the effect.
+
+        Returns:
+            The terms, and for each formula that was centred the one that the user wrote.
         """
-        terms, written = [], {}
-        margin = _FAR if self.rate is not None or self._family in _WITH_LEVEL else 0
-        interacting = {text for term in self.parsed if term.factors[1:] for text in term.factors}
+        terms = []
+        as_written = {}
         for term in self.parsed:
+            centre = self._centre_of(term, data)
+            if centre is None:
+                terms.append(term)
+                continue
             text = term.factors[0]
-            if not (
-                text in interacting or category_of(text) or term.names & {*data.variables.levels}
-            ):
-                values = checked(Formula(text, list(data.values)), data.at_ends)
-                low, high = float(values.min()), float(values.max())
-                if max(low, -high) > margin * (high - low) and high > low:
-                    digits = 1 - int(np.floor(np.log10(high - low)))
-                    centre = round(float(np.median(values)), digits) + 0.0
-                    written[centred := f"(({text}) - {centre!r})"] = text
-                    data.notes.append(
-                        Note(
-                            "centred_term",
-                            f"The parameters are for {text} = {centre:.12g}, and not 0.",
-                        )
-                    )
-                    term = Term((centred,))
-            terms.append(term)
-        return terms, written
+            centred = f"(({text}) - {centre!r})"
+            terms.append(Term((centred,)))
+            as_written[centred] = text
+            data.notes.append(
+                Note("centred_term", f"The parameters are for {text} = {centre:.12g}, and not 0.")
+            )
+        return terms, as_written
+
+    def _centre_of(self, term: Term, data: Stack) -> float | None:
+        """Give a round number near the term's median, or None if it is to be left as it is."""
+        text = term.factors[0]
+        interacts = any(text in other.factors for other in self.parsed if len(other.factors) > 1)
+        if interacts or category_of(text) or term.names & set(data.variables.levels):
+            return None
+        values = checked(Formula(text, list(data.values)), data.at_ends)
+        extent = float(np.ptp(values))
+        distance_from_zero = max(values.min(), -values.max())
+        has_level = self.rate is not None or self._family in _WITH_LEVEL
+        if extent == 0 or distance_from_zero <= (_FAR * extent if has_level else 0):
+            return None
+        digits = 1 - int(np.floor(np.log10(extent)))  # as far as the extent's second digit
+        return round(float(np.median(values)), digits) or 0.0  # never -0.0
 
     @property
     def _family(self) -> str:
+        """The name of the family, however it was spelt."""
         name = re.sub(r"[-_ ]", "", str(self.family).lower())
         return _MIXTURE if "mixture" in name else name
 
     @property
-    def _ranges(self) -> dict[str, list[float]]:
-        """By parameter: its start, and its ends."""
+    def _parameters(self) -> dict[str, Parameter]:
+        """The option `parameters`, read and checked."""
         if not isinstance(self.parameters, Mapping):
             raise InputError("The parameters are a table of starting values, as in 'a=1,k=2'.")
         require_count("The number of parameters", len(self.parameters), _MOST_PARAMETERS)
-        ranges = {}
+        parameters = {}
         for name, given in self.parameters.items():
-            try:
-                numbers = np.array(
-                    given.split(":") if isinstance(given, str) else given, float, ndmin=1
-                )
-                start, low, high = numbers if len(numbers) > 1 else (*numbers, -np.inf, np.inf)
-            except (TypeError, ValueError):
-                start = low = high = np.nan
-            if not low < start < high:
-                raise InputError(
-                    f"The parameter {name} needs a starting value, or that with the two ends that "
-                    f"it lies between; not {given!r}."
-                )
+            parameters[name] = _read_parameter(name, given)
             if name in ("t", "x", "x0") or name not in names_in(str(self.rate)):
                 raise InputError(f"The parameter {name!r} is not in the rate, or is a variable.")
-            ranges[name] = [float(start), float(low), float(high)]
-        return ranges
+        return parameters
 
-    def _law(self, data: Stack, stratum: int) -> tuple[Law, Array]:
-        """With a start that is near the maximum."""
+    def _fit_law(self, data: Stack, stratum: int) -> FittedLaw:
+        """Fit one stratum's law without the linear terms, as a start for the joint search."""
         rows = np.flatnonzero(data.values[STRATUM] == stratum)
-        exposure = data.exposure.take(rows)
         if self._family == _MIXTURE:
-            return fit_exponentials(exposure, self.components and int(self.components))
+            count = None if self.components is None else int(self.components)
+            return fit_exponentials(data.exposure.take(rows), count)
         if self.rate is None:
-            law = FamilyLaw(FAMILIES[self._family], exposure)
-            return law, search(law, law.start(), 2)[0]
-        ranges = self._ranges
-        formula = Formula(self.rate, [*data.at_ends, *ranges])
-        for name in sorted(formula.names & set(data.variables.levels) - set(ranges)):
-            raise InputError(f"{name} has categories, so it belongs in the terms, not in the rate.")
+            return fit_family(FAMILIES[self._family], data.exposure.take(rows))
 
-        def at_nodes(count: int) -> FormulaLaw:
-            ages, spent, shares = exposure.points(count, True)
-            ends = {name: (low, high) for name, (_, low, high) in ranges.items()}
-            return FormulaLaw(formula, ends, exposure, data.found(rows, ages), spent, shares)
+        parameters = self._parameters
+        formula = Formula(self.rate, [*data.at_ends, *parameters])
+        categories = (formula.names & set(data.variables.levels)) - set(parameters)
+        if categories:
+            raise InputError(
+                f"{min(categories)} has categories, so it belongs in the terms, not in the rate."
+            )
+        fitted, notes = fit_formula(formula, parameters, data, rows)
+        data.notes.extend(notes)
+        return fitted
 
-        coarse, point = at_nodes(_NODES[0]).started({k: v[0] for k, v in ranges.items()})
-        for count in _NODES[1:]:
-            point, fine = (
-                search(coarse, point, 3)[0],
-                replace(at_nodes(count), ranges=coarse.ranges),
-            )
-            found, better = coarse.hazards(point)[0], fine.hazards(point)[0]
-            if np.abs(found - better).sum() < _TOLERANCE * better.sum():
-                return coarse, point
-            coarse = fine
-        data.notes.append(
-            Note(
-                "rough_integral",
-                "The rate varies too fast within a sojourn to be integrated to 0.1%.",
-            )
+
+def _read_parameter(name: str, given: Any) -> Parameter:
+    """Read a start, or a start and two ends, from a number, a list, or a text with colons."""
+    try:
+        numbers = np.array(given.split(":") if isinstance(given, str) else given, float, ndmin=1)
+        start, low, high = numbers if len(numbers) > 1 else (*numbers, -np.inf, np.inf)
+    except (TypeError, ValueError):
+        start = low = high = np.nan
+    if not low < start < high:
+        raise InputError(
+            f"The parameter {name} needs a starting value, or that with the two ends that it lies "
+            f"between; not {given!r}."
         )
-        return coarse, point
+    return Parameter(float(start), float(low), float(high))
+
+
+def _checked_matrix(terms: list[Term], data: Stack) -> Array:
+    """Give the (rows, columns) values of the terms, unless they repeat each other or a baseline."""
+    design = make_design([Term((STRATUM,)), *terms], data)[0]
+    matrix = design.matrix(data.at_ends)
+    refuse_collinear(design, matrix.T @ matrix, np.ones(design.size, bool))
+    return matrix[:, len(data.strata) :]
 
 
 class _ParametricRate(RegressionRate):
-    def __init__(self, fitted: Likelihood, design: Design, robust: bool, confidence: float) -> None:
-        data, (errors, lost) = fitted.data, fitted.errors(robust)
-        self._fitted, self._lost = fitted, lost
-        super().__init__(data, design, errors, confidence)
-        linear, tests = fitted.linear, errors.tests(fitted.point, confidence)
-        found = tuple(each[linear] for each in tests)
-        self.effects = effects.effect_table(
-            design, data.strata, fitted.point[linear], found, lost[linear]
-        )
-        self.effects["p_steady"] = fitted.steadiness(robust)
-        self.notes += effects.steadiness_notes(self.effects)
-        self.notes += effects.lost_warning(np.array(design.column_labels())[lost[linear]].tolist())
-        parts = [self._parameters(k, tests[1]) for k in range(len(data.strata))]
-        self.parameters = table = stack_tables(parts, parts[0])
-        if len(missing := table["parameter"][np.isnan(table["estimate"])]):
-            self.notes.append(
-                Note.warning(
-                    "undetermined_parameters",
-                    f"The data do not determine {', '.join(dict.fromkeys(missing))}: the best fit "
-                    "lies at the edge of a range, or other values fit as well. They are missing; "
-                    "fit a simpler rate.",
-                )
-            )
-        self.likelihood = self.likelihood_table(fitted.value, len(fitted.point), data)
+    """The rate λ_s(t; θ_s) exp(zᵀβ) of each stratum s.
 
-    def log_rate(self, found: Table, stratum: int) -> tuple[Array, Array]:
-        fitted, matrix = self._fitted, self.design.matrix(found)
-        law, own = fitted.laws[stratum], fitted.columns[stratum]
-        gradient = np.zeros((len(matrix), len(fitted.point)))
-        gradient[:, fitted.linear] = matrix
-        gradient[:, own] = differences(
-            lambda c: law.log_rate(c, found), fitted.point[own], fitted.steps[own]
+    `as_written` leads from each centred formula back to the one that the user wrote.
+    """
+
+    def __init__(
+        self, likelihood: LikelihoodOfLaws, as_written: dict[str, str], confidence: float
+    ) -> None:
+        data = likelihood.data
+        self._maximum = likelihood
+        super().__init__(data, likelihood.design, likelihood.errors(), confidence)
+        tests = self.errors.tests(likelihood.coefficients, confidence)
+
+        self.effects = likelihood.effect_table(tests)
+        self.effects["term"] = np.array(_restored(self.effects["term"], as_written), object)
+        self.notes += proportional_hazards_notes(self.effects)
+        self.notes += unidentifiable_warnings(
+            _restored(likelihood.unidentifiable_terms(), as_written)
         )
-        value = law.log_rate(fitted.point[own], found) + matrix @ fitted.point[fitted.linear]
-        return np.where(matrix[:, self._lost[fitted.linear]].any(axis=1), np.nan, value), gradient
+
+        parts = [self._parameter_table(k, tests.multiplier) for k in range(len(data.strata))]
+        self.parameters = stack_tables(parts, parts[0])
+        self.notes += _undetermined_warnings(self.parameters)
+        self.likelihood = self.likelihood_table(
+            likelihood.log_likelihood, len(likelihood.coefficients), data
+        )
+
+    def log_rate(self, variables: Table, stratum: int) -> tuple[Array, Array]:
+        """Give the (points,) log rates, and their (points, columns) gradients.
+
+        A log rate is NaN if it needs an unidentifiable effect.
+        """
+        maximum = self._maximum
+        law, _, columns = maximum.baselines[stratum]
+        theta = maximum.coefficients[columns]
+        beta = maximum.coefficients[maximum.term_columns]
+        z = self.design.matrix(variables)
+
+        gradient = np.zeros((len(z), len(maximum.coefficients)))
+        gradient[:, maximum.term_columns] = z
+        gradient[:, columns] = differences(
+            lambda moved: law.log_rate(moved, variables), theta, maximum.steps[columns]
+        )
+        is_unknown = z[:, maximum.unidentifiable[maximum.term_columns]].any(axis=1)
+        return np.where(is_unknown, np.nan, law.log_rate(theta, variables) + z @ beta), gradient
 
     def pieces(self, stratum: int) -> list[Piece]:
-        fitted = self._fitted
+        maximum = self._maximum
+        law, _, columns = maximum.baselines[stratum]
         with np.errstate(all="ignore"):
-            own = fitted.laws[stratum].piece(fitted.point[fitted.columns[stratum]])
-        linear = fitted.point[fitted.linear]
-        return [own, *(piece for each in self.design.components for piece in each.pieces(linear))]
+            baseline = law.piece(maximum.coefficients[columns])
+        beta = maximum.coefficients[maximum.term_columns]
+        terms = [piece for each in self.design.components for piece in each.pieces(beta)]
+        return [baseline, *terms]
 
-    def _parameters(self, stratum: int, multipliers: Array) -> Table:
-        fitted = self._fitted
-        law, own = fitted.laws[stratum], fitted.columns[stratum]
-        centre = law.reported(fitted.point[own])
-        slopes = differences(law.reported, fitted.point[own], fitted.steps[own] / 100)
-        error = np.sqrt(((slopes @ self.errors.covariance[own, own]) * slopes).sum(axis=1))
-        centre = np.where((np.abs(slopes[:, self._lost[own]]) > 0.01).any(axis=1), np.nan, centre)
-        shifts = np.c_[[0, -multipliers[own].max(), multipliers[own].max(), -1e-4, 1e-4]]
-        named = law.natural(centre + shifts * error)
-        estimate, lower, upper, below, above = np.array(list(named.values())).T
-        table = self.strata.columns(np.full(len(named), stratum))
-        table |= {"parameter": np.array(list(named), dtype=object), "estimate": estimate}
-        return table | {"std_error": (above - below) / 2e-4, "lower": lower, "upper": upper}
+    def _parameter_table(self, stratum: int, multipliers: Array) -> Table:
+        """Tabulate the parameters of one stratum's law, by the delta method.
+
+        The reported values r(θ) have the covariance JVJᵀ, for their Jacobian J. Their intervals are
+        symmetric, and the ends are mapped to the natural scale, so they stay within its range.
+
+        Args:
+            stratum: Its index.
+            multipliers: The (columns,) half-widths of the intervals, in standard errors.
+        """
+        maximum = self._maximum
+        law, _, columns = maximum.baselines[stratum]
+        theta = maximum.coefficients[columns]
+        # The map is no sum over rows and has few rounding errors, so its steps can be finer.
+        jacobian = differences(law.reported, theta, maximum.steps[columns] / 100)
+        covariance = self.errors.covariance[columns, columns]
+        error = np.sqrt(((jacobian @ covariance) * jacobian).sum(axis=1))
+        dependence = np.abs(jacobian[:, maximum.unidentifiable[columns]])
+        is_undetermined = (dependence > _LEAST_DEPENDENCE).any(axis=1) | ~np.isfinite(error)
+        reported = np.where(is_undetermined, np.nan, law.reported(theta))
+
+        def natural(moved: Array) -> Array:
+            return np.array(list(law.natural(moved).values()))
+
+        names = list(law.natural(reported))
+        step = _DELTA_STEP * error
+        margin = multipliers[columns].max() * error
+        return self.strata.columns(np.full(len(names), stratum)) | {
+            "parameter": np.array(names, dtype=object),
+            "estimate": natural(reported),
+            "std_error": (natural(reported + step) - natural(reported - step)) / (2 * _DELTA_STEP),
+            "lower": natural(reported - margin),
+            "upper": natural(reported + margin),
+        }
+
+
+def _restored(labels: Array, as_written: dict[str, str]) -> list[str]:
+    """Put the user's formulas back in the place of the centred ones."""
+    restored = labels.tolist()
+    for centred, written in as_written.items():
+        restored = [label.replace(centred, written) for label in restored]
+    return restored
+
+
+def _undetermined_warnings(parameters: Table) -> list[Note]:
+    missing = parameters["parameter"][np.isnan(parameters["estimate"])]
+    if not len(missing):
+        return []
+    text = (
+        f"The data do not determine {', '.join(dict.fromkeys(missing))}: the best fit lies at the "
+        "edge of a range, or other values fit as well. They are missing; fit a simpler rate."
+    )
+    return [Note.warning("undetermined_parameters", text)]
