@@ -19,13 +19,15 @@ from pdmp.numerics.intervals import normal_interval
 
 @dataclass(frozen=True)
 class Custom(Estimator):
+    """Calls function(jumps, **options), which returns rates, or a pair of rates and curves."""
+
     honours = ("weight",)  # by repeating the rows, as the function may know nothing of weights
 
     function: Callable[..., Any]
     options: Mapping[str, Any]
 
     def require_repeated_visits(self, visits: Array) -> None:
-        """That is for the function to judge."""
+        """Accept any states, since the function must judge what it can do with them."""
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
         jumps = replace(sojourns, trajectories=None, weight=None).to_frame()
@@ -35,17 +37,24 @@ class Custom(Estimator):
             jumps = jumps.loc[jumps.index.repeat(sojourns.weight)].reset_index(drop=True)
         with user_code("The estimator"):
             result = self.function(jumps, **self.options)
-        rates, curves = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
+        if isinstance(result, tuple) and len(result) == 2:
+            rates, curves = result
+        else:
+            rates = result
+            curves = None
+
         rates = _checked(rates, ("state", "rate"), sojourns.states, confidence)
         if len(np.unique(rates["state"])) < len(rates["state"]):
             raise InputError("The estimator returned two rates for one state.")
-        if curves is not None:
+        if curves is None:
+            curves = stack_tables([], CURVE)
+        else:
             curves = _checked(curves, ("state", "time", "rate"), sojourns.states, confidence)
-        return _TabulatedRate(sojourns, confidence, rates, curves or stack_tables([], CURVE))
+        return _TabulatedRate(sojourns, confidence, rates, curves)
 
 
 class _TabulatedRate(StatewiseRate):
-    """Straight between the points of its curves."""
+    """A rate that is straight between the points of its curves, or known at age 0 alone."""
 
     def __init__(self, sojourns: Sojourns, confidence: float, rates: Table, curves: Table) -> None:
         super().__init__(sojourns.visits, confidence)
@@ -60,11 +69,12 @@ class _TabulatedRate(StatewiseRate):
             self.end[state] = self.curve_times(state)[-1]
 
     def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
-        rows, points = run_slice(self._points["state"], state), self._points
+        points = self._points
+        rows = run_slice(points["state"], state)
         if rows.start == rows.stop:
             return {name: np.full(len(times), self.rates[name][state]) for name in INTERVAL}
         return {
-            name: np.interp(times, points["time"][rows], points[name][rows], np.nan)
+            name: np.interp(times, points["time"][rows], points[name][rows], left=np.nan)
             for name in INTERVAL
         }
 
@@ -76,6 +86,10 @@ class _TabulatedRate(StatewiseRate):
 
 
 def _checked(result: Any, required: tuple[str, ...], states: Array, confidence: float) -> Table:
+    """Turn what the function returned into a table by state code, or refuse it.
+
+    Bounds that it does not give are Wald's if it gives a standard error, and else missing.
+    """
     import pandas as pd
 
     if not isinstance(result, pd.DataFrame | Mapping) or not set(required) <= set(result.keys()):
@@ -83,8 +97,9 @@ def _checked(result: Any, required: tuple[str, ...], states: Array, confidence: 
             f"The estimator must return a DataFrame with the columns {', '.join(required)}."
         )
     codes = {label: code for code, label in enumerate(states)}
-    if strangers := [label for label in result["state"] if label not in codes]:
-        raise InputError(f"The estimator returned {strangers[0]!r}, which is not a state.")
+    for label in result["state"]:
+        if label not in codes:
+            raise InputError(f"The estimator returned {label!r}, which is not a state.")
     with user_code("Reading the estimator's result"):
         frame = pd.DataFrame(result)
         given = [name for name in ("time", *INTERVAL, *BAND) if name in frame]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -14,13 +15,16 @@ from pdmp.core.sojourns import Sojourns
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import grids, unrounded
 
-FEWEST_VISITS = 2
+FEWEST_VISITS = 2  # for a state to have an estimate; a single sojourn shows no spread
 _FEATURES = {"entry": "late entry", "weight": "frequencies"}
 
 
 @dataclass(frozen=True)
 class Estimator(ABC):
-    """A subclass's fields are its options, declared by `option` and checked in `__post_init__`."""
+    """A method of estimating the jump rate, with its options set.
+
+    A subclass's fields are its options, declared by `option` and checked in `__post_init__`.
+    """
 
     honours: ClassVar[tuple[str, ...]] = ()  # of "entry" and "weight"
     tables: ClassVar[tuple[str, ...]] = ()  # beside rates and curves, as attributes of its Rate
@@ -30,20 +34,22 @@ class Estimator(ABC):
 
     @property
     def given_tables(self) -> tuple[str, ...]:
-        """Those of `tables` that these options give."""
+        """The names in `tables` that a fit with these options has."""
         return self.tables
 
     @property
     def covariates(self) -> set[str]:
-        """The names that it would take from the columns of the data."""
+        """The names of the columns of the data that a fit would use."""
         return set()
 
     @property
     def name(self) -> str:
+        """The method's name, which is that of its module."""
         return type(self).__module__.rpartition(".")[2]
 
     @abstractmethod
-    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate: ...
+    def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+        """Estimate the rate, with intervals at this level of confidence."""
 
     def require_support(self, sojourns: Sojourns) -> None:
         """Refuse observations that the method would get wrong."""
@@ -67,28 +73,31 @@ class Estimator(ABC):
 
 
 def estimable_states(sojourns: Sojourns) -> list[int]:
-    """Those whose own sojourns can say something of a rate."""
-    lasted = sojourns.count_by_state(sojourns.duration > sojourns.entries) > 0
-    return np.flatnonzero((sojourns.visits >= FEWEST_VISITS) & lasted).tolist()
+    """Give the codes of the states that have enough visits, and some time at risk."""
+    has_exposure = sojourns.count_by_state(sojourns.duration > sojourns.entries) > 0
+    return np.flatnonzero((sojourns.visits >= FEWEST_VISITS) & has_exposure).tolist()
 
 
 class StatewiseRate(Rate):
-    """A rate whose range is that of each state's own sojourns."""
+    """A rate that is known, from each state, over the ages that its sojourns reach."""
 
     @abstractmethod
-    def risk_set(self, state: int) -> RiskSet: ...
+    def risk_set(self, state: int) -> RiskSet:
+        """Give the counts of the sojourns from one state."""
 
     def evaluate_state(self, state: int, times: Array, banded: bool) -> Table:
-        """Define this, or else `evaluate` for all states at once."""
+        """Give the (m,) columns of `evaluate` at (m,) ages from one state.
+
+        A subclass defines this, or else `evaluate` for all states at once.
+        """
         raise NotImplementedError
 
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
-        bounds = run_starts(states)
         parts = [
-            self.evaluate_state(int(states[first]), part, banded)
-            for first, part in zip(bounds, np.split(times, bounds[1:-1]), strict=False)
+            self.evaluate_state(int(states[first]), times[first:stop], banded)
+            for first, stop in pairwise(run_starts(states))
         ]
-        return stack_tables(parts, parts[0])
+        return stack_tables(parts, columns=parts[0])
 
     def curve_times(self, state: int) -> Array:
         return self.risk_set(state).curve_times(self.end[state])
@@ -98,11 +107,17 @@ class StatewiseRate(Rate):
 
 
 class UnroundedRate(StatewiseRate):
-    """The same for smoothers, which see rounded times spread over their step."""
+    """The rate of a smoother, which sees each rounded time spread over its step.
+
+    Attributes:
+        steps, offsets: The (states,) grids offset + k·step of the times; a step of 0 means none.
+        risks: The spread sojourns of each state that can have an estimate, by its code.
+    """
 
     def __init__(self, sojourns: Sojourns, confidence: float) -> None:
         super().__init__(sojourns.visits, confidence)
-        (self.steps, self.offsets), spread = grids(sojourns), unrounded(sojourns)
+        self.steps, self.offsets = grids(sojourns)
+        spread = unrounded(sojourns)
         self.risks = {code: RiskSet.of_state(spread, code) for code in estimable_states(sojourns)}
 
     def risk_set(self, state: int) -> RiskSet:

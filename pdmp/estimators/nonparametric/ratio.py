@@ -39,7 +39,8 @@ class Ratio(FlowEstimator):
     honours = ("weight",)
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
-        if (count := len(estimable_states(sojourns))) > MAX_STATES_PAIRWISE:
+        count = len(estimable_states(sojourns))
+        if count > MAX_STATES_PAIRWISE:
             raise InputError(
                 f"The ratio method takes at most {MAX_STATES_PAIRWISE} states, not {count:,}. "
                 "Quantize them, or use the pooled method."
