@@ -1,7 +1,7 @@
 """The exact quantities of a model, to hold estimates against."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,14 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import labelled_frame
 from pdmp.models.model import Model
 from pdmp.models.theory.sojourn_law import SojournLaw, invariant_law, sojourn_laws
-from pdmp.numerics.bases import basis_size, make_basis
+from pdmp.numerics.bases import Horizon, basis_size, make_basis
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# By default a curve has so many times, and ends where one sojourn in so many is left.
+_CURVE_POINTS = 101
+_RAREST_SURVIVOR = 1000.0
 
 
 class Theory:
@@ -53,7 +57,7 @@ class Theory:
             0.00674
         """
         exit_times = np.array([law.local.exit_time for law in self._laws])
-        forced = [law.survival(exit_times[[code]])[0] for code, law in enumerate(self._laws)]
+        forced = [law.survival(np.array([law.local.exit_time]))[0] for law in self._laws]
         return self._frame(
             {
                 "state": np.arange(len(self._laws)),
@@ -69,7 +73,7 @@ class Theory:
         """The law of the post-jump chain.
 
         Returns:
-            state, next_state, probability (R), variance (σ²_R).
+            state, next_state, probability (R), variance (σ²_R = R(1 − R)/ν).
 
         Examples:
             >>> theory = pdmp.Theory(pdmp.models.tcp(rate=5, states=1))
@@ -102,12 +106,14 @@ class Theory:
             0.3679
         """
 
-        def part(law: SojournLaw) -> Table:
+        def rows_of(state: int) -> Table:
+            law = self._laws[state]
             grid = _times(law, times)
-            rate, survival = law.local.rate(grid), law.survival(grid)
+            rate = law.local.rate(grid)
+            survival = law.survival(grid)
             return {"time": grid, "rate": rate, "density": rate * survival, "survival": survival}
 
-        return self._by_state(part)
+        return self._by_state(rows_of)
 
     def pair_curves(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """The law of a sojourn, given its next state.
@@ -128,8 +134,10 @@ class Theory:
             5.0
         """
 
-        def part(law: SojournLaw) -> Table:
-            grid, targets = _times(law, times), np.flatnonzero(law.transitions)
+        def rows_of(state: int) -> Table:
+            law = self._laws[state]
+            grid = _times(law, times)
+            targets = np.flatnonzero(law.transitions)
             rate, survival = law.pair_rates(grid)
             return {
                 "next_state": np.repeat(targets, len(grid)),
@@ -138,10 +146,10 @@ class Theory:
                 "survival": survival[targets].ravel(),
             }
 
-        return self._by_state(part)
+        return self._by_state(rows_of)
 
     def coefficients(
-        self, basis: str = "spline", size: int = 9, horizon: Any = None
+        self, basis: str = "spline", size: int = 9, horizon: Horizon = None
     ) -> "pd.DataFrame":
         """What the projection's coefficients estimate.
 
@@ -164,27 +172,33 @@ class Theory:
         """
         size = _fixed_size(basis, size)
 
-        def part(law: SojournLaw) -> Table:
-            targets, end = np.flatnonzero(law.transitions), law.horizon(horizon)
-            theta, noise = law.coefficients(make_basis(basis, size), end)
+        def rows_of(state: int) -> Table:
+            law = self._laws[state]
+            targets = np.flatnonzero(law.transitions)
+            end = law.horizon(horizon)
+            theta, scaled_variance = law.coefficients(make_basis(basis, size), end)
             share = np.repeat(law.transitions[targets], size)
-            nu = self._nu[self._laws.index(law)]
+            nu = self._nu[state]
             return {
                 "next_state": np.repeat(targets, size),
                 "p": np.tile(np.arange(size), len(targets)),
                 "theta": theta[targets].ravel(),
-                "variance": divide(noise[targets].ravel(), share * nu),
+                "variance": divide(scaled_variance[targets].ravel(), share * nu),
                 "R": share,
                 "nu": np.full(len(share), nu),
                 "horizon": np.full(len(share), end),
             }
 
-        table = self._by_state(part)
+        table = self._by_state(rows_of)
         table.attrs["basis"] = [basis, size]  # by which a test knows that they are the fit's
         return table
 
-    def limit(self, basis: str = "spline", size: int = 9, horizon: Any = None) -> "pd.DataFrame":
+    def limit(
+        self, basis: str = "spline", size: int = 9, horizon: Horizon = None
+    ) -> "pd.DataFrame":
         """What the projection's rate tends to as n grows, for a fixed basis.
+
+        That is Σ_y R(y|x) Σ_p θ_p(x, y) B_p(0), where B is the basis.
 
         Args:
             basis: "spline", "legendre", "cosine" or "fourier".
@@ -204,37 +218,42 @@ class Theory:
         """
         functions = make_basis(basis, _fixed_size(basis, size))
 
-        def part(law: SojournLaw) -> Table:
+        def rows_of(state: int) -> Table:
+            law = self._laws[state]
             theta, _ = law.coefficients(functions, law.horizon(horizon))
             possible = law.transitions > 0
             limit = law.transitions[possible] @ theta[possible] @ functions(np.zeros(1))
             truth = law.local.rate(np.zeros(1))
             return {"truth": truth, "limit": limit, "bias": limit - truth}
 
-        return self._by_state(part)
+        return self._by_state(rows_of)
 
-    def _by_state(self, part: Callable[[SojournLaw], Table]) -> "pd.DataFrame":
+    def _by_state(self, rows_of: Callable[[int], Table]) -> "pd.DataFrame":
+        """Stack the rows of every state, behind a column that names it."""
         parts = []
-        for code, law in enumerate(self._laws):
-            table = part(law)
-            parts.append({"state": np.full(len(next(iter(table.values()))), code)} | table)
-        return self._frame(stack_tables(parts, parts[0]))
+        for state in range(len(self._laws)):
+            table = rows_of(state)
+            first_column = next(iter(table.values()))
+            parts.append({"state": np.full(len(first_column), state)} | table)
+        return self._frame(stack_tables(parts, columns=parts[0]))
 
     def _frame(self, table: Table) -> "pd.DataFrame":
         return labelled_frame(table, self._model.states)
 
 
 def _times(law: SojournLaw, times: ArrayLike | None) -> Array:
-    """By default, up to t* or to the time that one sojourn in a thousand reaches."""
+    """Check the times of a curve and drop those past t*, or choose them if there are none."""
     if times is None:
-        return np.linspace(0, law.hazard.invert(np.log([1000.0]))[0], 101)
+        end = law.hazard.invert(np.log([_RAREST_SURVIVOR]))[0]
+        return np.linspace(0, end, _CURVE_POINTS)
     grid = np.atleast_1d(np.asarray(times, dtype=float))
     if not (np.isfinite(grid) & (grid >= 0)).all():
         raise InputError("Times must be finite and not negative.")
     return grid[grid <= law.local.exit_time]
 
 
-def _fixed_size(basis: str, size: Any) -> int:
+def _fixed_size(basis: str, size: int | str) -> int:
+    """Check the basis and its size, which must be a number here."""
     if size == "auto":
         raise InputError("The theory needs the basis size as a number: 'auto' depends on n.")
     return basis_size(basis, size, 0)
