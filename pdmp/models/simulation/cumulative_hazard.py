@@ -1,8 +1,13 @@
-"""The cumulative hazard Λ(t) of the sojourns from one state, and its inverse."""
+"""The cumulative hazard Λ(t) = ∫₀ᵗ λ(Φ(s|x)) ds of the sojourns from one state, and its inverse.
+
+A duration is simulated by inversion: it is Λ⁻¹(E) for a standard exponential E. `CumulativeHazard`
+evaluates and inverts a table of the rate, and `tabulate_hazard` makes that table.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,166 +15,258 @@ from pdmp.core.arrays import Array, divide
 from pdmp.models.simulation.orbit import LATEST_TIME
 from pdmp.numerics.panels import Panels, TooRoughError, horner, refine
 
+# From (m,) times to the (m,) rates along the orbit.
+RateOfTime = Callable[[Array], Array]
+
 # No exponential variate made from 64 random bits exceeds this.
 MAX_CUMULATIVE_HAZARD = 45.0
 TOLERANCE = 1e-9  # on Λ at a simulated duration
-_PANEL_TOLERANCE = 1e-12
-_WINDOW = 2 ** (np.arange(1, 12 * 48 + 1) / 48)  # 12 octaves of 48 panels
-_FIRST_PROBES, _LATER_PROBES, _ATTEMPTS, _MOST_NEW_EDGES = 2**10, 2**18, 30, 2000
+_RARE_LEVEL = 14.0  # of Λ: fewer than one sojourn in a million gets so far
 
-# The fast inverse is a quintic in each of these cells, which are even in √Λ.
+# The fast inverse is a quintic in each of so many cells. More take longer to fit, and leave fewer
+# levels to Newton's method. Each quintic is fitted at Chebyshev's nodes, and checked at the
+# extrema between them, where its error is largest.
 _CELLS = 256
-_TABULATED = 14.0
 _FITTED = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 _CHECKED = (1 - np.cos(np.pi * np.arange(7) / 6)) / 2
 _TO_QUINTIC = np.linalg.inv(np.vander(_FITTED, increasing=True))
+_MAX_NEWTON_STEPS = 60  # enough for bisection alone to reach the last digit
+
+_PANEL_TOLERANCE = 1e-12  # so that the errors of a thousand panels stay within TOLERANCE
+_MAX_LOG_SLACK = 12  # past the rare level, that tolerance grows by at most exp(this)
+# The table grows by a window of 12 octaves at a time, with 48 panels to each. More panels see
+# narrower features of the rate, and cost time in every model.
+_WINDOW = 2 ** (np.arange(1, 12 * 48 + 1) / 48)
+_FIRST_PANEL = 2.0**-9  # as a share of the typical time
+_COSTLY_GROWTH = 1.2  # of the time in one window, where the orbit must be solved as it goes
+
+# The panels are checked at so many fresh points, and at far more once one check has failed. More
+# see narrower pulses, and cost time.
+_FIRST_PROBES = 2**10
+_LATER_PROBES = 2**18
+# A probe fails if the table is off by this share of the rate, and by this much of Λ over its panel.
+_RELATIVE_MISS = 1e-3
+_ABSOLUTE_MISS = 1e-5
+# These limits trade the number of pulses that can be followed against the wait for a refusal.
+_ATTEMPTS = 30
+_MOST_NEW_EDGES = 2000
+
+
+class _FastInverse(NamedTuple):
+    """Λ⁻¹ as a quintic on each of the cells that are even in √Λ, and on one more for the rest.
+
+    The root makes the inverse smooth at 0 for a rate that starts from 0 with a slope.
+    """
+
+    cells_per_root: float
+    quintics: Array  # (6, cells + 1): the coefficients of the powers of the share of a cell
+    inaccurate: Array  # (cells + 1,): whether the quintic may miss TOLERANCE
 
 
 @dataclass(frozen=True)
 class CumulativeHazard:
-    """Tabulated up to the exit time, or until no sojourn can have lasted."""
+    """Λ, from a rate that is tabulated up to the exit time, or until no sojourn can have lasted."""
 
     rate: Panels
     exit_time: float
 
     @cached_property
     def at_edges(self) -> Array:
+        """The (panels + 1,) values of Λ at the edges of the panels."""
         return np.append(0.0, np.cumsum(self.rate.integrals[0]))
 
     @property
     def end(self) -> float:
+        """The last time of the table."""
         return float(self.rate.edges[-1])
 
     @property
     def total(self) -> float:
+        """The value of Λ at the end of the table."""
         return float(self.at_edges[-1])
 
     def __call__(self, times: Array) -> Array:
+        """Give Λ at (m,) times. It stays level past the end of the table."""
         panel, z = self.rate.locate(np.minimum(times, self.end))
-        return self.at_edges[panel] + horner(self.rate.integral_powers[:, 0].take(panel, 1), z)
+        within_panel = horner(self.rate.integral_powers[:, 0].take(panel, axis=1), z)
+        return self.at_edges[panel] + within_panel
 
     def invert(self, levels: Array) -> Array:
-        """The times at which Λ reaches the levels; the end of the table where it never does."""
-        scale, quintics, unfit = self._fast_inverse
-        scaled = np.sqrt(levels) * scale
-        cell = scaled.astype(np.intp)
-        scaled -= cell
-        times = horner(quintics.take(cell, axis=1, mode="clip"), scaled)
-        if (slow := unfit.take(cell, mode="clip")).any():
-            times[slow] = self._solve(np.minimum(levels[slow], self.total))
+        """Give the (m,) times at which Λ reaches the levels, or else the end of the table."""
+        inverse = self._fast_inverse
+        share = np.sqrt(levels) * inverse.cells_per_root
+        cell = share.astype(np.intp)
+        share -= cell
+        # Clipping sends every higher level to the last cell.
+        times = horner(inverse.quintics.take(cell, axis=1, mode="clip"), share)
+        inaccurate = inverse.inaccurate.take(cell, mode="clip")
+        if inaccurate.any():
+            times[inaccurate] = self._solve(np.minimum(levels[inaccurate], self.total))
             times[levels >= self.total] = self.end
         return times.clip(0, self.end, out=times)
 
     @cached_property
-    def _fast_inverse(self) -> tuple[float, Array, Array]:
-        """Cells per unit of √Λ, each cell's quintic, and the cells where it misses TOLERANCE."""
-        scale = _CELLS / np.sqrt(np.clip(self.total, 1e-24, _TABULATED))
-        cells = np.arange(_CELLS)
-        times = self._solve(((cells + _FITTED[:, None]) / scale).ravel() ** 2)
-        quintics = _TO_QUINTIC @ times.reshape(-1, _CELLS)
-        guessed = np.maximum(np.vander(_CHECKED, 6, increasing=True) @ quintics, 0)
-        misses = self(guessed.ravel()) - ((cells + _CHECKED[:, None]) / scale).ravel() ** 2
-        unfit = np.abs(misses).reshape(-1, _CELLS).max(axis=0) > TOLERANCE / 4
-        # One more cell takes all higher levels: forced jumps, unless the table goes on.
-        beyond = np.c_[[self.end, 0, 0, 0, 0, 0]]
-        return scale, np.hstack([quintics, beyond]), np.append(unfit, self.total > _TABULATED)
+    def _fast_inverse(self) -> _FastInverse:
+        """Interpolate Λ⁻¹ up to the rare level, and check each cell by mapping back through Λ."""
+        cells_per_root = _CELLS / np.sqrt(np.clip(self.total, 1e-24, _RARE_LEVEL))
+
+        def levels_at(shares: Array) -> Array:
+            return ((np.arange(_CELLS) + shares[:, None]) / cells_per_root).ravel() ** 2
+
+        quintics = _TO_QUINTIC @ self._solve(levels_at(_FITTED)).reshape(-1, _CELLS)
+        times = np.maximum(np.vander(_CHECKED, 6, increasing=True) @ quintics, 0)
+        errors = np.abs(self(times.ravel()) - levels_at(_CHECKED)).reshape(-1, _CELLS)
+        inaccurate = errors.max(axis=0) > TOLERANCE / 4  # a margin for the points between
+
+        # Higher levels are forced jumps at the end, unless the table goes on past the cells.
+        constant_at_end = np.array([self.end, 0, 0, 0, 0, 0])
+        return _FastInverse(
+            cells_per_root,
+            np.column_stack([quintics, constant_at_end]),
+            np.append(inaccurate, self.total > _RARE_LEVEL),
+        )
 
     def _solve(self, levels: Array) -> Array:
-        """Newton's method, kept inside a bracket."""
+        """Solve Λ(t) = level for (m,) levels, by Newton's method within each one's panel.
+
+        The unknown is the panel's z in [−1, 1]. A step that would leave the bracket of the root
+        gives way to bisection.
+        """
         panel = np.searchsorted(self.at_edges[1:-1], levels)
-        wanted = levels - self.at_edges[panel]
+        remaining = levels - self.at_edges[panel]
         half_widths = self.rate.widths[panel] / 2
-        integral = self.rate.integral_powers[:, 0].take(panel, 1)
-        slope = self.rate.powers[:, 0].take(panel, 1) * half_widths
-        z = np.clip(2 * divide(wanted, self.rate.integrals[0, panel], 0.5) - 1, -1, 1)
-        low, high = -np.ones_like(z), np.ones_like(z)
-        for _ in range(60):
-            excess = horner(integral, z) - wanted
+        integral = self.rate.integral_powers[:, 0].take(panel, axis=1)
+        derivative = self.rate.powers[:, 0].take(panel, axis=1) * half_widths
+
+        # The first guess is exact for a rate that is constant over the panel.
+        z = np.clip(2 * divide(remaining, self.rate.integrals[0, panel], 0.5) - 1, -1, 1)
+        low = np.full_like(z, -1)
+        high = np.full_like(z, 1)
+        for _ in range(_MAX_NEWTON_STEPS):
+            excess = horner(integral, z) - remaining
             unsolved = (np.abs(excess) > 1e-13 * levels) & (high - low > 1e-14)
             if not unsolved.any():
                 break
-            low, high = np.where(excess < 0, z, low), np.where(excess < 0, high, z)
-            step = z - divide(excess, horner(slope, z))
-            step = np.where((low < step) & (step < high), step, (low + high) / 2)
-            z = np.where(unsolved, step, z)
+            too_early = excess < 0
+            low = np.where(too_early, z, low)
+            high = np.where(too_early, high, z)
+            newton = z - divide(excess, horner(derivative, z))
+            bracketed = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            z = np.where(unsolved, bracketed, z)
         return self.rate.edges[panel] + (z + 1) * half_widths
 
 
 def tabulate_hazard(
-    rough_rate: Callable[[Array], Array],
-    checked_rate: Callable[[Array], Array],
+    rough_rate: RateOfTime,
+    checked_rate: RateOfTime,
     exit_time: float,
     cheap_until: float,
     enough: float = MAX_CUMULATIVE_HAZARD,
 ) -> CumulativeHazard:
-    """Integrate the rate on geometric panels, so that no unit of time is special.
+    """Tabulate the rate from time 0 until the exit time, or until Λ has reached `enough`.
 
-    ``rough_rate`` scouts ahead and may return anything; ``checked_rate`` raises on a bad value
-    and sees only times that a sojourn can reach. Past ``cheap_until`` the scouting is shorter.
+    The panels grow geometrically, so that no unit of time is special. `rough_rate` scouts ahead
+    and may return anything. `checked_rate` raises on a bad value, and sees only times that a
+    sojourn can reach. Past `cheap_until` the orbit is not yet solved, so the scouting is shorter.
     """
     end = min(exit_time, LATEST_TIME)
-    time = _typical_time(rough_rate, min(end, cheap_until)) * 2.0**-9
-    edges = np.array([0.0, time])
+    target = enough + 1  # with a margin for the error of the scouting
+    first_edge = _typical_time(rough_rate, min(end, cheap_until)) * _FIRST_PANEL
+    edges = np.array([0.0, first_edge])
     parts: list[Panels] = []
     total = 0.0
     while total < enough and edges[0] < end:
-        stop = min(end, max(cheap_until, 1.2 * time))
-        ahead = time * _WINDOW
-        edges = np.append(edges, np.unique(np.minimum(ahead, stop)))
+        # 1. Lay out the next window.
+        stop = min(end, max(cheap_until, _COSTLY_GROWTH * edges[-1]))
+        edges = np.append(edges, np.unique(np.minimum(edges[-1] * _WINDOW, stop)))
         edges = edges[np.append(True, np.diff(edges) > 0)]
-        steps = np.diff(edges) * rough_rate((edges[:-1] + edges[1:]) / 2)
-        before = total + np.append(0.0, np.cumsum(np.nan_to_num(steps, posinf=0).clip(0, 1e300)))
-        edges = edges[: np.searchsorted(before, enough + 1) + 1]
-        # Where fewer than one sojourn in a million is left, the tolerance is on probability.
-        slack = np.exp(np.clip(before[: len(edges) - 1] - _TABULATED, 0, 12))
-        parts.append(_verified(checked_rate, edges, _PANEL_TOLERANCE * slack, enough + 1 - total))
-        edges = parts[-1].edges
-        total += parts[-1].integrals.sum()
-        time = edges[-1]
-        edges = edges[-1:]
+
+        # 2. Cut it short where no sojourn is left.
+        rough_levels = total + _midpoint_integral(rough_rate, edges)
+        edges = edges[: np.searchsorted(rough_levels, target) + 1]
+
+        # 3. Refine it. Past the rare level, the tolerance is on the probability exp(−Λ).
+        at_starts = rough_levels[: len(edges) - 1]
+        slack = np.exp(np.clip(at_starts - _RARE_LEVEL, 0, _MAX_LOG_SLACK))
+        part = _verified_panels(checked_rate, edges, _PANEL_TOLERANCE * slack, target - total)
+        parts.append(part)
+        total += part.integrals.sum()
+        edges = part.edges[-1:]
     all_edges = np.concatenate([[0.0], *(part.edges[1:] for part in parts)])
     values = np.concatenate([part.values for part in parts], axis=1)
     return CumulativeHazard(Panels(all_edges, values), exit_time)
 
 
-def _verified(
-    rate: Callable[[Array], Array], edges: Array, tolerance: Array, enough: float
-) -> Panels:
-    """Panels that agree with the rate at fresh points too: a window may lie between their nodes."""
-    allowed, count = tolerance, _FIRST_PROBES
+def _midpoint_integral(rate: RateOfTime, edges: Array) -> Array:
+    """Integrate the rate from the first edge to each by the midpoint rule, skipping bad values."""
+    steps = np.diff(edges) * rate((edges[:-1] + edges[1:]) / 2)
+    return np.append(0.0, np.cumsum(np.nan_to_num(steps, posinf=0).clip(0, 1e300)))
+
+
+def _verified_panels(rate: RateOfTime, edges: Array, tolerance: Array, enough: float) -> Panels:
+    """Refine the panels until they also agree with the rate at fresh points.
+
+    Refinement alone would miss a pulse that lies between a panel's nodes. A pulse that a probe
+    hits gets an edge, which refinement cannot miss. The panels may then stop short of the last
+    edge, once their integral is `enough`.
+    """
     for attempt in range(_ATTEMPTS):
-        panels = refine(lambda t: rate(t)[None], edges, allowed)
-        if attempt:  # with what was missed, the hazard may be spent much sooner
+        panels = refine(lambda times: rate(times)[None], edges, tolerance)
+        if attempt > 0:  # with what was missed, the hazard may be spent much sooner
             kept = np.searchsorted(np.cumsum(panels.integrals[0]), enough) + 1
             panels = Panels(panels.edges[: kept + 1], panels.values[:, :kept])
-        shares = (np.arange(count) + np.random.default_rng(attempt).random(count)) / count
-        times = np.interp(shares * (len(edges) - 1), np.arange(len(edges)), edges)
-        if attempt:
-            times = np.append(times, edges[0] + shares * (panels.edges[-1] - edges[0]))
-        times = times[times < panels.edges[-1]]
-        true, fitted = rate(times), panels(times)[0]
-        with np.errstate(invalid="ignore"):
-            gap = np.abs(true - fitted)
-        missed = (gap > 1e-3 * true) & (gap * panels.widths[panels.locate(times)[0]] > 1e-5)
-        if not missed.any():
+        end = panels.edges[-1]
+
+        count = _FIRST_PROBES if attempt == 0 else _LATER_PROBES
+        missed = _missed_times(rate, panels, _probe_times(edges, end, count, attempt))
+        if len(missed) == 0:
             return panels
-        # A point in each of the earliest windows becomes an edge, which refinement cannot miss.
-        times = np.sort(times[missed])
-        times = times[np.append(True, np.diff(times) > 4 * (panels.edges[-1] - edges[0]) / count)]
-        coarse = np.union1d(edges[edges < panels.edges[-1]], panels.edges[-1:])
-        edges = np.union1d(coarse, times[:_MOST_NEW_EDGES])
-        allowed, count = np.full(len(edges) - 1, TOLERANCE / 10), _LATER_PROBES
-    raise TooRoughError(float(times[0]))
+
+        # Misses within a few probes of each other belong to one pulse.
+        spacing = (end - edges[0]) / count
+        pulses = missed[np.append(True, np.diff(missed) > 4 * spacing)]
+        edges = np.union1d(np.append(edges[edges < end], end), pulses[:_MOST_NEW_EDGES])
+        tolerance = np.full(len(edges) - 1, TOLERANCE / 10)
+    raise TooRoughError(float(pulses[0]))
 
 
-def _typical_time(rate: Callable[[Array], Array], end: float) -> float:
-    """About the first time by which a jump is no longer unlikely."""
+def _probe_times(edges: Array, end: float, count: int, attempt: int) -> Array:
+    """Give times before `end`, from a stratified sample with equally many between any two edges.
+
+    After the first attempt, as many again are even in time. The attempt is also the seed, so that
+    a model's table is always the same, and a simulation's random stream is not touched.
+    """
+    shares = (np.arange(count) + np.random.default_rng(attempt).random(count)) / count
+    times = np.interp(shares * (len(edges) - 1), np.arange(len(edges)), edges)
+    if attempt > 0:
+        times = np.append(times, edges[0] + shares * (end - edges[0]))
+    return times[times < end]
+
+
+def _missed_times(rate: RateOfTime, panels: Panels, times: Array) -> Array:
+    """Give, in rising order, those of the times at which the panels are far from the rate."""
+    exact = rate(times)
+    tabulated = panels(times)[0]
+    with np.errstate(invalid="ignore"):
+        error = np.abs(exact - tabulated)
+    panel, _ = panels.locate(times)
+    missed = (error > _RELATIVE_MISS * exact) & (error * panels.widths[panel] > _ABSOLUTE_MISS)
+    return np.sort(times[missed])
+
+
+def _typical_time(rate: RateOfTime, end: float) -> float:
+    """Give roughly the first time by which a jump is no longer unlikely, or else the end.
+
+    That is the first power of 2 at which Σ_k λ(2^k) 2^k, a crude Λ, reaches a half.
+    """
     times = 2.0 ** np.arange(-200, 200)
     times = np.append(times[times < end], min(end, times[-1]))
     with np.errstate(all="ignore"):
         hazard = np.cumsum(np.abs(rate(times)) * times)
-    likely = ~(hazard < 0.5)
+    likely = (hazard >= 0.5) | np.isnan(hazard)
     if likely.any():
         return float(times[likely.argmax()])
-    # The rate may be a pulse between the probes, so begin early.
-    return float(times[-1] if end < 2.0**200 else 2.0**-60)
+    if end < 2.0**200:
+        return float(times[-1])
+    # With no end, the rate may be a pulse between the probes, so begin early.
+    return 2.0**-60
