@@ -1,3 +1,5 @@
+"""The kernel, ratio and quotient methods, and an estimator that the user wrote."""
+
 import runpy
 
 import numpy as np
@@ -11,7 +13,8 @@ import pdmp
 def test_kernel_density_matches_the_theory():
     model = pdmp.models.tcp("20*x", 4)
     densities = pdmp.estimate(pdmp.simulate(model, 100_000, seed=1), "kernel").densities
-    x, t = densities["state"], densities["time"]
+    x = densities["state"]
+    t = densities["time"]
     exact = 20 * (x + t) * np.exp(-20 * x * t - 10 * t**2)
     assert (densities["density"] - exact).abs().mean() < 0.02 * exact.mean()
 
@@ -21,10 +24,9 @@ def test_ratio_borrows_from_the_state_with_most_at_risk():
     jumps = pd.concat([exponential(20_000), rare])
     rates = pdmp.estimate(jumps, "ratio", flow="x + t").rates
     assert rates["rate"][1] == pytest.approx(1, abs=0.08)
-    assert (
-        pdmp.estimate(jumps, "ratio", flow="x - t").rates["std_error"][1]
-        > 5 * rates["std_error"][1]
-    )
+    # Under the opposite flow, the common state never reaches the rare one.
+    alone = pdmp.estimate(jumps, "ratio", flow="x - t").rates
+    assert alone["std_error"][1] > 5 * rates["std_error"][1]
 
 
 def test_ratio_reads_the_other_states_curve_at_the_very_time_that_it_passes():

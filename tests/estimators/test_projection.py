@@ -1,3 +1,5 @@
+"""The paper's estimator, against reference tables and against its formulas."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,40 +17,38 @@ def test_matches_the_reference():
     assert said(fit, "negative at state 0")
 
 
+def naive_estimate(sojourns, functions, time):
+    """Give one state's rate at this time and its standard error, a jump at a time."""
+    exit_time = sojourns["exit_time"].iloc[0]
+    horizon = exit_time
+    if horizon == np.inf:
+        horizon = np.quantile(sojourns["duration"], 0.8, method="inverted_cdf")
+
+    def basis_at(t):
+        return functions(np.array([t / horizon]))[:, 0]
+
+    by_pair = []
+    for (_, censored), pair in sojourns.groupby(["next_state", "censored"], dropna=False):
+        durations = pair["duration"]
+        events = [t for t in durations if not censored and t <= horizon and t < exit_time]
+        terms = [basis_at(time) @ basis_at(t) / horizon / (durations >= t).sum() for t in events]
+        by_pair.append(((durations >= time).sum(), sum(terms), sum(term**2 for term in terms)))
+    at_risk, series, variance = np.array(by_pair).T
+    share = at_risk / at_risk.sum()
+    rate = share @ series
+    return rate, np.sqrt(share**2 @ variance + share @ (series - rate) ** 2 / at_risk.sum())
+
+
 @pytest.mark.parametrize("basis", BASES)
 @pytest.mark.parametrize("seed", range(3))
 def test_rates_errors_and_curves_match_a_naive_loop(basis, seed):
     jumps = random_table(seed)
     fit = pdmp.estimate(jumps, "projection", basis=basis, size=6)
-    functions = make_basis(basis, 6)
-    for state, own in jumps.groupby("state"):
-        horizon = own["exit_time"].iloc[0]
-        if horizon == np.inf:
-            horizon = np.quantile(own["duration"], 0.8, method="inverted_cdf")
+    for state, sojourns in jumps.groupby("state"):
         for point in fit.curves[fit.curves["state"] == state].iloc[[0, 37]].itertuples():
-            here = functions(np.array([point.time / horizon]))[:, 0]
-            parts = []
-            for (_, censored), pair in own.groupby(["next_state", "censored"], dropna=False):
-                times = pair["duration"]
-                events = [
-                    t
-                    for t in times
-                    if not censored and t <= horizon and t < own["exit_time"].iloc[0]
-                ]
-                steps = [
-                    here @ functions(np.array([t / horizon]))[:, 0] / horizon / (times >= t).sum()
-                    for t in events
-                ]
-                parts.append(
-                    ((times >= point.time).sum(), sum(steps), sum(step**2 for step in steps))
-                )
-            at_risk, series, noise = np.array(parts).T
-            share = at_risk / at_risk.sum()
-            rate = share @ series
-            error = np.sqrt(share**2 @ noise + share @ (series - rate) ** 2 / at_risk.sum())
-            assert (point.rate, point.upper) == pytest.approx(
-                (rate, rate + 1.959964 * error), abs=1e-5
-            )
+            rate, error = naive_estimate(sojourns, make_basis(basis, 6), point.time)
+            assert point.rate == pytest.approx(rate, abs=1e-5)
+            assert point.upper == pytest.approx(rate + 1.959964 * error, abs=1e-5)
             if point.time == 0:
                 row = fit.rates[fit.rates["state"] == state].iloc[0]
                 assert (row["rate"], row["std_error"]) == pytest.approx((rate, error))
@@ -67,7 +67,8 @@ def test_censored_sojourns_stay_in_the_denominator():
 def test_three_million_sojourns_in_one_pair():
     fit = pdmp.estimate(exponential(3_000_000), "projection")
     # With one pair and rate 1, σ² is the integral of B² exp(t) over the horizon log 5, over h².
-    points, horizon = (np.arange(2000) + 0.5) / 2000, np.log(5)
+    points = (np.arange(2000) + 0.5) / 2000
+    horizon = np.log(5)
     exact = (make_basis("spline", 9)(points) ** 2 * 5**points).mean(axis=1) / horizon
     np.testing.assert_allclose(fit.coefficients["variance"], exact, rtol=0.02)
     assert (fit.nelson_aalen["std_error"] > 0).all()

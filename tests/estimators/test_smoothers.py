@@ -1,5 +1,7 @@
 """The adaptive and pooled methods, against the paper's and on rates of other kinds."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,34 +24,38 @@ import pdmp
 @pytest.mark.slow
 def test_beats_the_projection_with_honest_intervals(rate, gains):
     """The targets of examples/comparison.yaml, less three Monte-Carlo errors of this small run."""
-    model, count = pdmp.models.tcp(rate), 60
+    model = pdmp.models.tcp(rate)
+    count = 60
     truth = model.rate(model.states)
-    squares, covered, banded = (
-        {name: [] for name in ("projection", "adaptive", "pooled")} for _ in range(3)
-    )
+    squared_errors = defaultdict(list)
+    interval_coverage = defaultdict(list)
+    band_coverage = defaultdict(list)
     for seed in range(count):
         jumps = pdmp.simulate(model, 20_000, seed)
-        for method in squares:
-            fit = pdmp.estimate(jumps, method, **({"flow": model} if method == "pooled" else {}))
-            squares[method].append(((fit.rates["rate"] - truth) ** 2).mean())
-            covered[method].append(
-                ((fit.rates["lower"] <= truth) & (truth <= fit.rates["upper"])).mean()
-            )
+        for method, options in [("projection", {}), ("adaptive", {}), ("pooled", {"flow": model})]:
+            fit = pdmp.estimate(jumps, method, **options)
+            squared_errors[method].append(((fit.rates["rate"] - truth) ** 2).mean())
+            covered = (fit.rates["lower"] <= truth) & (truth <= fit.rates["upper"])
+            interval_coverage[method].append(covered.mean())
             if method != "projection":
                 curves = fit.curves
                 true_curve = pd.Series(model.rate(curves["state"] + curves["time"]))
                 inside = true_curve.between(curves["band_lower"], curves["band_upper"])
-                banded[method].append(inside.groupby(curves["state"]).all().mean())
+                band_coverage[method].append(inside.groupby(curves["state"]).all().mean())
 
     def error(values):
         return np.std(values) / count**0.5
 
     for method, target in zip(("adaptive", "pooled"), gains, strict=True):
-        ours, theirs = squares[method], squares["projection"]
-        noise = np.hypot(error(ours) / np.mean(ours), error(theirs) / np.mean(theirs)) / 2
-        assert np.sqrt(np.mean(theirs) / np.mean(ours)) > target * (1 - 3 * noise)
-        assert abs(np.mean(covered[method]) - 0.95) < 0.03 + 3 * error(covered[method])
-        assert np.mean(banded[method]) > 0.92 - 3 * error(banded[method])
+        ours = squared_errors[method]
+        theirs = squared_errors["projection"]
+        gain = np.sqrt(np.mean(theirs) / np.mean(ours))
+        relative_error = np.hypot(error(ours) / np.mean(ours), error(theirs) / np.mean(theirs)) / 2
+        assert gain > target * (1 - 3 * relative_error)
+        intervals = interval_coverage[method]
+        assert abs(np.mean(intervals) - 0.95) < 0.03 + 3 * error(intervals)
+        bands = band_coverage[method]
+        assert np.mean(bands) > 0.92 - 3 * error(bands)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "pooled"])
@@ -60,8 +66,8 @@ def test_eight_decades_with_censoring_follow_kaplan_meier(method):
     )
     jumps = censor(one_pair(durations), 1e-4)
     fit = pdmp.estimate(jumps, method, **({"flow": "x + t"} if method == "pooled" else {}))
-    time, rate = fit.curves["time"], fit.curves["rate"]
-    survival = np.exp(-integrate.cumulative_trapezoid(rate, time, initial=0))
+    time = fit.curves["time"]
+    survival = np.exp(-integrate.cumulative_trapezoid(fit.curves["rate"], time, initial=0))
     oracle = KaplanMeierFitter().fit(jumps["duration"], ~jumps["censored"]).predict(time.to_numpy())
     assert time.max() > 1e4
     assert np.abs(survival - oracle.to_numpy()).max() < 0.02
@@ -69,7 +75,7 @@ def test_eight_decades_with_censoring_follow_kaplan_meier(method):
     assert fit.residual_check["fits"].all()
 
 
-@pytest.mark.parametrize("rate", [lambda x: x**2, np.sqrt, lambda x: 1.0 * (x > 1)])
+@pytest.mark.parametrize("rate", [lambda x: x**2, np.sqrt, lambda x: np.where(x > 1, 1.0, 0.0)])
 @pytest.mark.slow
 def test_an_interval_can_hold_a_true_rate_of_zero(rate):
     model = one_state(rate)
@@ -93,8 +99,10 @@ def test_a_rate_that_is_infinite_at_zero_is_flagged():
 @pytest.mark.parametrize("growth", [0.02, -0.02])
 def test_pooled_takes_continuous_states_on_a_curved_flow(growth):
     random = np.random.default_rng(1)
-    start, level = random.uniform(1.5, 2.5, 20_000), random.exponential(size=20_000)
+    start = random.uniform(1.5, 2.5, 20_000)
+    level = random.exponential(size=20_000)
     power = 3 * np.sign(growth)  # λ = 0.01·x^power
+    # This is the time at which the cumulative hazard along x·exp(growth·t) reaches the level.
     duration = np.log1p(power * growth * level / (0.01 * start**power)) / (power * growth)
     fit = pdmp.estimate(
         pd.DataFrame({"state": start, "duration": duration}),

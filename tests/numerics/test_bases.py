@@ -1,3 +1,5 @@
+"""The orthonormal bases of the projection."""
+
 from fractions import Fraction
 from math import comb
 
@@ -12,7 +14,8 @@ from pdmp.numerics.bases import BASES, basis_size, make_basis
 def test_orthonormal(name, size):
     pieces = max(size - 3, 1) * 8
     nodes, weights = np.polynomial.legendre.leggauss(40)
-    values = make_basis(name, size)(((np.c_[:pieces] + (nodes + 1) / 2) / pieces).ravel())
+    points = ((np.arange(pieces)[:, None] + (nodes + 1) / 2) / pieces).ravel()
+    values = make_basis(name, size)(points)
     gram = values * np.tile(weights / 2 / pieces, pieces) @ values.T
     np.testing.assert_allclose(gram, np.eye(size), atol=1e-10)
 
@@ -23,6 +26,7 @@ def test_splines_are_the_exact_gram_schmidt_of_the_truncated_powers(size):
     terms += [(Fraction(knot, size - 3), 3) for knot in range(1, size - 3)]
 
     def product(first, second):
+        """Integrate (s − a)₊^p (s − b)₊^q over [0, 1], by the binomial theorem in s − b."""
         (a, p), (b, q) = sorted([first, second])
         return sum(
             comb(p, i) * (b - a) ** (p - i) * (1 - b) ** (q + i + 1) / (q + i + 1)
@@ -32,6 +36,7 @@ def test_splines_are_the_exact_gram_schmidt_of_the_truncated_powers(size):
     gram = np.array([[product(a, b) for b in terms] for a in terms])
     points = [Fraction(i, 37) for i in range(38)]
     values = np.array([[max(x - knot, 0) ** power for x in points] for knot, power in terms])
+    # Eliminating in the Gram matrix is Gram-Schmidt, and leaves the squared norms on its diagonal.
     for i in range(size):
         for j in range(i + 1, size):
             share = gram[j, i] / gram[i, i]
@@ -45,7 +50,9 @@ def test_splines_are_the_exact_gram_schmidt_of_the_truncated_powers(size):
 
 @pytest.mark.parametrize("name", BASES)
 def test_automatic_size_grows_and_meets_the_papers_condition(name):
-    sizes, ratios = [], []
+    """The paper needs γ_n = sup |Σ_p B_p(0) B_p(s)| to be o(√n)."""
+    sizes = []
+    ratios = []
     for n in (10**3, 10**5, 10**7):
         sizes.append(basis_size(name, "auto", n))
         values = make_basis(name, sizes[-1])(np.linspace(0, 1, 501))

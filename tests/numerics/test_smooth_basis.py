@@ -12,7 +12,8 @@ RANDOM = np.random.default_rng(1)
     ids=["even", "over decades", "at one value"],
 )
 def test_an_axis_does_not_depend_on_the_origin_or_the_unit(at_jumps):
-    points, weights = np.linspace(0, 10, 7), np.ones(50)
+    points = np.linspace(0, 10, 7)
+    weights = np.ones(50)
     plain = axis_for(0, 10, at_jumps, weights, 0)
     moved = axis_for(100, 130, 100 + 3 * at_jumps, weights, 0)
     np.testing.assert_allclose(moved(100 + 3 * points), plain(points), atol=1e-6)
