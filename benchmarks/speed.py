@@ -12,7 +12,7 @@ import release
 from measuring import Targets, median_seconds, peak_memory_mb, run_paper, seconds
 
 import pdmp
-from pdmp.models.model import dynamics_of
+from pdmp.models.model import process_of
 
 N = 50_000
 RATES, SIZES, REPLICATES = ("5", "20*x"), (20_000, 50_000), 100
@@ -23,7 +23,7 @@ def library(targets: Targets) -> None:
     ode = pdmp.Model(
         model.states,
         rate=model.rate,
-        kernel=dynamics_of(model).weights,
+        kernel=process_of(model).kernel.weights,
         vector_field=np.ones_like,
         boundary=lambda x: 1 - x,
     )

@@ -23,9 +23,8 @@ if TYPE_CHECKING:
     from pdmp.inference.fit.estimate import estimate
     from pdmp.inference.fit.result import Fit
     from pdmp.inference.selection.compare import compare
-    from pdmp.models.model import Model
+    from pdmp.models.model import Model, read_model
     from pdmp.models.simulate import simulate
-    from pdmp.models.storage.model_file import read_model
     from pdmp.models.theory.exact import Theory
     from pdmp.reading.jumps import read_jumps
     from pdmp.study.storage.stagefile import read_stage
@@ -60,7 +59,7 @@ _HOMES = {
     "estimate": "pdmp.inference.fit.estimate",
     "find_jumps": "pdmp.detection.find_jumps",
     "read_jumps": "pdmp.reading.jumps",
-    "read_model": "pdmp.models.storage.model_file",
+    "read_model": "pdmp.models.model",
     "read_stage": "pdmp.study.storage.stagefile",
     "simulate": "pdmp.models.simulate",
 }

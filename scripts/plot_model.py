@@ -1,7 +1,7 @@
 """Draw a short trajectory of a model, and its transition law."""
 
 from pdmp.models.declared import build_model
-from pdmp.models.model import is_classical
+from pdmp.models.model import simulator_of
 from pdmp.models.simulate import simulate
 from pdmp.report.figures.model import plot_trajectory, plot_transition_law
 from pdmp.report.figures.simulated import plot_simulated_landings, plot_simulated_path
@@ -11,7 +11,7 @@ from pdmp.study.runner.task import running
 with running(snakemake) as task:
     entry, seed = task.settings["model"], task.settings["seed"]
     model, name = build_model(entry), entry["label"]
-    if is_classical(model):
+    if simulator_of(model).characteristics is not None:  # then its exact laws can be drawn
         # The paper shows the law of the TCP variant from 0.987.
         position = 0.987 if entry.get("type") == "tcp" else None
         path, law = plot_trajectory(model, name, seed), plot_transition_law(model, name, position)

@@ -1,7 +1,7 @@
 """Measure bias, spread and coverage over the replicates of one cell."""
 
 from pdmp.models.declared import build_model
-from pdmp.models.model import process_of
+from pdmp.models.model import simulator_of
 from pdmp.study.runner.task import running
 from pdmp.study.summaries.accuracy import (
     gather_headers,
@@ -17,7 +17,7 @@ with running(snakemake) as task:
     model = build_model(task.settings["model"])
     tables = summarise_rates(model, rates, curves, len(about["failures"]))
     terms = stream_batches(task.input["terms"]) if "terms" in about["tables"] else []
-    truths = getattr(process_of(model), "truths", task.settings["model"].get("parameters", {}))
+    truths = simulator_of(model).true_terms or task.settings["model"].get("parameters", {})
     task.save(tables, about)
     # Its states are the model's, and not the points of a grid.
     task.save(

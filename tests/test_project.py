@@ -6,7 +6,9 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
+import grimp
 import pandas as pd
 import pytest
 import yaml
@@ -57,6 +59,21 @@ def test_jobs_start_without_the_slow_libraries():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"pandas", "scipy", "matplotlib", "snakemake"} & set(loaded)
+
+
+def test_no_modules_of_a_package_import_each_other_in_a_circle():
+    """Imports inside functions and for types alone count too."""
+    graph = grimp.build_graph("pdmp", cache_dir=None)
+    for package in graph.find_children("pdmp"):
+        modules = (
+            graph.find_descendants(package)
+            if (ROOT / package.replace(".", "/")).is_dir()
+            else set()
+        )
+        imports = {
+            each: graph.find_modules_directly_imported_by(each) & modules for each in modules
+        }
+        assert len(list(TopologicalSorter(imports).static_order())) == len(modules)
 
 
 def test_the_api_page_lists_every_public_name():

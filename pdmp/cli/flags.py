@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import Field, fields
 from typing import Any
 
+from pdmp.core.options import FORMULAS_BY_COORDINATE, ONE_WORD
 from pdmp.reading.options import Options
 
 
@@ -37,8 +38,10 @@ def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
         how = {"action": argparse.BooleanOptionalAction}
     elif types == ["array"]:
         how["type"] = _numbers
-    elif "array" in types:
+    elif "array" in types and schema.get("title") != ONE_WORD:
         how |= {"nargs": "+", "action": "extend"}
+    elif schema == FORMULAS_BY_COORDINATE:
+        how["type"] = _formulas_by_mode
     elif "object" in types:
         how["type"] = _table_or_text
     elif types and types[0] != "string":
@@ -73,3 +76,20 @@ def _table_or_text(text: str) -> dict[str, str] | str:
         if len(parts) > 1 and not parts[0]
         else text
     )
+
+
+def _formulas_by_mode(text: str) -> dict[str, Any] | str:
+    """Read a table in which 'x[on]=x+t,x[off]=x' gives x a formula for each mode."""
+    table = _table_or_text(text)
+    if isinstance(table, str):
+        return table
+    formulas: dict[str, Any] = {}
+    for key, formula in table.items():
+        name, bracket, mode = key.removesuffix("]").partition("[")
+        if bracket and isinstance(formulas.setdefault(name, {}), dict):
+            formulas[name][mode.strip()] = formula
+        elif name in formulas:
+            raise argparse.ArgumentTypeError(f"{name} has both one formula, and one by mode")
+        else:
+            formulas[name] = formula
+    return formulas

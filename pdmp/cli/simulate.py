@@ -80,7 +80,7 @@ def run(options: argparse.Namespace) -> None:
     with working_on("Simulating"):
         notes, sojourns = (
             model.check(),
-            simulate_sojourns(model, n, seed, None, options.trajectories, options.until),
+            simulate_sojourns(model, n, seed, options.trajectories, options.until),
         )
     for note in notes:
         print(bullet(note), file=sys.stderr)
@@ -100,13 +100,13 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
     from pdmp.models.grid import grid_of
     from pdmp.study.config.loading import estimator_entry
     from pdmp.study.summaries.estimation import study_estimator
-    from pdmp.study.summaries.on_grid import OnGrid
+    from pdmp.study.summaries.on_grid import fit_on_grid
 
     studies = [study for study in config["studies"].values() if name in study["estimators"]]
     study = studies[0] if studies else {"confidence": 0.95, "curves": False}
     estimator = study_estimator({"estimator": estimator_entry(config, name), "model": model})
     if (grid := grid_of(build_model(model))) is not None:
-        found = OnGrid(grid, estimator, sojourns, study["confidence"])
+        found = fit_on_grid(grid, estimator, sojourns, study["confidence"])
         return labelled_frame(found.rates, grid.labels)
     rate = estimator.fit(sojourns, study["confidence"])
     tables = [rate.rates, rate.curves] if study["curves"] else [rate.rates]  # either may fail

@@ -83,3 +83,20 @@ def stack_tables(tables: Iterable[Table], columns: Iterable[str]) -> Table:
     if not tables:
         return {name: np.empty(0, int if "state" in name else float) for name in columns}
     return {name: np.concatenate([table[name] for table in tables]) for name in columns}
+
+
+def take_rows(table: Table, rows: Array | slice) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Find the first of each kind of (m, d) row, in their sorted order, and the kind of each row.
+
+    This is np.unique along the first axis, and many times as fast.
+    """
+    first, kinds = np.zeros(min(len(rows), 1), np.intp), np.zeros(len(rows), np.intp)
+    for column in rows.T:
+        values, codes = np.unique(column, return_inverse=True)
+        keys = kinds * len(values) + codes
+        _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    return first, kinds

@@ -106,24 +106,3 @@ def labelled_frame(table: Table, states: Array) -> "pd.DataFrame":
     return pd.DataFrame(
         {name: decode(part, states) if name in coded else part for name, part in table.items()}
     )
-
-
-def state_positions(states: Array, visited: Array) -> Array:
-    if states.dtype.kind in "iuf":
-        return states.astype(float)
-    try:
-        found = np.array([_position(label) for label in states[visited]], dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(
-            "A flow needs states that are numbers or vectors such as (0.5, 1), but these are "
-            f"labels such as {states[visited[0]]!r}. Use the adaptive method."
-        ) from None
-    positions = np.zeros((len(states), *found.shape[1:]))
-    positions[visited] = found
-    return positions
-
-
-def _position(label: Any) -> Any:
-    if isinstance(label, str) and label.startswith(("(", "[")):
-        return [float(part) for part in label.strip("()[],").split(",")]
-    return label

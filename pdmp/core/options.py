@@ -10,7 +10,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 FORMULA = {"type": ["string", "number"]}
 FORMULA_OR_TABLE = {"type": ["string", "number", "object"], "additionalProperties": FORMULA}
+# A formula, or a table of them by coordinate, each of which may be a table by mode.
+FORMULAS_BY_COORDINATE = FORMULA_OR_TABLE | {"additionalProperties": FORMULA_OR_TABLE}
 NAMES = {"type": ["string", "array"], "items": {"type": "string"}}
+ONE_WORD = "one word"  # as a schema's title: its flag takes one value, though it may be a list
 
 
 def option(

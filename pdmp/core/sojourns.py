@@ -10,6 +10,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table
 from pdmp.core.labels import CENSORED, labelled_frame
 from pdmp.core.notes import Note, notes_as_metadata
+from pdmp.core.space import StateSpace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,9 @@ class Sojourns:
     time_unit: str | None = None
     resolution: float | None = None  # the step of rounding, if it was given; 0 for none
     stamped: bool = False  # whether durations are differences of times, so both ends are rounded
-    flow: str | None = None  # its formula, if the reading or the simulation knew it
+    flow: str | Mapping[str, Any] | None = None  # as formulas, if the reading or simulation knew it
+    coordinates: tuple[str, ...] = ()  # of vector states, if they have names
+    space_of_all: StateSpace | None = None  # of the sojourns that these were taken from
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
     understood: str = ""  # one sentence on the reading
     notes: tuple[Note, ...] = ()  # on the reading, with its warnings
@@ -64,6 +67,16 @@ class Sojourns:
     @cached_property
     def visits(self) -> Array:
         return self.count_by_state(slice(None))
+
+    @cached_property
+    def space(self) -> StateSpace:
+        """What the states are. That is decided once, and holds for any subset of the rows."""
+        if self.space_of_all is not None and self.space_of_all.labels is self.states:
+            return self.space_of_all
+        visits = self.visits
+        if self._goes_on.any():
+            visits = self.count_by_state(np.append(True, ~self._goes_on))
+        return StateSpace.of_data(self.states, visits, self.coordinates)
 
     @property
     def entries(self) -> Array:
@@ -83,16 +96,21 @@ class Sojourns:
         return self._joined or self
 
     @cached_property
-    def _joined(self) -> "Sojourns | None":
+    def _goes_on(self) -> Array:
+        """For each row but the first, whether it is a further piece of the sojourn before."""
         if self.entry is None or self.trajectory is None:
-            return None
+            return np.zeros(0, bool)
         goes_on = (self.entry[1:] == self.duration[:-1]) & (self.entry[1:] > 0)
         goes_on &= self.next_state[:-1] == CENSORED
         for same in (self.trajectory, self.state, self.weights):
             goes_on &= same[1:] == same[:-1]
-        if not goes_on.any():
+        return goes_on
+
+    @cached_property
+    def _joined(self) -> "Sojourns | None":
+        if not (goes_on := self._goes_on).any():
             return None
-        entry = self.entry[np.append(True, ~goes_on)]
+        entry = self.entries[np.append(True, ~goes_on)]
         lasts = self.take(np.flatnonzero(np.append(~goes_on, True)))
         return replace(lasts, entry=entry if entry.any() else None, covariates={})
 
@@ -110,7 +128,7 @@ class Sojourns:
         taken: dict[str, Any] = {"row": rows}
         taken |= {COLUMNS[name]: values[rows] for name, values in self.columns().items()}
         covariates = {name: values[rows] for name, values in self.covariates.items()}
-        return replace(self, **taken, covariates=covariates)
+        return replace(self, **taken, covariates=covariates, space_of_all=self.space)
 
     def origin(self) -> dict[str, Any]:
         """What the columns do not say, as plain values for a header or a DataFrame's attrs."""
@@ -124,6 +142,8 @@ class Sojourns:
             origin["stamped"] = True
         if self.flow is not None:
             origin["flow"] = self.flow
+        if self.coordinates:
+            origin["coordinates"] = list(self.coordinates)
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:

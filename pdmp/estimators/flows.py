@@ -1,7 +1,7 @@
-"""The known flow that the pooled, ratio and quotient estimators need."""
+"""The option flow: from formulas, a function or a model to a `Flow` on the data's states."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,90 +9,141 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, suggest
-from pdmp.core.formula import Formula
-from pdmp.core.labels import show_state, state_positions
-from pdmp.core.options import FORMULA_OR_TABLE, option
+from pdmp.core.formula import Formula, names_in
+from pdmp.core.labels import show_state
+from pdmp.core.options import FORMULAS_BY_COORDINATE, option
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import Sojourns
+from pdmp.core.space import StateSpace
 from pdmp.core.userfile import user_code
 from pdmp.estimators.estimator import Estimator
-from pdmp.models.model import Model, dynamics_of, is_classical
+from pdmp.models.model import Model, simulator_of
+from pdmp.models.process.flow import Flow, FormulaFlow, FunctionFlow
+from pdmp.models.process.formulas import MODE, ModalText, texts_of
+
+# What a user may give as the option.
+FlowOption = str | float | Mapping[str, Any] | Callable[[Array, Array], Any] | Model | None
 
 
 @dataclass(frozen=True)
 class FlowEstimator(Estimator):
     needs_flow: ClassVar[bool] = True
 
-    flow: Any = option(
+    flow: FlowOption = option(
         "The known flow: a formula such as 'x + t', or one for each coordinate, as in "
-        "'u=u+t,v=v' on the command line. In Python also a function flow(t, x) or a Model.",
+        "'u=u+t,v=v' on the command line, where 'x[on]=...' is for one mode. In Python also a "
+        "function flow(t, x) or a Model.",
         "FORMULA",
-        FORMULA_OR_TABLE,
+        FORMULAS_BY_COORDINATE,
     )
 
     def __post_init__(self) -> None:
-        if not (self.flow is None or callable(self.flow) or isinstance(self.flow, Model)):
-            formula_flow(self.flow)
+        names_in_flow(self.flow)
+        if isinstance(self.flow, str):  # then its variables are known without the data
+            Formula(self.flow, ["t", "x"])
 
 
-class KnownFlow(HoldsFunctions):
-    """Positions reached from the states of a data set, by their codes."""
+def formulas_of(given: FlowOption) -> dict[str, Any]:
+    """Give the formulas by coordinate; none for a function or a model."""
+    if given is None or callable(given) or isinstance(given, Model):
+        return {}
+    return dict(given) if isinstance(given, Mapping) else {"x": given}
 
-    def __init__(self, flow: Any, sojourns: Sojourns) -> None:
-        self.states = states = sojourns.states
-        visited = np.flatnonzero(sojourns.visits)
-        if flow is None:
+
+def names_in_flow(given: FlowOption) -> set[str]:
+    texts = (text for modal in formulas_of(given).values() for text in texts_of(modal))
+    return {name for text in texts for name in names_in(text)}
+
+
+def coordinates_of(given: FlowOption) -> tuple[str, ...]:
+    """Name the coordinates, as far as that can be done without the data."""
+    return given.coordinates if isinstance(given, Model) else tuple(formulas_of(given) or "x")
+
+
+def space_for(given: FlowOption, sojourns: Sojourns) -> StateSpace:
+    """Give the data's space, with its coordinates as the flow names them.
+
+    Where the table has names for its coordinates, formulas are matched to them by name, and a
+    coordinate with no formula stays put. Otherwise they are matched in order.
+    """
+    space = sojourns.space
+    if isinstance(given, Model):
+        space = _with_positions_of(given, space, sojourns.visits > 0)
+    space.require_positions()
+    names = coordinates_of(given)
+    if given is None or callable(given):
+        return space
+    if formulas_of(given) and set(names) <= set(space.given_names):
+        return space
+    if len(names) != len(space.coordinates):
+        example = ", ".join(space.given_names) or "in their order, as in 'mode=mode,x=x+t'"
+        raise InputError(
+            f"The states have {len(space.coordinates)} coordinates; give a flow's formula for "
+            f"each ({example})."
+        )
+    space = replace(space, coordinates=names)
+    if space.discrete and MODE in (names[k] for k in space.continuous):
+        raise InputError(
+            f"The flow names the coordinates {', '.join(names)}, but the values of {MODE} do not "
+            "recur. List its formulas in the order that the coordinates have in a state."
+        )
+    return space
+
+
+def flow_on(given: FlowOption, space: StateSpace, covariates: Iterable[str] = ()) -> Flow:
+    """Make the flow, for a space from `space_for`. Formulas may use these covariates."""
+    if isinstance(given, Model):
+        simulator = simulator_of(given)
+        return simulator.process.require_flow().at(simulator.typical_covariates)
+    if callable(given):
+        return FunctionFlow(partial(_call, given), space.coordinates, len(space.coordinates) > 1)
+    texts = {name: _by_mode(text, space) for name, text in formulas_of(given).items()}
+    for k in space.words:  # whose codes mean nothing to the user
+        name = space.coordinates[k]
+        if str(texts.get(name)).strip("` ") == name:
+            del texts[name]
+        if name in texts or name in names_in_flow(texts):
+            raise InputError(
+                f"{name} is text, so the flow cannot compute with it. Give a formula for each "
+                f"{MODE}, as in {{'x': {{{space.words[k][0]!r}: 'x + t', ...}}}}."
+            )
+    return FormulaFlow(space.coordinates, texts, covariates)
+
+
+def require_start(at_zero: Array, starts: Array) -> None:
+    if not np.allclose(at_zero, starts, rtol=1e-9, atol=1e-9 * np.abs(starts).max()):
+        raise InputError("At time 0 the flow must be at the state. Its arguments are (t, x).")
+
+
+class Orbits(HoldsFunctions):
+    """The positions that a flow with no covariates reaches from the data's states, by code."""
+
+    def __init__(self, given: FlowOption, sojourns: Sojourns) -> None:
+        if given is None:
             raise InputError("This method needs the flow, as a formula in t and x such as 'x + t'.")
-        names = flow.coordinates if isinstance(flow, Model) else None
-        if isinstance(flow, Model) and not is_classical(flow):
-            flow = flow.flow
-        if isinstance(flow, Model):
-            dynamics = dynamics_of(flow)
-            if flow.positions.ndim > 1 or flow.states.dtype.kind == "O":
-                theirs = np.zeros(len(states), dtype=np.intp)
-                theirs[visited] = dynamics.codes(states[visited])
-                self.coordinates = flow.coordinates
-                self._follow = lambda codes, times: dynamics.follow(theirs[codes], times)
-                return
-            flow = flow.flow
-        starts = state_positions(states, visited)
-        dimension = starts.shape[1] if starts.ndim > 1 else 1
-        self.coordinates = ("x",) if starts.ndim == 1 else tuple(f"x{i}" for i in range(dimension))
-        self.coordinates = names if names and len(names) == dimension > 1 else self.coordinates
-        if not callable(flow):
-            self.coordinates, flow = formula_flow(flow)
-            if len(self.coordinates) != dimension:
-                raise InputError(f"The states have {dimension} coordinates; give a flow for each.")
-        self._follow = lambda codes, times: flow(times, starts[codes])
+        self._space = space_for(given, sojourns)
+        self._flow = flow_on(given, self._space)
+        self._starts = self._space.require_positions()
+        self.coordinates = self._space.coordinates
+        visited = np.flatnonzero(sojourns.visits)
         at_zero = self(visited, np.zeros(len(visited)))
-        expected = starts[visited].reshape(at_zero.shape)
-        if not np.allclose(at_zero, expected, rtol=1e-9, atol=1e-9 * np.abs(expected).max()):
-            raise InputError("At time 0 the flow must be at the state. Its arguments are (t, x).")
+        require_start(at_zero, self._space.columns(self._starts[visited]))
 
     def __call__(self, codes: Array, times: Array) -> Array:
-        """An (m, coordinates) array."""
-        with user_code("The flow"), np.errstate(all="ignore"):
-            positions = np.asarray(self._follow(codes, times), dtype=float)
-        dimension = len(self.coordinates)
-        if positions.shape != (len(times), dimension) and (positions.shape, dimension) != (
-            times.shape,
-            1,
-        ):
-            raise InputError(
-                f"The flow returned an array of shape {positions.shape} for {len(times)} times "
-                f"and states with {dimension} coordinate(s)."
-            )
-        positions = positions.reshape(len(times), dimension)
+        """Give the (m, coordinates) positions."""
+        with np.errstate(all="ignore"):
+            positions = self._space.columns(self._flow(times, self._starts[codes]))
         if not np.isfinite(positions).all():
             row = int(np.isfinite(positions).all(axis=1).argmin())
             raise InputError(
-                f"The flow from state {show_state(self.states[codes[row]])} is not finite at time "
-                f"{times[row]:.6g}. Check the flow, and that it uses the data's unit of time."
+                f"The flow from state {show_state(self._space.labels[codes[row]])} is not finite "
+                f"at time {times[row]:.6g}. Check the flow, and that it uses the data's unit of "
+                "time."
             )
         return positions
 
     def along(self, coordinate: str | int | None) -> Callable[[Array, Array], Array]:
-        """The flow of one coordinate."""
+        """Give the flow of one coordinate."""
         return partial(self._coordinate, self.coordinates.index(self.name_of(coordinate)))
 
     def name_of(self, coordinate: str | int | None) -> str:
@@ -112,13 +163,50 @@ class KnownFlow(HoldsFunctions):
         return self(codes, times)[:, index]
 
 
-def formula_flow(given: Any) -> tuple[tuple[str, ...], Callable[[Array, Array], Array]]:
-    """The coordinates and the flow, from a formula in t and x or from formulas by coordinate."""
-    formulas = given if isinstance(given, Mapping) else {"x": given}
-    parsed = [Formula(text, ["t", *formulas]) for text in formulas.values()]
+def _with_positions_of(model: Model, space: StateSpace, visited: Array) -> StateSpace:
+    """Look up the data's states among a model's, if that has names for them."""
+    theirs = simulator_of(model).process.space
+    if theirs.is_continuum or theirs.require_positions().dtype.kind != "f":
+        return space
+    positions = theirs.require_positions()
+    if np.array_equal(theirs.labels_of(positions), theirs.labels):
+        return space
+    found = np.zeros((len(visited), *positions.shape[1:]))
+    found[visited] = positions[theirs.states_of(space.labels[visited])]
+    return replace(space.as_states(), positions=found, coordinates=theirs.coordinates, words={})
 
-    def flow(t: Array, x: Array) -> Array:
-        values = dict(zip(formulas, x.reshape(len(t), len(parsed)).T, strict=True))
-        return np.column_stack([formula(t=t, **values) for formula in parsed])
 
-    return tuple(formulas), flow
+def _by_mode(text: Any, space: StateSpace) -> ModalText:
+    """Key a mapping by the values that the mode has inside, in place of the user's labels."""
+    if not isinstance(text, Mapping):
+        return text
+    if MODE not in space.coordinates:
+        raise InputError(f"A flow by mode needs states with a coordinate named {MODE!r}.")
+    index = space.coordinates.index(MODE)
+    values = np.unique(space.columns(space.require_positions())[:, index]).tolist()
+    formulas = {_spelt(label, index in space.words): formula for label, formula in text.items()}
+    labels = [space.shown(index, value) for value in values]
+    if not set(labels) <= formulas.keys():
+        raise InputError(
+            f"A formula by mode needs each of the modes ({', '.join(labels[:20])}), not: "
+            f"{', '.join(map(str, text))}."
+        )
+    return {value: formulas[label] for value, label in zip(values, labels, strict=True)}
+
+
+def _spelt(label: Any, is_word: bool) -> str:
+    try:
+        return str(label) if is_word else show_state(float(label))
+    except (TypeError, ValueError):
+        return str(label)
+
+
+def _call(function: Callable[[Array, Array], Any], ages: Array, starts: Array) -> Array:
+    with user_code("The flow"):
+        positions = np.asarray(function(ages, starts), dtype=float)
+    if positions.shape not in (starts.shape, (*starts.shape, 1)):
+        raise InputError(
+            f"The flow returned an array of shape {positions.shape} for {len(ages)} times and "
+            f"states with {starts[:1].size} coordinate(s)."
+        )
+    return positions

@@ -27,7 +27,9 @@ from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
-from pdmp.estimators.regression.rate import RegressionRate, has_enough_trajectories, has_many_states
+from pdmp.estimators.regression.method import has_enough_trajectories
+from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.estimators.regression.strata import next_modes
 from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficient_tests
 from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
@@ -91,10 +93,17 @@ class Analysis(HoldsFunctions):
         origin = None if self.estimator.pools_states else state
         if (origin, next_state) not in self._transition_rates:
             rows = self.fitted if origin is None else self.fitted.take(self.fitted.state == origin)
-            endings = np.where(rows.next_state == next_state, next_state, CENSORED)
+            endings = np.where(self._leads_to(rows, next_state), rows.next_state, CENSORED)
             rate = self.estimator.fit(replace(rows, next_state=endings), self.confidence)
             self._transition_rates[origin, next_state] = rate
         return self._transition_rates[origin, next_state]
+
+    def _leads_to(self, rows: Sojourns, next_state: int) -> Array:
+        """Tell which jumps lead to this state, or where there are modes to its mode."""
+        if isinstance(self.rate, RegressionRate) and self.rate.space.has_modes:
+            space = self.rate.space
+            return next_modes(rows, space) == space.listed_modes[next_state]
+        return rows.next_state == next_state
 
     def table(self, name: str) -> Table:
         """Give a table by its name: from a file if it is stored, and otherwise computed once."""
@@ -128,7 +137,7 @@ class Analysis(HoldsFunctions):
         ]
         if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question
             notes += entry_rate_notes(self.sojourns, self.table("rates"), self.table("curves"))
-        if "profile" in self.estimator.tables and not self._is_continuous:
+        if "profile" in self.estimator.tables and not self._has_rare_states:
             # Where each state has a residual check of its own, this one does not warn.
             checked = start_check(self.sojourns, self.table("residuals"))
             notes += [replace(note, severity=Severity.NOTE) for note in checked]
@@ -148,7 +157,7 @@ class Analysis(HoldsFunctions):
         )
 
     @property
-    def _is_continuous(self) -> bool:
+    def _has_rare_states(self) -> bool:
         """Whether most sojourns are from states too rare for a residual check of their own."""
         visits = self.sojourns.visits
         return bool(visits[visits < FEWEST_SOJOURNS].sum() > visits.sum() / 2)
@@ -164,7 +173,7 @@ class Analysis(HoldsFunctions):
             return self.sojourns
         residuals = self.table("residuals")
         rows = with_residuals(self.rows, residuals)
-        if self._has_positions:
+        if self._checks_all_together:
             states = np.array(["all"])
             state = np.zeros_like(rows.state)
             next_state = state
@@ -184,8 +193,9 @@ class Analysis(HoldsFunctions):
         )
 
     @property
-    def _has_positions(self) -> bool:
-        return self._is_continuous or has_many_states(self.sojourns)
+    def _checks_all_together(self) -> bool:
+        """Whether a regression's states are too rare or too many to be checked one by one."""
+        return self._has_rare_states or self.sojourns.space.has_many_states
 
     @property
     def _method_notes(self) -> Sequence[Note]:
@@ -195,7 +205,7 @@ class Analysis(HoldsFunctions):
     def _assumption_checks(self) -> list[Note]:
         """The notes of those checks that can warn, and so run with every fit."""
         notes = []
-        if "profile" in self.estimator.tables and self._is_continuous:
+        if "profile" in self.estimator.tables and self._has_rare_states:
             notes += start_check(self.sojourns, self.table("residuals"))
         if self._errors is None:  # either choice of errors settles the doubt
             robust = self.estimator.has_likelihood and has_enough_trajectories(self._iid_sample)
@@ -288,7 +298,7 @@ class Analysis(HoldsFunctions):
 
     def _regression_check(self, rate: RegressionRate) -> Table:
         """Check a regression's residuals by state, or all together if the states are positions."""
-        together = self._has_positions
+        together = self._checks_all_together
         row, residual, weights = rate.spread_residuals()
         residuals = {
             "state": np.zeros_like(row) if together else self.rows.state[row],
@@ -301,7 +311,9 @@ class Analysis(HoldsFunctions):
         return check
 
     def _exposure(self) -> Table:
-        if self.estimator.covariates or (self.estimator.has_likelihood and self._has_positions):
+        if self.estimator.covariates or (
+            self.estimator.has_likelihood and self._checks_all_together
+        ):
             # The curve is then that of typical values, which a state's counts do not estimate.
             return stack_tables([], EXPOSURE_COLUMNS)
         return exposure_table(self.sojourns, self.table("curves"))

@@ -12,6 +12,8 @@ from pdmp.core.formula import FUNCTIONS, Formula
 from pdmp.core.userfile import load_from_file, user_code
 from pdmp.models.draws import parse_draw
 from pdmp.models.model import Model, model_of
+from pdmp.models.process.flow import FormulaFlow
+from pdmp.models.process.formulas import ModalFormula, ModalText
 from pdmp.models.tcp_variant import tcp
 
 Entry = Mapping[str, Any]
@@ -58,10 +60,9 @@ def _from_formulas(entry: Entry, parameters: Entry) -> Model:
         name: formulas.scalar(entry[name]) for name in ("exit_time", "boundary") if name in entry
     }
     if "flow" in entry:
-        functions["flow"] = formulas.motion(entry["flow"], timed=True)
+        functions["flow"] = formulas.flow(entry["flow"])
     if "vector_field" in entry:
-        field = formulas.motion(entry["vector_field"], timed=False)
-        functions["vector_field"] = lambda x: field(np.zeros(len(x)), x)
+        functions["vector_field"] = formulas.vector_field(entry["vector_field"])
     if "reset" in entry:
         if "states" in entry:
             raise InputError("A model has either states and a kernel, or a start and a reset.")
@@ -114,19 +115,20 @@ class _Formulas:
         formula = self._parse(text, [])
         return lambda x: formula(**self._named(x))
 
-    def motion(self, given: Any, timed: bool) -> Callable[[Array, Array], Array]:
-        """A flow or a vector field. A coordinate that is left out stays where it is."""
+    def flow(self, given: Any) -> FormulaFlow:
+        texts = {name: self._by_mode(text) for name, text in self._by_coordinate(given).items()}
+        return FormulaFlow(self.coordinates, texts, constants=self._constants)
+
+    def vector_field(self, given: Any) -> Callable[[Array], Array]:
+        """A coordinate that is left out stays where it is."""
         given = self._by_coordinate(given)
-        parts = [
-            self._parse(given.get(name, name if timed else 0), ["t"] if timed else [])
-            for name in self.coordinates
-        ]
+        speeds = [self._parse(given.get(name, 0), []) for name in self.coordinates]
 
-        def move(t: Array, x: Array) -> Array:
+        def field(x: Array) -> Array:
             named = self._named(x)
-            return np.array([part(t=t, **named) for part in parts]).T.reshape(x.shape)
+            return np.array([speed(**named) for speed in speeds]).T.reshape(x.shape)
 
-        return move
+        return field
 
     def with_past(self, text: Any) -> Callable[..., Array]:
         """A rate on a continuum, which may name the age and the last landing point."""
@@ -176,19 +178,16 @@ class _Formulas:
     def _named(self, x: Array) -> dict[str, Array]:
         return dict(zip(self.coordinates, x.reshape(len(x), len(self.coordinates)).T, strict=True))
 
-    def _parse(self, text: Any, extra: list[str]) -> Callable[..., Array]:
-        variables = [*self.coordinates, *extra]
+    def _parse(self, text: Any, extra: list[str]) -> ModalFormula:
+        return ModalFormula(self._by_mode(text), [*self.coordinates, *extra], self._constants)
+
+    def _by_mode(self, text: Any) -> ModalText:
+        """Key a mapping by the codes of the modes, in place of their names."""
         if not isinstance(text, Mapping):
-            return Formula(text, variables, self._constants)
+            return text
         if set(text) != set(self._modes):
             raise InputError(
                 f"A formula by mode needs each of the modes ({', '.join(self._modes) or 'none'}), "
                 f"not: {', '.join(map(str, text))}."
             )
-        by_mode = [Formula(text[mode], variables, self._constants) for mode in self._modes]
-
-        def choose(**values: Array) -> Array:
-            chosen = [np.round(values["mode"]) == code for code in range(len(by_mode))]
-            return np.select(chosen, [formula(**values) for formula in by_mode], np.nan)
-
-        return choose
+        return {code: text[mode] for code, mode in enumerate(self._modes)}

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdmp.core.arrays import Array
+from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
-from pdmp.models.simulation.assumptions import broken_assumptions
-from pdmp.models.simulation.continuum import Continuum
-from pdmp.models.simulation.dynamics import Dynamics
+from pdmp.core.pickling import HoldsFunctions
+from pdmp.models.process.process import Process
+from pdmp.models.simulation.characteristics import Characteristics
+from pdmp.models.simulation.continuum import StretchSimulator
+from pdmp.models.simulation.pools import PoolSimulator
+from pdmp.models.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 Function = Callable[..., Any]
 
 
-class Model:
+class Model(HoldsFunctions):
     """A process given by its flow, its jump rate, and where its jumps land.
 
     They land on ``states`` by a ``kernel``, or anywhere by a ``reset``, from a ``start``.
@@ -83,22 +86,23 @@ class Model:
         functions = {name: each for name, each in given.items() if each is not None}
         if (states is None) == (reset is None) or (kernel if states is None else start) is not None:
             raise InputError("A model needs either states and a kernel, or a start and a reset.")
-        self._adopt(
-            Continuum(start, functions) if states is None else Dynamics(states, functions),
-            coordinates,
-        )
+        if states is None:
+            self._adopt(StretchSimulator(start, functions, coordinates))
+        else:
+            self._adopt(PoolSimulator(states, functions, coordinates))
 
-    def _adopt(self, dynamics: Any, coordinates: Sequence[str] | None) -> None:
-        self._dynamics, self.states, self.positions = dynamics, dynamics.states, dynamics.positions
-        dimension = self.positions.shape[1] if self.positions.ndim > 1 else 1
-        unnamed = ["x"] if self.positions.ndim == 1 else [f"x{i}" for i in range(dimension)]
-        self.coordinates = tuple(coordinates or unnamed)
-        if len(self.coordinates) != dimension:
-            raise InputError(f"Name {dimension} coordinates, not {len(self.coordinates)}.")
+    def _adopt(self, simulator: Simulator) -> None:
+        self._simulator, self._process = simulator, simulator.process
+        space = self._process.space
+        self.states = space.labels
+        self.positions = space.labels if space.positions is None else space.positions
+        self.coordinates = tuple(name.rstrip(":") for name in space.coordinates)
 
     def __repr__(self) -> str:
-        where = f"{len(self.states)} states" if len(self.states) else "a continuum"
-        return f"<Model: {where}, coordinates {', '.join(self.coordinates)}>"
+        space = self._process.space
+        where = "a continuum" if space.is_continuum else f"{len(self.states)} states"
+        modes = f" with {space.mode_count} modes" if space.has_modes else ""
+        return f"<Model: {where}{modes}, coordinates {', '.join(self.coordinates)}>"
 
     def flow(self, t: ArrayLike, x: ArrayLike) -> Array:
         """Φ(t|x). An ODE is solved once for each distinct x.
@@ -117,7 +121,8 @@ class Model:
             >>> pdmp.models.tcp().flow([0.1, 0.2], 0.5)
             array([0.6, 0.7])
         """
-        return self._dynamics.flow(t, x)
+        self._process.require_flow()
+        return self._moved(self._simulator.rows_at(x), np.atleast_1d(np.asarray(t, dtype=float)))
 
     def rate(self, x: ArrayLike) -> Array:
         """λ(x); if the rate depends on more, that of a sojourn which has just begun at x.
@@ -135,7 +140,7 @@ class Model:
             >>> pdmp.models.tcp("20*x").rate([0.1, 0.5])
             array([ 2., 10.])
         """
-        return self._dynamics.rate(x)
+        return self._process.hazard.on_entry(self._simulator.rows_at(x))
 
     def kernel(self, x: ArrayLike) -> Array:
         """Q(·|x), the law of the next state.
@@ -153,7 +158,7 @@ class Model:
             >>> pdmp.models.tcp(states=2).kernel(0.5)
             array([[0.5, 0.5]])
         """
-        weights = self._dynamics.weights(x)
+        weights = self._process.kernel.weights(np.asarray(x))
         return weights / weights.sum(axis=1, keepdims=True)
 
     def exit_time(self, x: ArrayLike) -> Array:
@@ -172,7 +177,7 @@ class Model:
             >>> pdmp.models.tcp().exit_time([0, 0.25])
             array([1.  , 0.75])
         """
-        return self._dynamics.exit_time(x)
+        return self._process.boundary.exit_times(self._simulator.rows_at(x))
 
     def check(self) -> list[str]:
         """Try the model from every state, or on a continuum for some jumps.
@@ -188,10 +193,7 @@ class Model:
             >>> pdmp.models.tcp(rate=1).check()
             []
         """
-        if not isinstance(self._dynamics, Dynamics):
-            return self._dynamics.notes()
-        broken = broken_assumptions(self.states, self._dynamics.characteristics, self.flow)
-        return list(broken.values())
+        return [note.text for note in self._simulator.notes()]
 
     def path(self, jumps: "pd.DataFrame", times: ArrayLike) -> Array:
         """The positions X(t) of a simulated trajectory.
@@ -222,13 +224,10 @@ class Model:
         if "censored" in jumps and jumps["censored"].iloc[-1]:
             sojourn = np.minimum(sojourn, len(jumps) - 1)
         ages = times - jump_times[sojourn]
-        if isinstance(self._dynamics, Dynamics):
-            return self._dynamics.follow(self._dynamics.codes(visited[sojourn]), ages)
-        if isinstance(self._dynamics, Continuum):
-            return self.flow(ages, visited[sojourn].tolist())
-        return self._dynamics.flow(
-            ages, visited[sojourn], jumps.iloc[sojourn.clip(max=len(jumps) - 1)]
-        )
+        distinct, codes = np.unique(sojourn, return_inverse=True)
+        states = self._process.space.states_of(visited[distinct])[codes]
+        rows = self._simulator.rows(states, jumps.iloc[sojourn.clip(max=len(jumps) - 1)])
+        return self._moved(rows, ages)
 
     def save(self, file: "str | PathLike[str]") -> None:
         """Write a model from `Fit.to_model` as versioned JSON, which holds no code.
@@ -245,31 +244,64 @@ class Model:
         Examples:
             >>> fit.to_model().save("model.json")
         """
-        from pdmp.models.storage.model_file import write_fitted
+        from pdmp.models.storage.model_file import write_parts
 
-        write_fitted(self._dynamics, file)
+        write_parts(self._simulator.saved_parts(), file)
 
-
-def process_of(model: Model) -> Any:
-    """For the rest of the package. As a member it would be public, and so fixed for good."""
-    return model._dynamics  # noqa: SLF001
-
-
-def is_classical(model: Model) -> bool:
-    """Whether it is given by states and a kernel, as in the paper."""
-    return isinstance(process_of(model), Dynamics)
+    def _moved(self, rows: Table, ages: Array) -> Array:
+        """Follow the flow. There may be one age for all rows, or one row for all ages."""
+        flow = self._process.require_flow()
+        ages, *columns = np.broadcast_arrays(ages, *rows.values())
+        rows = dict(zip(rows, columns, strict=True))
+        with np.errstate(all="ignore"):
+            return flow(ages, self._process.space.starts_in(rows), rows)
 
 
-def dynamics_of(model: Model, what: str = "This") -> Dynamics:
-    if not is_classical(model):
+# For the rest of the package. As members these would be public, and so fixed for good.
+
+
+def simulator_of(model: Model) -> Simulator:
+    return model._simulator  # noqa: SLF001
+
+
+def process_of(model: Model) -> Process:
+    return simulator_of(model).process
+
+
+def model_of(simulator: Simulator) -> Model:
+    model = Model.__new__(Model)
+    model._adopt(simulator)  # noqa: SLF001
+    return model
+
+
+def characteristics_of(model: Model, what: str = "This") -> list[Characteristics]:
+    """Give the exact law of a sojourn from each state, for `what` needs it."""
+    characteristics = simulator_of(model).characteristics
+    if characteristics is None:
         raise InputError(
             f"{what} needs a model given by finitely many states and a kernel, not one with a "
             "reset or from a fit."
         )
-    return process_of(model)
+    return characteristics
 
 
-def model_of(process: Any) -> Model:
-    model = Model.__new__(Model)
-    model._adopt(process, None)  # noqa: SLF001
-    return model
+def read_model(file: "str | PathLike[str]") -> Model:
+    """Load what `Model.save` wrote, in this release or an earlier one. No code in it is run.
+
+    Args:
+        file: The JSON file.
+
+    Returns:
+        The `Model`.
+
+    Raises:
+        InputError: If the file is missing, damaged, or of a later release.
+
+    Examples:
+        >>> fit.to_model().save("model.json")
+        >>> pdmp.read_model("model.json")
+        <Model: 2 states, coordinates x>
+    """
+    from pdmp.models.storage.model_file import read_fitted
+
+    return model_of(read_fitted(file))

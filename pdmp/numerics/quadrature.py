@@ -18,8 +18,11 @@ class Quadrature(NamedTuple):
     shares: Array  # of the last step, summing to 1
 
     def integral(self, rates: Array) -> Array:
-        """Give the (m,) cumulative hazards Λ = Σ_k times_k λ(ages_k), from the (m, points) λ."""
-        return np.einsum("ij,ij->i", rates, self.times)
+        """Give the (m,) cumulative hazards Λ = Σ_k times_k λ(ages_k), from the (m, points) λ.
+
+        Further axes, as of a gradient, are kept.
+        """
+        return np.einsum("ij...,ij->i...", rates, self.times)
 
     def at_end(self, rates: Array) -> Array:
         """Give the (m,) mean rates over the step in which each sojourn ends."""

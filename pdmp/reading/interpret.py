@@ -20,7 +20,7 @@ from pdmp.reading.layouts.account import account_of
 from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.event_log import rows_of_log
-from pdmp.reading.layouts.headers import Roles, assign_roles
+from pdmp.reading.layouts.headers import Roles, assign_roles, listed
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
 from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
@@ -28,6 +28,7 @@ from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
 from pdmp.reading.layouts.trajectories import code_trajectories, following_rows
+from pdmp.reading.layouts.vector_states import join_state_columns, state_columns
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
@@ -35,6 +36,11 @@ ONLY_STATE = "all"  # of a table that has no state column
 
 
 def interpret(source: Source, options: Options, doubting: bool = True) -> Sojourns:
+    coordinates = state_columns(source, options)
+    if coordinates:
+        source, options = join_state_columns(source, options, coordinates)
+    elif isinstance(options.state, list | tuple):
+        options = replace(options, state="".join(listed(options.state)))
     roles = assign_roles(source, options)
     if not source.rows:
         raise InputError(
@@ -80,6 +86,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
         covariates={name: rows.of_source(values) for name, values in covariates.items()},
         trajectories=names,
         time_unit=clock.unit,
+        coordinates=coordinates,
         stamped=roles.duration is None,
     )
     if rows.row is not None or censored.any():

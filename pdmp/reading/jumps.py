@@ -95,6 +95,9 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         notes=distinct([*notes_from_metadata(earlier), *fresh]),
         stamped=earlier.get("stamped", sojourns.stamped),
         flow=earlier.get("flow") if same_clock and not options.state else None,
+        coordinates=sojourns.coordinates
+        if options.state
+        else tuple(earlier.get("coordinates", ())),
         grid=None if options.state else earlier.get("grid"),
         resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from pdmp.core.options import FORMULA_OR_TABLE, NAMES, option
+from pdmp.core.options import FORMULA_OR_TABLE, NAMES, ONE_WORD, option
 
 STAMPS = ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"]
 STAMPS += ["weeks", "years", "spreadsheet", "yyyymmdd"]
@@ -19,7 +19,11 @@ _file = partial(option, group="the file, where it leaves a doubt")
 
 @dataclass(frozen=True)
 class Options:
-    state: str | None = _column("The column of the state in which a sojourn begins.")
+    state: str | Sequence[str] | None = _column(
+        "The column of the state in which a sojourn begins; or one for each coordinate, as in "
+        "'mode,x'.",
+        schema=NAMES | {"title": ONE_WORD},
+    )
     duration: str | None = _column("That of its length, from the jump that began it.")
     next_state: str | None = _column("That of where it jumps to; by default the next row's state.")
     time: str | None = _column("In an event log, that of the times or time stamps.")

@@ -130,7 +130,7 @@ def _findings(fit: Fit) -> list[str]:
     if summary.empty:
         return ["No rate could be estimated."]
     if is_continuous(fit):
-        findings = [all_states(fit.summary)]
+        findings = [all_states(fit)]
     elif len(summary) > _MOST_STATES_TOLD:
         often = summary[summary["visits"] >= min(30, summary["visits"].median())]
         low, high = (often.loc[k] for k in often["mean_rate"].agg(["idxmin", "idxmax"]))

@@ -10,10 +10,10 @@ from pdmp.core.labels import show_state
 from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
-from pdmp.inference.fit.result import Fit, notes_of
+from pdmp.inference.fit.result import Fit, notes_of, space_of
 from pdmp.report.terms_text import term_tables, test_findings
 
-_MOST_ROWS, _MOST_TERMS = 24, 60
+_MOST_ROWS, _MOST_TERMS, _MOST_MODES = 24, 60, 8
 
 
 def describe_fit(fit: Fit) -> str:
@@ -26,7 +26,7 @@ def describe_fit(fit: Fit) -> str:
     parts = [
         opening(fit),
         f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        textwrap.fill(all_states(summary), 96)
+        textwrap.fill(all_states(fit), 96)
         if is_continuous(fit)
         else table_text(summary_in_words(summary.iloc[shown])) + more,
     ]
@@ -49,10 +49,10 @@ def describe_fit(fit: Fit) -> str:
 
 
 def is_continuous(fit: Fit) -> bool:
-    """Whether the states are so many positions that none has a summary of its own."""
-    rates = fit.rates
-    positions = "likelihood" in fit.tables and not isinstance(rates["state"].iloc[0], str)
-    return len(rates) > _MOST_ROWS and (positions or rates["visits"].max() <= 2)
+    """Tell whether the states are shown as positions, none with a summary of its own."""
+    space = space_of(fit)
+    share_a_rate = "likelihood" in fit.tables and space.positions is not None
+    return len(space.labels) > _MOST_ROWS and (space.is_continuum or share_a_rate)
 
 
 def describe_model(fit: Fit) -> str:
@@ -106,13 +106,24 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
     return table.assign(over_time=moves) if any(moves) else table
 
 
-def all_states(summary: pd.DataFrame) -> str:
-    """For continuous states, of which none has a summary of its own."""
-    events, spent = summary["events"].sum(), summary["time_at_risk"].sum()
-    return (
-        f"Over all {np.count_nonzero(summary['visits']):,} starting states, {events:,} jumps "
-        f"in a time of {_short(spent)} make a mean rate of {_short(float(divide(events, spent)))}."
+def all_states(fit: Fit) -> str:
+    """Sum up continuous states, of which none has a summary of its own: together, and by mode."""
+    summary, space = fit.summary, space_of(fit)
+    events, spent = summary["events"].to_numpy(), summary["time_at_risk"].to_numpy()
+    text = (
+        f"Over all {np.count_nonzero(summary['visits']):,} starting states, {events.sum():,} jumps "
+        f"in a time of {_short(spent.sum())} make a mean rate of "
+        f"{_short(float(divide(events.sum(), spent.sum())))}."
     )
+    if not space.has_modes or space.mode_count > _MOST_MODES:
+        return text
+    rates = divide(np.bincount(space.listed_modes, events), np.bincount(space.listed_modes, spent))
+    by_mode = (
+        f"{_short(rate)} in {printable(space.mode_name(mode))}"
+        for mode, rate in enumerate(rates)
+        if not np.isnan(rate)
+    )
+    return f"{text} It is {'; '.join(by_mode)}."
 
 
 def with_interval(value: float, lower: float, upper: float, missing: str = "missing") -> str:
@@ -137,7 +148,17 @@ def per_unit(time_unit: str | None) -> str:
 def table_text(table: pd.DataFrame, most: int = _MOST_ROWS, rows: str = "states") -> str:
     shown = table.head(most).copy()
     for name in shown.columns.intersection(
-        ["state", "next_state", "term", "group", "name", "parameter", "quantity"]
+        [
+            "state",
+            "next_state",
+            "mode",
+            "next_mode",
+            "term",
+            "group",
+            "name",
+            "parameter",
+            "quantity",
+        ]
     ):
         shown[name] = [
             "all" if pd.isna(k) is True else printable(show_state(k)) for k in shown[name]

@@ -14,7 +14,7 @@ from scipy import stats
 import pdmp
 from pdmp.cli.main import main
 from pdmp.models.grid import grid_of
-from pdmp.models.model import process_of
+from pdmp.models.model import simulator_of
 
 TCP = pdmp.models.tcp("2 + 6*x", 4)
 
@@ -177,7 +177,7 @@ def test_a_file_of_format_1_gives_its_stored_jumps():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda content: content | {"format": 2}, "upgrade"),
+        (lambda content: content | {"format": 3}, "upgrade"),
         (lambda content: content | {"causes": []}, "damaged"),
         (lambda content: [content], "damaged"),
         (
@@ -233,7 +233,7 @@ def test_a_file_with_its_keys_sorted_gives_the_same_jumps(tmp_path_factory, tmp_
         (["ages", 5], 0, "part ages"),
         (["landing", "laws", "0", "chances", 0, 0], -1, "part landing"),
         (["landing", "laws", "0", "targets", 0], 5, "part landing"),
-        (["landing", "against"], "age", "part landing"),
+        (["landing", "laws", "0", "coordinate"], 3, "part landing"),
         (["assumptions"], None, "part assumptions"),
         (["truths"], [], "part truths"),
         (["kind"], "x", "its kind is not"),
@@ -257,7 +257,7 @@ def test_a_missing_part_of_a_file_is_named(tmp_path):
             pdmp.read_model(tmp_path / "bad.json")
 
 
-def test_vector_states_that_do_not_recur_are_not_replayed():
+def test_vector_states_that_do_not_recur_need_a_flow():
     model = pdmp.Model(
         flow=lambda t, x: np.c_[x[:, 0] + x[:, 1] * t, x[:, 1]],
         rate=lambda x: 2 + 0 * x[:, 0],
@@ -265,7 +265,7 @@ def test_vector_states_that_do_not_recur_are_not_replayed():
         start=[0.0, 1.0],
     )
     jumps = pdmp.simulate(model, 10, 1, trajectories=30)
-    with pytest.raises(pdmp.InputError, match="needs states that recur"):
+    with pytest.raises(pdmp.InputError, match="needs the flow"):
         pdmp.estimate(jumps, "parametric", family="exponential").to_model()
 
 
@@ -281,7 +281,7 @@ def test_a_state_with_no_fitted_rate_gives_no_model_but_an_earlier_file_of_one_o
     with pytest.raises(pdmp.InputError, match="No rate was fitted for state first"):
         fit.to_model()
     monkeypatch.setattr(
-        "pdmp.inference.to_model.process._require_a_rate_for_each_state", lambda *_: None
+        "pdmp.inference.to_model.process._require_a_rate_for_each_mode", lambda *_: None
     )
     fit.to_model().save(tmp_path / "earlier.json")
     assert len(pdmp.read_model(tmp_path / "earlier.json").states) == 3
@@ -372,5 +372,5 @@ def test_a_model_and_where_it_is_judged_do_not_depend_on_the_unit_of_time(unit):
 
 def test_each_replicate_of_the_check_has_just_the_sojourns_asked_for():
     fit = pdmp.estimate(trial(1).assign(censored=False), "parametric", family="weibull")
-    table = process_of(fit.to_model()).like_data(100, np.random.default_rng(1), copies=5)
+    table = simulator_of(fit.to_model()).like_data(100, np.random.default_rng(1), copies=5)
     assert table["copy"].tolist() == np.repeat(range(5), 100).tolist()

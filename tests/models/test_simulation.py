@@ -5,7 +5,7 @@ from samples import one_state
 from scipy import stats
 
 import pdmp
-from pdmp.models.model import dynamics_of
+from pdmp.models.model import characteristics_of
 
 LEVELS = np.concatenate(
     [np.geomspace(1e-9, 30, 500), np.random.default_rng(0).exponential(size=20_000)]
@@ -32,7 +32,7 @@ HAZARDS = {
 @pytest.mark.parametrize("name", HAZARDS)
 def test_durations_keep_the_stated_tolerance(name):
     rate, cumulated = HAZARDS[name]
-    times = dynamics_of(one_state(rate)).characteristics[0].hazard.invert(LEVELS)
+    times = characteristics_of(one_state(rate))[0].hazard.invert(LEVELS)
     np.testing.assert_allclose(cumulated(times), LEVELS, atol=1e-9, rtol=1e-9)
 
 

@@ -6,10 +6,13 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
+from samples import ROOT
 from study_folder import StudyFolder
 
 import pdmp
 from pdmp.cli.main import main
+from pdmp.models.declared import build_model
 
 pytestmark = pytest.mark.workflow
 
@@ -99,3 +102,39 @@ def test_a_saved_model_with_states_and_a_method_that_needs_them(tmp_path):
     assert (summary["rmse"] / summary["truth"]).median() < 0.35
     folder.config["studies"]["s"]["models"] = "window"
     assert "needs finitely many states" in " ".join(folder.run(succeeds=False).split())
+
+
+def test_modes_go_from_a_file_to_a_model_and_a_study(tmp_path):
+    gene = yaml.safe_load((ROOT / "examples/two_state_gene.yaml").read_text())["models"]["gene"]
+    gene["parameters"]["feedback"] = 3
+    jumps = pdmp.simulate(build_model(gene), seed=1, trajectories=20, until=20)
+    mode, x = np.array(jumps["state"].tolist()).T
+    table = jumps[["trajectory", "duration", "censored"]]
+    table.assign(mode=np.where(mode, "on", "off"), x=x).to_csv(tmp_path / "gene.csv", index=False)
+    flow = {"x": {"off": "x * exp(-t)", "on": "1 + (x - 1) * exp(-t)"}}
+    dataset = {"file": "gene.csv", "state": ["mode", "x"], "flow": flow, "estimators": "slopes"}
+    config = {
+        "estimators": {
+            "slopes": {"method": "additive", "terms": "x", "by": "state", "effects": "apart"}
+        },
+        "datasets": {"gene": dataset},
+        "models": {"fitted": {"dataset": "gene"}},
+        "studies": {
+            "s": {"models": "fitted", "jumps": 1000, "replicates": 6, "estimators": "slopes"}
+        },
+    }
+    StudyFolder(tmp_path, config).run()
+    results = tmp_path / "results"
+    assert pd.read_csv(results / "gene/models/slopes/simulation_check.csv")["fits"].all()
+    effects = pd.read_csv(results / "gene/effects.csv")
+    assert effects["mode"].tolist() == ["mode = off", "mode = on"]
+    assert (abs(effects["estimate"] - [0, 3]) < 4 * effects["std_error"]).all()
+    terms = pd.read_csv(results / "s/parameters.csv")
+    np.testing.assert_allclose(terms["truth"], effects["estimate"])
+    assert (abs(terms["mean"] - terms["truth"]) < 4 * terms["std_error"] / 6**0.5).all()
+    summary = pd.read_csv(results / "s/summary.csv")
+    assert summary["state"].str.contains("'on'").sum() == 5 == len(summary) / 2
+    assert (summary["rmse"] / summary["truth"]).max() < 0.25
+    stored = pdmp.read_stage(results / "s/stages/fitted/n1000/batch0/jumps.parquet")
+    again = stored.query("replicate == 0").drop(columns="replicate")
+    assert len(pdmp.estimate(again, "additive", terms="mode*x").effects) == 3

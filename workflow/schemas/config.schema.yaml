@@ -149,5 +149,5 @@ $defs:
       confidence: {$ref: "#/$defs/probability", default: 0.95}
       level: {$ref: "#/$defs/probability", default: 0.05}
       null_value: {$ref: "#/$defs/null_value", default: 0}
-      flow: {$ref: "#/$defs/formula_by_mode"}
+      flow: {$ref: "#/$defs/motion"}
       # And the options that pdmp/reading/options.py declares.

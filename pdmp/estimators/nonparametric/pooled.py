@@ -22,11 +22,11 @@ from pdmp.counting.life_table import life_table_by_state
 from pdmp.counting.occupation import Occupation
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
-from pdmp.estimators.flows import FlowEstimator, KnownFlow
+from pdmp.estimators.flows import FlowEstimator, Orbits
 from pdmp.estimators.jackknife import ByTrajectory
-from pdmp.estimators.tabulation import curve_piece
-from pdmp.models.process.tabulated import Cause, TabulatedRate
-from pdmp.models.process.variables import Variables
+from pdmp.estimators.tabulation import SharedRate, curve_piece
+from pdmp.estimators.variables import variables_of
+from pdmp.models.process.fitted_hazard import Cause, FittedHazard
 from pdmp.numerics.axis import Axis, stretched_axes
 from pdmp.numerics.ensemble import smooth_rates
 from pdmp.numerics.intervals import poisson_sum_interval
@@ -54,12 +54,12 @@ class Pooled(FlowEstimator, ByTrajectory):
     )
 
     def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate:
-        flow = KnownFlow(self.flow, sojourns)
+        flow = Orbits(self.flow, sojourns)
         occupation = Occupation(unrounded(sojourns), flow.along(self.coordinate))
         return _PooledRate(occupation, confidence, self.flow, flow.name_of(self.coordinate))
 
 
-class _PooledRate(Rate, HoldsFunctions):
+class _PooledRate(SharedRate, HoldsFunctions):
     """One smooth rate against the position, read along the flow from each state."""
 
     has_band = True
@@ -163,24 +163,21 @@ class _PooledRate(Rate, HoldsFunctions):
         }
         return {"position": positions} | estimate | counts
 
-    def from_start(self, start: Any, ages: Array) -> Table:
-        """Along the flow from a position that need not be one of the data's."""
-        variables = Variables.of_data([self._name], self._flow, self._sojourns)
-        values = {
-            k: np.full(len(ages), v) for k, v in zip(variables.starts, np.ravel(start), strict=True)
-        }
-        positions = variables.at(values, ages[:, None])[self._name][:, 0]
-        others: list[Any] = self.left_out
-        found = [each.at_positions(positions, False)["rate"] for each in others]
-        return widened(self.at_positions(positions, False), found, self.confidence)
+    def from_start(self, start: Array, ages: Array) -> Table:
+        variables = self.hazard.variables
+        rows = variables.space.starts(np.repeat([start], len(ages), axis=0))
+        positions = variables.at(rows, ages[:, None])[self._name][:, 0]
+        left_out = cast(list[_PooledRate], self.left_out)
+        others = [each.at_positions(positions, False)["rate"] for each in left_out]
+        return widened(self.at_positions(positions, False), others, self.confidence)
 
-    @property
-    def tabulated(self) -> TabulatedRate:
+    @cached_property
+    def hazard(self) -> FittedHazard:
         grid, smooth = self._axis.grid(2001), self._smooth
         mean = max(smooth.events, 0.5) / (smooth.exposure or 1)
         piece = curve_piece(self._name, grid, self.at_positions(grid, False)["rate"], mean)
-        variables = Variables.of_data([self._name], self._flow, self._sojourns)
-        return TabulatedRate(variables, [Cause(None, None, [piece])])
+        variables = variables_of([self._name], self._flow, self._sojourns)
+        return FittedHazard(variables, [Cause(None, None, [piece])])
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
         """Give ∫ λ(Φ(t|x)) dt from each sojourn's entry to its end, and that none outlasts λ."""

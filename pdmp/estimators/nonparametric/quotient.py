@@ -22,7 +22,7 @@ from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import unrounded
 from pdmp.estimators.estimator import UnroundedRate
-from pdmp.estimators.flows import FlowEstimator, KnownFlow
+from pdmp.estimators.flows import FlowEstimator, Orbits
 from pdmp.numerics.intervals import no_jump_interval, normal_interval
 from pdmp.numerics.local_linear import EDGES, bin_masses, choose_bandwidth, kernel_weights
 
@@ -38,7 +38,7 @@ class Quotient(FlowEstimator):
     honours = ("weight",)
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
-        flow = KnownFlow(self.flow, sojourns)
+        flow = Orbits(self.flow, sojourns)
         if len(flow.coordinates) > 1:
             raise InputError(
                 "The quotient method needs a one-dimensional flow. Use pooled or ratio."
@@ -49,7 +49,7 @@ class Quotient(FlowEstimator):
 class _QuotientRate(UnroundedRate):
     """One kernel estimate for all states, on their range of positions mapped to [0, 1]."""
 
-    def __init__(self, sojourns: Sojourns, confidence: float, flow: KnownFlow) -> None:
+    def __init__(self, sojourns: Sojourns, confidence: float, flow: Orbits) -> None:
         super().__init__(sojourns, confidence)
         self._position = position = flow.along(None)
         spread = unrounded(sojourns)

@@ -21,7 +21,7 @@ from pdmp.core.rate import INTERVAL, Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.risk import RiskSet
 from pdmp.estimators.estimator import UnroundedRate, estimable_states
-from pdmp.estimators.flows import FlowEstimator, KnownFlow
+from pdmp.estimators.flows import FlowEstimator, Orbits
 from pdmp.numerics.intervals import no_jump_interval, normal_interval
 from pdmp.numerics.local_linear import EDGES, bin_masses, choose_bandwidth, kernel_weights
 
@@ -45,13 +45,13 @@ class Ratio(FlowEstimator):
                 f"The ratio method takes at most {MAX_STATES_PAIRWISE} states, not {count:,}. "
                 "Quantize them, or use the pooled method."
             )
-        return _RatioRate(sojourns, confidence, KnownFlow(self.flow, sojourns))
+        return _RatioRate(sojourns, confidence, Orbits(self.flow, sojourns))
 
 
 class _RatioRate(UnroundedRate):
     """A rate that is read, at each position, from the source with most sojourns at risk there."""
 
-    def __init__(self, sojourns: Sojourns, confidence: float, flow: KnownFlow) -> None:
+    def __init__(self, sojourns: Sojourns, confidence: float, flow: Orbits) -> None:
         super().__init__(sojourns, confidence)
         self._flow = flow
         self._sources = {k: _Source(risk, self.steps[k], k, flow) for k, risk in self.risks.items()}
@@ -87,7 +87,7 @@ class _RatioRate(UnroundedRate):
 class _Source:
     """The sojourns from one state, with the (points, coordinates) orbit that they follow."""
 
-    def __init__(self, risk: RiskSet, step: float, state: int, flow: KnownFlow) -> None:
+    def __init__(self, risk: RiskSet, step: float, state: int, flow: Orbits) -> None:
         self.risk = risk
         self.end = risk.smoothing_range
         self._counts = bin_masses(risk.time / self.end, risk.events)

@@ -15,16 +15,19 @@ from pdmp.core.notes import Note
 from pdmp.core.options import option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
+from pdmp.core.space import FEW_VALUES
 from pdmp.core.terms import Term, category_of, parse_terms
-from pdmp.estimators.regression.design import Component, Design, make_design
+from pdmp.estimators.regression.design import Component, Design
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
+from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.groups import group_curves, log_rank_table
 from pdmp.estimators.regression.likelihood_of_terms import LikelihoodOfTerms, maximise_terms
-from pdmp.estimators.regression.rate import Regression, RegressionRate
+from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.smooths import basis_warnings, smooth_curves, smooth_tests
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.models.process.tabulated import Piece
+from pdmp.models.process.fitted_hazard import Piece
 from pdmp.models.process.variables import evaluate
 from pdmp.numerics.smoothing_doubt import rough_covariance
 
@@ -104,7 +107,6 @@ class Additive(Regression):
         terms = [Term()]
         for term in given:
             if term.smooth:
-                # A number with two values gets a curve for each, rather than a slope.
                 term = replace(term, factors=tuple(_as_category(f, data) for f in term.factors))
                 terms.append(Term(term.factors))  # the level, which a centred smooth lacks
             terms.append(term)
@@ -131,8 +133,11 @@ def _distinct(terms: list[Term]) -> list[Term]:
 
 
 def _as_category(text: str, data: Stack) -> str:
-    two = text.strip("`") in data.values and len(np.unique(data.values[text.strip("`")])) == 2
-    return f"factor({text})" if two else text
+    """Give a mode, or a number with two values, a curve for each value rather than a slope."""
+    name = text.strip("`")
+    count = len(np.unique(data.values[name])) if name in data.values else 0
+    is_mode = name in data.variables.mode_coordinates and count <= FEW_VALUES
+    return f"factor({text})" if count == 2 or is_mode else text
 
 
 class AdditiveRate(RegressionRate):

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.errors import require_count
-from pdmp.core.labels import UNKNOWN, show_state
+from pdmp.core.labels import show_state
 from pdmp.counting.log_rank import log_rank
 from pdmp.estimators.regression.levels import levels_seen
 from pdmp.estimators.regression.rate import RegressionRate
@@ -41,15 +41,12 @@ def _stratum_curves(
     rate: RegressionRate, stratum: int, name: str, labels: list[str | float]
 ) -> Iterator[Table]:
     """Yield a table for each group in one stratum, at the times at which its rate is known."""
-    state = rate.strata.state[stratum]
-    if state == UNKNOWN:  # the states share the baseline, so a middling one stands for all
-        state = rate.curve_states[len(rate.curve_states) // 2]
+    of_stratum, state = rate.of_stratum(stratum)
     times = rate.curve_times(state)
     if not len(times):
         times = np.linspace(rate.start[state], rate.end[state], _EVEN_TIMES)
     states = np.full(len(times), state)
 
-    of_stratum = rate.towards(rate.strata.next_state[stratum]) or rate
     of_groups = [of_stratum.given({name: label}) for label in labels]
     curves = [_curve(of_group, states, times) for of_group in of_groups]
     for label, of_group, curve in zip(labels, of_groups, curves, strict=True):

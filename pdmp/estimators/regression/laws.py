@@ -15,7 +15,7 @@ from pdmp.counting.exposure import RowExposure
 from pdmp.estimators.regression.families import LINKS, Family
 from pdmp.estimators.regression.nodes import with_enough_nodes
 from pdmp.estimators.regression.stack import Stack
-from pdmp.models.process.tabulated import Piece
+from pdmp.models.process.fitted_hazard import Piece
 from pdmp.numerics.likelihood import HIGHEST_LOG_RATE, LOWEST_LOG_RATE, Hazards, log_likelihoods
 from pdmp.numerics.maximum import Maximum, RowScores, differences, maximise, natural_steps
 from pdmp.numerics.quadrature import Quadrature
@@ -217,7 +217,9 @@ class FormulaLaw:
         """Make the law of some rows of the data, with so many graded nodes in each."""
         exposure = data.exposure.take(rows)
         quadrature = exposure.points(nodes, True)
-        return cls(formula, parameters, exposure, quadrature, data.found(rows, quadrature.ages))
+        return cls(
+            formula, parameters, exposure, quadrature, data.variables_at(rows, quadrature.ages)
+        )
 
     def hazards(self, coefficients: Array) -> Hazards:
         """Integrate the rate. A row along which it is ever negative has no cumulative hazard."""

@@ -156,7 +156,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
             ages = quadrature.ages
             at_points = {
                 name: np.broadcast_to(values, ages.shape).reshape(-1, 1)
-                for name, values in self.data.found(rows, ages).items()
+                for name, values in self.data.variables_at(rows, ages).items()
             }
             rates = np.exp(law.log_rate(coefficients[columns], at_points)).reshape(ages.shape)
             moments.append(quadrature.integral(rates * self.data.rank_of_age(ages) ** power))

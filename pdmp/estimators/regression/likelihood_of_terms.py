@@ -158,7 +158,7 @@ class LikelihoodOfTerms(MaximisedLikelihood):
     def _block(self, rows: Array, nodes: int) -> Block:
         exposure = self.data.exposure.take(rows)
         quadrature = exposure.points(nodes, _needs_graded_nodes(self.design))
-        parts = self.design.parts(self.data.found(rows, quadrature.ages))
+        parts = self.design.parts(self.data.variables_at(rows, quadrature.ages))
         return Block(rows, parts, quadrature, exposure.event, exposure.width, exposure.weight)
 
     def _rows_by_group(self, block: Block) -> list[Array]:

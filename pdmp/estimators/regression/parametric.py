@@ -16,16 +16,18 @@ from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.terms import Term, category_of
 from pdmp.estimators.regression.collinearity import refuse_collinear
-from pdmp.estimators.regression.design import checked, make_design
+from pdmp.estimators.regression.design import checked
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
+from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.families import FAMILIES
 from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fit_formula
 from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
+from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
-from pdmp.estimators.regression.rate import Regression, RegressionRate
+from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.models.process.tabulated import Piece
+from pdmp.models.process.fitted_hazard import Piece
 from pdmp.numerics.maximum import differences
 
 _MIXTURE = "exponentials"

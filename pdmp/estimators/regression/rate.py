@@ -1,117 +1,58 @@
-"""What the additive and the parametric method share: their options, and a rate given covariates."""
+"""The fitted rate of the additive and the parametric method, given its covariates."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, stack_tables
-from pdmp.core.errors import InputError, is_number, require_choice, suggest
-from pdmp.core.labels import UNKNOWN, name_states, show_state
-from pdmp.core.limits import MAX_LEVELS
+from pdmp.core.errors import InputError, is_number
+from pdmp.core.labels import UNKNOWN, find_state, name_states
 from pdmp.core.notes import Note
-from pdmp.core.options import option
 from pdmp.core.pickling import HoldsFunctions
-from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.terms import Term, parse_terms
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import row_exposure
-from pdmp.estimators.flows import FlowEstimator
-from pdmp.estimators.jackknife import WithErrors, wants_trajectories
+from pdmp.estimators.flows import require_start
 from pdmp.estimators.regression.design import Design
-from pdmp.estimators.regression.levels import levels_seen
+from pdmp.estimators.regression.setting import Setting
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.models.process.tabulated import Cause, Piece, TabulatedRate, integrate_rate
-from pdmp.models.process.variables import Variables, coordinates_of, covariates_among
-from pdmp.numerics.sandwich import Errors
+from pdmp.estimators.tabulation import SharedRate
+from pdmp.estimators.variables import rows_of
+from pdmp.models.process.fitted_hazard import Cause, FittedHazard, Piece
+from pdmp.models.process.hazard import Integral
+from pdmp.models.simulation.cohort import sample_order
+from pdmp.numerics.sandwich import LARGEST_LOG_MARGIN, Errors
 
-_BY, _EFFECTS = ["state", "transition", "none"], ["shared", "apart"]
-_FEW_STATES = 20  # more are taken as positions, unless they are words
-_ENOUGH_TRAJECTORIES = 10  # with fewer, robust errors cost much power, so they must be asked for
-_MOST_CURVES = 12
+_MOST_CURVES = 12  # past so many states that share a rate, only typical ones get a curve
 _MOST_PARTS = 2_000_000  # that rows of frequencies are parted into, for the check of residuals
-_VALUES_PER_BLOCK = 2_000_000
+_VALUES_PER_BLOCK = 2_000_000  # of a gradient, which bounds its memory
+_NODES = 48  # of an integral whose gradient is needed too
+_INTEGRALS_PER_BLOCK = 200
+_CHECKED_STARTS = 1000  # rows on which the flow is tried at time 0
+_TERM_COLUMNS = ["state", "next_state", "term", "estimate", "std_error", "lower", "upper"]
 
 
-@dataclass(frozen=True)
-class Regression(FlowEstimator, WithErrors):
-    honours = ("entry", "weight")
-    pools_states = True
-    needs_flow = False
-    has_likelihood = True
+class SpreadResiduals(NamedTuple):
+    """Of shape (parts,), where a row of frequencies has several parts."""
 
-    terms: str | Sequence[str] | None = option(
-        "What the log rate is a sum of, such as 's(t) + treat' or 's(x - x0) + log(x)'.",
-        "TERMS",
-    )
-    by: str | None = option(
-        "What has a baseline of its own. By default each state, unless the states are positions.",
-        None,
-        {"enum": _BY},
-    )
-    effects: str | None = option(
-        "Whether those have the other terms in common. By default states do, and transitions not.",
-        None,
-        {"enum": _EFFECTS},
-    )
-
-    def __post_init__(self) -> None:
-        require_choice("by", self.by or _BY[0], _BY)
-        require_choice("effects", self.effects or _EFFECTS[0], _EFFECTS)
-        self.covariates  # noqa: B018  (which parses the terms and the flow)
-
-    @property
-    def parsed(self) -> list[Term]:
-        return [] if self.terms is None else parse_terms(self.terms)
-
-    @property
-    def names(self) -> set[str]:
-        return {name for term in self.parsed for name in term.names}
-
-    @property
-    def covariates(self) -> set[str]:
-        # The flow's too, since a model from the fit needs them whatever the terms.
-        return covariates_among(self.names | set(coordinates_of(self.flow)), self.flow)
-
-    @property
-    def are_apart(self) -> bool:
-        return self.effects == "apart" or (self.effects is None and self.by == "transition")
-
-    def variables(self, sojourns: Sojourns) -> Variables:
-        return Variables.of_data(self.names, self.flow or sojourns.flow, sojourns)
-
-    def stack(self, sojourns: Sojourns) -> Stack:
-        variables = self.variables(sojourns)
-        positions = variables.uses_position or has_many_states(sojourns)
-        by = self.by or ("none" if positions or "state" in self.names else "state")
-        return Stack.of(sojourns, variables, by)
-
-    def is_robust(self, data: Stack) -> bool:
-        if self.errors is None:
-            return bool(data.groups.max() + 1 >= _ENOUGH_TRAJECTORIES)
-        return wants_trajectories(self.errors, data.sojourns)
+    row: Array
+    residual: Array
+    weight: Array
 
 
-def has_many_states(sojourns: Sojourns) -> bool:
-    """So many that they are positions rather than kinds."""
-    most = _FEW_STATES if sojourns.states.dtype.kind in "iuf" else MAX_LEVELS
-    return bool(np.count_nonzero(sojourns.visits) > most)
+class RegressionRate(SharedRate, HoldsFunctions):
+    """λ = Σ_strata exp η(variables; β), over the strata in which a sojourn is at risk.
 
-
-def has_enough_trajectories(sojourns: Sojourns) -> bool:
-    return len(np.unique(sojourns.trajectory_codes)) >= _ENOUGH_TRAJECTORIES
-
-
-class RegressionRate(Rate, HoldsFunctions):
-    """Its curves are at typical values of the covariates, and `given` sets others."""
+    Intervals come from the delta method on log λ. Curves are for the typical `setting`, and
+    `given` sets another. As in every `Rate`, a state here is the code of one of the data's labels.
+    """
 
     has_band = True
     effects: Table
@@ -119,24 +60,25 @@ class RegressionRate(Rate, HoldsFunctions):
 
     def __init__(self, data: Stack, design: Design, errors: Errors, confidence: float) -> None:
         super().__init__(data.sojourns.visits, confidence)
-        self.sojourns, self.variables, self.strata = data.sojourns, data.variables, data.strata
-        self.design, self.errors = design, errors
-        self.notes = list(data.notes)
-        self._active, self._starts = (
-            range(len(self.strata)),
-            self.variables.starts_of(self.sojourns),
-        )
+        self.sojourns = data.sojourns
+        self.variables = data.variables
+        self.space = data.variables.space
+        self.strata = data.strata
+        self.design = design
+        self.errors = errors
+        self.setting = Setting.typical(data, design)
+        self._active = list(range(len(self.strata)))  # the strata whose rates are summed
         self._require_start(data)
-        self._set_typical(data)
         self._set_ages(data)
-        self._tell_setting()
+        self.notes = data.notes + self._notes_on_the_setting()
 
     @abstractmethod
-    def log_rate(self, found: Table, stratum: int) -> tuple[Array, Array]:
-        """At the (points, 1) values, with its gradient. NaN where the data cannot say."""
+    def log_rate(self, variables: Table, stratum: int) -> tuple[Array, Array]:
+        """Give η at (points, 1) variables, and its gradient in β. NaN if the data cannot say."""
 
     @abstractmethod
-    def pieces(self, stratum: int) -> list[Piece]: ...
+    def pieces(self, stratum: int) -> list[Piece]:
+        """Write η as the pieces of a `FittedHazard`."""
 
     @staticmethod
     def likelihood_table(value: float, df: float, data: Stack) -> Table:
@@ -145,81 +87,96 @@ class RegressionRate(Rate, HoldsFunctions):
 
     @property
     def terms(self) -> Table:
-        """The parameters and the log ratios in one table, for a study."""
         with np.errstate(divide="ignore"):
             parts = [self.effects | {k: np.log(self.effects[k]) for k in ("lower", "upper")}]
         if self.parameters is not None:
             parts.insert(0, self.parameters | {"term": self.parameters["parameter"]})
-        shared = [
-            dict.fromkeys(["state", "next_state"], np.full(len(part["term"]), UNKNOWN)) | part
-            for part in parts
-        ]
-        return stack_tables(
-            shared, ["state", "next_state", "term", "estimate", "std_error", "lower", "upper"]
-        )
+        return stack_tables(map(_by_state, parts), _TERM_COLUMNS)
 
-    def given(self, values: Mapping[str, Any]) -> "RegressionRate":
-        chosen = dict(self._given)
-        for name, value in values.items():
-            if name not in self._seen:
-                raise InputError(f"The fit does not use {name!r}. {suggest(name, self._seen)}")
-            if name in self.variables.levels:
-                require_choice(name, show_state(value), self.variables.levels[name])
-                value = self.variables.levels[name].index(show_state(value))
-            elif not (is_number(value) or isinstance(value, bool | np.bool_)):
-                raise InputError(f"{name} is a number, not {value!r}.")
-            if name in self._categories and value not in self._categories[name]:
-                raise InputError(f"No fitted sojourn has {name} = {values[name]!r}.")
-            low, high = self._seen[name]
-            chosen[name] = float(value) if low <= value <= high else np.nan
-        return self._copy(_given=chosen)
+    def given(self, values: Mapping[str, Any]) -> Self:
+        return self._changed(setting=self.setting.given(values))
 
-    @property
-    def typical(self) -> Mapping[str, float]:
-        return self._given
+    def at_covariates(self, values: Mapping[str, Any]) -> Self:
+        return self.given({k: value for k, value in values.items() if k in self.setting.values})
 
-    def from_start(self, start: Any, ages: Array) -> Table:
-        """Along the flow from a position that need not be one of the data's."""
-        if (self.strata.state >= 0).any() and np.count_nonzero(self.visits) > 1:
+    def state_in_mode(self, label: Any) -> int:
+        """Find a state in the mode that a user names: by its value, or by any position in it."""
+        space = self.space
+        if len(space.discrete) == 1 and np.ndim(label) == 0:
+            parts = [0.0] * len(space.coordinates)
+            parts[space.discrete[0]] = label
+            label = tuple(parts)
+        (mode,) = space.modes_of(space.position_of(label)[None])
+        if mode < 0:
+            raise InputError(f"No jump of the data leads to the mode of {label}.")
+        return int((space.listed_modes == mode).argmax())
+
+    def towards(self, next_state: int) -> Self | None:
+        """Give the rate of the transitions to that state's mode, if they were fitted apart."""
+        if not self.strata.are_by_transition:
+            return None
+        is_ours = self.strata.next_mode == self.space.listed_modes[next_state]
+        return self._changed(_active=np.flatnonzero(is_ours).tolist())
+
+    def of_stratum(self, stratum: int) -> tuple[Self, int]:
+        """Give one stratum's rate, and a typical state that is at risk in it."""
+        states = self.curve_states
+        if self.strata.are_by_mode:
+            states = self._typical_states(self.strata.mode[stratum], [0.5])
+        return self._changed(_active=[stratum]), int(states[len(states) // 2])
+
+    def from_start(self, start: Array, ages: Array) -> Table:
+        if self.strata.are_by_mode and not self.space.has_modes and self._visited[1:].size:
             raise InputError(
                 "On a continuum no state has a rate of its own. Set the option by to none."
             )
-        given = dict(zip(self._starts, np.ravel(start).tolist(), strict=False))
-        return self.given(given).at(np.full(len(ages), np.nanargmax(self.end)), ages)
+        states = self._visited_like(start)
+        longest = states[np.nan_to_num(self.end[states], nan=-1).argmax()]
+        rate = self._changed(setting=self.setting.starting_at(start))
+        return rate.at(np.full(len(ages), longest), ages)
 
-    def takes_any_state(self, state: Any) -> bool:
-        """Whether it can do with this number, or these covariates, for one of the data's states."""
-        if (self.strata.state >= 0).any() or "state" in self.variables.names:
-            return False
-        if isinstance(state, Mapping):
-            return set(self._starts) <= set(state)
-        numbers = self.sojourns.states.dtype.kind in "iuf"
-        return is_number(state) and numbers and set(self._starts) <= {"x0"}
+    def from_state(self, state: Any, covariates: Mapping[str, Any]) -> tuple[Self, int | None]:
+        """Give the rate in a user's setting, and the code of the state to read it at.
 
-    def towards(self, next_state: int) -> "RegressionRate | None":
-        """The rate of the transitions to it, if they were fitted apart."""
-        if (self.strata.next_state == UNKNOWN).all():
-            return None
-        return self._copy(_active=np.flatnonzero(self.strata.next_state == next_state).tolist())
-
-    def values_of(self, states: Array) -> Table:
-        values = {name: column[states] for name, column in self._starts.items()}
-        values |= {name: np.full(len(states), value) for name, value in self._given.items()}
-        return values | {"state": states * 1.0}
+        Where states share a rate, any position will do, given as the state or as covariates. It
+        takes the boundary of the nearest of the data's. The code is None if a state must be named.
+        """
+        is_listed = self.strata.are_by_mode or "state" in self.variables.names
+        if state is not None and (self.space.has_modes or not is_listed) and self._is_point(state):
+            position = self.space.position_of(state)
+            rate = self._changed(setting=self.setting.starting_at(position)).given(covariates)
+            return rate, self._nearest(position)
+        rate = self.given(covariates)
+        if state is not None:
+            return rate, find_state(state, self.space.labels)
+        if (is_listed and not self.space.has_modes) or not rate.setting.has_a_start(is_listed):
+            return rate, None
+        states = self._visited
+        if self.space.has_modes and self.variables.uses_position:
+            states = self._visited_like(self.space.starts_in(rate.setting.rows(states[:1]))[0])
+        return rate, int(states[self.sojourns.exit_times[states].argmax()])
 
     def rate_and_gradient(self, states: Array, times: Array) -> tuple[Array, Array]:
-        rate, gradient = np.zeros(len(times)), np.zeros((len(times), len(self.errors.model)))
+        """Give the (m,) rates, and their (m, coefficients) gradients Σ_strata λ_k ∂η_k/∂β."""
+        rate = np.zeros(len(times))
+        gradient = np.zeros((len(times), len(self.errors.model)))
         for stratum in self._active:
-            if len(rows := self.strata.rows_of(stratum, states)):
-                values = self.values_of(states[rows]) | {STRATUM: np.full(len(rows), stratum * 1.0)}
-                with np.errstate(all="ignore"):
-                    found = self.variables.at(values, times[rows, None])
-                    logarithm, slopes = self.log_rate(found, stratum)
-                    rate[rows] += (own := np.exp(logarithm))
-                    gradient[rows] += own[:, None] * slopes
-        return rate + 0 * sum(self._given.values()), gradient  # missing if one of them is
+            at_risk = np.flatnonzero(self.strata.at_risk(stratum, self.space.listed_modes[states]))
+            if not len(at_risk):
+                continue
+            rows = self.setting.rows(states[at_risk])
+            rows[STRATUM] = np.full(len(at_risk), float(stratum))
+            with np.errstate(all="ignore"):
+                variables = self.variables.at(rows, times[at_risk, None])
+                log_rate, slopes = self.log_rate(variables, stratum)
+                rate[at_risk] += np.exp(log_rate)
+                gradient[at_risk] += np.exp(log_rate)[:, None] * slopes
+        if not self.setting.is_within_the_data:
+            rate[:] = np.nan
+        return rate, gradient
 
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
+        """The bounds are λ exp(± multiplier · sd(log λ))."""
         step = _VALUES_PER_BLOCK // len(self.errors.model)
         rate, spread, band_spread = np.empty((3, len(times)))
         for first in range(0, len(times), step):
@@ -238,62 +195,71 @@ class RegressionRate(Rate, HoldsFunctions):
         with np.errstate(all="ignore"):
             table = {"rate": rate, "std_error": rate * spread}
             for prefix, margin in margins.items():
-                factor = np.exp(np.minimum(margin, 600))
+                factor = np.exp(np.minimum(margin, LARGEST_LOG_MARGIN))
                 table |= {f"{prefix}lower": rate / factor, f"{prefix}upper": rate * factor}
         return table
 
     @property
     def curve_states(self) -> Array:
         states = super().curve_states
-        if len(states) <= _MOST_CURVES or (self.strata.state >= 0).all():
+        if self.space.has_modes:
+            visits = np.bincount(self.space.listed_modes[states], self.visits[states])
+            commonest = np.argsort(-visits, kind="stable")[:_MOST_CURVES]
+            modes = commonest[visits[commonest] > 0]
+            return np.sort(np.concatenate([self._typical_states(mode, [0.5]) for mode in modes]))
+        if len(states) <= _MOST_CURVES or self.strata.are_by_mode:
             return states
-        share = np.cumsum(self.visits[states]) / self.visits[states].sum()
-        shown = [0.1, 0.5, 0.9] if self.variables.uses_position else [0.5]
-        return np.unique(states[np.searchsorted(share, shown)])
+        return self._typical_states(
+            None, [0.1, 0.5, 0.9] if self.variables.uses_position else [0.5]
+        )
 
     def curve_times(self, state: int) -> Array:
-        risk = self._risk_of(state)
+        group = self.space.listed_modes[state] if self.strata.are_by_mode else 0
+        risk = RiskSet.of_group(self._life_table, group)
         times = risk.curve_times(min(risk.reach, self.end[state]))
-        return times[np.isfinite(self.rate_and_gradient(0 * times.astype(int) + state, times)[0])]
+        rates, _ = self.rate_and_gradient(np.full(len(times), state), times)
+        return times[np.isfinite(rates)]
 
     def integral(self, state: int, times: Array) -> Array:
         return self._integrals(state, times)[0]
 
     def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
-        total, spread = self._integrals(state, times)
-        factor = np.exp(np.minimum(self.errors.multiplier(self.confidence) * spread, 600))
-        return total / factor, total * factor
+        """The bounds are Λ exp(± multiplier · sd(log Λ))."""
+        cumulative, spread = self._integrals(state, times)
+        margin = self.errors.multiplier(self.confidence) * spread
+        factor = np.exp(np.minimum(margin, LARGEST_LOG_MARGIN))
+        return cumulative / factor, cumulative * factor
 
     @cached_property
-    def tabulated(self) -> TabulatedRate:
+    def hazard(self) -> FittedHazard:
         causes = []
-        for k in self._active:
+        for stratum in self._active:
             pieces = [
-                replace(piece, where={n: v for n, v in piece.where.items() if n != STRATUM})
-                for piece in self.pieces(k)
-                if piece.where.get(STRATUM, k) == k
+                replace(piece, where={k: v for k, v in piece.where.items() if k != STRATUM})
+                for piece in self.pieces(stratum)
+                if piece.where.get(STRATUM, stratum) == stratum
             ]
-            codes = self.strata.state[k], self.strata.next_state[k]
-            state, target = (None if code == UNKNOWN else int(code) for code in codes)
-            causes.append(Cause(state, target, pieces))
-        return TabulatedRate(self.variables, causes)
+            mode = int(self.strata.mode[stratum]) if self.strata.are_by_mode else None
+            target = int(self.strata.next_mode[stratum]) if self.strata.are_by_transition else None
+            causes.append(Cause(mode, target, pieces))
+        return FittedHazard(self.variables, causes)
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
-        exposure, values = row_exposure(sojourns), self.variables.values(sojourns)
-        whole = replace(exposure, until=sojourns.duration, width=0 * exposure.width)
-        return self._hazards(values, whole)[0], np.zeros(len(sojourns.state), dtype=bool)
+        exposure = row_exposure(sojourns)
+        to_the_end = replace(exposure, until=sojourns.duration, width=np.zeros(len(exposure.width)))
+        residuals = self._integrate(sojourns, to_the_end).cumulative
+        return residuals, np.zeros(len(sojourns.state), dtype=bool)
 
-    def spread_residuals(self) -> tuple[Array, Array, Array]:
+    def spread_residuals(self) -> SpreadResiduals:
         """Give the cumulative hazards, with each rounded jump at a seeded random place in its step.
 
         With the hazard Λ before a step of width w and rate λ, a jump at the quantile u of its law
         within the step has the residual Λ - log(1 - u (1 - exp(-λw))).
 
-        A row of frequencies is parted, or all its jumps would fall at one place. Returns each
-        part's row, residual and weight, all of shape (parts,).
+        A row of frequencies is parted, or all its jumps would fall at one place.
         """
         exposure, weights = row_exposure(self.sojourns), self.sojourns.weights
-        before, rate = self._hazards(self.variables.values(self.sojourns), exposure)
+        before, rate = self._integrate(self.sojourns, exposure)
         largest = int(np.ceil(weights.sum() / max(_MOST_PARTS, len(weights))))  # a part's weight
         parts = np.ceil(weights / largest).astype(int)
         row = np.repeat(np.arange(len(weights)), parts)
@@ -303,128 +269,148 @@ class RegressionRate(Rate, HoldsFunctions):
         evenly = (earlier + weight / 2) / weights[row]
         share = np.random.default_rng(0).random(len(row)) if largest == 1 else evenly
         within = -np.log1p(share * np.expm1(-rate * exposure.width)[row])
-        return row, before[row] + within, weight
+        return SpreadResiduals(row, before[row] + within, weight)
 
-    def _hazards(self, values: Table, exposure: RowExposure) -> tuple[Array, Array]:
-        known = ~np.isnan(sum(values.values())) & ~np.isnan(self.end[values["state"].astype(int)])
-        before, rate = integrate_rate(self.tabulated, values, exposure)
-        return np.where(known, before, np.nan), rate
+    def _integrate(self, sojourns: Sojourns, exposure: RowExposure) -> Integral:
+        """Integrate each sojourn's own rate. It is NaN for one that was left out of the fit."""
+        rows = rows_of(self.variables, sojourns)
+        was_fitted = ~np.isnan(sum(rows.values())) & ~np.isnan(self.end[sojourns.state])
+        cumulative, last_rate = self.hazard.cumulative(rows, exposure)
+        return Integral(np.where(was_fitted, cumulative, np.nan), last_rate)
 
     def _integrals(self, state: int, times: Array) -> tuple[Array, Array]:
-        total, spread = np.where(self._in_range(state, times), 0.0, np.nan), np.zeros(len(times))
-        rows = np.flatnonzero((total == 0) & (times > self.start[state]))
-        for block in np.array_split(rows, len(rows) // 200 + 1) if len(rows) else []:
-            none = 0 * times[block]
-            own = RowExposure(none + self.start[state], times[block], none, none, none, self._unit)
-            ages, spent = own.nodes(48, True)
+        """Give Λ from the state's first age to each time, and sd(log Λ) by the delta method."""
+        cumulative = np.where(self._in_range(state, times), 0.0, np.nan)
+        spread = np.zeros(len(times))
+        later = np.flatnonzero((cumulative == 0) & (times > self.start[state]))
+        for first in range(0, len(later), _INTEGRALS_PER_BLOCK):
+            block = later[first : first + _INTEGRALS_PER_BLOCK]
+            entry, zeros = np.full(len(block), self.start[state]), np.zeros(len(block))
+            exposure = RowExposure(entry, times[block], zeros, zeros, zeros, self._unit)
+            quadrature = exposure.points(_NODES, True)
+            ages = quadrature.ages
             rate, gradient = self.rate_and_gradient(np.full(ages.size, state), ages.ravel())
-            total[block] = (rate.reshape(ages.shape) * spent).sum(axis=1)
-            gradient = (gradient.reshape(*ages.shape, -1) * spent[..., None]).sum(axis=1)
-            spread[block] = divide(self.errors.spread(gradient), total[block])
-        return total, spread
+            cumulative[block] = quadrature.integral(rate.reshape(ages.shape))
+            gradient = quadrature.integral(gradient.reshape(*ages.shape, -1))
+            spread[block] = divide(self.errors.spread(gradient), cumulative[block])
+        return cumulative, spread
 
     def _band_multiplier(self, state: int) -> float:
         times = self.curve_times(state)
         rate, gradient = self.rate_and_gradient(np.full(len(times), state), times)
         return self.errors.multiplier(self.confidence, gradient[rate > 0])
 
-    def _copy(self, **changes: Any) -> "RegressionRate":
-        other = copy(self)
-        vars(other).update(changes)
-        for name in ("rates", "curves", "tabulated"):
-            vars(other).pop(name, None)
+    def _changed(self, **changes: Any) -> Self:
+        """Copy it with other attributes, and without the tables that followed from the old ones."""
+        other = object.__new__(type(self))  # `copy` would go through pickling
+        kept = {k: v for k, v in vars(self).items() if k not in ("rates", "curves", "hazard")}
+        vars(other).update(kept | changes)
         return other
 
-    def __copy__(self) -> "RegressionRate":
-        other = object.__new__(type(self))  # the default would go through pickling
-        vars(other).update(vars(self))
-        return other
+    @property
+    def _visited(self) -> Array:
+        return np.flatnonzero(self.visits)
+
+    def _visited_like(self, position: Array) -> Array:
+        """List the states visited, or if there are modes those in the mode of this position."""
+        if not self.space.has_modes:
+            return self._visited
+        (mode,) = self.space.modes_of(position[None])
+        states = self._visited[self.space.listed_modes[self._visited] == mode]
+        if not len(states):
+            raise InputError(f"No sojourn of the data is in the mode of {position.tolist()}.")
+        return states
+
+    def _nearest(self, position: Array) -> int:
+        states = self._visited_like(position)
+        points = self.space.columns(self.space.require_positions()[states])
+        spread = points.std(axis=0)
+        return int(states[divide(np.abs(points - position), spread, 0.0).sum(axis=1).argmin()])
+
+    def _is_point(self, state: Any) -> bool:
+        """Tell whether a user's state is to be read as any position, rather than looked up."""
+        if self.space.is_vector:
+            return self.space.is_continuum
+        return is_number(state) and self.space.labels.dtype.kind in "iuf"
+
+    def _typical_states(self, mode: int | None, shares: list[float]) -> Array:
+        """Find the states at these quantiles of the starts, in one mode or in all."""
+        has_curve = ~np.isnan(self.end)
+        if mode is not None:
+            has_curve &= self.space.listed_modes == mode
+        states = np.flatnonzero(has_curve)
+        if self.space.is_continuum:
+            states = states[sample_order(self.space, self.space.listed_states[states])]
+        below = np.cumsum(self.visits[states]) / self.visits[states].sum()
+        return np.unique(states[np.searchsorted(below, shares)])
 
     def _require_start(self, data: Stack) -> None:
         if self.variables.follows_flow:
-            found = data.found(slice(1000), np.zeros((min(len(data.rows), 1000), 1)))
-            for name, start in zip(self.variables.coordinates, self.variables.starts, strict=True):
-                if not np.allclose(
-                    found[name], found[start], atol=1e-9 * np.abs(found[start]).max()
-                ):
-                    raise InputError(
-                        "At time 0 the flow must be at the state. Its arguments are (t, x)."
-                    )
-
-    def _set_typical(self, data: Stack) -> None:
-        named = [*self.variables.covariates, *self.variables.history]
-        used = {name for each in self.design.components for name in each.categories}
-        self._categories = {
-            k: levels_seen(k, data) for k in named if k in used or k in self.variables.levels
-        }
-        medians = {
-            name: np.quantile(
-                data.values[name], 0.5, weights=data.exposure.weight, method="inverted_cdf"
-            )
-            for name in named
-        }
-        self._given = medians | {name: seen[0] for name, seen in self._categories.items()}
-        self._seen = {
-            k: (data.values[k].min(), data.values[k].max()) for k in [*named, *self._starts]
-        }
+            count = min(len(data.rows), _CHECKED_STARTS)
+            at_zero = data.variables_at(slice(count), np.zeros((count, 1)))
+            for name in self.space.coordinates:
+                require_start(at_zero[name], at_zero[f"{name}0"])
 
     def _set_ages(self, data: Stack) -> None:
-        exposure, shared = data.exposure, (self.strata.state == UNKNOWN).all()
-        group = 0 * data.rows if shared else self.sojourns.state[data.rows]
+        """Find the ages over which each state's baseline was watched."""
+        exposure, by_mode = data.exposure, self.strata.are_by_mode
+        group_of_state = self.space.listed_modes if by_mode else np.zeros(len(self.visits), int)
+        group = group_of_state[self.sojourns.state[data.rows]]
         ends = self.sojourns.duration[data.rows]
         late = exposure.entry if exposure.entry.any() else None
-        self._table = life_table(group, ends, exposure.event, exposure.weight, late)
+        self._life_table = life_table(group, ends, exposure.event, exposure.weight, late)
         self._unit = exposure.unit
         for code in np.unique(group):
-            states = self.visits > 0 if shared else code
+            states = (self.visits > 0) & (group_of_state == code)
             self.start[states] = exposure.entry[group == code].min()
-            self.end[states] = np.minimum(
-                self.sojourns.exit_times[states], ends[group == code].max()
-            )
+            longest = ends[group == code].max()
+            self.end[states] = np.minimum(self.sojourns.exit_times[states], longest)
 
-    def _risk_of(self, state: int) -> RiskSet:
-        return RiskSet.of_group(self._table, state if (self.strata.state >= 0).all() else 0)
-
-    def _tell_setting(self) -> None:
-        visited, states = np.count_nonzero(self.visits), self.sojourns.states
-        if (unfit := (self.visits > 0) & np.isnan(self.end)).any():
-            self.notes.append(
-                Note(
-                    "state_without_jumps",
-                    f"No jump was seen from {name_states(states[unfit])}, so no rate was fitted "
-                    "there.",
-                )
-            )
-        if visited > 1 and (self.strata.state == UNKNOWN).all():
-            mend = (
-                ""
-                if has_many_states(self.sojourns)
-                else " For one each, set the option by to state."
-            )
-            self.notes.append(
-                Note("baselines", f"All {visited:,} states share one baseline.{mend}")
-            )
-        elif visited > 1:
-            self.notes.append(
-                Note(
-                    "baselines",
-                    f"Each {'transition' if self.towards(0) else 'state'} has its own baseline.",
-                )
-            )
-        if self._given:
-            levels = self.variables.levels
-            shown = (
-                f"{name} = {levels[name][int(value)] if name in levels else format(value, '.4g')}"
-                for name, value in self._given.items()
-            )
-            self.notes.append(
-                Note("typical_covariates", f"Curves and rates on entry are for {', '.join(shown)}.")
-            )
+    def _notes_on_the_setting(self) -> list[Note]:
+        notes = []
+        if (unfitted := (self.visits > 0) & np.isnan(self.end)).any():
+            where = name_states(self.space.labels[unfitted])
+            if self.space.has_modes:
+                modes = np.unique(self.space.listed_modes[unfitted])
+                where = "; ".join(map(self.space.mode_name, modes[:6]))
+            text = f"No jump was seen from {where}, so no rate was fitted there."
+            notes.append(Note("state_without_jumps", text))
+        if baselines := self._baselines_in_words():
+            notes.append(Note("baselines", baselines))
+        if self.setting.values:
+            text = f"Curves and rates on entry are for {self.setting}."
+            notes.append(Note("typical_covariates", text))
         if self.errors.groups:
-            self.notes.append(
-                Note(
-                    "errors_by_trajectory",
-                    f"Errors are robust, by trajectory ({self.errors.groups:,} groups). The "
-                    "summary and Kaplan–Meier take no account of the terms.",
-                )
+            text = (
+                f"Errors are robust, by trajectory ({self.errors.groups:,} groups). The summary "
+                "and Kaplan–Meier take no account of the terms."
             )
+            notes.append(Note("errors_by_trajectory", text))
+        return notes
+
+    def _baselines_in_words(self) -> str:
+        space = self.space
+        unit = "mode" if space.has_modes else "state"
+        count = space.mode_count if space.has_modes else len(self._visited)
+        if count < 2:
+            return ""
+        if self.strata.are_by_mode:
+            unit = "transition" if self.strata.are_by_transition else unit
+            return f"Each {unit} has its own baseline."
+        if space.has_modes and self.variables.names & {"state", *self.variables.mode_coordinates}:
+            return ""
+        can_be_parted = space.has_modes or not space.has_many_states
+        mend = " For one each, set the option by to state." if can_be_parted else ""
+        return f"All {count:,} {unit}s share one baseline.{mend}"
+
+
+def _by_state(table: Table) -> Table:
+    """Give a table of terms the columns state and next_state. Modes go into the term's name."""
+    terms = table["term"]
+    if "mode" in table:
+        ends = zip(table["mode"], table.get("next_mode", [None] * len(terms)), strict=True)
+        places = (" to ".join(filter(None, modes)) for modes in ends)
+        named = [f"{k} ({place})" if place else k for k, place in zip(terms, places, strict=True)]
+        terms = np.array(named, dtype=object)
+    everywhere = np.full(len(terms), UNKNOWN)
+    return {"state": everywhere, "next_state": everywhere} | table | {"term": terms}

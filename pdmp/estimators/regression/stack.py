@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table
+from pdmp.core.arrays import Array, Table, take_rows
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
@@ -13,10 +13,13 @@ from pdmp.counting.exposure import RowExposure
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.regression.levels import far_value_warnings, level_warnings
 from pdmp.estimators.regression.strata import STRATUM, Strata
+from pdmp.estimators.variables import rows_of
 from pdmp.models.process.variables import Variables
 
+ROW = "row:"  # among the variables while fitting: each sojourn's place in the data
 # Scores are summed in at most so many groups of trajectories, which bounds their memory.
 _MOST_GROUPS = 5000
+_RANKED_AGES = 21  # quantiles of the ages at the jumps, between which a rank is linear
 
 
 @dataclass(frozen=True)
@@ -31,66 +34,40 @@ class Stack:
 
     @classmethod
     def of(cls, sojourns: Sojourns, variables: Variables, by: str) -> "Stack":
-        values, exposure = variables.values(sojourns), row_exposure(sojourns)
-        usable = np.ones(len(sojourns.state), bool)
-        notes: list[Note] = []
-        for name, column in values.items():
-            if (missing := usable & np.isnan(column)).any():
-                count = f"{sojourns.weights[missing].sum():,} of {sojourns.visits.sum():,} sojourns"
-                if name in variables.history:
-                    notes.append(
-                        Note(
-                            "no_previous_sojourn",
-                            f"{count} have no previous one, and are left out of the fit.",
-                        )
-                    )
-                else:
-                    notes.append(
-                        Note.warning(
-                            "missing_covariate",
-                            f"{count} have no {name}, and are left out of the fit. That biases it "
-                            "if they differ from the rest. Fill them in, or remove those rows.",
-                        )
-                    )
-                usable &= ~missing
+        values, exposure = rows_of(variables, sojourns), row_exposure(sojourns)
+        usable, notes = _complete_rows(sojourns, variables, values)
         usable &= (exposure.until > exposure.entry) | exposure.event
         if not usable.any():
-            raise InputError(
-                " ".join(["No sojourn is left to fit.", *(note.text for note in notes)])
-            )
-        for name in sorted(variables.levels.keys() & set(variables.covariates)):
-            codes, weights = values[name][usable], sojourns.weights[usable]
-            notes += level_warnings(name, variables.levels[name], codes, weights)
-        for name in sorted(set(variables.covariates) - variables.levels.keys()):
-            notes += far_value_warnings(name, values[name][usable])
-        strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable))
+            raise InputError(" ".join(["No sojourn is left to fit.", *(n.text for n in notes)]))
+        notes += _covariate_warnings(variables, take_rows(values, usable), sojourns.weights[usable])
+        strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable), variables.space)
         rows, stratum, event = strata.stack(sojourns, usable)
-        own = exposure.take(rows)
-        if np.mean(own.width[own.event] > 0) > 0.5:
-            notes.append(
-                Note(
-                    "rounded_durations",
-                    "The durations lie on a grid, so a jump is known only to lie in its step. "
-                    "Nothing is known of how the rate moves within a step.",
-                )
+        exposure = exposure.take(rows)
+        if np.mean(exposure.width[exposure.event] > 0) > 0.5:
+            text = (
+                "The durations lie on a grid, so a jump is known only to lie in its step. Nothing "
+                "is known of how the rate moves within a step."
             )
+            notes.append(Note("rounded_durations", text))
         # Another transition's jump censors this one in the middle of its step.
-        until = np.where(event, own.until, own.until + own.width / 2)
-        own = replace(own, until=until, width=own.width * event, event=event)
-        values = {name: column[rows] for name, column in values.items()} | {STRATUM: stratum * 1.0}
-        return cls(sojourns, variables, strata, rows, values, own, notes)
+        until = np.where(event, exposure.until, exposure.middle)
+        width = np.where(event, exposure.width, 0.0)
+        exposure = replace(exposure, until=until, width=width, event=event)
+        values = take_rows(values, rows) | {STRATUM: stratum.astype(float)}
+        return cls(sojourns, variables, strata, rows, values, exposure, notes)
 
-    def found(self, rows: Array | slice, ages: Array) -> Table:
-        values = {name: column[rows] for name, column in self.values.items()}
-        return self.variables.at(values | {"row:": self.rows[rows]}, ages)
+    def variables_at(self, rows: Array | slice, ages: Array) -> Table:
+        """Give the variables of these rows at their (rows, points) ages."""
+        return self.variables.at(take_rows(self.values, rows) | {ROW: self.rows[rows]}, ages)
 
     @cached_property
     def at_ends(self) -> Table:
-        return self.found(slice(None), (self.exposure.until + self.exposure.width / 2)[:, None])
+        """The variables of each row where it ends, of shape (rows, 1)."""
+        return self.variables_at(slice(None), self.exposure.middle[:, None])
 
     @cached_property
     def groups(self) -> Array:
-        """Of each row: its trajectory's, from 0."""
+        """The group of each row's trajectory, from 0."""
         codes = self.sojourns.trajectory_codes[self.rows]
         return np.unique(codes, return_inverse=True)[1] % _MOST_GROUPS
 
@@ -99,12 +76,46 @@ class Stack:
         return int(self.exposure.weight @ self.exposure.event)
 
     def rank_of_age(self, ages: Array) -> Array:
-        """Among the jumps, from -1/2 to 1/2."""
+        """Rank ages among those of the jumps, from -1/2 to 1/2."""
         return np.interp(ages, self._jump_ages, np.linspace(-0.5, 0.5, len(self._jump_ages)))
 
     @cached_property
     def _jump_ages(self) -> Array:
-        ages, weights = self.at_ends["t"][:, 0], self.exposure.weight * self.exposure.event
-        return np.unique(
-            np.quantile(ages, np.linspace(0, 1, 21), weights=weights, method="inverted_cdf")
-        )
+        jumps = self.exposure.weight * self.exposure.event
+        shares = np.linspace(0, 1, _RANKED_AGES)
+        ages = self.at_ends["t"][:, 0]
+        return np.unique(np.quantile(ages, shares, weights=jumps, method="inverted_cdf"))
+
+
+def _complete_rows(
+    sojourns: Sojourns, variables: Variables, values: Table
+) -> tuple[Array, list[Note]]:
+    """Find the sojourns that have every value, and say how many lack each."""
+    complete, notes = np.ones(len(sojourns.state), bool), []
+    for name, column in values.items():
+        missing = complete & np.isnan(column)
+        if not missing.any():
+            continue
+        complete &= ~missing
+        count = f"{sojourns.weights[missing].sum():,} of {sojourns.visits.sum():,} sojourns"
+        if name in variables.history:
+            text = f"{count} have no previous one, and are left out of the fit."
+            notes.append(Note("no_previous_sojourn", text))
+        else:
+            text = (
+                f"{count} have no {name}, and are left out of the fit. That biases it if they "
+                "differ from the rest. Fill them in, or remove those rows."
+            )
+            notes.append(Note.warning("missing_covariate", text))
+    return complete, notes
+
+
+def _covariate_warnings(variables: Variables, values: Table, weights: Array) -> list[Note]:
+    categories = [name for name in variables.covariates if name in variables.levels]
+    numbers = [name for name in variables.covariates if name not in variables.levels]
+    notes = []
+    for name in categories:
+        notes += level_warnings(name, variables.levels[name], values[name], weights)
+    for name in numbers:
+        notes += far_value_warnings(name, values[name])
+    return notes

@@ -1,68 +1,99 @@
-"""What has a rate of its own: all sojourns together, each state, or each transition."""
+"""What has a baseline of its own: all sojourns together, each mode, or each transition.
+
+On a finite space the modes are the states.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdmp.core.arrays import Array
+from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, require_count
-from pdmp.core.labels import UNKNOWN, show_state
+from pdmp.core.labels import UNKNOWN
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.sojourns import Sojourns
+from pdmp.core.space import StateSpace
 
 STRATUM = "stratum:"  # its name among a row's values, which no formula can spell
-_MOST_UNKNOWN = 0.02  # of the jumps, as the last of each trajectory often is
+MOST_UNKNOWN = 0.02  # share of the jumps with no next state, as the last of a trajectory often is
 
 
 @dataclass(frozen=True)
 class Strata:
-    """Only those with a jump. A code is UNKNOWN where it stands for all."""
+    """Only those with a jump are listed. A mode is UNKNOWN where it stands for all."""
 
-    labels: Array  # of the states
-    state: Array
-    next_state: Array
+    space: StateSpace
+    mode: Array
+    next_mode: Array
 
     @classmethod
-    def of(cls, by: str, sojourns: Sojourns) -> "Strata":
-        jumped, count = sojourns.is_event, len(sojourns.states)
-        state, target = sojourns.state[jumped], sojourns.next_state[jumped]
+    def of(cls, by: str, sojourns: Sojourns, space: StateSpace) -> "Strata":
+        jumped = sojourns.is_event
         if not jumped.any():
             raise InputError("No unforced jump was seen, so there is nothing to fit.")
+        mode = space.listed_modes[sojourns.state[jumped]]
         if by == "transition":
-            if (unknown := np.mean(target == UNKNOWN)) > _MOST_UNKNOWN:
+            next_mode = next_modes(sojourns, space)[jumped]
+            if (unknown := np.mean(next_mode == UNKNOWN)) > MOST_UNKNOWN:
                 raise InputError(
                     f"{unknown:.0%} of the jumps have no known next state, so a transition's rate "
                     "would be too low. Name a column with the option next_state, or fit by state."
                 )
-            state, target = np.divmod(np.unique((state * count + target)[target >= 0]), count)
+            pairs = np.unique((mode * space.mode_count + next_mode)[next_mode >= 0])
+            mode, next_mode = np.divmod(pairs, space.mode_count)
         else:
-            state = np.unique(state) if by == "state" else np.array([UNKNOWN])
-            target = np.full(len(state), UNKNOWN)
-        require_count(f"To fit by {by}, the number of {by}s", len(state), MAX_LEVELS)
-        return cls(sojourns.states, state, target)
+            mode = np.unique(mode) if by == "state" else np.array([UNKNOWN])
+            next_mode = np.full(len(mode), UNKNOWN)
+        require_count(f"To fit by {by}, the number of {by}s", len(mode), MAX_LEVELS)
+        return cls(space, mode, next_mode)
 
     def __len__(self) -> int:
-        return len(self.state)
+        return len(self.mode)
+
+    @property
+    def are_by_mode(self) -> bool:
+        return bool(self.mode[0] != UNKNOWN)
+
+    @property
+    def are_by_transition(self) -> bool:
+        return bool(self.next_mode[0] != UNKNOWN)
 
     def name(self, stratum: int) -> str:
-        codes = self.state[stratum], self.next_state[stratum]
-        return " to ".join(show_state(self.labels[code]) for code in codes if code >= 0)
+        modes = self.mode[stratum], self.next_mode[stratum]
+        return " to ".join(self.space.mode_name(mode) for mode in modes if mode >= 0)
 
-    def rows_of(self, stratum: int, states: Array) -> Array:
-        return np.flatnonzero((states == self.state[stratum]) | (self.state[stratum] == UNKNOWN))
+    def at_risk(self, stratum: int, modes: Array) -> Array:
+        """Tell which sojourns in these modes are at risk in the stratum."""
+        return (modes == self.mode[stratum]) | (self.mode[stratum] == UNKNOWN)
 
     def stack(self, sojourns: Sojourns, usable: Array) -> tuple[Array, Array, Array]:
-        """A copy of each row for each stratum that it is at risk in: row, stratum, and any jump."""
-        parts = [
-            rows[usable[rows]]
-            for rows in (self.rows_of(k, sojourns.state) for k in range(len(self)))
-        ]
-        rows, stratum = np.concatenate(parts), np.repeat(range(len(self)), list(map(len, parts)))
-        target = self.next_state[stratum]
-        ours = (target == UNKNOWN) | (target == sojourns.next_state[rows])
-        return rows, stratum, sojourns.is_event[rows] & ours
+        """Copy each row for each stratum that it is at risk in.
 
-    def columns(self, strata: Array) -> dict[str, Array]:
-        """For a table; a stratum of -1 is all of them."""
-        named = {"state": self.state, "next_state": self.next_state}
-        return {k: np.append(v, UNKNOWN)[strata] for k, v in named.items() if (v >= 0).any()}
+        Returns each copy's row, its stratum, and whether it ends in that stratum's jump.
+        """
+        modes = self.space.listed_modes[sojourns.state]
+        parts = [np.flatnonzero(usable & self.at_risk(k, modes)) for k in range(len(self))]
+        rows = np.concatenate(parts)
+        stratum = np.repeat(range(len(self)), [len(part) for part in parts])
+        target = self.next_mode[stratum]
+        is_ours = (target == UNKNOWN) | (target == next_modes(sojourns, self.space)[rows])
+        return rows, stratum, sojourns.is_event[rows] & is_ours
+
+    def columns(self, strata: Array) -> Table:
+        """Make the columns that name these strata in a table. A stratum of -1 is all of them."""
+        table = {}
+        for prefix, modes in [("", self.mode), ("next_", self.next_mode)]:
+            if modes[0] == UNKNOWN:
+                continue
+            if self.space.is_continuum:
+                names = np.array([*map(self.space.mode_name, modes), None], dtype=object)
+                table[f"{prefix}mode"] = names[strata]
+            else:
+                table[f"{prefix}state"] = np.append(modes, UNKNOWN)[strata]
+        return table
+
+
+def next_modes(sojourns: Sojourns, space: StateSpace) -> Array:
+    """Give the mode that each sojourn leads to, or else CENSORED or UNKNOWN."""
+    codes = sojourns.next_state.astype(np.intp)
+    return np.where(codes >= 0, space.listed_modes[np.maximum(codes, 0)], codes)

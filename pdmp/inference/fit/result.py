@@ -11,28 +11,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, require_probability
+from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
 from pdmp.core.jackknife import widened
 from pdmp.core.labels import UNKNOWN, find_state, labelled_frame, name_states
 from pdmp.core.notes import Note, warning_texts
 from pdmp.core.rate import Rate
+from pdmp.core.space import StateSpace
 from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.estimators.regression.strata import MOST_UNKNOWN
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
-from pdmp.inference.to_model.process import fitted_model, transition_table
-from pdmp.inference.to_model.simulation_check import REPLICATES, simulation_check
+from pdmp.inference.to_model.process import fitted_model
+from pdmp.inference.to_model.simulation_check import REPLICATES, Check, simulation_check
+from pdmp.inference.to_model.transition_law import transition_table
 from pdmp.models.model import Model, model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-# The share of a state's jumps that may lack a next state before a transition's rate warns. That
-# rate is too low by about this share. Less would often warn of each trajectory's last jump.
-_MOST_UNKNOWN = 0.02
 
 
 class Fit:
@@ -61,7 +60,7 @@ class Fit:
         self._analysis = analysis
         self._index = index  # of the jump table, for the residuals
         self._states = analysis.sojourns.states
-        self._checks: dict[tuple[int, int], tuple[Table, Table]] = {}
+        self._checks: dict[tuple[int, int], Check] = {}
         self.method = analysis.estimator.name
         self.time_unit = analysis.sojourns.time_unit
         self.confidence = analysis.confidence
@@ -82,9 +81,11 @@ class Fit:
 
         Args:
             t: A time, or an array of them.
-            state: Its label. Not needed if all sojourns start from one state.
-            next_state: For the cause-specific rate of that transition alone. The method is fitted
-                again, with the other jumps as censoring.
+            state: Its label, or any position where states share a rate. Not needed if all
+                sojourns start from one state.
+            next_state: For the cause-specific rate of that transition alone; where there are
+                modes, the next mode. Unless the fit is by transition, the method is fitted again
+                with the other jumps as censoring.
             interval: Whether to give pointwise intervals too.
             covariates: For additive and parametric fits, their values by name; x0 is the start.
                 Others are as the notes say.
@@ -498,7 +499,8 @@ class Fit:
 
         Returns:
             state, next_state, time or position, forced, probability, lower and upper. On a
-            continuum: position; the landing point's mean with lower and upper; sd and quantiles.
+            line: position; the landing point's mean with lower and upper; sd and quantiles. With
+            modes and coordinates: the chance of each next mode, and the sizes of its jumps.
 
         Raises:
             InputError: If the position is needed, and there is no flow.
@@ -533,7 +535,7 @@ class Fit:
     def simulation_check(
         self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False
     ) -> pd.DataFrame:
-        """The data beside replicates of `to_model`: durations, landing points, and dependence.
+        """The data beside replicates of `to_model`: durations, landings, jump sizes, dependence.
 
         Args:
             replicates: How many.
@@ -614,51 +616,48 @@ class Fit:
         return labelled_frame(self._analysis.table(name), self._states)
 
     def _point(
-        self, t: ArrayLike, state: Any, covariates: Any, next_state: Any = None
+        self,
+        t: ArrayLike,
+        state: Any,
+        covariates: Mapping[str, Any] | None,
+        next_state: Any = None,
     ) -> tuple[Rate, int, Array]:
-        if (times := np.asarray(t)).dtype.kind not in "iuf":
+        """Find the rate, the code of the state and the times that a user asks about."""
+        times = np.asarray(t)
+        if times.dtype.kind not in "iuf":
             raise InputError(f"Times are numbers in the fit's unit, and come first; not {t!r}.")
-        rate, visited = self._analysis.rate, np.flatnonzero(self._analysis.sojourns.visits)
-        if covariates is not None and not (
-            isinstance(rate, RegressionRate) and isinstance(covariates, Mapping)
-        ):
-            raise InputError("Covariates are values by name, for an additive or parametric fit.")
-        given, code = dict(covariates or {}), visited[0]
-        if isinstance(rate, RegressionRate) and rate.takes_any_state(
-            given if state is None else state
-        ):
-            # The nearest of the data's, for its boundary; or else that with the latest.
-            exits = self._analysis.sojourns.exit_times[visited]
-            apart = np.abs(self._states[visited] - state) if is_number(state) else -exits
-            code = visited[apart.argmin()]
-            given |= {"x0": state} if state is not None and rate.variables.uses_position else {}
-        elif state is not None:
-            code = find_state(state, self._states)
-        elif len(visited) > 1:
-            raise InputError(f"Name one of the {name_states(self._states[visited])}.")
-        rate = rate if next_state is None else self._rate_to(code, next_state)
-        return (
-            rate.given(given) if isinstance(rate, RegressionRate) else rate,
-            code,
-            times.astype(float),
-        )
+        rate, code = _set_for(self._analysis.rate, state, covariates, self._states)
+        if code is None:
+            visited = np.flatnonzero(self._analysis.sojourns.visits)
+            if len(visited) > 1:
+                raise InputError(f"Name one of the {name_states(self._states[visited])}.")
+            code = int(visited[0])
+        if next_state is not None:
+            rate, _ = _set_for(self._rate_to(code, next_state), state, covariates, self._states)
+        return rate, code, times.astype(float)
 
     def _rate_to(self, code: int, next_state: Any) -> Rate:
         """Give the rate of one transition, and warn if many jumps have no known next state."""
-        sojourns = self._analysis.sojourns
+        sojourns, rate = self._analysis.sojourns, self._analysis.rate
+        if isinstance(rate, RegressionRate) and rate.space.has_modes:
+            modes = rate.space.listed_modes
+            is_alike = modes == modes[code]
+            target = rate.state_in_mode(next_state)
+        else:
+            is_alike = np.arange(len(self._states)) == code
+            target = find_state(next_state, self._states)
         lands_unseen = sojourns.is_event & (sojourns.next_state == UNKNOWN)
-        unknown = sojourns.count_by_state(lands_unseen)[code]
-        events = sojourns.count_by_state(sojourns.is_event)[code]
-        if unknown > _MOST_UNKNOWN * events:
+        unknown = sojourns.count_by_state(lands_unseen)[is_alike].sum()
+        events = sojourns.count_by_state(sojourns.is_event)[is_alike].sum()
+        if unknown > MOST_UNKNOWN * events:
             warnings.warn(
                 f"{unknown:,} of the {events:,} jumps from this state have no known next state, so "
                 "the rate of a transition is too low. Name a column with the option next_state.",
                 DataWarning,
                 stacklevel=3,
             )
-        target = find_state(next_state, self._states)
         visited = sojourns.visits[code] > 0
-        return self._analysis.rate_of_transition(code, target) if visited else self._analysis.rate
+        return self._analysis.rate_of_transition(code, target) if visited else rate
 
     def _test_level(self, level: float | None) -> float:
         return self.level if level is None else require_probability("The level", level)
@@ -674,6 +673,22 @@ class Fit:
 def notes_of(fit: Fit) -> list[Note]:
     """Give the notes of a fit with their codes and severities, in the order of `Fit.notes`."""
     return list(fit._analysis.notes)  # noqa: SLF001
+
+
+def space_of(fit: Fit) -> StateSpace:
+    """Give what the states of a fit's data are."""
+    return fit._analysis.sojourns.space  # noqa: SLF001
+
+
+def _set_for(
+    rate: Rate, state: Any, covariates: Mapping[str, Any] | None, labels: Array
+) -> tuple[Rate, int | None]:
+    """Give the rate at a user's covariates, and the code of their state if that follows."""
+    if isinstance(rate, RegressionRate) and isinstance(covariates, Mapping | None):
+        return rate.from_state(state, covariates or {})
+    if covariates is not None:
+        raise InputError("Covariates are values by name, for an additive or parametric fit.")
+    return rate, None if state is None else find_state(state, labels)
 
 
 def _shaped(times: Array, name: str, table: Table, interval: bool) -> Array | pd.DataFrame:

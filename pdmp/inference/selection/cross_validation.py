@@ -13,11 +13,13 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
-from pdmp.estimators.regression.rate import Regression
-from pdmp.estimators.tabulation import tabulate
+from pdmp.estimators.history import with_history
+from pdmp.estimators.jackknife import WithErrors
+from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.tabulation import hazard_of
+from pdmp.estimators.variables import rows_of
 from pdmp.inference.selection.folds import BLOCKS, Folds, make_folds
-from pdmp.models.process.tabulated import integrate_rate
-from pdmp.models.process.variables import Variables, with_history
+from pdmp.models.process.variables import Variables
 from pdmp.numerics.likelihood import ending
 
 if TYPE_CHECKING:
@@ -146,11 +148,14 @@ def _verdicts(difference: Array, std_error: Array, df: int, jumps: int) -> Array
 def _on_one_footing(
     sojourns: Sojourns, candidates: Mapping[str, Estimator]
 ) -> dict[str, Estimator]:
-    """If one takes the states as positions, none gets a baseline for each unasked."""
-    own = {k: v for k, v in candidates.items() if isinstance(v, Regression)}
-    if not any(_variables(k, v, sojourns).uses_position for k, v in own.items()):
+    """Give no regression a baseline for each state unasked, if one takes them as positions."""
+    regressions = {name: each for name, each in candidates.items() if isinstance(each, Regression)}
+    if not any(
+        _variables(name, each, sojourns).uses_position for name, each in regressions.items()
+    ):
         return dict(candidates)
-    return {**candidates, **{k: replace(v, by=v.by or "none") for k, v in own.items()}}
+    shared = {name: replace(each, by=each.by or "none") for name, each in regressions.items()}
+    return {**candidates, **shared}
 
 
 def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variables:
@@ -163,40 +168,51 @@ def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variable
 def _complete_rows(
     sojourns: Sojourns, candidates: Mapping[str, Estimator]
 ) -> tuple[Sojourns, list[Note]]:
-    """Those that every candidate can judge."""
-    used = [_variables(k, v, sojourns) for k, v in candidates.items() if isinstance(v, Regression)]
-    if any(each.history for each in used):
+    """Keep the sojourns that every candidate can judge."""
+    used = [
+        _variables(name, each, sojourns)
+        for name, each in candidates.items()
+        if isinstance(each, Regression)
+    ]
+    if any(variables.history for variables in used):
         sojourns = with_history(sojourns)
-    missing = {k: np.isnan(v) for each in used for k, v in each.values(sojourns).items()}
-    if not (names := [name for name, rows in missing.items() if rows.any()]):
+    missing = {
+        name: np.isnan(column)
+        for variables in used
+        for name, column in rows_of(variables, sojourns).items()
+    }
+    names = [name for name, rows in missing.items() if rows.any()]
+    if not names:
         return sojourns, []
     left_out = np.any(list(missing.values()), axis=0)
-    told = f"{sojourns.weights[left_out].sum():,} sojourns have no {' or no '.join(names)}"
-    return sojourns.take(~left_out), [
-        Note("incomplete_rows", f"{told}, and are left out for all candidates.")
-    ]
+    text = (
+        f"{sojourns.weights[left_out].sum():,} sojourns have no {' or no '.join(names)}, and are "
+        "left out for all candidates."
+    )
+    return sojourns.take(~left_out), [Note("incomplete_rows", text)]
 
 
 def _held_out_likelihoods(sojourns: Sojourns, estimator: Estimator, held: Array) -> Array:
-    left = sojourns.weights - held
-    training = sojourns.take(left > 0)
+    """Fit all but the `held` weight of each row, and give the log-likelihood of each row held."""
+    remaining = sojourns.weights - held
+    training = sojourns.take(remaining > 0)
     if sojourns.weight is not None:
-        training = replace(training, weight=left[left > 0])
-    training = training if estimator.has_likelihood else training.whole
+        training = replace(training, weight=remaining[remaining > 0])
+    if not estimator.has_likelihood:
+        training = training.whole
     estimator.require_support(training)
-    if hasattr(estimator, "errors"):  # which play no part, and take time
-        estimator = replace(estimator, errors="independent")  # type: ignore[call-arg]
-    rate = tabulate(estimator.fit(training), training)
-    # A category that the other folds lack counts as the reference.
-    values = {
-        k: np.nan_to_num(v[held > 0], nan=-1) for k, v in rate.variables.values(sojourns).items()
+    if isinstance(estimator, WithErrors):  # which play no part, and take time
+        estimator = replace(estimator, errors="independent")
+    hazard = hazard_of(estimator.fit(training), training)
+    # A category that the other folds lack gets a code of no level, and so counts as the reference.
+    rows = {
+        name: np.nan_to_num(column[held > 0], nan=-1)
+        for name, column in rows_of(hazard.variables, sojourns).items()
     }
     exposure = row_exposure(sojourns).take(held > 0)
-    spent, last = integrate_rate(rate, values, exposure)
+    cumulative, last_rate = hazard.cumulative(rows, exposure)
     # One jump from a state in which the other folds have none must not decide the ranking.
-    least = 0.5 / ((training.duration - training.entries) @ training.weights or 1)
-    fitted = np.isin(values["state"], [cause.state or 0 for cause in rate.causes]) | (
-        rate.causes[0].state is None
-    )
-    last = np.where(fitted, np.maximum(last, 1e-300), least)
-    return exposure.event * ending(np.log(last), exposure.width)[0] - spent
+    time_at_risk = (training.duration - training.entries) @ training.weights
+    least = 0.5 / (time_at_risk or 1)
+    last_rate = np.where(hazard.has_rate_in(rows["state"]), np.maximum(last_rate, 1e-300), least)
+    return exposure.event * ending(np.log(last_rate), exposure.width)[0] - cumulative

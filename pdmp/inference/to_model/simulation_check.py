@@ -1,88 +1,147 @@
-"""The data beside replicates of their fitted model."""
+"""The data beside replicates of their fitted model: a parametric bootstrap without refitting."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pdmp.core.arrays import Table, divide, stack_tables
+from pdmp.core.arrays import Array, Table, divide, stack_tables, take_rows
 from pdmp.core.errors import require_count
-from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.rounding import grids
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.to_model.measures import Measuring
-from pdmp.inference.to_model.process import fitted_model, flow_of
-from pdmp.inference.to_model.transition_law import positions_before
+from pdmp.inference.to_model.jumps import Jumps
+from pdmp.inference.to_model.measures import Measure, Measuring, Sample
+from pdmp.inference.to_model.process import fitted_model
+from pdmp.inference.to_model.transition_law import is_on_a_line
 from pdmp.models.simulation.batch import POSITION_BEFORE
+from pdmp.models.simulation.fitted import FittedSimulator
 
 REPLICATES = 40
 _MOST_SOJOURNS = 4000  # of a replicate; for more data, the replicates' spread is scaled down
-_LEVEL = 0.01  # over all quantities together
+_LEVEL = 0.01  # over all quantities together, by Bonferroni's rule
+_LARGEST = 1e100  # a model may run away from its data, further than a square can hold
 
 
-def simulation_check(analysis: Analysis, replicates: int, seed: object) -> tuple[Table, Table]:
-    """The numbers, and the curves."""
-    from scipy.special import stdtr, stdtrit
+class Check(NamedTuple):
+    numbers: Table
+    curves: Table
 
+
+def simulation_check(analysis: Analysis, replicates: int, seed: int) -> Check:
     replicates = require_count("The number of replicates", replicates, 10_000, 10)
     random = np.random.default_rng(require_count("The seed", seed, 2**63, 0))
     model, data = fitted_model(analysis), analysis.sojourns
-    continuum, total = not len(model.states), int(data.visits.sum())
+    total = int(data.visits.sum())
     size = min(total, _MOST_SOJOURNS)
-    table = model.like_data(size, random, replicates)
-    left = positions_before(analysis.rows, flow_of(analysis)) if data is analysis.rows else None
-    measuring = Measuring(data, left if model.landing.against == "position" else None, continuum)
-    observed, found = measuring.of(data, measuring.left), []
+    simulated = model.like_data(size, random, replicates)
+
+    jumps = Jumps.of(analysis, analysis.fitted)
+    is_line = is_on_a_line(analysis, jumps)
+    observed = _observed(analysis, jumps)
+    measured_to = jumps.measured_to if jumps.has_flow else np.empty(0)
+    measuring = Measuring(observed, jumps.space, is_line, measured_to)
+    by_replicate = []
+    has_one_grid = is_line or model.space.is_continuum
     for copy in range(replicates):
-        own = model.sojourns({k: v[copy * size : (copy + 1) * size] for k, v in table.items()})
-        ended = own.covariates.get(POSITION_BEFORE) if measuring.left is not None else None
-        found.append(measuring.of(_as_recorded(own, data, continuum, random), ended))
+        table = take_rows(simulated, slice(copy * size, (copy + 1) * size))
+        sojourns = _as_recorded(model.as_sojourns(table), data, has_one_grid, random)
+        by_replicate.append(measuring.of(_replicate(model, table, sojourns, observed)))
+
     parts = []
-    for (kind, name, state), (x, value) in observed.items():
-        # A model may run away from its data, further than a square can hold.
-        values = np.array([each[kind, name, state][1] for each in found]).clip(-1e100, 1e100)
-        known = np.isfinite(values)
-        count = np.maximum(known.sum(axis=0), 2)
-        mean = divide(np.where(known, values, 0).sum(axis=0), known.sum(axis=0))
-        variance = (np.where(known, values - mean, 0) ** 2).sum(axis=0) / (count - 1)
-        # A share is never surer than one sojourn, though states that alternate give it no spread.
-        rows_of = (total if state == UNKNOWN else data.visits[state]) * size / total
-        error = np.sqrt(
-            variance * (size / total + 1 / count) + name.startswith("share") / rows_of**2
-        )
-        margin = stdtrit(count - 1, (1 + analysis.confidence) / 2) * error
-        gap = np.where(
-            np.isclose(value, mean, 1e-9, 1e-12), 0, divide(np.abs(value - mean), error, np.inf)
-        )
-        part = {"kind": np.full(len(x), kind, object), "quantity": np.full(len(x), name, object)}
-        part |= {"state": np.full(len(x), state), "at": x, "observed": value, "simulated": mean}
-        part |= {
-            "lower": mean - margin,
-            "upper": mean + margin,
-            "p_value": 2 * stdtr(count - 1, -gap),
-        }
-        parts.append({k: v[np.isfinite(value + mean)] for k, v in part.items()})
+    for measure, *of_replicates in zip(measuring.observed, *by_replicate, strict=True):
+        values = np.array([np.atleast_1d(each.value) for each in of_replicates])
+        parts.append(_compared(measure, values, size / total, analysis.confidence))
     rows = stack_tables(parts, parts[0])
     is_curve = ~np.isnan(rows["at"])
-    numbers = {k: v[~is_curve] for k, v in rows.items() if k != "at"}
+    numbers, curves = take_rows(rows, ~is_curve), take_rows(rows, is_curve)
+    del numbers["at"], numbers["across"], curves["p_value"]
     numbers["fits"] = numbers["p_value"] * len(numbers["p_value"]) >= _LEVEL
-    return numbers, {k: v[is_curve] for k, v in rows.items() if k != "p_value"}
+    return Check(numbers, curves)
+
+
+def _observed(analysis: Analysis, jumps: Jumps) -> Sample:
+    """Describe whole sojourns. If they came in pieces, where they ended is not measured."""
+    is_whole = analysis.sojourns is analysis.rows
+    whole = jumps if is_whole else replace(jumps, sojourns=analysis.sojourns)
+    are_positions = jumps.space.is_vector or jumps.space.labels.dtype.kind in "iuf"
+    if not (jumps.space.is_line or (are_positions and jumps.has_flow)):
+        return Sample(whole.sojourns, whole.mode, whole.next_mode, None, None, None)
+    before = None
+    if is_whole and jumps.has_flow:
+        recorded = jumps.recorded_before
+        before = jumps.before if recorded is None else recorded[:, None]
+    return Sample(whole.sojourns, whole.mode, whole.next_mode, whole.start, before, whole.after)
+
+
+def _replicate(model: FittedSimulator, table: Table, sojourns: Sojourns, like: Sample) -> Sample:
+    """Describe simulated rows, with the same positions known as of the data."""
+    space, landed = model.space, sojourns.next_state >= 0
+    mode = space.modes_of(table["state"])
+    reached = table["state"].copy()  # which stands in where no next state is known
+    reached[landed] = table["next_state"][landed]
+    next_mode = np.where(landed, space.modes_of(reached), sojourns.next_state)
+    if like.start is None:
+        return Sample(sojourns, mode, next_mode, None, None, None)
+    start = space.columns(space.positions_of(table["state"]))
+    before = None if like.before is None else space.columns(table[POSITION_BEFORE])
+    after = np.where(landed[:, None], space.columns(space.positions_of(reached)), np.nan)
+    return Sample(sojourns, mode, next_mode, start, before, after)
+
+
+def _compared(measure: Measure, values: Array, share: float, confidence: float) -> Table:
+    """Hold a measure of the data against its (replicates, points) values, by Student's law.
+
+    A replicate has this share of the data's size. With the mean m and the variance v of R
+    replicates, data from the model would differ from m with the variance v (share + 1/R).
+    """
+    from scipy.special import stdtr, stdtrit
+
+    observed, values = np.atleast_1d(measure.value), values.clip(-_LARGEST, _LARGEST)
+    known = np.isfinite(values)
+    count = np.maximum(known.sum(axis=0), 2)
+    mean = divide(np.where(known, values, 0).sum(axis=0), known.sum(axis=0))
+    variance = (np.where(known, values - mean, 0) ** 2).sum(axis=0) / (count - 1)
+    # A share is never surer than one sojourn, though states that alternate give it no spread.
+    floor = 1 / (measure.among * share) ** 2 + measure.blur**2
+    error = np.sqrt(variance * (share + 1 / count) + floor)
+    margin = stdtrit(count - 1, (1 + confidence) / 2) * error
+    is_equal = np.isclose(observed, mean, 1e-9, 1e-12)
+    statistic = np.where(is_equal, 0, divide(np.abs(observed - mean), error, np.inf))
+    table = {
+        "kind": np.full(len(observed), measure.kind.value, object),
+        "quantity": np.full(len(observed), measure.quantity, object),
+        "state": np.full(len(observed), measure.state),
+        "at": np.atleast_1d(measure.at),
+        "observed": observed,
+        "simulated": mean,
+        "lower": mean - margin,
+        "upper": mean + margin,
+        "p_value": 2 * stdtr(count - 1, -statistic),
+        "across": np.full(len(observed), measure.across, object),
+    }
+    return take_rows(table, np.isfinite(observed + mean))
 
 
 def _as_recorded(
-    own: Sojourns, data: Sojourns, continuum: bool, random: np.random.Generator
+    simulated: Sojourns, data: Sojourns, has_one_grid: bool, random: np.random.Generator
 ) -> Sojourns:
-    """A replicate with the data's rounding and late entry."""
-    count = len(own.state)
+    """Give a replicate the data's rounding and late entry."""
+    count = len(simulated.state)
     step, offset = (
-        np.full(count, np.median(each)) if continuum else each[own.state] for each in grids(data)
+        np.full(count, np.median(by_state)) if has_one_grid else by_state[simulated.state]
+        for by_state in grids(data)
     )
     # Where both ends are rounded, a duration goes to either neighbour.
     shift = random.random(count) if data.stamped else 0.5
-    rounded = offset + step * np.floor(divide(own.duration - offset, step, 0.0) + shift).clip(0)
-    duration = np.maximum(np.where(own.is_event & (step > 0), rounded, own.duration), own.entries)
+    steps = np.floor(divide(simulated.duration - offset, step, 0.0) + shift).clip(0)
+    duration = np.where(simulated.is_event & (step > 0), offset + step * steps, simulated.duration)
+    duration = np.maximum(duration, simulated.entries)
     if not np.ptp(data.entries):
-        return replace(own, duration=duration)
+        return replace(simulated, duration=duration)
     entry = random.choice(data.entries, count, p=data.weights / data.weights.sum())
-    unseen = np.where(duration < entry, CENSORED, own.next_state)
-    return replace(own, duration=duration, next_state=unseen, entry=np.minimum(entry, duration))
+    next_state = np.where(duration < entry, CENSORED, simulated.next_state)
+    return replace(
+        simulated, duration=duration, next_state=next_state, entry=np.minimum(entry, duration)
+    )

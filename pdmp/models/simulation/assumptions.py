@@ -6,6 +6,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.labels import name_states
+from pdmp.core.notes import Note
 from pdmp.models.simulation.characteristics import Characteristics
 from pdmp.models.simulation.orbit import HUGE, ClosedFormOrbit
 
@@ -28,14 +29,15 @@ OF_THE_PROJECTION = {"unbounded", "unreached", "ending", "rare_exit"}  # no othe
 
 def broken_assumptions(
     states: Array, by_state: Sequence[Characteristics], flow: Callable[[Array, Array], Array]
-) -> dict[str, str]:
-    """A note for each, by the name of the fault."""
-    found = [_faults(local, flow) for local in by_state]
-    return {
-        fault: note.format(name_states(states[affected]))
-        for fault, note in _NOTES.items()
-        if (affected := np.array([faults[fault] for faults in found])).any()
-    }
+) -> list[Note]:
+    """Give a note for each broken assumption, which names the states that break it."""
+    faults = [_faults(local, flow) for local in by_state]
+    notes = []
+    for code, text in _NOTES.items():
+        affected = np.array([of_state[code] for of_state in faults])
+        if affected.any():
+            notes.append(Note(code, text.format(name_states(states[affected]))))
+    return notes
 
 
 def _faults(local: Characteristics, flow: Callable[[Array, Array], Array]) -> dict[str, bool]:
@@ -52,6 +54,7 @@ def _faults(local: Characteristics, flow: Callable[[Array, Array], Array]) -> di
 
 
 def _is_semigroup(local: Characteristics, flow: Callable[[Array, Array], Array]) -> bool:
+    """Test Φ(t|x) = Φ(0.6 t|Φ(0.4 t|x)) at the times at which sojourns end."""
     times = local.probed_times
     direct = local.orbit(times)
     if direct.dtype.kind != "f":

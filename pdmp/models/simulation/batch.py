@@ -1,85 +1,102 @@
-"""Trajectories that are simulated side by side, a jump at a time, and their jump table."""
+"""A batch of trajectories that are simulated side by side, a jump at a time, and their table."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, order_by
+from pdmp.core.arrays import Array, Table, distinct_rows, order_by, stack_tables, take_rows
 from pdmp.core.errors import InputError
-from pdmp.core.labels import CENSORED, UNKNOWN, label_array
+from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.limits import MAX_ROWS
 from pdmp.core.sojourns import Sojourns
+from pdmp.core.space import StateSpace
 
 POSITION_BEFORE = "position_before"
 
 
-def run_lanes(
-    process: Any, lanes: Table, most: Array, until: Array, random: np.random.Generator
+class Step(Protocol):
+    def __call__(self, batch: Table, limits: Array, random: np.random.Generator) -> Table:
+        """Draw the next sojourn of each trajectory, up to its limit of the age.
+
+        The batch holds what each trajectory carries on, at least its state, and is updated in
+        place. The result has state, duration, next_state and exit_time. It may mark as "last" the
+        sojourns that end their trajectory.
+        """
+
+
+def run_batch(
+    step: Step, batch: Table, most: Array, until: Array, random: np.random.Generator
 ) -> Table:
-    """Each lane to its most jumps, to its time, or until the process marks a row as `last`."""
-    rows, left, names, total = [], until.astype(float), np.arange(len(most)), 0
-    timed, soonest = bool(np.isfinite(left).any()), most.min()
+    """Run each trajectory to its most jumps, its time or its last sojourn. Rows come in order."""
+    rounds: list[Table] = []
+    trajectories, time_left = np.arange(len(most)), until.astype(float)
+    is_timed, fewest = bool(np.isfinite(until).any()), most.min()
+    total = 0
     with np.errstate(all="ignore"):
-        while len(names):
-            rows.append(row := process.step(lanes, left, random))
-            row["trajectory"], over = names, row.pop("last", None)
-            if timed:
-                row["censored"] = row["duration"] >= left
-                left, over = (
-                    left - row["duration"],
-                    row["censored"] if over is None else row["censored"] | over,
-                )
-            if len(rows) >= soonest:
-                over = most <= len(rows) if over is None else over | (most <= len(rows))
-            if (total := total + len(names)) > MAX_ROWS:
+        while len(trajectories):
+            sojourns = step(batch, time_left, random)
+            sojourns["trajectory"] = trajectories
+            rounds.append(sojourns)
+            total += len(trajectories)
+            if total > MAX_ROWS:
                 raise InputError(f"The simulation has passed the limit of {MAX_ROWS:,} jumps.")
-            if over is not None and over.any():
-                names, left, most = names[~over], left[~over], most[~over]
-                lanes = {name: column[~over] for name, column in lanes.items()}
-    table = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-    order = order_by(table["trajectory"])
-    return {name: column[order] for name, column in table.items()}
+            endings = [sojourns.pop("last")] if "last" in sojourns else []
+            if is_timed:
+                sojourns["censored"] = sojourns["duration"] >= time_left
+                time_left = time_left - sojourns["duration"]
+                endings.append(sojourns["censored"])
+            if len(rounds) >= fewest:
+                endings.append(most <= len(rounds))
+            if any(ended.any() for ended in endings):
+                going = ~np.any(endings, axis=0)
+                trajectories, time_left, most = trajectories[going], time_left[going], most[going]
+                batch = take_rows(batch, going)
+    table = stack_tables(rounds, rounds[0])
+    return take_rows(table, order_by(table["trajectory"]))
 
 
-def as_sojourns(
-    table: Table, labels: Array | None = None, covariates: Mapping[str, Any] = {}
-) -> Sojourns:
-    """The states are positions, unless they are the codes of these labels."""
-    count, state, target = len(table["duration"]), table["state"], table["next_state"]
-    censored = table.get("censored", np.zeros(count, bool))
-    if labels is None:
-        known = ~censored & np.isfinite(target.reshape(count, -1)).all(axis=1)
-        found, codes = np.unique(
-            np.concatenate([state, target[known]]),
-            axis=0 if state.ndim > 1 else None,
-            return_inverse=True,
-        )
-        labels = found if state.ndim == 1 else label_array(found.tolist())
-        state, target = codes.ravel()[:count], np.full(count, UNKNOWN)
-        target[known] = codes.ravel()[count:]
-    state, exits = state.astype(np.intp), np.full(len(labels), np.inf)
-    np.minimum.at(exits, state, table["exit_time"])
-    many = "trajectory" in table and table["trajectory"].any()
+def as_sojourns(table: Table, space: StateSpace) -> Sojourns:
+    """Turn simulated rows into sojourns. On a continuum each position seen becomes a label."""
+    state, next_state, labels = table["state"], table["next_state"], space.labels
+    censored = table.get("censored", np.zeros(len(state), bool))
+    if space.is_continuum:
+        landed = ~censored & np.isfinite(space.columns(next_state)).all(axis=1)
+        seen = np.concatenate([state, next_state[landed]])
+        if space.is_vector:
+            first, codes = distinct_rows(seen)
+            labels = space.labels_of(seen[first])
+        else:
+            labels, codes = np.unique(seen, return_inverse=True)
+        next_state = np.full(len(state), UNKNOWN)
+        next_state[landed] = codes[len(state) :]
+        state = codes[: len(state)]
+    state = state.astype(np.intp)
+    exit_times = np.full(len(labels), np.inf)
+    np.minimum.at(exit_times, state, table["exit_time"])
+    several = "trajectory" in table and table["trajectory"].any()
     return Sojourns(
         labels,
-        exits,
+        exit_times,
         state,
-        np.minimum(table["duration"], exits[state]),
-        np.where(censored, CENSORED, target).astype(np.intp),
-        table["trajectory"] if many else None,
+        np.minimum(table["duration"], exit_times[state]),
+        np.where(censored, CENSORED, next_state).astype(np.intp),
+        table["trajectory"] if several else None,
         entry=table.get("observed_from"),
-        covariates=covariates,
+        coordinates=space.given_names,
     )
 
 
-def as_positions(sojourns: Sojourns) -> Table:
-    """The way back, for states that are numbers or vectors."""
-    states = np.array(sojourns.states.tolist(), dtype=float)
-    target = states[np.maximum(sojourns.next_state, 0)]
-    target[sojourns.next_state < 0] = np.nan
-    table = sojourns.columns() | {"state": states[sojourns.state], "next_state": target}
-    return table | {
+def as_positions(sojourns: Sojourns, space: StateSpace) -> Table:
+    """Turn sojourns on this continuum back into rows that hold positions."""
+    if space.words:
+        positions = space.states_of(sojourns.states)
+    else:
+        positions = np.array(sojourns.states.tolist(), dtype=float)
+    landed = positions[np.maximum(sojourns.next_state, 0)]
+    landed[sojourns.next_state < 0] = np.nan
+    return sojourns.columns() | {
+        "state": positions[sojourns.state],
+        "next_state": landed,
         "exit_time": sojourns.exit_times[sojourns.state],
         "censored": sojourns.next_state == CENSORED,
     }

@@ -7,6 +7,8 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.core.space import StateSpace
+from pdmp.models.process.kernel import Departures, WeightKernel
 from pdmp.models.simulation.cumulative_hazard import (
     MAX_CUMULATIVE_HAZARD,
     CumulativeHazard,
@@ -17,6 +19,9 @@ from pdmp.numerics.panels import TooRoughError
 
 # Levels of Λ at which the kernel is tried, from the shortest sojourns to the longest.
 _PROBED_LEVELS = np.concatenate([np.geomspace(1e-6, 0.02, 8), np.linspace(0.2, 4, 56) ** 2])
+# A position so many times that at an end may be a pole. It is one if zooming in raises it so much.
+_PEAK, _POLE = 4, 1e6
+_ZOOMS = 8  # each by a factor of 32
 
 
 class Characteristics:
@@ -24,13 +29,17 @@ class Characteristics:
 
     def __init__(
         self,
-        name: str,
+        code: int,
+        space: StateSpace,
         orbit: ClosedFormOrbit | SolvedOrbit,
         exit_time: float,
         rate: Callable[[Array], Array],
-        kernel: Callable[[Array], Array],
+        kernel: WeightKernel,
     ) -> None:
-        self.name, self.orbit, self.kernel = name, orbit, kernel
+        self._code = code
+        self.name = name = space.mode_name(code)
+        self.orbit = orbit
+        self.kernel = kernel.weights
         self._rate = rate
         self.exit_time = min(exit_time, orbit.boundary_time) if exit_time > 0 else exit_time
         if not self.exit_time > 0:
@@ -49,13 +58,14 @@ class Characteristics:
                 f"{np.exp(-self.hazard.total):.3g}: the rate vanishes and there is no boundary. "
                 "Give the state an exit time, or a rate whose integral diverges."
             )
-        self.cumulated_weights(self.probed_times)
+        kernel.cumulated(self.departures(self.probed_times))  # which refuses bad weights
 
     @cached_property
     def probed_times(self) -> Array:
         return np.unique(self.hazard.invert(_PROBED_LEVELS))
 
     def tabulate(self, enough: float) -> CumulativeHazard:
+        """Integrate Λ(t) = ∫ λ(Φ(s|x)) ds until it reaches `enough`, or t the exit time."""
         try:
             return tabulate_hazard(
                 self.rate, self.checked_rate, self.exit_time, self.orbit.solved_until, enough
@@ -70,17 +80,19 @@ class Characteristics:
         return self._rate(self.orbit(times))
 
     def checked_rate(self, times: Array) -> Array:
+        """Give λ(Φ(t|x)), and refuse the first time at which the flow or the rate is not valid."""
         positions = self.orbit(times)
         rates = self._rate(positions)
         # The ends may be singular: a Weibull rate is infinite at 0, and 1 - (x + t*) may be -1e-16.
         at_an_end = (times == 0) | (times >= self.exit_time * (1 - 1e-13))
         bad = ~(rates >= 0) & ~at_an_end
         if positions.dtype.kind == "f":
-            lost = ~np.isfinite(positions.reshape(len(times), -1)).all(axis=1) & ~at_an_end
-            if lost.any() and (first := times[lost].min()) <= times[bad].min(initial=np.inf):
-                usable = np.isfinite(rates[lost]).all() and not bad.any()
-                if not (usable and self._outgrows_floats(first)):
-                    raise blow_up(self.name, first)
+            escaped = ~np.isfinite(positions.reshape(len(times), -1)).all(axis=1) & ~at_an_end
+            escape = times[escaped].min(initial=np.inf)
+            if escaped.any() and escape <= times[bad].min(initial=np.inf):
+                usable = np.isfinite(rates[escaped]).all() and not bad.any()
+                if not (usable and self._outgrows_floats(escape)):
+                    raise blow_up(self.name, escape)
         infinite = np.isposinf(rates) & ~at_an_end
         if infinite.any() and np.ptp(times[infinite]) > 1e-9 * times[infinite].max():
             bad |= infinite  # a stretch of time, not a pole
@@ -93,42 +105,34 @@ class Characteristics:
             )
         return np.where(rates >= 0, rates, np.nan)
 
-    def cumulated_weights(self, times: Array) -> Array:
-        """The kernel's (states, m) weights for jumps at these times, summed down the states."""
-        weights = self.kernel(self.orbit(times)).T
-        cumulated = _cumulate(weights)
-        totals = cumulated[-1]
-        if not (weights.min() >= 0 and totals.min() > 0 and totals.max() < np.inf):
-            bad = ~((weights >= 0).all(axis=0) & (totals > 0) & (totals < np.inf))
-            first = np.flatnonzero(bad)[times[bad].argmin()]
-            fault = "are all 0" if not weights[:, first].any() else "are negative or not finite"
-            raise InputError(
-                f"The kernel's weights {fault} for a jump from state {self.name} at time "
-                f"{times[first]:.6g}. They must be finite, not negative, and not all 0."
-            )
-        return cumulated
+    def departures(self, ages: Array) -> Departures:
+        """Describe jumps at these ages for the kernel."""
+        return Departures(np.broadcast_to(self._code, len(ages)), ages, self.orbit(ages))
 
     def _outgrows_floats(self, by: float) -> bool:
-        """As x·exp(t) does. That is no harm where the rate and the kernel can do without x."""
+        """Tell whether the position overflows steadily by this time, as x·exp(t) does.
+
+        That is no harm where the rate and the kernel can do without x.
+        """
         times = np.linspace(0, by, 4097)
-        lost = times[np.argmin(np.isfinite(self._sizes(times)))]
-        return bool(HUGE < self._sizes(np.array([0.9 * lost]))[0] < np.inf)
+        overflow = times[np.argmin(np.isfinite(self._sizes(times)))]
+        return bool(HUGE < self._sizes(np.array([0.9 * overflow]))[0] < np.inf)
 
     def _refuse_poles(self) -> None:
-        """A closed form such as x/(1 - x·t) passes through infinity between any two probes."""
+        """Zoom in on the largest position, as x/(1 - x·t) can be infinite between two probes."""
         times = self.hazard.rate.edges
         sizes = self._sizes(times)
         peak = int(sizes.argmax())
         if not np.isfinite(sizes[-1]) and self._outgrows_floats(times[-1]):
             return
-        if not 0 < peak < len(times) - 1 or not sizes[peak] > 4 * sizes[[0, -1]].min():
+        if not 0 < peak < len(times) - 1 or not sizes[peak] > _PEAK * sizes[[0, -1]].min():
             return
         coarse = sizes[peak]
-        for _ in range(8):
+        for _ in range(_ZOOMS):
             times = np.linspace(times[max(peak - 1, 0)], times[min(peak + 1, len(times) - 1)], 65)
             sizes = self._sizes(times)
             peak = int(sizes.argmax())
-            if not sizes[peak] < 1e6 * coarse:
+            if not sizes[peak] < _POLE * coarse:
                 raise blow_up(self.name, times[peak])
 
     def _sizes(self, times: Array) -> Array:
@@ -136,14 +140,3 @@ class Characteristics:
         if positions.dtype.kind != "f":
             return np.zeros(len(times))
         return np.abs(positions.reshape(len(times), -1)).max(axis=1)
-
-
-def _cumulate(weights: Array) -> Array:
-    if len(weights) > 64:
-        return np.cumsum(weights, axis=0)
-    # Row by row is several times faster than cumsum down a short axis.
-    cumulated = np.empty(weights.shape)
-    cumulated[0] = weights[0]
-    for row in range(1, len(weights)):
-        np.add(cumulated[row - 1], weights[row], out=cumulated[row])
-    return cumulated

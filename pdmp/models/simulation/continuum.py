@@ -1,230 +1,210 @@
-"""A model whose jumps may land anywhere: its functions, and one jump of many trajectories."""
+"""Trajectories of a model whose jumps may land anywhere, followed stretch by stretch."""
 
-import inspect
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
-from pdmp.core.pickling import HoldsFunctions
+from pdmp.core.notes import Note
+from pdmp.core.sojourns import Sojourns
+from pdmp.core.space import StateSpace
 from pdmp.core.userfile import user_code
-from pdmp.models.process.functions import call, check_functions
-from pdmp.models.process.reset_check import shares_draws
+from pdmp.models.process.boundary import FunctionBoundary
+from pdmp.models.process.flow import written_flow
+from pdmp.models.process.functions import ModelFunctions
+from pdmp.models.process.hazard import FunctionHazard
+from pdmp.models.process.kernel import Departures, ResetKernel
+from pdmp.models.process.process import Process
+from pdmp.models.simulation.batch import POSITION_BEFORE, as_sojourns, run_batch
+from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.pilot import pilot_widths
+from pdmp.models.simulation.simulator import (
+    MOST_JUDGED_MODES,
+    Extent,
+    Points,
+    Simulator,
+    judged_shares,
+)
 from pdmp.models.simulation.stretches import Ends, follow, follow_one
 
-_LANES = 2048  # at a time, whose points then fit in the processor's cache
-_NEVER = np.array([np.inf])
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TRAJECTORIES_PER_BLOCK = 2048  # whose points then fit in the processor's cache
+_SEARCHED_HAZARD = 200.0  # a boundary is sought until a sojourn has survived exp(-this)
+# The run that shows where jumps usually land, once so many have made it forget its start.
+_SURVEY, _BURN_IN = Extent(jumps=30, trajectories=100), 10
+_NEAR_THE_BOUNDARY = 0.98  # the share of the exit time up to which a rate is judged
+_COLUMNS = ("state", "duration", "next_state", "exit_time", "censored", "trajectory")
 
 
-class Continuum(HoldsFunctions):
-    """Its lanes are trajectories, each with the position at which its next sojourn starts."""
-
-    def __init__(self, start: Any, functions: dict[str, Any]) -> None:
-        check_functions(functions, "reset")
+class StretchSimulator(Simulator):
+    def __init__(
+        self, start: Any, given: Mapping[str, Callable[..., Any]], coordinates: Sequence[str] | None
+    ) -> None:
+        functions = ModelFunctions(given, "reset")
         if start is None:
             raise InputError("A model with a reset needs a start, its first position.")
-        self._functions, self._start, self._one_by_one = functions, start, False
-        self.is_ode, self.has_boundary = "vector_field" in functions, "boundary" in functions
-        self._asks = {
-            name: _asked(functions[name], k) for k, name in enumerate(["rate", "reset"], 1)
-        }
-        first = self.begin(2, np.random.default_rng(0), None)["state"]
-        self.states, self.positions, self.scale = (
-            np.empty(0),
-            first[:0],
-            float(np.abs(first).max() or 1),
-        )
+        self._start = start
+        self._usual_starts = _draw_starts(start, 2, np.random.default_rng(0))
+        self._motion = Motion(functions, self._usual_starts)
+        self._kernel = ResetKernel(functions)
+        space = StateSpace.of_model(np.empty(0), self._usual_starts[:0], coordinates)
+        flow = written_flow(given.get("flow"), self._flow, space)
+        hazard = FunctionHazard(functions, space, flow)
+        boundary = FunctionBoundary(self._exit_times, space)
+        self.process = Process(space, flow, hazard, self._kernel, boundary)
 
-    def begin(self, count: int, random: np.random.Generator, start: Any) -> Table:
-        given = self._start if start is None else start
-        try:
-            with user_code("The model's start"):
-                drawn = (
-                    given(count, random) if callable(given) else np.array([given] * count, float)
-                )
-                starts = np.array(drawn, dtype=float)
-        except InputError:
-            if callable(given):
-                raise
-            starts = np.array([np.nan])
-        alike = start is None or starts.shape[1:] == self.positions.shape[1:]
-        if not (
-            alike and starts.ndim in (1, 2) and len(starts) == count and np.isfinite(starts).all()
-        ):
-            raise InputError(
-                "A start is a finite position with the model's coordinates, or a function "
-                f"start(count, random) that draws so many; not {given!r}."
-            )
-        return {"state": starts}
-
-    def step(self, lanes: Table, limits: Array, random: np.random.Generator) -> Table:
-        starts, levels = lanes["state"], random.standard_exponential(len(limits))
-        if len(starts) == 1:
-            ends = follow_one(self, starts, float(levels[0]), float(limits[0]), *self._widths)
-        else:
-            ends = self._in_blocks(starts, levels, limits, *self._widths)
-        lanes["state"] = landed = self.reset(ends, starts, random)
-        row = {"state": starts, "duration": ends.duration, "next_state": landed}
-        return row | {"exit_time": ends.exit_time, "position_before": ends.position}
-
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         self._widths  # noqa: B018  (the pilot run, which raises if the model cannot run)
-        told = (
+        text = (
             "The reset draws one number for all the positions that it is given, so it is called "
             "for each alone. That is slower than drawing with size=len(x)."
         )
-        return [told] if self._one_by_one else []
+        return [Note("reset_one_by_one", text)] if self._kernel.one_by_one else []
 
-    def flow(self, t: ArrayLike, x: ArrayLike) -> Array:
-        times, starts = np.atleast_1d(np.asarray(t, dtype=float)), self._as_positions(x)
-        (count,) = np.broadcast_shapes(times.shape, starts.shape[:1])
-        times, starts = (
-            np.broadcast_to(times, count),
-            np.broadcast_to(starts, (count, *starts.shape[1:])),
-        )
+    def sojourns(self, extent: Extent, random: np.random.Generator) -> Sojourns:
+        table, space = self._run(extent, random), self.process.space
+        covariates = {} if space.is_vector else {POSITION_BEFORE: table[POSITION_BEFORE]}
+        return replace(as_sojourns(table, space), covariates=covariates)
+
+    def jump_table(self, extent: Extent, random: np.random.Generator) -> "pd.DataFrame":
+        """Scalar positions go straight into the table, without the sort that codes would take."""
+        if self.process.space.is_vector or self._motion.has_boundary:
+            return super().jump_table(extent, random)
+        import pandas as pd
+
+        table = self._run(extent, random)
+        if "censored" in table:
+            table["next_state"][table["censored"]] = np.nan
+        if np.isinf(table["exit_time"]).all():
+            del table["exit_time"]
+        if not table["trajectory"].any():
+            del table["trajectory"]
+        names = [name for name in (*_COLUMNS, POSITION_BEFORE) if name in table]
+        jumps = pd.DataFrame({name: table[name] for name in names}, copy=False)
+        jumps.attrs["pdmp"] = {"covariates": [POSITION_BEFORE]}
+        return jumps
+
+    def typical_points(self) -> Points:
+        """Take nine ages from the most central landing point, and from that of each other mode."""
+        survey = self.sojourns(_SURVEY, np.random.default_rng(0))
+        seen = survey.space
+        codes = survey.state[_BURN_IN :: _SURVEY.jumps]
+        starts = seen.require_positions()[codes]
+        chosen = [_most_central(starts)]
+        if seen.has_modes:
+            modes = seen.listed_modes[survey.state]
+            first = seen.modes_of(chosen[0][None])[0]
+            commonest = np.argsort(-np.bincount(modes), kind="stable")[:MOST_JUDGED_MODES]
+            for mode in sorted(set(commonest) & set(modes) - {first}):
+                chosen.append(_most_central(seen.require_positions()[survey.state[modes == mode]]))
+        ages = [self._usual_ages(start) for start in chosen]
+        return Points(np.repeat(chosen, list(map(len, ages)), axis=0), np.concatenate(ages))
+
+    def _usual_ages(self, start: Array) -> Array:
+        levels = -np.log1p(-judged_shares(9))
         with np.errstate(all="ignore"):
-            if not self.is_ode:
-                return self.closed_flow(times, starts)
-            return (
-                self._in_blocks(starts.copy(), None, times, self._widths[0]).position
-                if count
-                else starts
-            )
+            ends = self._follow(start[None].repeat(len(levels), axis=0), levels)
+        return np.unique(np.minimum(ends.duration, ends.exit_time * _NEAR_THE_BOUNDARY))
 
-    def rate(self, x: ArrayLike) -> Array:
-        positions = self._as_positions(x)
-        with np.errstate(all="ignore"):
-            return self.rates(positions[None], np.zeros((1, len(positions))), positions)[0]
+    def _run(self, extent: Extent, random: np.random.Generator) -> Table:
+        count = extent.trajectories
+        starts = _draw_starts(self._start if extent.start is None else extent.start, count, random)
+        if starts.shape[1:] != self._usual_starts.shape[1:]:
+            raise _bad_start(extent.start)
+        most, until = np.full(count, extent.jumps), np.full(count, extent.until)
+        return run_batch(self._step, {"state": starts}, most, until, random)
 
-    def weights(self, x: ArrayLike) -> Array:
-        raise InputError("A kernel needs finitely many states, and this model has a reset.")
-
-    def exit_time(self, x: ArrayLike) -> Array:
-        """A boundary is sought until a sojourn has survived exp(-200)."""
-        starts = self._as_positions(x)
-        never = np.full(len(starts), np.inf)
-        with np.errstate(all="ignore"):
-            if not self.has_boundary:
-                return self.given_exit_times(starts)
-            return self._in_blocks(
-                starts, np.full(len(starts), 200.0), never, *self._widths
-            ).exit_time
-
-    def durations(self, start: Array, levels: Array) -> Ends:
-        """From one position, at these levels of the cumulative hazard."""
-        with np.errstate(all="ignore"):
-            starts = start[None].repeat(len(levels), axis=0)
-            return self._in_blocks(starts, levels, levels + np.inf, *self._widths)
-
-    def closed_flow(self, times: Array, starts: Array) -> Array:
-        return call(self._functions, "flow", starts.shape, times, starts)
-
-    def field(self, x: Array) -> Array:
-        return call(self._functions, "vector_field", x.shape, x)
-
-    def gaps(self, path: Array) -> Array:
-        x = path.reshape(-1, *path.shape[2:])
-        return call(self._functions, "boundary", x.shape[:1], x).reshape(path.shape[:2])
-
-    def side(self, starts: Array) -> Array:
-        """The boundary function at each start, which must be on the side of the model's own."""
-        found = self.gaps(starts[None])[0]
-        self._require_inside(starts, found * self._inner_side)
-        return found
-
-    def given_exit_times(self, starts: Array) -> Array:
-        if "exit_time" not in self._functions:
-            return _NEVER.repeat(len(starts))
-        times = call(self._functions, "exit_time", starts.shape[:1], starts).copy()
-        self._require_inside(starts, times)
-        return times
-
-    def rates(self, path: Array, ages: Array, starts: Array) -> Array:
-        x, named = path.reshape(-1, *path.shape[2:]), {}
-        for name in self._asks["rate"]:
-            named[name] = (
-                starts[None].repeat(len(path), axis=0).reshape(x.shape)
-                if name == "x0"
-                else ages.ravel()
-            )
-        return call(self._functions, "rate", x.shape[:1], x, **named).reshape(ages.shape)
-
-    def reset(self, ends: Ends, starts: Array, random: np.random.Generator) -> Array:
-        if self._one_by_one:
-            each = (slice(row, row + 1) for row in range(len(starts)))
-            landed = np.concatenate([self._reset(ends, starts, rows, random) for rows in each])
+    def _step(self, batch: Table, limits: Array, random: np.random.Generator) -> Table:
+        starts = batch["state"]
+        levels = random.standard_exponential(len(limits))
+        if len(starts) == 1:
+            level, limit = float(levels[0]), float(limits[0])
+            ends = follow_one(self._motion, starts, level, limit, *self._widths)
         else:
-            landed = self._reset(ends, starts, slice(None), random)
-        if np.count_nonzero(np.isfinite(landed)) < landed.size:  # quicker than all()
-            bad = np.isfinite(landed.reshape(len(starts), -1)).all(axis=1).argmin()
-            raise InputError(
-                f"The reset from {ends.position[bad]} gave {landed[bad]}, which is not finite."
+            ends = self._follow(starts, levels, limits)
+        batch["state"] = self._kernel.draw(Departures(starts, ends.duration, ends.position), random)
+        return {
+            "state": starts,
+            "duration": ends.duration,
+            "next_state": batch["state"],
+            "exit_time": ends.exit_time,
+            POSITION_BEFORE: ends.position,
+        }
+
+    def _flow(self, ages: Array, starts: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if not self._motion.is_ode:
+                return self._motion.closed_flow(ages, starts)
+            return self._follow(starts.copy(), None, ages).position if len(ages) else starts
+
+    def _exit_times(self, starts: Array) -> Array:
+        if not self._motion.has_boundary:
+            return self._motion.given_exit_times(starts)
+        return self._follow(starts, np.full(len(starts), _SEARCHED_HAZARD)).exit_time
+
+    def _follow(self, starts: Array, levels: Array | None, limits: Array | None = None) -> Ends:
+        """Follow each sojourn to its level of the cumulative hazard, or to its limit of the age."""
+        first, widest = self._widths
+        if levels is None:  # then no window in the rate can be stepped over
+            widest = np.inf
+        if limits is None:
+            limits = np.full(len(starts), np.inf)
+        parts = []
+        for low in range(0, len(starts), _TRAJECTORIES_PER_BLOCK):
+            block = slice(low, low + _TRAJECTORIES_PER_BLOCK)
+            own_levels = None if levels is None else levels[block]
+            parts.append(
+                follow(self._motion, starts[block], own_levels, limits[block], first, widest)
             )
-        return landed
-
-    def check_reset(self, ends: Ends, starts: Array) -> None:
-        self._one_by_one |= shares_draws(partial(self._reset, ends, starts), len(starts))
-
-    def _reset(
-        self, ends: Ends, starts: Array, rows: Array | slice, random: np.random.Generator
-    ) -> Array:
-        named = {k: (starts if k == "x0" else ends.duration)[rows] for k in self._asks["reset"]}
-        x = ends.position[rows].copy()  # which the function is free to change in place
-        return call(self._functions, "reset", x.shape, x, random, **named)
-
-    def _in_blocks(
-        self,
-        starts: Array,
-        levels: Array | None,
-        limits: Array,
-        first: float,
-        widest: float = np.inf,
-    ) -> Ends:
-        blocks = [slice(first, first + _LANES) for first in range(0, len(starts), _LANES)]
-        parts = [
-            follow(self, starts[k], None if levels is None else levels[k], limits[k], first, widest)
-            for k in blocks
-        ]
-        columns = zip(
-            *((part.duration, part.position, part.exit_time) for part in parts), strict=True
+        return Ends(
+            np.concatenate([part.duration for part in parts]),
+            np.concatenate([part.position for part in parts]),
+            np.concatenate([part.exit_time for part in parts]),
         )
-        return Ends(*map(np.concatenate, columns))  # type: ignore[arg-type]
 
     @cached_property
     def _widths(self) -> tuple[float, float]:
         """The first stretch that takes least work, and the widest that steps over nothing."""
-        starts = self.begin(2, np.random.default_rng(0), None)["state"]
+        motion, starts = self._motion, self._usual_starts
         with np.errstate(all="ignore"):
-            at_zero = starts if self.is_ode else self.closed_flow(np.zeros(2), starts)
-            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * self.scale):
+            at_zero = starts if motion.is_ode else motion.closed_flow(np.zeros(2), starts)
+            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * motion.scale):
                 raise InputError("At time 0 the flow must be at its start. It takes (t, x).")
-            return pilot_widths(self)
-
-    @cached_property
-    def _inner_side(self) -> float:
-        return float(
-            np.sign(self.gaps(self.begin(1, np.random.default_rng(0), None)["state"][None])[0, 0])
-        )
-
-    def _require_inside(self, starts: Array, margins: Array) -> None:
-        if not (margins > 0).all():
-            raise InputError(
-                f"A sojourn starts at {starts[np.argmin(margins > 0)]}, on the boundary or beyond "
-                "it. The start and every reset must lie strictly inside."
+            return pilot_widths(
+                motion, self._kernel, lambda count, random: _draw_starts(self._start, count, random)
             )
 
-    def _as_positions(self, x: ArrayLike) -> Array:
-        return np.asarray(x, dtype=float).reshape(-1, *self.positions.shape[1:])
+
+def _draw_starts(start: Any, count: int, random: np.random.Generator) -> Array:
+    if callable(start):
+        with user_code("The model's start"):
+            starts = np.array(start(count, random), dtype=float)
+    else:
+        try:
+            starts = np.array([start] * count, dtype=float)
+        except (TypeError, ValueError):
+            raise _bad_start(start) from None
+    if starts.ndim not in (1, 2) or len(starts) != count or not np.isfinite(starts).all():
+        raise _bad_start(start)
+    return starts
 
 
-def _asked(function: Any, given: int) -> list[str]:
-    """Of the age and the last landing point, those that it names after its first arguments."""
-    try:
-        names = list(inspect.signature(function).parameters)[given:]
-    except (TypeError, ValueError):
-        return []
-    return [name for name in names if name in ("t", "age", "x0")]
+def _bad_start(start: Any) -> InputError:
+    return InputError(
+        "A start is a finite position with the model's coordinates, or a function "
+        f"start(count, random) that draws so many; not {start!r}."
+    )
+
+
+def _most_central(positions: Array) -> Array:
+    """Find the position nearest to the median, with each coordinate in units of its spread."""
+    points = positions.reshape(len(positions), -1)
+    distances = np.abs(points - np.median(points, axis=0)) / (points.std(axis=0) + 1e-300)
+    # The two middle points tie, and the last digit, which differs by CPU, must not choose.
+    return positions[distances.sum(axis=1).round(9).argmin()]

@@ -1,285 +1,326 @@
-"""A model from a fit: its rate, where its jumps land, and trajectories like the data's."""
+"""Trajectories of a process that a fit produced, like those of its data."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pdmp.core.arrays import Array, Table, stack_tables
-from pdmp.core.errors import InputError, is_number, require_choice, suggest
-from pdmp.core.labels import UNKNOWN, find_state, show_state
+from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
+from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, suggest
+from pdmp.core.labels import show_state
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
-from pdmp.models.process.landing import Landing
-from pdmp.models.process.tabulated import TabulatedRate
-from pdmp.models.simulation.batch import POSITION_BEFORE, as_sojourns, run_lanes
+from pdmp.models.process.boundary import FittedBoundary
+from pdmp.models.process.fitted_hazard import FittedHazard
+from pdmp.models.process.fitted_kernel import FittedKernel
+from pdmp.models.process.kernel import Departures
+from pdmp.models.process.process import Process
+from pdmp.models.simulation.batch import POSITION_BEFORE, as_sojourns, run_batch
+from pdmp.models.simulation.cohort import Cohort
+from pdmp.models.simulation.simulator import (
+    MOST_JUDGED_MODES,
+    Extent,
+    Points,
+    Simulator,
+    judged_shares,
+)
+from pdmp.models.simulation.stepwise import AgeCells
 
-_LANES = 1000  # at a time
-_NEIGHBOURS = 0.05  # the share of the sample, nearest in its start, from which covariates come
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SOJOURNS_PER_BLOCK = 1000  # which bounds the memory of their cumulative hazards
+# A rate is judged up to these shares of the exit time, and of the longest sojourn seen.
+_NEAR_THE_BOUNDARY, _NEAR_THE_LONGEST = 0.98, 0.8
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A lane's state is a code, or on a continuum the position, and then there are no `states`."""
-
-    states: Array
-    starts: Table  # of each state, by the variables' names, if they are positions
-    hazard: TabulatedRate
-    ages: Array  # the edges between which the rate is taken as constant; it is 0 before them
-    landing: Landing
-    exits: tuple[Array, Array]  # states, and their exit times
-    # The data's unbroken runs of sojourns: state, rows, until, whether it is `timed` and so
-    # may have more rows, and the covariates that stay.
-    runs: Table
-    sample: Table  # of sojourns, sorted by state, with the covariates that do not
-    assumptions: list[str]
+@dataclass(eq=False)
+class FittedSimulator(Simulator):
+    hazard: FittedHazard
+    kernel: FittedKernel
+    boundary: FittedBoundary
+    cells: AgeCells
+    cohort: Cohort
+    assumptions: list[Note] = field(default_factory=list)
     truths: dict[str, float] = field(default_factory=dict)  # of the fit's terms, for a study
-    fixed: dict[str, float] = field(default_factory=dict)  # covariates
     time_unit: str | None = None
 
-    @property
-    def positions(self) -> Array:
-        return self.states
+    def __post_init__(self) -> None:
+        self.variables = self.hazard.variables
+        self.space = self.variables.space
+        self.process = Process(
+            self.space, self.variables.flow, self.hazard, self.kernel, self.boundary
+        )
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return list(self.assumptions)
 
-    def given(self, covariates: Mapping[str, Any]) -> "Fitted":
-        variables, fixed = self.hazard.variables, dict(self.fixed)
-        for name, value in covariates.items():
-            if name not in variables.covariates:
-                raise InputError(
-                    f"The model does not use {name!r}. {suggest(name, variables.covariates)}"
-                )
-            if name in variables.levels:
-                require_choice(name, show_state(value), variables.levels[name])
-                value = variables.levels[name].index(show_state(value))
-            seen = (self.runs | self.sample)[name]
-            if (
-                not (is_number(value) or isinstance(value, bool))
-                or not seen.min() <= value <= seen.max()
-            ):
-                raise InputError(
-                    f"{name} was from {seen.min():.6g} to {seen.max():.6g}, never {value!r}."
-                )
-            fixed[name] = float(value)
-        told = [f"Throughout, {name} is {value}." for name, value in covariates.items()]
-        return replace(self, fixed=fixed, assumptions=[*self.assumptions, *told])
+    def given(self, covariates: Mapping[str, Any]) -> "FittedSimulator":
+        """Fix these covariates for all sojourns."""
+        fixed = self.cohort.fixed | {k: self._coded(k, value) for k, value in covariates.items()}
+        notes = [
+            Note.assumption("fixed_covariate", f"Throughout, {name} is {value}.")
+            for name, value in covariates.items()
+        ]
+        cohort = replace(self.cohort, fixed=fixed)
+        return replace(self, cohort=cohort, assumptions=self.assumptions + notes)
 
-    def begin(self, count: int, random: np.random.Generator, start: Any) -> Table:
-        lanes = self._lanes(random.integers(len(self.runs["state"]), size=count))
-        if start is not None:
-            lanes["state"][:] = self._coded([start])[0]
-        return lanes
+    def sojourns(self, extent: Extent, random: np.random.Generator) -> Sojourns:
+        if extent.is_plain:
+            return self.as_sojourns(self.like_data(extent.jumps, random))
+        count = extent.trajectories
+        batch = self.cohort.begin(random.integers(len(self.cohort.runs["state"]), size=count))
+        if extent.start is not None:
+            batch["state"][:] = self._first_state(extent.start)
+        most, until = np.full(count, extent.jumps), np.full(count, extent.until)
+        return self.as_sojourns(run_batch(self._step, batch, most, until, random))
 
     def like_data(self, count: int, random: np.random.Generator, copies: int = 1) -> Table:
-        """So many sojourns in runs like the data's, for each copy; the last run is cut short."""
+        """Simulate copies of so many sojourns, in runs like the data's. The last is cut short."""
+        cohort = self.cohort
+        until = cohort.runs["until"] if len(cohort.runs["until"]) > 1 else np.array([np.inf])
         parts: list[Table] = []
-        done, numbered = np.zeros(copies, int), 0
-        until = self.runs["until"] if len(self.runs["until"]) > 1 else np.array([np.inf])
-        while (done < count).any():
-            chosen = [self._runs_for(missing, random) for missing in count - done]
-            runs, most = (np.concatenate(each) for each in zip(*chosen, strict=True))
-            copy = np.repeat(range(copies), [len(each[0]) for each in chosen])
-            part = run_lanes(self, self._lanes(runs), most, until[runs], random)
-            part |= {"copy": copy[part["trajectory"]], "trajectory": part["trajectory"] + numbered}
+        done, trajectories = np.zeros(copies, int), 0
+        while (done < count).any():  # as a run may end sooner than its like in the data
+            chosen = [cohort.runs_for(missing, random) for missing in count - done]
+            runs = np.concatenate([runs for runs, _ in chosen])
+            most = np.concatenate([most for _, most in chosen])
+            copy_of_run = np.repeat(range(copies), [len(runs) for runs, _ in chosen])
+            part = run_batch(self._step, cohort.begin(runs), most, until[runs], random)
+            part["copy"] = copy_of_run[part["trajectory"]]
+            part["trajectory"] += trajectories
             part.setdefault("censored", np.zeros(len(part["copy"]), bool))
             parts.append(part)
-            done, numbered = (
-                done + np.bincount(part["copy"], minlength=copies),
-                numbered + len(runs),
-            )
+            done += np.bincount(part["copy"], minlength=copies)
+            trajectories += len(runs)
         table = stack_tables(parts, parts[0])
-        order = np.argsort(table["copy"], kind="stable")
-        order = order[np.arange(len(order)) - np.repeat(np.cumsum(done) - done, done) < count]
-        return {name: column[order] for name, column in table.items()}
+        order = order_by(table["copy"])
+        place_in_copy = np.arange(len(order)) - np.repeat(np.cumsum(done) - done, done)
+        return take_rows(table, order[place_in_copy < count])
 
-    def step(self, lanes: Table, limits: Array, random: np.random.Generator) -> Table:
-        state, count = lanes["state"], len(limits)
-        values = self._values(lanes | self._resampled(state, random))
-        exit_time = self.exits_of(state)
-        drawn = self._durations(values, random.standard_exponential(count))
-        duration = np.minimum(np.minimum(drawn, exit_time), limits)
-        row = {"state": state, "duration": duration, "exit_time": exit_time}
-        row |= {name: values[name] for name in self.hazard.variables.covariates}
-        left = duration
-        if self.landing.against == "position":
-            left = row[POSITION_BEFORE] = self._positions(values, duration)
-        forced = duration >= exit_time
-        weights = (
-            self._cause_rates(values, duration)
-            if self.hazard.causes[0].next_state is not None
-            else None
-        )
-        lanes["state"] = row["next_state"] = self.landing.draw(state, left, forced, weights, random)
-        if self.hazard.variables.history:
-            lanes["clock"], lanes["previous"] = lanes["clock"] + duration, duration
-        if len(self.states):
-            row["last"] = ~self._goes_on[row["next_state"].astype(int)]
-        return row
-
-    def sojourns(self, table: Table) -> Sojourns:
-        variables, covariates = self.hazard.variables, {}
-        for name in variables.covariates:
-            levels = variables.levels.get(name)
-            covariates[name] = (
-                table[name] if levels is None else np.array(levels, object)[table[name].astype(int)]
-            )
-        if POSITION_BEFORE in table:
+    def as_sojourns(self, table: Table) -> Sojourns:
+        """Turn simulated rows into sojourns, with their categories by label."""
+        covariates = {}
+        for name in self.variables.covariates:
+            covariates[name] = table[name]
+            if name in self.variables.levels:
+                levels = np.array(self.variables.levels[name], object)
+                covariates[name] = levels[table[name].astype(int)]
+        flow = self.process.flow
+        if flow is not None and not self.space.is_vector:
             covariates[POSITION_BEFORE] = table[POSITION_BEFORE]
-        if self.ages[0] > 0:
-            table = table | {"observed_from": np.minimum(self.ages[0], table["duration"])}
-        found = as_sojourns(table, self.states if len(self.states) else None, covariates)
-        flow = variables.flow if isinstance(variables.flow, str) else None
-        return replace(found, time_unit=self.time_unit, flow=flow)
-
-    def typical(self, states: Array) -> Table:
-        """The values of sojourns from these states, at the median or commonest covariates."""
-        lanes, known = {"state": states * 1.0}, self.runs | self.sample
-        for name in (*self.hazard.variables.covariates, *self.hazard.variables.history):
-            value = np.quantile(known[name], 0.5, method="inverted_cdf")
-            lanes[name] = np.full(len(states), self.fixed.get(name, value))
-        return self._values(lanes)
-
-    def quantiles(self, values: Table, shares: Array) -> Array:
-        """Of the duration, for as many sojourns."""
-        return self._durations(values, -np.log1p(-shares))
-
-    def ended_by(self, values: Table, ages: Array) -> Array:
-        """The chance of an unforced jump by each age."""
-        hazards = self._hazards(values)[:, :-1]
-        return -np.expm1(
-            [-np.interp(age, self.ages, own) for age, own in zip(ages, hazards, strict=True)]
+        if self.hazard.first_age > 0:
+            table = table | {"observed_from": np.minimum(self.hazard.first_age, table["duration"])}
+        return replace(
+            as_sojourns(table, self.space),
+            covariates=covariates,
+            time_unit=self.time_unit,
+            flow=None if flow is None else flow.as_option(self.space),
         )
 
-    def flow(self, t: ArrayLike, x: ArrayLike, rows: Any = None) -> Array:
-        """With the covariates of these rows of a jump table, or else typical ones."""
-        if self.landing.against != "position":
-            raise InputError("This model has no positions, as its fit was given no flow.")
-        times, states = np.broadcast_arrays(np.atleast_1d(np.asarray(t, float)), self._coded(x))
-        values = self.typical(states)
-        for name in self.hazard.variables.covariates if rows is not None else []:
-            values[name] = self.hazard.variables.coded(name, rows[name].array)
-        return self._positions(values, times)
+    def rows(self, states: Array, jumps: "pd.DataFrame | None" = None) -> Table:
+        known = {k: np.full(len(states), value) for k, value in self.typical_covariates.items()}
+        rows = self._rows(known | {"state": states})
+        for name in self.variables.covariates if jumps is not None else ():
+            rows[name] = self.variables.coded(name, jumps[name].array)  # type: ignore[index]
+        return rows
 
-    def rate(self, x: ArrayLike) -> Array:
-        states = self._coded(x)
-        return self.hazard.at(self.typical(states), np.full((len(states), 1), self.ages[0]))[:, 0]
+    def rows_at(self, x: Any) -> Table:
+        """States are named by their labels. On a line any number will do, if all share a rate."""
+        space = self.space
+        is_one_vector = space.is_vector and isinstance(x, list | np.ndarray) and _is_flat(x)
+        labels = list(x) if isinstance(x, list | np.ndarray) and not is_one_vector else [x]
+        if space.is_continuum or not self._is_on_a_line:
+            return self.rows(self._known_states(labels))
+        positions = np.array([space.position_of(label) for label in labels])
+        return self.rows(space.states_at(positions)) | space.starts(positions)
 
-    def weights(self, x: ArrayLike) -> Array:
-        raise InputError("A fitted model has no kernel. Its fit has the transition_law.")
+    @property
+    def typical_covariates(self) -> dict[str, float]:
+        names = (*self.variables.covariates, *self.variables.history)
+        return {name: self.cohort.typical(name) for name in names}
 
-    def exit_time(self, x: ArrayLike) -> Array:
-        return self.exits_of(self._coded(x))
+    @property
+    def shown_covariates(self) -> dict[str, Any]:
+        levels = self.variables.levels
+        return {
+            name: levels[name][int(value)] if name in levels else value
+            for name, value in self.typical_covariates.items()
+        }
 
-    def _coded(self, x: Any) -> Array:
-        labels = list(x) if isinstance(x, list | np.ndarray) else [x]
-        if len(self.states):
-            return np.array([find_state(label, self.states) for label in labels], dtype=float)
-        if not all(is_number(label) and np.isfinite(label) for label in labels):
-            raise InputError(f"A state of this model is a finite number, not {x!r}.")
-        return np.array(labels, dtype=float)
+    @property
+    def true_terms(self) -> Mapping[str, float]:
+        return self.truths
 
-    def _lanes(self, runs: Array) -> Table:
-        return {k: v[runs] for k, v in self.runs.items() if k not in ("rows", "until", "timed")}
+    def typical_points(self) -> Points:
+        """Take ages by which equal shares of the sojourns end, from a usual start in each mode."""
+        starts = self._usual_starts()
+        shares = judged_shares(9 if len(starts) == 1 else 5)
+        states = np.repeat(starts, len(shares), axis=0)
+        rows = self.rows(states)
+        cumulative = self.cells.cumulate(self.hazard, rows)
+        # Within the ages seen, which censoring or the boundary may have cut short.
+        last = np.minimum(
+            _NEAR_THE_BOUNDARY * self.boundary.exit_times(rows),
+            _NEAR_THE_LONGEST * self.cells.edges[-1],
+        )
+        ended = self.cells.ended_by(cumulative, last)
+        reach = np.where(ended < shares[-1], ended, 1)
+        levels = -np.log1p(-np.tile(shares, len(starts)) * reach)
+        as_positions = self.space.is_continuum or self._is_on_a_line
+        return Points(states, self.cells.invert(cumulative, levels), as_positions)
 
-    def _runs_for(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
-        """Runs in a random order that had about so many rows, and the most that each may have."""
-        rows = self.runs["rows"]
-        if len(rows) == 1:
-            rows = np.maximum(rows, count)
-        rounds = range(max(count, 0) // int(rows.sum()) + (count > 0))
-        runs = np.concatenate([np.empty(0, int), *(random.permutation(len(rows)) for _ in rounds)])
-        runs = runs[np.cumsum(rows[runs]) - rows[runs] < count]
-        return runs, np.where(self.runs["timed"][runs], count, np.minimum(rows[runs], count))
+    def saved_parts(self) -> dict[str, Any]:
+        space, variables, flow = self.space, self.variables, self.process.flow
+        if flow is not None and flow.formulas is None:
+            if variables.follows_flow or self.kernel.needs_position:
+                raise InputError(
+                    "To save the model, give the fit its flow as a formula, such as 'x + t'."
+                )
+            flow = None
+        return {
+            "assumptions": [note.text for note in self.assumptions],
+            "truths": self.truths,
+            "fixed": self.cohort.fixed,
+            "time_unit": self.time_unit,
+            "states": space.labels,
+            "space": {
+                "positions": space.positions,
+                "coordinates": space.coordinates,
+                "is_vector": space.is_vector,
+                "continuous": space.continuous,
+                "modes": space.modes,
+                "words": space.words,
+                "has_many_states": space.has_many_states,
+            },
+            "flow": flow and {"formulas": flow.formulas, "constants": flow.constants},
+            "variables": {
+                "names": sorted(variables.names),
+                "covariates": variables.covariates,
+                "levels": variables.levels,
+                "steady": variables.steady,
+            },
+            "causes": self.hazard.causes,
+            "ages": self.cells.edges,
+            "landing": {"laws": self.kernel.laws, "outcomes": self.kernel.outcomes},
+            "exits": [np.arange(space.mode_count), self.boundary.by_mode],
+            "boundary": {"curves": self.boundary.curves, "walls": self.boundary.walls},
+            "runs": self.cohort.runs,
+            "sample": self.cohort.sample,
+        }
 
-    def _resampled(self, state: Array, random: np.random.Generator) -> Table:
-        """From the data's sojourns in the same state, or on a continuum in nearby ones."""
-        if len(self.sample) == 1:
-            return {}
-        known = self.sample["state"]
-        low, high = (np.searchsorted(known, state, side) for side in ("left", "right"))
-        reach = 0 if len(self.states) else int(_NEIGHBOURS * len(known) / 2) + 5
-        low, high = np.maximum(low - reach, 0), np.minimum(high + reach, len(known))
-        rows = np.minimum(low + random.random(len(state)) * (high - low), len(known) - 1)
-        return {k: v[rows.astype(int)] for k, v in self.sample.items() if k != "state"}
+    def _step(self, batch: Table, limits: Array, random: np.random.Generator) -> Table:
+        state = batch["state"]
+        rows = self._rows(batch | self.cohort.covariates(state, random))
+        exit_time = self.boundary.exit_times(rows)
+        unforced = self._durations(rows, random.standard_exponential(len(state)))
+        duration = np.minimum(np.minimum(unforced, exit_time), limits)
+        position = np.full(len(state), np.nan)
+        if self.process.flow is not None:
+            position = self.process.flow(duration, self.space.starts_in(rows), rows)
+        rates = self.hazard.by_next_mode(rows, duration) if self.hazard.is_by_transition else None
+        departures = Departures(state, duration, position, duration >= exit_time, rates)
+        batch["state"] = self.kernel.draw(departures, random)
+        if self.variables.history:
+            batch["clock"] = batch["clock"] + duration
+            batch["previous"] = duration
+        return {name: rows[name] for name in self.variables.covariates} | {
+            "state": state,
+            "duration": duration,
+            "next_state": batch["state"],
+            "exit_time": exit_time,
+            POSITION_BEFORE: position,
+            "last": ~self.cohort.goes_on(batch["state"]),
+        }
 
-    def _values(self, lanes: Table) -> Table:
-        state = lanes["state"]
-        values = lanes | {name: np.full(len(state), value) for name, value in self.fixed.items()}
-        if not len(self.states):
-            return values | {"state": 0 * state, "x0": state}
-        return values | {name: column[state.astype(int)] for name, column in self.starts.items()}
+    def _rows(self, batch: Table) -> Table:
+        """Complete the rows of sojourns from the states and the covariates of a batch."""
+        states = batch["state"]
+        rows = batch | {k: np.full(len(states), value) for k, value in self.cohort.fixed.items()}
+        rows["state"] = self.space.modes_of(states)
+        if self.space.positions is not None:
+            rows |= self.space.starts(self.space.positions_of(states))
+        return rows
 
-    def _positions(self, values: Table, ages: Array) -> Array:
-        variables = self.hazard.variables
-        return variables.at(values, ages[:, None])[variables.coordinates[0]][:, 0]
-
-    def exits_of(self, state: Array) -> Array:
-        if len(self.states):
-            return self.exits[1][state.astype(int)]
-        return np.interp(state, *self.exits) if len(self.exits[0]) else np.full(len(state), np.inf)
-
-    def _durations(self, values: Table, levels: Array) -> Array:
+    def _durations(self, rows: Table, levels: Array) -> Array:
+        """Give the ages Λ⁻¹(level) of unforced jumps."""
         durations = np.empty(len(levels))
-        for rows in (slice(first, first + _LANES) for first in range(0, len(levels), _LANES)):
-            own = {name: column[rows] for name, column in values.items()}
-            hazards = (
-                self._hazards(own)
-                if self._by_state is None
-                else self._by_state[own["state"].astype(int)]
-            )
-            cell, lanes = (
-                (hazards[:, 1:-1] < levels[rows, None]).sum(axis=1),
-                np.arange(len(hazards)),
-            )
-            below, above = hazards[lanes, cell], hazards[lanes, cell + 1]
-            durations[rows] = self.ages[cell] + self._widths[cell] * (levels[rows] - below) / (
-                above - below
-            )
+        for first in range(0, len(levels), _SOJOURNS_PER_BLOCK):
+            block = slice(first, first + _SOJOURNS_PER_BLOCK)
+            if self._cumulative_by_state is None:
+                cumulative = self.cells.cumulate(self.hazard, take_rows(rows, block))
+            else:
+                cumulative = self._cumulative_by_state[rows["state"][block]]
+            durations[block] = self.cells.invert(cumulative, levels[block])
         return durations
 
-    def _hazards(self, values: Table) -> Array:
-        """At the ages, and at one more, past which the last rate goes on."""
-        middles = np.append(self.ages[:-1] + self._widths[:-1] / 2, self.ages[-1])
-        rates = self.hazard.at(
-            values, np.broadcast_to(middles, (len(values["state"]), len(middles)))
-        )
-        if np.isnan(rates).any():
-            raise InputError(
-                "The fitted rate is undefined where the simulation led. Check its terms."
-            )
-        rates[:, -1] = np.maximum(rates[:, -1], 1 / self.ages[-1])
-        hazards = np.zeros((len(rates), len(middles) + 1))
-        np.cumsum(rates * self._widths, axis=1, out=hazards[:, 1:])
-        return hazards
-
-    def _cause_rates(self, values: Table, ages: Array) -> Array:
-        weights = np.zeros((len(ages), len(self.states) + 1))
-        for cause, rows, rates in self.hazard.by_cause(values, ages[:, None]):
-            weights[rows, cause.next_state] = rates[:, 0]
-        return weights
-
     @cached_property
-    def _widths(self) -> Array:
-        return np.append(np.diff(self.ages), self.ages[-1])
-
-    @cached_property
-    def _by_state(self) -> Array | None:
-        """The hazards, if the state alone decides them."""
-        variables = self.hazard.variables
-        if not len(self.states) or variables.covariates or variables.history:
+    def _cumulative_by_state(self) -> Array | None:
+        """The cumulative hazards, if a listed state alone decides them."""
+        if self.space.is_continuum or self.variables.covariates or self.variables.history:
             return None
-        states = np.where(
-            self._goes_on[:UNKNOWN], np.arange(len(self.states)), self.runs["state"][0]
-        )
-        return self._hazards(self._values({"state": states}))
+        states = self.space.listed_states
+        # The rate may be undefined at a state that is never left, so another stands in for it.
+        states = np.where(self.cohort.goes_on(states), states, self.cohort.runs["state"][0])
+        return self.cells.cumulate(self.hazard, self._rows({"state": states}))
 
-    @cached_property
-    def _goes_on(self) -> Array:
-        """By state, and for the codes that are none."""
-        goes_on = np.zeros(len(self.states) - UNKNOWN, bool)
-        goes_on[self.sample["state"].astype(int)] = True
-        return goes_on
+    @property
+    def _is_on_a_line(self) -> bool:
+        """Whether its states are many numbers, with one rate and one flow for all."""
+        return self.space.is_line and self.process.flow is not None and not self.hazard.is_by_mode
+
+    def _usual_starts(self) -> Array:
+        """Give the median state of the sample in each of its commonest modes."""
+        states = self.cohort.sample["state"]
+        if self._is_on_a_line:
+            return states[[(len(states) - 1) // 2]]
+        _, first, counts = np.unique(
+            self.cohort.sampled_modes, return_index=True, return_counts=True
+        )
+        commonest = np.sort(np.argsort(-counts, kind="stable")[:MOST_JUDGED_MODES])
+        return states[(first + (counts - 1) // 2)[commonest]]
+
+    def _known_states(self, labels: list[Any]) -> Array:
+        states = self.space.states_of(labels)
+        if (unknown := self.space.modes_of(states) < 0).any():
+            modes = "; ".join(map(self.space.mode_name, range(min(self.space.mode_count, 12))))
+            raise InputError(
+                f"{labels[unknown.argmax()]} is in none of the model's modes, which are: {modes}."
+            )
+        return states
+
+    def _first_state(self, start: Any) -> Array:
+        if self.space.is_continuum or not self._is_on_a_line:
+            return self._known_states([start])[0]
+        position = self.space.position_of(start)
+        (state,) = self.space.states_at(position[None])
+        if not np.isclose(self.space.labels[state], position, rtol=1e-9, atol=0):
+            warnings.warn(
+                f"{start} is not among the model's states, which recur in its data. It starts "
+                f"from the nearest, {self.space.mode_name(state)}.",
+                DataWarning,
+                stacklevel=5,
+            )
+        return state
+
+    def _coded(self, name: str, value: Any) -> float:
+        variables = self.variables
+        if name not in variables.covariates:
+            raise InputError(
+                f"The model does not use {name!r}. {suggest(name, variables.covariates)}"
+            )
+        if name in variables.levels:
+            require_choice(name, show_state(value), variables.levels[name])
+            value = variables.levels[name].index(show_state(value))
+        low, high = self.cohort.column(name).min(), self.cohort.column(name).max()
+        if not (is_number(value) or isinstance(value, bool)) or not low <= value <= high:
+            raise InputError(f"{name} was from {low:.6g} to {high:.6g}, never {value!r}.")
+        return float(value)
+
+
+def _is_flat(values: Any) -> bool:
+    """Tell a single vector from a list of vectors, which may be text such as '(0, 1.5)'."""
+    return any(is_number(value) for value in values)

@@ -3,34 +3,37 @@
 It has its own seed, so the widths are the same for every simulation.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.models.process.kernel import Departures, ResetKernel
+from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.stretches import Ends, follow
-
-if TYPE_CHECKING:
-    from pdmp.models.simulation.continuum import Continuum
 
 _LANES, _JUMPS = 48, 4
 _SHORT = 2.0**-20  # a first stretch, from which widths grow or shrink to any unit of time
 _FINER = 64  # stretches to a sojourn, with which to look for what wider ones stepped over
 
 
-def pilot_widths(process: "Continuum") -> tuple[float, float]:
+def pilot_widths(
+    motion: Motion, kernel: ResetKernel, draw_starts: Callable[[int, np.random.Generator], Array]
+) -> tuple[float, float]:
     random, never = np.random.default_rng(0), np.full(_LANES, np.inf)
-    starts, first, missed = process.begin(_LANES, random, None)["state"], _SHORT, False
+    starts, first, missed = draw_starts(_LANES, random), _SHORT, False
     for _ in range(_JUMPS):
-        run = partial(follow, process, starts, random.standard_exponential(_LANES), never)
+        run = partial(follow, motion, starts, random.standard_exponential(_LANES), never)
         try:
             ends = run(_SHORT if missed else first, wary=missed)
         except InputError:
             ends, missed = run(_SHORT, wary=True), True
-        process.check_reset(ends, starts)
-        starts, first = process.reset(ends, starts, random), float(np.median(ends.duration))
+        departures = Departures(starts, ends.duration, ends.position)
+        kernel.try_out(departures)
+        starts, first = kernel.draw(departures, random), float(np.median(ends.duration))
     with suppress(InputError):  # as with a long tail, for which wary stretches are too short
         if not _agree(careful := run(_SHORT, wary=True), ends):
             ends, missed = careful, True

@@ -1,76 +1,176 @@
-"""A trajectory on finitely many states.
+"""Trajectories on finitely many states, of a model that has a kernel.
 
 Sojourns from one state are i.i.d., so they are drawn ahead in vectorised blocks, a pool for each
 state, and the chain then walks through the pools.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pdmp.core.arrays import Array, order_by
+from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
+from pdmp.core.errors import InputError, require_count
 from pdmp.core.labels import label_array
+from pdmp.core.limits import MAX_ROWS, MAX_STATES
+from pdmp.core.notes import Note
+from pdmp.core.pickling import HoldsCaches
 from pdmp.core.sojourns import Sojourns
-from pdmp.models.model import Model, dynamics_of
+from pdmp.core.space import StateSpace
+from pdmp.models.process.boundary import FunctionBoundary
+from pdmp.models.process.flow import written_flow
+from pdmp.models.process.functions import ModelFunctions
+from pdmp.models.process.hazard import FunctionHazard
+from pdmp.models.process.kernel import WeightKernel
+from pdmp.models.process.process import Process
+from pdmp.models.simulation.assumptions import broken_assumptions
+from pdmp.models.simulation.batch import as_sojourns
 from pdmp.models.simulation.characteristics import Characteristics
+from pdmp.models.simulation.simulator import Extent, Simulator
+from pdmp.models.simulation.state_orbits import StateOrbits
 
 _WEIGHTS_PER_BLOCK = 2**16  # the kernel's weights for a block then fit in the processor's cache
+_FIRST_LEG = 64  # jumps, from whose pace those needed to reach a time are judged
+_LEG_GROWTH = 8  # a leg has at most so many times the jumps before it, as the pace may mislead
 
 
-def walk(model: Model, n: int, random: np.random.Generator, start: Any) -> Sojourns:
-    dynamics = dynamics_of(model)
-    by_state = dynamics.characteristics
-    count = len(by_state)
-    drawn: list[list[Array]] = [[] for _ in by_state]
-    sizes = [0] * count
-    pools: list[Iterator[int]] = [iter(())] * count
-    state = 0 if start is None else int(dynamics.codes(label_array([start]))[0])
-    legs = [np.array([state])]
-    done = 0
-    while done < n:
-        size = _block_size(sizes[state], done, n, count)
-        durations, targets = _draw(by_state[state], size, count, random)
-        drawn[state].append(durations)
-        sizes[state] += size
-        pools[state] = iter(targets.tobytes() if targets.itemsize == 1 else targets.tolist())
-        # The list feeds on itself, which keeps the walk in C. It stops at an empty pool.
-        leg = [state]
-        leg.extend(map(next, map(pools.__getitem__, leg)))
-        legs.append(
-            (np.frombuffer(bytearray(leg), np.uint8) if count <= 256 else np.array(leg))[1:]
+class PoolSimulator(Simulator, HoldsCaches):
+    caches = ("characteristics",)
+
+    def __init__(
+        self,
+        states: Iterable[Any] | Mapping[Any, Any],
+        given: Mapping[str, Callable[..., Any]],
+        coordinates: Sequence[str] | None,
+    ) -> None:
+        functions = ModelFunctions(given, "kernel")
+        space = StateSpace.of_model(*_labels_and_positions(states), coordinates)
+        self._orbits = StateOrbits(functions, space)
+        self._kernel = WeightKernel(functions, space)
+        flow = written_flow(given.get("flow"), self._orbits.flow, space)
+        hazard = FunctionHazard(functions, space, flow)
+        boundary = FunctionBoundary(self._orbits.exit_times, space)
+        self.process = Process(space, flow, hazard, self._kernel, boundary)
+
+    @cached_property
+    def characteristics(self) -> list[Characteristics]:
+        space, orbits = self.process.space, self._orbits
+        return [
+            Characteristics(code, space, *orbits.from_state(code), orbits.rate, self._kernel)
+            for code in range(len(space.labels))
+        ]
+
+    def notes(self) -> list[Note]:
+        return broken_assumptions(
+            self.process.space.labels, self.characteristics, self._orbits.flow
         )
-        state = leg[-1]
-        done += len(leg) - 1
-    chain = np.concatenate(legs)[: n + 1]
-    visits = np.bincount(chain[:-1], minlength=count)
-    used = [np.concatenate(pool)[:m] for pool, m in zip(drawn, visits, strict=True) if m]
-    duration = np.empty(n)
-    duration[order_by(chain[:-1])] = np.concatenate(used)
-    exit_times = np.array([local.exit_time for local in by_state])
-    return Sojourns(model.states, exit_times, chain[:-1], duration, chain[1:])
+
+    def typical_points(self) -> None:
+        return None
+
+    def sojourns(self, extent: Extent, random: np.random.Generator) -> Sojourns:
+        space = self.process.space
+        start = 0 if extent.start is None else int(space.states_of([extent.start])[0])
+        if extent.trajectories == 1 and extent.until == np.inf:
+            sojourns = self._walk(extent.jumps, start, random)
+            return replace(sojourns, coordinates=space.given_names)
+        parts = []
+        for trajectory in range(extent.trajectories):
+            part = self._walk_until(extent, start, random)
+            parts.append(part | {"trajectory": np.full(len(part["state"]), trajectory)})
+        return as_sojourns(stack_tables(parts, parts[0]), space)
+
+    def _walk(self, n: int, state: int, random: np.random.Generator) -> Sojourns:
+        by_state = self.characteristics
+        count = len(by_state)
+        drawn: list[list[Array]] = [[] for _ in by_state]
+        sizes = [0] * count
+        pools: list[Iterator[int]] = [iter(())] * count
+        legs = [np.array([state])]
+        done = 0
+        while done < n:
+            size = _block_size(sizes[state], done, n, count)
+            durations, targets = self._draw(by_state[state], size, random)
+            drawn[state].append(durations)
+            sizes[state] += size
+            pools[state] = iter(targets.tobytes() if targets.itemsize == 1 else targets.tolist())
+            # The list feeds on itself, which keeps the walk in C. It stops at an empty pool.
+            leg = [state]
+            leg.extend(map(next, map(pools.__getitem__, leg)))
+            legs.append(
+                (np.frombuffer(bytearray(leg), np.uint8) if count <= 256 else np.array(leg))[1:]
+            )
+            state = leg[-1]
+            done += len(leg) - 1
+        chain = np.concatenate(legs)[: n + 1]
+        visits = np.bincount(chain[:-1], minlength=count)
+        used = [np.concatenate(pool)[:m] for pool, m in zip(drawn, visits, strict=True) if m]
+        duration = np.empty(n)
+        duration[order_by(chain[:-1])] = np.concatenate(used)
+        exit_times = np.array([local.exit_time for local in by_state])
+        return Sojourns(self.process.space.labels, exit_times, chain[:-1], duration, chain[1:])
+
+    def _draw(
+        self, local: Characteristics, size: int, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw independent durations, S = Λ⁻¹(E) with E ~ Exp(1), and their next states."""
+        states = len(self.characteristics)
+        durations = np.empty(size)
+        targets = np.empty(size, np.min_scalar_type(states - 1))
+        levels = random.standard_exponential(size)
+        step = max(_WEIGHTS_PER_BLOCK // max(states, 8), 1)
+        for first in range(0, size, step):
+            block = slice(first, first + step)
+            durations[block] = local.hazard.invert(levels[block])
+            targets[block] = self._kernel.draw(local.departures(durations[block]), random)
+        return durations, targets
+
+    def _walk_until(self, extent: Extent, state: int, random: np.random.Generator) -> Table:
+        """Walk one trajectory in legs until it has its jumps or its time, and censor it there."""
+        legs: list[Sojourns] = []
+        size = extent.jumps if extent.until == np.inf else _FIRST_LEG
+        done, time = 0, 0.0
+        while done < extent.jumps and time < extent.until:
+            legs.append(self._walk(min(size, extent.jumps - done), state, random))
+            done += len(legs[-1].state)
+            time += legs[-1].duration.sum()
+            state = int(legs[-1].next_state[-1])
+            if time < extent.until < np.inf:
+                missing = int(done * (extent.until / time - 1)) + _FIRST_LEG
+                size = min(missing, _LEG_GROWTH * done)
+                require_count("The number of jumps", size, MAX_ROWS - done + 1)
+        table = stack_tables((leg.columns() for leg in legs), ("state", "duration", "next_state"))
+        time_left = extent.until - (np.cumsum(table["duration"]) - table["duration"])
+        table["censored"] = table["duration"] >= time_left
+        table["exit_time"] = legs[-1].exit_times[table["state"]]
+        table["duration"] = np.minimum(table["duration"], time_left)
+        return take_rows(table, time_left > 0)
 
 
 def _block_size(used: int, done: int, n: int, states: int) -> int:
-    """About what a state still needs, judged from its share of the jumps so far."""
+    """Guess what a state still needs, from its share of the jumps so far."""
     if not used:
         return n // (3 * states) + 16
     expected = used * (n - done) / done
     return int(min(1.02 * expected + 3 * expected**0.5, 6 * used, n - done)) + 16
 
 
-def _draw(
-    local: Characteristics, size: int, states: int, random: np.random.Generator
-) -> tuple[Array, Array]:
-    """Independent durations and next states."""
-    durations = np.empty(size)
-    targets = np.empty(size, np.min_scalar_type(states - 1))
-    levels, uniforms = random.standard_exponential(size), random.random(size)
-    step = max(_WEIGHTS_PER_BLOCK // max(states, 8), 1)
-    for first in range(0, size, step):
-        block = slice(first, first + step)
-        durations[block] = local.hazard.invert(levels[block])
-        cumulated = local.cumulated_weights(durations[block])
-        passed = cumulated[:-1] <= uniforms[block] * cumulated[-1]
-        targets[block] = passed.view(np.uint8).sum(axis=0, dtype=targets.dtype)
-    return durations, targets
+def _labels_and_positions(states: Iterable[Any] | Mapping[Any, Any]) -> tuple[Array, Array]:
+    if not isinstance(states, Iterable) or isinstance(states, str):
+        raise InputError(f"A model's states are a list or a mapping, not {states!r}.")
+    labels = label_array(states)
+    if not 1 <= len(labels) <= MAX_STATES:
+        raise InputError(f"A model has from 1 to {MAX_STATES:,} states, not {len(labels):,}.")
+    if len(set(labels)) < len(labels):
+        raise InputError("The model lists a state twice.")
+    given = list(label_array(states.values()) if isinstance(states, Mapping) else labels)
+    if len({np.shape(position) for position in given}) > 1 or np.ndim(given[0]) > 1:
+        raise InputError("The states must all be numbers, or all be vectors of one length.")
+    if np.array(given).dtype.kind not in "iuf":
+        return labels, np.array(given, dtype=object)
+    positions = np.array(given, dtype=float)
+    if not np.isfinite(positions).all():
+        raise InputError("The model's states must be finite.")
+    return labels, positions

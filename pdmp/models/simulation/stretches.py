@@ -1,18 +1,15 @@
 """Sojourns from any positions, followed stretch by stretch until their hazard is spent."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.orbit import LATEST_TIME
 from pdmp.numerics import collocation
 from pdmp.numerics.collocation import INTEGRAL_POWERS, POWERS, RUNNING, SHARES, SIZE, TAIL, WHOLE
-
-if TYPE_CHECKING:
-    from pdmp.models.simulation.continuum import Continuum
 
 TOLERANCE = 1e-8  # on a stretch's hazard, and relative on its positions
 _MOST_STRETCHES = 20_000
@@ -33,7 +30,7 @@ class Ends:
 
 
 def follow(
-    process: "Continuum",
+    motion: Motion,
     starts: Array,
     levels: Array | None,
     limits: Array,
@@ -47,7 +44,7 @@ def follow(
     stay near the first that proved too wide, as a window in the rate may recur.
     """
     count = len(starts)
-    exits = np.full(count, np.inf) if levels is None else process.given_exit_times(starts)
+    exits = np.full(count, np.inf) if levels is None else motion.given_exit_times(starts)
     ends, lanes = Ends(np.empty(count), starts.copy(), exits), np.arange(count)
     age, left, x = (
         np.zeros(count),
@@ -55,16 +52,16 @@ def follow(
         starts.copy(),
     )
     widest, width = np.full(count, widest), np.minimum(np.full(count, first), widest)
-    side = process.side(starts) if levels is not None and process.has_boundary else None
+    side = motion.side(starts) if levels is not None and motion.has_boundary else None
     for _ in range(_MOST_STRETCHES // (10 if wary else 1)):
         stop = np.minimum(exits[lanes], limits[lanes])
         last = width >= stop - age
         width = np.where(last, stop - age, width)
         ages, start = age + width * _COLUMN, starts[lanes]
-        path, error = _path(process, start, x, ages, width)
+        path, error = _path(motion, start, x, ages, width)
         crossed = np.zeros(len(lanes), bool)
         if side is not None:
-            gaps, unknown = -side[lanes] * process.gaps(path), exits[lanes] == np.inf
+            gaps, unknown = -side[lanes] * motion.gaps(path), exits[lanes] == np.inf
             rough = np.abs(TAIL @ gaps).sum(axis=0) / np.abs(gaps).max(axis=0)
             error = np.maximum(error, np.where(unknown, rough, 0))
             crossed = (
@@ -75,14 +72,14 @@ def follow(
             if crossed.any():
                 z = collocation.first_roots(POWERS @ gaps[:, crossed], gaps[:, crossed])
                 exits[lanes[crossed]] = age[crossed] + width[crossed] * (z + 1) / 2
-        rates = np.zeros(ages.shape) if levels is None else process.rates(path, ages, start)
+        rates = np.zeros(ages.shape) if levels is None else motion.rates(path, ages, start)
         rough = np.abs(TAIL @ rates).sum(axis=0) * width
         error = np.maximum(error, np.where(rates.min(axis=0) >= 0, rough, np.nan))
         good, spent = (error < TOLERANCE) & ~crossed, (WHOLE @ rates) * width
         # As at a step in the rate, or where the ODE is undefined past the boundary.
         if (stuck := ~good & ~crossed & (width <= 1e-14 * age + 1e-200)).any():
             met = (
-                stuck & (np.abs(process.gaps(x[None])[0]) < 1e-6 * np.abs(side[lanes]))
+                stuck & (np.abs(motion.gaps(x[None])[0]) < 1e-6 * np.abs(side[lanes]))
                 if side is not None
                 else stuck & False
             )
@@ -102,13 +99,13 @@ def follow(
             own = RUNNING @ own
             own -= left[jumped]
             z[jumped] = collocation.first_roots(powers, own)
-        if process.is_ode:
+        if motion.is_ode:
             x[good] = _between(path, z)[good]
         age = np.where(good, age + width * (z + 1) / 2, age)
         left, done = left - np.where(good, spent, 0), good & (jumped | last)
         age = np.where(done & ~jumped, np.minimum(exits[lanes], limits[lanes]), age)
         ends.duration[lanes[done]], ends.work = age[done], ends.work + len(lanes)
-        if process.is_ode:
+        if motion.is_ode:
             ends.position[lanes[done]] = x[done]
         factor = np.where(
             good | crossed, np.where(error < _EASY * TOLERANCE, _GROWING, 1), 1 / _SHRINKING
@@ -120,7 +117,7 @@ def follow(
         lanes, age, left, x, width = (each[~done] for each in (lanes, age, left, x, width))
         if not len(lanes):
             ends.position = (
-                ends.position if process.is_ode else process.closed_flow(ends.duration, starts)
+                ends.position if motion.is_ode else motion.closed_flow(ends.duration, starts)
             )
             return ends
         if age.max() > LATEST_TIME:
@@ -133,22 +130,22 @@ def follow(
 
 
 def follow_one(
-    process: "Continuum", start: Array, level: float, limit: float, first: float, widest: float
+    motion: Motion, start: Array, level: float, limit: float, first: float, widest: float
 ) -> Ends:
     """As `follow`, with the overhead of a tenth of its arrays. It leaves all trouble to that."""
     age, left, x, width = 0.0, level, start, min(first, widest)
-    exit_time = float(process.given_exit_times(start)[0])
-    side = process.side(start) if process.has_boundary else None
+    exit_time = float(motion.given_exit_times(start)[0])
+    side = motion.side(start) if motion.has_boundary else None
     for _ in range(400):
         stop = min(exit_time, limit)
         last, width = width >= stop - age, min(width, stop - age)
         ages = age + width * _COLUMN
-        if process.is_ode:
-            path, error = _solved_once(process, x, width)
+        if motion.is_ode:
+            path, error = _solved_once(motion, x, width)
         else:
-            path, error = process.closed_flow(ages[:, 0], start.repeat(SIZE, axis=0))[:, None], 0.0
+            path, error = motion.closed_flow(ages[:, 0], start.repeat(SIZE, axis=0))[:, None], 0.0
         if side is not None and exit_time == np.inf:
-            gaps = -side * process.gaps(path)[:, 0]
+            gaps = -side * motion.gaps(path)[:, 0]
             error = max(float(np.abs(TAIL @ gaps).sum() / np.abs(gaps).max()), error) + 0 * error
             if error < TOLERANCE and (gaps.max() >= 0 or POWERS.sum(axis=0) @ gaps >= 0):
                 exit_time = (
@@ -158,7 +155,7 @@ def follow_one(
                     / 2
                 )
                 continue
-        rates = process.rates(path, ages, start)[:, 0]
+        rates = motion.rates(path, ages, start)[:, 0]
         a, b, spent, *rest = _AT_ONCE.dot(rates * width).tolist()
         error += abs(a) + abs(b)
         if not (error < TOLERANCE and min(rates.tolist()) >= 0):
@@ -167,39 +164,39 @@ def follow_one(
         z = 1.0
         if spent >= left:
             z = collocation.first_root(rest[SIZE:], rest, left)
-        if process.is_ode:
+        if motion.is_ode:
             x = (z**_ORDERS).dot(POWERS).dot(path[:, 0])
         age += width * (z + 1) / 2
         if spent >= left or last:
             duration = np.array([age if spent >= left else stop])
-            x = x if process.is_ode else process.closed_flow(duration, start)
+            x = x if motion.is_ode else motion.closed_flow(duration, start)
             return Ends(duration, x, np.array([exit_time]))
         left, width = (
             left - spent,
             min(width * (_GROWING if error < _EASY * TOLERANCE else 1), widest),
         )
-    return follow(process, start, np.array([level]), np.array([limit]), first, widest)
+    return follow(motion, start, np.array([level]), np.array([limit]), first, widest)
 
 
 def _path(
-    process: "Continuum", starts: Array, x: Array, ages: Array, width: Array | float
+    motion: Motion, starts: Array, x: Array, ages: Array, width: Array | float
 ) -> tuple[Array, Array]:
     """The (points, lanes, ...) positions, and their relative error. An ODE by Picard's method."""
     shape = (SIZE, *starts.shape)
-    if not process.is_ode:
+    if not motion.is_ode:
         tiled = starts[None].repeat(SIZE, axis=0).reshape(-1, *starts.shape[1:])
-        return process.closed_flow(ages.ravel(), tiled).reshape(shape), np.zeros(len(starts))
+        return motion.closed_flow(ages.ravel(), tiled).reshape(shape), np.zeros(len(starts))
     lengths, flat = np.repeat(width, x.size // len(x)), x.ravel()
     path, points, sizes = flat[None], (-1, *starts.shape[1:]), iter(_FIRST_SIZES)
     for _ in range(_PICARD_STEPS):
-        speeds = process.field(path.reshape(points)).reshape(len(path), -1)
+        speeds = motion.field(path.reshape(points)).reshape(len(path), -1)
         uniform = len(path) == _FIRST_SIZES[0] and (speeds == speeds[0]).all()
         count = SIZE if uniform or len(path) == SIZE else next(sizes, SIZE)
         before, path = path, collocation.running(len(path), count).dot(speeds)
         path *= lengths
         path += flat
         if len(before) == SIZE:
-            size = np.maximum(np.abs(flat), np.abs(path[-1])) + 1e-6 * process.scale
+            size = np.maximum(np.abs(flat), np.abs(path[-1])) + 1e-6 * motion.scale
             change = np.abs(path[-1] - before[-1]) + np.abs(path[SIZE // 2] - before[SIZE // 2])
             if not (change > _SETTLED * size).any():
                 break
@@ -208,10 +205,10 @@ def _path(
     return path.reshape(shape), error.reshape(len(x), -1).max(axis=1)
 
 
-def _solved_once(process: "Continuum", x: Array, width: float) -> tuple[Array, float]:
+def _solved_once(motion: Motion, x: Array, width: float) -> tuple[Array, float]:
     """`_path` for one lane of an ODE, in which the tests are on plain numbers."""
-    path, running, floor = x.repeat(SIZE, axis=0), RUNNING * width, 1e-6 * process.scale
-    origin, starts, field = path, x.ravel().tolist(), process.field
+    path, running, floor = x.repeat(SIZE, axis=0), RUNNING * width, 1e-6 * motion.scale
+    origin, starts, field = path, x.ravel().tolist(), motion.field
     for _ in range(_PICARD_STEPS):
         earlier, path = path, running.dot(speeds := field(path))
         path += origin

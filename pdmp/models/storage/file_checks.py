@@ -1,143 +1,185 @@
 """Whether the parts of a fitted model agree, as they need not once its file has been edited."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import is_number
 from pdmp.core.labels import UNKNOWN, name_states
-from pdmp.models.simulation.fitted import Fitted
+from pdmp.core.space import StateSpace
+from pdmp.models.process.fitted_kernel import ALL_MODES, ChoiceLaw, LandingLaw, Outcome
+from pdmp.models.simulation.cohort import sample_order
+from pdmp.models.simulation.fitted import FittedSimulator
 
 
-def faults_of(model: Fitted) -> Iterator[tuple[str, str]]:
+class Fault(NamedTuple):
+    part: str
+    reason: str
+
+
+def faults_of(model: FittedSimulator) -> Iterator[Fault]:
     """Yield each part at fault, with what it should be. A check relies on those before it."""
-    yield from _plain_parts(model)
-    yield from _tables(model)
-    yield from _times(model)
-    yield from _landing(model)
+    yield from _space(model)
+    yield from _cohort(model)
+    yield from _boundary(model)
+    yield from _kernel(model)
     yield from _causes(model)
 
 
-def _plain_parts(model: Fitted) -> Iterator[tuple[str, str]]:
-    if not isinstance(model.assumptions, list) or not all(
-        isinstance(each, str) for each in model.assumptions
+def _space(model: FittedSimulator) -> Iterator[Fault]:
+    space, count = model.space, len(model.space.coordinates)
+    if bool(len(space.labels)) == space.is_continuum:
+        yield Fault("states", "a model has either states, or continuous coordinates")
+    if not set(space.continuous) <= set(range(count)) or len(set(space.coordinates)) < count:
+        yield Fault("space", "it must name each coordinate once, and no other is continuous")
+    if space.positions is not None and (
+        space.positions.size != len(space.labels) * count or not np.isfinite(space.positions).all()
     ):
-        yield "assumptions", "it must be a list of sentences"
-    for name, values in [("truths", model.truths), ("fixed", model.fixed)]:
-        if not isinstance(values, dict) or not all(map(is_number, values.values())):
-            yield name, "it must give a number for each name"
-    if strangers := model.fixed.keys() - set(model.hazard.variables.covariates):
-        yield "fixed", f"the model has no covariate {min(strangers)!r}"
-    if not isinstance(model.time_unit, str | None):
-        yield "time_unit", "it must be a word, or null"
+        yield Fault("space", "it must have a position for each state")
+    if space.is_continuum and space.modes.shape[1:] != (len(space.discrete),):
+        yield Fault("space", "a mode must have a value for each coordinate that is not continuous")
+    if model.process.flow is None and (model.variables.follows_flow or model.kernel.needs_position):
+        yield Fault("flow", "the rate or the landing needs one")
+    if not set(model.variables.steady) <= set(space.coordinates):
+        yield Fault("variables", "only a coordinate can be steady")
 
 
-def _tables(model: Fitted) -> Iterator[tuple[str, str]]:
-    for name, table in [("runs", model.runs), ("sample", model.sample)]:
+def _cohort(model: FittedSimulator) -> Iterator[Fault]:
+    cohort, variables = model.cohort, model.variables
+    if strangers := cohort.fixed.keys() - set(variables.covariates):
+        yield Fault("fixed", f"the model has no covariate {min(strangers)!r}")
+    for part, table in [("runs", cohort.runs), ("sample", cohort.sample)]:
         if not _is_rectangular(table) or any(np.isnan(each).any() for each in table.values()):
-            yield name, "its columns must be lists of numbers, all of one length"
-        if "state" not in table or not _are_states(table["state"], model):
-            yield name, "its column state must hold states of the model"
-    if (np.diff(model.sample["state"]) < 0).any():
-        yield "sample", "it must be sorted by state"
-    variables, columns = model.hazard.variables, model.runs | model.sample
-    if missing := {*variables.covariates, *variables.history} - columns.keys():
-        yield "sample", f"neither it nor runs has the column {min(missing)!r}"
+            yield Fault(part, "its columns must be lists of numbers, all of one length")
+        if "state" not in table or not _are_states(table["state"], model.space):
+            yield Fault(part, "its column state must hold states of the model")
+    if (np.diff(sample_order(model.space, cohort.sample["state"])) != 1).any():
+        yield Fault("sample", "it must be sorted by state")
+    if (
+        missing := {*variables.covariates, *variables.history}
+        - (cohort.runs | cohort.sample).keys()
+    ):
+        yield Fault("sample", f"neither it nor runs has the column {min(missing)!r}")
     for name in variables.levels.keys() & set(variables.covariates):
-        codes = np.append(columns[name], model.fixed.get(name, 0))
-        if not np.isin(codes, np.arange(len(variables.levels[name]))).all():
-            yield "variables", f"{name} has a code with no level"
-    if any(column.shape != model.states.shape for column in model.starts.values()):
-        yield "starts", "it must have a value for each state"
+        codes = np.append(cohort.column(name), cohort.fixed.get(name, 0))
+        if not _are_codes(codes, len(variables.levels[name])):
+            yield Fault("variables", f"{name} has a code with no level")
+    if "until" not in cohort.runs or not (cohort.runs["until"] > 0).all():
+        yield Fault("runs", "its column until must hold times above 0")
 
 
-def _times(model: Fitted) -> Iterator[tuple[str, str]]:
-    if len(model.ages) < 2 or not _ascends(model.ages) or model.ages[0] < 0:
-        yield "ages", "it must be a rising list of times from 0 on"
-    states, exit_times = model.exits
-    complete = not len(model.states) or len(exit_times) == len(model.states)
-    if states.shape != exit_times.shape or not complete or not (exit_times >= 0).all():
-        yield "exits", "it must have an exit time for each state, and none below 0"
-    if "until" not in model.runs or not (model.runs["until"] > 0).all():
-        yield "runs", "its column until must hold times above 0"
+def _boundary(model: FittedSimulator) -> Iterator[Fault]:
+    boundary, space = model.boundary, model.space
+    if len(boundary.by_mode) != space.mode_count or not (boundary.by_mode >= 0).all():
+        yield Fault("exits", "it must have an exit time for each state, and none below 0")
+    places = [(each.mode, each.coordinate) for each in boundary.rules]
+    for mode, coordinate in places:
+        if not (0 <= mode < space.mode_count and 0 <= coordinate < len(space.coordinates)):
+            yield Fault("boundary", "it names a mode or a coordinate that the model has not")
+    for curve in boundary.curves:
+        matches = curve.starts.shape == curve.times.shape
+        if not (_ascends(curve.starts) and matches and (curve.times >= 0).all()):
+            yield Fault("boundary", "a curve must have an exit time for each start, none below 0")
+    if any(wall.side not in (1, -1) or not np.isfinite(wall.level) for wall in boundary.walls):
+        yield Fault("boundary", "a wall must have a level, and the side 1 or -1")
 
 
-def _landing(model: Fitted) -> Iterator[tuple[str, str]]:
-    if model.landing.against not in ("time", "position"):
-        yield "landing", "it must be against time or position"
-    is_law = _is_law_of_states if len(model.states) else _is_law_of_points
-    for code, law in model.landing.laws.items():
-        if not is_law(law, model):
-            yield "landing", f"the law {code} has a part that is missing, misshapen or negative"
+def _kernel(model: FittedSimulator) -> Iterator[Fault]:
+    kernel, space = model.kernel, model.space
+    targets = len(kernel.outcomes) or len(space.labels)
+    for mode, law in kernel.laws.items():
+        if not (ALL_MODES <= mode < space.mode_count and _is_choice_law(law, targets, space)):
+            yield Fault("landing", f"the law {mode} has a part that is misshapen or negative")
+    if space.is_continuum and not kernel.laws and (len(kernel.outcomes) != 1 or space.has_modes):
+        yield Fault("landing", "it must have laws that choose among its outcomes")
+    for number, outcome in enumerate(kernel.outcomes):
+        if not _is_outcome(outcome, space):
+            yield Fault("landing", f"the outcome {number} has a part that is misshapen or negative")
 
 
-def _is_law_of_states(law: dict[str, Any], model: Fitted) -> bool:
-    if not law.keys() >= {"grid", "targets", "chances", "forced"}:
-        return False
+def _is_choice_law(law: ChoiceLaw, targets: int, space: StateSpace) -> bool:
     return bool(
-        _ascends(law["grid"])
-        and _are_states(law["targets"][law["targets"] != UNKNOWN], model)
-        and law["chances"].shape == (len(law["grid"]), len(law["targets"]))
-        and law["forced"].shape == law["targets"].shape
-        and (law["chances"] >= 0).all()
-        and (law["forced"] >= 0).all()
+        law.coordinate in (None, *range(len(space.coordinates)))
+        and _ascends(law.grid)
+        and _are_codes(law.targets[law.targets != UNKNOWN], targets)
+        and law.chances.shape == (len(law.grid), len(law.targets))
+        and law.forced.shape == law.targets.shape
+        and (law.chances >= 0).all()
+        and (law.forced >= 0).all()
     )
 
 
-def _is_law_of_points(law: dict[str, Any], model: Fitted) -> bool:
-    if not law.keys() >= {"grid", "mean", "sd", "residuals", "range"}:
-        return False
-    return bool(
-        _ascends(law["grid"])
-        and law["grid"].shape == law["mean"].shape == law["sd"].shape
-        and all(np.isfinite(part).all() for part in law.values())
-        and (law["sd"] >= 0).all()
-        and law["range"].shape == (2,)
-        and _ascends(law["range"])
+def _is_outcome(outcome: Outcome, space: StateSpace) -> bool:
+    return (
+        0 <= outcome.mode < space.mode_count
+        and len({law.residuals.shape for law in outcome.laws}) <= 1
+        and all(_is_landing_law(law, space) for law in outcome.laws)
     )
 
 
-def _causes(model: Fitted) -> Iterator[tuple[str, str]]:
-    causes = model.hazard.causes
+def _is_landing_law(law: LandingLaw, space: StateSpace) -> bool:
+    return bool(
+        law.coordinate in (space.continuous or (0,))
+        and _ascends(law.grid)
+        and law.grid.shape == law.mean.shape == law.sd.shape
+        and law.slopes.shape == (len(space.coordinates),)
+        and all(np.isfinite(part).all() for part in (law.mean, law.sd, law.residuals, law.slopes))
+        and (law.sd >= 0).all()
+        and law.range.shape == (2,)
+        and law.range[0] <= law.range[1]
+    )
+
+
+def _causes(model: FittedSimulator) -> Iterator[Fault]:
+    causes, space = model.hazard.causes, model.space
     if not causes or not all(cause.pieces for cause in causes):
-        yield "causes", "it must give a rate, with the pieces of each cause"
-    codes = [code for each in causes for code in (each.state, each.next_state) if code is not None]
-    if len(model.states) and not _are_states(np.array(codes, float), model):
-        yield "causes", "it names a state that the model has not"
+        yield Fault("causes", "it must give a rate, with the pieces of each cause")
+    modes = [mode for each in causes for mode in (each.state, each.next_state) if mode is not None]
+    if not _are_codes(np.array(modes, float), space.mode_count):
+        yield Fault("causes", "it names a state that the model has not")
     for piece in (piece for cause in causes for piece in cause.pieces):
         shape = tuple(map(len, piece.grids))
         if piece.values.shape != shape or len(piece.of) != len(shape):
-            yield "causes", "a piece must have a value for each point of its grids"
-    if unrated := _states_without_a_rate(model):
-        yield "causes", f"it has no rate for {name_states(model.states[unrated])}"
+            yield Fault("causes", "a piece must have a value for each point of its grids")
+    if unrated := _modes_without_a_rate(model):
+        where = (
+            space.mode_name(unrated[0])
+            if space.is_continuum
+            else name_states(space.labels[unrated])
+        )
+        yield Fault("causes", f"it has no rate for {where}")
 
 
-def _states_without_a_rate(model: Fitted) -> list[int]:
-    """A state that was seen to jump, and has no boundary to force it, must have a rate."""
-    rated, laws = {cause.state for cause in model.hazard.causes}, model.landing.laws
-    if not len(model.states) or None in rated:
-        return []
-    jumped = set(model.sample["state"].astype(int).tolist())
-    if -1 not in laws:
+def _modes_without_a_rate(model: FittedSimulator) -> list[int]:
+    """A mode that was seen to jump, and has no boundary to force it, must have a rate."""
+    laws, boundary = model.kernel.laws, model.boundary
+    jumped = set(model.cohort.sampled_modes.tolist())
+    if laws and ALL_MODES not in laws:
         jumped &= laws.keys()
-    if "previous" in model.hazard.variables.history:
-        # Files of earlier releases have none for a state that only ever came first.
-        jumped &= {int(target) for law in laws.values() for target in law["targets"]}
-    return [code for code in sorted(jumped - rated) if np.isinf(model.exits[1][code])]
+    if "previous" in model.variables.history and not model.kernel.outcomes:
+        # Files of format 1 have none for a state that only ever came first.
+        jumped &= {int(target) for law in laws.values() for target in law.targets}
+    jumped -= {each.mode for each in boundary.rules}
+    modes = np.array(sorted(jumped), dtype=int)
+    return modes[~model.hazard.has_rate_in(modes) & np.isinf(boundary.by_mode[modes])].tolist()
 
 
 def _is_rectangular(table: Table) -> bool:
-    shapes = {column.shape for column in table.values()}
+    """Tell whether the columns have one length above 0. Only a state may be a vector."""
+    shapes = {column.shape[:1] if k == "state" else column.shape for k, column in table.items()}
     return len(shapes) == 1 and len(shape := shapes.pop()) == 1 and shape[0] > 0
 
 
-def _are_states(values: Array, model: Fitted) -> bool:
-    """Whether they are codes of its states, or on a continuum finite positions."""
-    if len(model.states):
-        return bool(np.isin(values, np.arange(len(model.states))).all())
-    return bool(np.isfinite(values).all())
+def _are_states(states: Array, space: StateSpace) -> bool:
+    if not space.is_continuum:
+        return states.ndim == 1 and _are_codes(states, len(space.labels))
+    has_shape = states.shape[1:] == space.require_positions().shape[1:]
+    return bool(has_shape and np.isfinite(states).all() and (space.modes_of(states) >= 0).all())
+
+
+def _are_codes(values: Array, count: int) -> bool:
+    return bool(np.isin(values, np.arange(count)).all())
 
 
 def _ascends(values: Array) -> bool:

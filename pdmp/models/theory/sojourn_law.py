@@ -17,7 +17,7 @@ import numpy as np
 from pdmp.core.arrays import Array, divide
 from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_STATES_PAIRWISE
-from pdmp.models.model import Model, dynamics_of
+from pdmp.models.model import Model, characteristics_of
 from pdmp.models.simulation.characteristics import Characteristics
 from pdmp.models.simulation.cumulative_hazard import MAX_CUMULATIVE_HAZARD
 from pdmp.numerics.bases import AUTO_SHARE, Basis, Horizon, choose_horizon
@@ -154,7 +154,7 @@ def sojourn_laws(model: Model) -> list[SojournLaw]:
         raise InputError(
             f"The theory takes at most {MAX_STATES_PAIRWISE} states, not {len(model.states):,}."
         )
-    return [SojournLaw(local) for local in dynamics_of(model, "The exact theory").characteristics]
+    return [SojournLaw(local) for local in characteristics_of(model, "The exact theory")]
 
 
 def invariant_law(transitions: Array) -> Array:

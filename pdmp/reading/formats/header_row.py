@@ -22,7 +22,8 @@ def header_score(cells: Iterable[object], options: Options) -> int:
     found = {plain(cell) for cell in cells}
     named = options.duration or options.time or options.stop
     measures = [named] if named else ["duration", *TIME_NAMES]
-    names = [[options.state or "state"], measures]
+    state = options.state or "state"
+    names = [[state, *state.split(",")] if isinstance(state, str) else list(state), measures]
     return sum(any(plain(n) in found and not n.isdigit() for n in each) for each in names)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pdmp.core.arrays import Array
-from pdmp.models.model import Model, is_classical
+from pdmp.models.grid import Grid, truth_of
+from pdmp.models.model import Model
 from pdmp.report.figures.style import (
     BLUE,
     GREY,
@@ -20,7 +20,8 @@ from pdmp.report.figures.style import (
 
 
 @styled
-def plot_estimates(model: Model, labels: Array, truth: Array, sample: pd.DataFrame) -> Figure:
+def plot_estimates(model: Model, grid: Grid | None, sample: pd.DataFrame) -> Figure:
+    labels, truth = truth_of(model, grid)
     sizes = sample.groupby("n")
     figure, axes = panels(len(sizes), sharey=True)
     for panel, (n, part) in zip(axes, sizes, strict=True):
@@ -40,16 +41,16 @@ def plot_estimates(model: Model, labels: Array, truth: Array, sample: pd.DataFra
             flierprops={"marker": ".", "markersize": 3, "markeredgecolor": GREY},
             label=f"Estimates ({len(rates):,} replicates)",
         )
-        if not is_classical(model):
-            panel.set_xlabel("State and age" if len(model.states) else "Position")
+        if grid is not None:
+            panel.set_xlabel("Position" if grid.codes is None else "State and age")
         if (
-            is_classical(model)
+            grid is None
             and model.positions.ndim == 1
             and np.array_equal(places, model.positions)
             and len(places) > 1
         ):
-            grid = np.linspace(places.min(), places.max(), 200)
-            panel.plot(grid, model.rate(grid), color=RED, label="True rate", zorder=3)
+            between = np.linspace(places.min(), places.max(), 200)
+            panel.plot(between, model.rate(between), color=RED, label="True rate", zorder=3)
         else:
             panel.plot(places, truth, "D", color=RED, label="True rate", zorder=3)
         panel.set_title(f"n = {n:,}")

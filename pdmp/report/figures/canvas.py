@@ -73,11 +73,14 @@ class Canvas:
                 panel.set_title(self.name(code) + count)
             yield panel, code
 
-    def name(self, code: int) -> str:
+    def name(self, code: int, prefixed: bool = True) -> str:
         grid, label = self.fit.grid, self.labels[code]
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
-        return f"{'From' if self.continuous else 'State'} {text(label, 20)}"
+        if self.continuous and isinstance(label, tuple):
+            label = f"({', '.join(k if isinstance(k, str) else f'{k:.3g}' for k in label)})"
+        prefix = "From " if self.continuous else "State "
+        return (prefix if prefixed else "") + text(label, 20)
 
     def among(self, codes: Array) -> str:
         """For a title, if states were left out unasked."""

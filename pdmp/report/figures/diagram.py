@@ -29,7 +29,7 @@ def plot_diagram(canvas: Canvas) -> Figure:
     box = {"boxstyle": "round,pad=0.4", "facecolor": "#dcebf5", "edgecolor": BLUE}
     nodes = {}
     for code, place in places.items():
-        label = canvas.name(code).removeprefix("State ")
+        label = canvas.name(code, prefixed=False)
         label += f"\nn = {canvas.visits[code]:,}" if canvas.visits[code] else ""
         if again := count[(state == code) & (target == code)].sum():
             label += f"\n{again:,} to itself"

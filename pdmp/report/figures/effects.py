@@ -12,6 +12,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullF
 from pdmp.core.errors import InputError
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, say_empty, text
+from pdmp.report.terms_text import PLACES
 
 _MOST_EFFECTS = 30
 _MOST_STRATA = 6
@@ -82,7 +83,7 @@ def plot_groups(canvas: Canvas) -> Figure:
 
 
 def _places(table: pd.DataFrame) -> pd.Series:
-    ends = table.filter(["state", "next_state"]).astype(object).to_numpy()
+    ends = table.filter(PLACES).astype(object).to_numpy()
     named = [" to ".join(text(k, 14) for k in row if pd.isna(k) is not True) for row in ends]
     return pd.Series(named, table.index)
 

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from pdmp.core.arrays import divide
 from pdmp.core.errors import require_choice
 from pdmp.counting.life_table import life_table
-from pdmp.inference.fit.result import Fit
+from pdmp.inference.fit.result import Fit, space_of
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
 from pdmp.report.figures.diagram import plot_diagram
 from pdmp.report.figures.effects import plot_effects, plot_groups
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
 from pdmp.report.figures.process import plot_simulation, plot_transition_law
 from pdmp.report.figures.sojourns import plot_durations, plot_incidence, plot_survival
-from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled
+from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled, text
 
 
 @styled
@@ -30,6 +30,8 @@ def plot_rates(canvas: Canvas) -> Figure:
     fit = canvas.fit
     if fit.profile is not None and canvas.chosen is None:
         return _plot_profile(canvas, fit.profile)
+    if space_of(fit).is_continuum and space_of(fit).is_vector and canvas.chosen is None:
+        return _plot_rates_by_mode(canvas)
     (axes,) = canvas.open()
     rates = fit.rates if canvas.chosen is None else fit.rates.iloc[canvas.chosen]
     places = place_states(axes, rates["state"].tolist())
@@ -56,6 +58,28 @@ def plot_rates(canvas: Canvas) -> Figure:
     if not (rates[["rate", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
     return canvas.figure
+
+
+def _plot_rates_by_mode(canvas: Canvas) -> Figure:
+    """Draw the rate on entry against the first continuous coordinate, in a colour for each mode."""
+    (axes,), space, rates = canvas.open(), space_of(canvas.fit), canvas.fit.rates
+    coordinate = space.continuous[0]
+    starts = space.require_positions()[:, coordinate]
+    known = rates["rate"].notna().to_numpy()
+    visits = np.bincount(space.listed_modes, canvas.visits)
+    commonest = np.sort(np.argsort(-visits, kind="stable")[: len(COLOURS)])
+    for mode, colour in zip(commonest, COLOURS, strict=False):
+        rows = np.flatnonzero(known & (space.listed_modes == mode))
+        rows = rows[np.argsort(starts[rows])]
+        x, part, label = starts[rows], rates.iloc[rows], text(space.mode_name(mode), 24)
+        if len(space.continuous) == 1:
+            axes.fill_between(x, part["lower"], part["upper"], color=colour, alpha=0.2, linewidth=0)
+            axes.plot(x, part["rate"], color=colour, label=label)
+        else:  # the other coordinates scatter the rate
+            axes.plot(x, part["rate"], ".", color=colour, markersize=2, label=label)
+    axes.set(xlabel=f"{text(space.coordinates[coordinate])} at the start", ylim=(0, None))
+    intervals = f", {canvas.percent} intervals" if len(space.continuous) == 1 else ""
+    return canvas.finish(f"Rate on entry ({canvas.fit.method}{intervals})", canvas.rate_label)
 
 
 def _plot_profile(canvas: Canvas, profile: pd.DataFrame) -> Figure:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pdmp.core.sojourns import Sojourns
-from pdmp.models.model import Model, dynamics_of
+from pdmp.models.model import Model, characteristics_of
 from pdmp.models.simulate import simulate_sojourns
 from pdmp.report.figures.style import (
     BLUE,
@@ -34,7 +34,7 @@ def plot_trajectory(model: Model, name: str, seed: int) -> Figure:
     times = (np.cumsum(duration) - duration)[:, None] + ages
     numeric = model.positions.dtype.kind == "f"
     codes = np.repeat(state, ages.shape[1])
-    positions = dynamics_of(model).follow(codes, ages.ravel()) if numeric else codes
+    positions = model.flow(ages.ravel(), model.positions[codes]) if numeric else codes
     names = model.coordinates[:6] if numeric else ("State",)
     figure, axes = panels(len(names), 1, 2.4 if len(names) == 1 else 1.6, sharex=True, wide=True)
     for panel, coordinate, path in zip(
@@ -63,7 +63,7 @@ def plot_trajectory(model: Model, name: str, seed: int) -> Figure:
 @styled
 def plot_transition_law(model: Model, name: str, position: float | None) -> Figure:
     """By default from where the median sojourn of the first state ends."""
-    first = dynamics_of(model).characteristics[0]
+    first = characteristics_of(model)[0]
     before = (
         first.orbit(first.hazard.invert(np.log([2.0])))
         if position is None

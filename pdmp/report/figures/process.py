@@ -1,12 +1,16 @@
 """The figures of the whole process: where jumps land, and the data beside the fitted model."""
 
+from itertools import cycle
+from textwrap import fill
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdmp.core.errors import InputError
-from pdmp.report.figures.canvas import Canvas
+from pdmp.inference.to_model.measures import ACROSS_STATES, Kind
+from pdmp.report.figures.canvas import MOST_PANELS, Canvas
 from pdmp.report.figures.style import BLUE, COLOURS, RED, SLANTED, say_empty, text
 
 _MOST_TARGETS = 8
@@ -16,6 +20,8 @@ def plot_transition_law(canvas: Canvas) -> Figure:
     table = canvas.fit.transition_law()
     if "mean" in table:
         return _plot_landing(canvas, table)
+    if "mode" in table:
+        return _plot_modes(canvas, table)
     if table.empty:
         say_empty(canvas.open()[0], "No jump has a known next state")
         return canvas.figure
@@ -74,6 +80,28 @@ def _plot_landing(canvas: Canvas, table: pd.DataFrame) -> Figure:
     return canvas.finish("Where a jump lands")
 
 
+def _plot_modes(canvas: Canvas, table: pd.DataFrame) -> Figure:
+    """Draw a panel for each mode, with the chance of each next mode, and name what jumps move."""
+    parts = list(table.groupby("mode", sort=False))[:MOST_PANELS]
+    axes = canvas.open(len(parts))
+    colours = dict(zip(table["next_mode"].unique(), cycle(COLOURS)))
+    for panel, (mode, part) in zip(cycle(axes), parts):
+        for target, chances in part.groupby("next_mode", sort=False):
+            _draw_chance(panel, chances, "at", colours[target], f"To {text(target, 24)}")
+        against = part["against"].iloc[0]
+        changes = part.filter(regex="^changes_").max()
+        names = pd.Series([name.removeprefix("changes_") for name in changes.index], changes.index)
+        moved = [f"{k} {'jumps' if changes[at] else 'is left alone'}" for at, k in names.items()]
+        panel.set(
+            xlabel=canvas.time_label if against == "time" else f"{text(against)} before the jump",
+            title=f"From {text(mode, 24)}\n{text(', '.join(moved), 40)}",
+            ylim=(0, 1.02),
+        )
+    title = f"Where a jump lands, with {canvas.percent} intervals"
+    title += "; squares are forced jumps" if table["forced"].any() else ""
+    return canvas.finish(title, "Chance of that next mode")
+
+
 def plot_simulation(canvas: Canvas) -> Figure:
     curves, numbers = canvas.fit.simulation_check(curves=True), canvas.fit.simulation_check()
     state = canvas.codes(curves["state"])
@@ -83,7 +111,8 @@ def plot_simulation(canvas: Canvas) -> Figure:
         raise InputError(f"This check needs {len(parts)} axes.")
     for panel, ((kind, name, code), own) in zip(axes, parts, strict=False):
         x, label = own["at"].to_numpy(), f"{canvas.percent} of the model's replicates"
-        if name == "share of the jumps":
+        across = own["across"].iloc[0]
+        if across == ACROSS_STATES:
             labels = [text(each, 12) for each in canvas.labels[x.astype(int)]]
             panel.set_xticks(x := np.arange(len(x)), labels, **(SLANTED if len(x) > 3 else {}))
             panel.bar(
@@ -95,13 +124,17 @@ def plot_simulation(canvas: Canvas) -> Figure:
             )
             panel.plot(x, own["simulated"], color=BLUE, linewidth=0.8)
         panel.plot(x, own["observed"], ".", color=RED, label="Data")
-        value, _, against = name.partition(" | ")
-        xlabel = {"durations": canvas.time_label, "landing": "Landing point"}.get(kind, against)
+        xlabel = canvas.time_label if kind == Kind.DURATIONS else text(across, 40)
+        ylabel = fill(text(name.removesuffix(f" | {across}"), 70), 26)
         title = kind.capitalize() if code < 0 else canvas.name(code)
-        panel.set(xlabel=xlabel[:1].upper() + xlabel[1:], ylabel=value.capitalize(), title=title)
-        if kind == "durations" and len(x) and x[0] > 0 and x[-1] > 30 * np.median(x):
+        panel.set(xlabel=_capital(xlabel), ylabel=_capital(ylabel), title=title)
+        if kind == Kind.DURATIONS and len(x) and x[0] > 0 and x[-1] > 30 * np.median(x):
             panel.set_xscale("log")
     missed = f"it misses {(~numbers['fits']).sum()} of {len(numbers)} quantities"
     return canvas.finish(
         f"The data beside the fitted model: {'it fits' if numbers['fits'].all() else missed}"
     )
+
+
+def _capital(label: str) -> str:
+    return label[:1].upper() + label[1:]

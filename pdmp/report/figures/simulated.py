@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdmp.models.model import Model
+from pdmp.models.model import Model, process_of
 from pdmp.report.figures.style import BLUE, GREY, label_ticks, panels, styled, text
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def plot_simulated_path(model: Model, name: str, jumps: "pd.DataFrame") -> Figur
     shown = max((path for _, path in paths), key=len).head(_SHOWN_JUMPS)
     ends = shown["duration"].cumsum().to_numpy()
     times = ends[:, None] - np.outer(shown["duration"], np.linspace(1 - 1e-6, 1e-6, _POINTS))
-    moves = "position_before" in jumps or not len(model.states)
+    moves = process_of(model).flow is not None
     names = model.coordinates[:6] if moves else ("State",)
     figure, axes = panels(len(names), 1, 2.4 if len(names) == 1 else 1.6, sharex=True, wide=True)
     heights = (
@@ -44,11 +44,13 @@ def plot_simulated_path(model: Model, name: str, jumps: "pd.DataFrame") -> Figur
 @styled
 def plot_simulated_landings(model: Model, name: str, jumps: "pd.DataFrame") -> Figure:
     (figure, (axes,)), done = panels(1), jumps.dropna(subset="next_state")
-    if len(model.states):
+    space = process_of(model).space
+    if not (space.is_continuum or space.is_line):
         heights, label = _codes(model, done["next_state"]), "Next state"
         label_ticks(axes.yaxis, model.states)
     else:
-        heights = np.array([np.ravel(each)[-1] for each in done["next_state"]])
+        landed = np.array([space.position_of(each) for each in done["next_state"]])
+        heights = space.columns(landed)[:, -1]
         label = f"Landing point ({text(model.coordinates[-1])})"
     against = "position_before" if "position_before" in done else "duration"
     axes.plot(done[against], heights, ".", color=BLUE, alpha=0.4, markersize=3)

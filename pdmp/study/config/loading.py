@@ -14,9 +14,10 @@ from typing import Any
 from pdmp.core.errors import InputError, require_choice, require_count
 from pdmp.core.formula import Formula, names_in
 from pdmp.core.limits import MAX_ROWS, MAX_STATES_PAIRWISE
+from pdmp.estimators.flows import formulas_of
 from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
-from pdmp.models.process.variables import flow_formulas
+from pdmp.models.process.formulas import texts_of
 from pdmp.reading.options import keeping
 from pdmp.study.config.file_search import FileSearch
 from pdmp.study.config.schema import schema, validate
@@ -193,7 +194,8 @@ def _check_dataset(config: Entry, dataset: Entry) -> None:
         dataset["to_model"] = [dataset["to_model"]]
     for name in dataset["to_model"] if isinstance(dataset.get("to_model"), list) else []:
         require_choice("estimator for a model", name, dataset["estimators"])
-    for text in (flow_formulas(dataset.get("flow")) or {}).values():
+    flow = dataset.get("flow")
+    for text in (text for modal in formulas_of(flow).values() for text in texts_of(modal)):
         Formula(text, names_in(text))
     for entry in _check_estimators(config, dataset):
         if entry.get("method") in methods_with("flow"):

@@ -8,11 +8,18 @@ from pdmp.core.arrays import Table
 from pdmp.core.notes import notes_from_metadata
 from pdmp.core.sojourns import COLUMNS, Sojourns
 from pdmp.models.declared import build_model
-from pdmp.models.model import Model
+from pdmp.models.model import Model, process_of
 from pdmp.models.simulate import simulate_sojourns
 from pdmp.models.simulation.batch import as_positions, as_sojourns
 from pdmp.study.storage.seeds import replicate_seed
-from pdmp.study.storage.stagefile import COVARIATE, StageFile, describe_states, joined_positions
+from pdmp.study.storage.stagefile import (
+    COVARIATE,
+    StageFile,
+    continuum_of,
+    describe_coordinates,
+    describe_states,
+    joined_positions,
+)
 
 if TYPE_CHECKING:
     from pdmp.study.runner.task import Task
@@ -27,8 +34,9 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
     for replicate, table in stage.tables():
         if "dimension" in stage.about:
             covariates = {name: table[COVARIATE + name] for name in origin.get("covariates", [])}
-            found = as_sojourns(joined_positions(table, stage.about["dimension"]), None, covariates)
-            yield replicate, replace(found, flow=origin.get("flow"))
+            space = continuum_of(stage.about)
+            found = as_sojourns(joined_positions(table, stage.about["dimension"]), space)
+            yield replicate, replace(found, covariates=covariates, flow=origin.get("flow"))
             continue
         columns: dict[str, Any] = {
             COLUMNS[k]: values for k, values in table.items() if k in COLUMNS
@@ -42,6 +50,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             resolution=origin.get("resolution"),
             stamped=origin.get("stamped", False),
             flow=origin.get("flow"),
+            coordinates=tuple(origin.get("coordinates", stage.about.get("coordinates", ()))),
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
             notes=notes_from_metadata(origin),
@@ -52,8 +61,8 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
 def write_replicates(task: "Task") -> None:
     """On a continuum each replicate has states of its own, so its file has their positions."""
     header, model = task.header(task.open("model").about), build_model(task.settings["model"])
-    if not len(model.states):
-        header["dimension"] = model.positions.shape[1] if model.positions.ndim > 1 else 0
+    space = process_of(model).space
+    header |= describe_coordinates(space)
     with task.write("jumps", header) as append:
         for replicate, sojourns in simulate_replicates(
             task.settings, range(*task.settings["batch"]), model
@@ -62,8 +71,8 @@ def write_replicates(task: "Task") -> None:
             if header["on_grid"]:
                 header["origin"] = {"simulated": True, "covariates": list(sojourns.covariates)}
                 header["origin"] |= {"flow": sojourns.flow} if sojourns.flow else {}
-            if "dimension" in header:
-                table |= as_positions(sojourns)
+            if space.is_continuum:
+                table |= as_positions(sojourns, space)
                 for name in ("state", "next_state"):
                     columns = table.pop(name).reshape(len(sojourns.state), -1).T
                     table |= {f"{name}:{k}": column for k, column in enumerate(columns)}

@@ -7,6 +7,7 @@ double the cost of starting a job.
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, label_array, labelled_frame
+from pdmp.core.space import StateSpace
 from pdmp.study.storage.stamps import Stamp
 
 if TYPE_CHECKING:
@@ -135,6 +137,24 @@ def describe_states(states: Array, exit_times: Array) -> dict[str, Any]:
     return {"states": states.tolist(), "exit_times": exits}
 
 
+def describe_coordinates(space: StateSpace) -> dict[str, Any]:
+    """Give the header's keys for a model's coordinates. Only a continuum has a dimension."""
+    about: dict[str, Any] = {}
+    if space.is_continuum:
+        about["dimension"] = len(space.coordinates) if space.is_vector else 0
+    if space.given_names:
+        about["coordinates"] = list(space.given_names)
+    if space.is_continuum and space.words:
+        about["words"] = list(space.words.items())
+    return about
+
+
+def continuum_of(about: Mapping[str, Any]) -> StateSpace:
+    shape = (0, about["dimension"]) if about["dimension"] else (0,)
+    space = StateSpace.of_model(np.empty(0), np.empty(shape), about.get("coordinates"))
+    return replace(space, words=dict(about.get("words", [])))
+
+
 def joined_positions(table: Table, dimension: int) -> Table:
     """On a continuum a state has a column for each coordinate. A dimension of 0 is scalar."""
     joined = {k: v for k, v in table.items() if not k.startswith(("state:", "next_state:"))}
@@ -180,9 +200,11 @@ def read_stage(path: str | Path) -> "pd.DataFrame":
 def _frame_of_positions(table: Table, about: Mapping[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
-    vectors = {k: label_array(v.tolist()) for k, v in table.items() if v.ndim > 1}
+    space = continuum_of(about)
+    vectors = {k: space.labels_of(v) for k, v in table.items() if v.ndim > 1}
     frame = pd.DataFrame(table | vectors)
-    frame.attrs["pdmp"] = about["origin"]
+    names = {"coordinates": about["coordinates"]} if "coordinates" in about else {}
+    frame.attrs["pdmp"] = about["origin"] | names
     return frame
 
 

@@ -10,7 +10,7 @@ from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
 from pdmp.models.grid import grid_of, truth_of
-from pdmp.models.model import Model, dynamics_of
+from pdmp.models.model import Model
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.means import Means, happened
 
@@ -94,7 +94,7 @@ def _add_curves(overall: Means, model: Model, curve: Table | None) -> None:
     """A band counts as covering when it holds the whole true curve of a state."""
     pointwise = whole = np.full(1, np.nan)
     if curve is not None and len(curve.get("state", ())):
-        truth = model.rate(dynamics_of(model).follow(curve["state"], curve["time"]))
+        truth = model.rate(model.flow(curve["time"], model.positions[curve["state"]]))
         pointwise = _covered(truth, curve["lower"], curve["upper"])
         if "band_lower" in curve:
             inside = _covered(truth, curve["band_lower"], curve["band_upper"])

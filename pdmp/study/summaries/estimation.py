@@ -16,10 +16,9 @@ from pdmp.estimators.methods import declared_estimator, options_of
 from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of
 from pdmp.models.model import process_of
-from pdmp.models.simulation.fitted import Fitted
 from pdmp.study.storage.jumpfile import simulate_replicates
 from pdmp.study.storage.replicates import countings_of, sojourns_of
-from pdmp.study.summaries.on_grid import OnGrid
+from pdmp.study.summaries.on_grid import fit_on_grid
 
 if TYPE_CHECKING:
     from pdmp.study.runner.task import Task
@@ -33,8 +32,11 @@ def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     takes_flow = "method" in entry and "flow" in options_of(entry["method"])
     if takes_flow and "flow" not in entry and "model" in settings:
         model = build_model(settings["model"])
-        fitted = isinstance(process := process_of(model), Fitted)
-        entry = entry | {"flow": process.hazard.variables.flow if fitted else model}
+        process = process_of(model)
+        # A model as the flow would stand at its typical covariates, and not at each sojourn's.
+        has_covariates = process.flow is not None and process.flow.covariates
+        flow = process.require_flow().as_option(process.space) if has_covariates else model
+        entry = entry | {"flow": None if process.flow is None else flow}
     return declared_estimator(entry)
 
 
@@ -46,7 +48,7 @@ def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojo
         raise InputError(
             "In a study the projection needs a model given by finitely many states and a kernel."
         )
-    return partial(OnGrid, grid, estimator, confidence=settings["confidence"])
+    return partial(fit_on_grid, grid, estimator, confidence=settings["confidence"])
 
 
 def try_estimator(settings: Mapping[str, Any], name: str) -> None:

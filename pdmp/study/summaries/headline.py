@@ -67,7 +67,7 @@ def dataset_headline(
         own = effect_findings(fit) + ([check_finding(checks[name])] if name in checks else [])
         findings += [f"{name}: {told}" if len(fits) > 1 else told for told in own]
     if is_continuous(first) or page.summary is None:
-        opening, table = all_states(first.summary), None
+        opening, table = all_states(first), None
     else:
         opening = (
             f"From {visits:,.0f} sojourns, the mean jump rate {unit} and the median sojourn, with "

@@ -1,38 +1,54 @@
 """A fit to a replicate, read at the points where its model is judged."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from pdmp.core.arrays import Table
+from pdmp.core.arrays import Array, Table, run_starts, stack_tables
 from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.tabulation import SharedRate
 from pdmp.models.grid import Grid
 
 
-class OnGrid:
-    """Has what a study reads of a `Rate`. The states of its rates are the points."""
+@dataclass(frozen=True)
+class JudgedFit:
+    """What a study keeps of a `Rate`. The states of its rates are the points of the grid."""
 
-    def __init__(
-        self, grid: Grid, estimator: Estimator, sojourns: Sojourns, confidence: float
-    ) -> None:
-        if grid.codes is None and not estimator.pools_states:
-            raise InputError(
-                "This method needs finitely many states, and the model's jumps land on a "
-                "continuum. Use pooled, additive or parametric."
-            )
-        rate: Any = estimator.fit(sojourns, confidence)
-        self.terms: Table = getattr(rate, "terms", {})
-        self.curves: Table = {}  # the points lie along one already
-        # The others are about the rate on entry, or one replicate's states.
-        self.notes = [note for note in rate.notes if note.is_warning]
-        if estimator.has_likelihood:
-            rate = rate.given({k: v for k, v in grid.covariates.items() if k in rate.typical})
-        found = (
-            rate.from_start(grid.start, grid.ages)
-            if grid.codes is None
-            else rate.at(grid.codes, grid.ages)
+    rates: Table
+    terms: Table
+    notes: list[Note]
+    curves: Table = field(default_factory=dict)  # none, as the points lie along one already
+
+
+def fit_on_grid(
+    grid: Grid, estimator: Estimator, sojourns: Sojourns, confidence: float
+) -> JudgedFit:
+    if grid.codes is None and not estimator.pools_states:
+        raise InputError(
+            "This method needs finitely many states, and the model's jumps land on a "
+            "continuum. Use pooled, additive or parametric."
         )
-        visits = np.full(len(grid.ages), len(sojourns.state))
-        self.rates = {"state": np.arange(len(grid.ages))} | found | {"visits": visits}
+    rate, terms = estimator.fit(sojourns, confidence), {}
+    if isinstance(rate, SharedRate):
+        rate, terms = rate.at_covariates(grid.covariates), rate.terms
+    if grid.codes is not None:
+        estimates = rate.at(grid.codes, grid.ages)
+    else:
+        assert isinstance(rate, SharedRate) and grid.starts is not None, "It pools the states."
+        estimates = _from_starts(rate, grid.starts, grid.ages)
+    count = len(grid.ages)
+    rates = (
+        {"state": np.arange(count)} | estimates | {"visits": np.full(count, len(sojourns.state))}
+    )
+    # The other notes are about the rate on entry, or one replicate's states.
+    return JudgedFit(rates, terms, [note for note in rate.notes if note.is_warning])
+
+
+def _from_starts(rate: SharedRate, starts: Array, ages: Array) -> Table:
+    bounds = run_starts(*starts.reshape(len(starts), -1).T)
+    parts = [rate.from_start(starts[first], ages[first:stop]) for first, stop in pairwise(bounds)]
+    return stack_tables(parts, parts[0])

@@ -1,0 +1,88 @@
+"""The options that the additive and the parametric method share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmp.core.errors import require_choice
+from pdmp.core.options import option
+from pdmp.core.sojourns import Sojourns
+from pdmp.core.terms import Term, parse_terms
+from pdmp.estimators.flows import FlowEstimator, coordinates_of
+from pdmp.estimators.jackknife import WithErrors, wants_trajectories
+from pdmp.estimators.regression.stack import Stack
+from pdmp.estimators.variables import covariates_among, variables_of
+from pdmp.models.process.variables import Variables
+
+_BY = ["state", "transition", "none"]
+_EFFECTS = ["shared", "apart"]
+_ENOUGH_TRAJECTORIES = 10  # with fewer, robust errors cost much power, so they must be asked for
+
+
+@dataclass(frozen=True)
+class Regression(FlowEstimator, WithErrors):
+    honours = ("entry", "weight")
+    pools_states = True
+    needs_flow = False
+    has_likelihood = True
+
+    terms: str | Sequence[str] | None = option(
+        "What the log rate is a sum of, such as 's(t) + treat' or 's(x - x0) + log(x)'.",
+        "TERMS",
+    )
+    by: str | None = option(
+        "What has a baseline of its own. By default each state, unless the states are positions. "
+        "Where a state is a mode and a position, state and transition go by the mode.",
+        None,
+        {"enum": _BY},
+    )
+    effects: str | None = option(
+        "Whether those have the other terms in common. By default states do, and transitions not.",
+        None,
+        {"enum": _EFFECTS},
+    )
+
+    def __post_init__(self) -> None:
+        require_choice("by", self.by or _BY[0], _BY)
+        require_choice("effects", self.effects or _EFFECTS[0], _EFFECTS)
+        self.covariates  # noqa: B018  (which parses the terms and the flow)
+
+    @property
+    def parsed(self) -> list[Term]:
+        return [] if self.terms is None else parse_terms(self.terms)
+
+    @property
+    def names(self) -> set[str]:
+        return {name for term in self.parsed for name in term.names}
+
+    @property
+    def covariates(self) -> set[str]:
+        # The flow's too, since a model from the fit needs them whatever the terms.
+        return covariates_among(self.names | set(coordinates_of(self.flow)), self.flow)
+
+    @property
+    def are_apart(self) -> bool:
+        """Whether each stratum has effects of its own."""
+        return self.effects == "apart" or (self.effects is None and self.by == "transition")
+
+    def variables(self, sojourns: Sojourns) -> Variables:
+        by_mode = self.by in ("state", "transition") or "state" in self.names
+        flow = self.flow or sojourns.flow
+        return variables_of(self.names, flow, sojourns, "modes" if by_mode else "none")
+
+    def stack(self, sojourns: Sojourns) -> Stack:
+        variables = self.variables(sojourns)
+        as_positions = variables.uses_position or variables.space.has_many_states
+        by = self.by or ("none" if as_positions or "state" in self.names else "state")
+        return Stack.of(sojourns, variables, by)
+
+    def is_robust(self, data: Stack) -> bool:
+        """Tell whether the errors are by trajectory."""
+        if self.errors is None:
+            return bool(data.groups.max() + 1 >= _ENOUGH_TRAJECTORIES)
+        return wants_trajectories(self.errors, data.sojourns)
+
+
+def has_enough_trajectories(sojourns: Sojourns) -> bool:
+    return len(np.unique(sojourns.trajectory_codes)) >= _ENOUGH_TRAJECTORIES
