@@ -171,9 +171,9 @@ def _with_positions_of(model: Model, space: StateSpace, visited: Array) -> State
     positions = theirs.require_positions()
     if np.array_equal(theirs.labels_of(positions), theirs.labels):
         return space
-    found = np.zeros((len(visited), *positions.shape[1:]))
-    found[visited] = positions[theirs.states_of(space.labels[visited])]
-    return replace(space.as_states(), positions=found, coordinates=theirs.coordinates, words={})
+    placed = np.zeros((len(visited), *positions.shape[1:]))
+    placed[visited] = positions[theirs.states_of(space.labels[visited])]
+    return replace(space.as_states(), positions=placed, coordinates=theirs.coordinates, words={})
 
 
 def _by_mode(text: Any, space: StateSpace) -> ModalText:

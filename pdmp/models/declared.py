@@ -20,12 +20,12 @@ Entry = Mapping[str, Any]
 
 
 def is_saved(entry: Entry) -> bool:
-    """Whether it names the file of a fitted model."""
+    """Tell whether an entry names the file of a fitted model."""
     return bool(entry.get("file", "").lower().endswith(".json"))
 
 
 def build_model(entry: Entry) -> Model:
-    """The entry has passed the schema, and each of its parameters has one value."""
+    """Make the model of an entry that has passed the schema, with one value a parameter."""
     parameters = entry.get("parameters", {})
     if is_saved(entry):
         from pdmp.models.storage.model_file import read_fitted
@@ -72,7 +72,8 @@ def _from_formulas(entry: Entry, parameters: Entry) -> Model:
         return Model(
             start=start if vector else start[0], coordinates=formulas.coordinates, **functions
         )
-    listed, functions["rate"] = entry["states"], formulas.scalar(entry["rate"])
+    functions["rate"] = formulas.scalar(entry["rate"])
+    listed = entry["states"]
     given = list(listed.values() if isinstance(listed, Mapping) else listed)
     positions = np.array([formulas.position(state) for state in given])
     states: Any = positions if vector else positions[:, 0]
@@ -86,7 +87,8 @@ class _Formulas:
     """Turns formulas in the coordinates into functions of position arrays."""
 
     def __init__(self, coordinates: tuple[str, ...], modes: list[str], parameters: Entry) -> None:
-        self.coordinates, self._modes = coordinates, modes
+        self.coordinates = coordinates
+        self._modes = modes
         self._next = [f"next_{name}" for name in coordinates]
         if coordinates == ("x",):
             self._next.append("y")
@@ -120,7 +122,7 @@ class _Formulas:
         return FormulaFlow(self.coordinates, texts, constants=self._constants)
 
     def vector_field(self, given: Any) -> Callable[[Array], Array]:
-        """A coordinate that is left out stays where it is."""
+        """Make the right side of an ODE. A coordinate that is left out has the speed 0."""
         given = self._by_coordinate(given)
         speeds = [self._parse(given.get(name, 0), []) for name in self.coordinates]
 
@@ -131,13 +133,15 @@ class _Formulas:
         return field
 
     def with_past(self, text: Any) -> Callable[..., Array]:
-        """A rate on a continuum, which may name the age and the last landing point."""
+        """Make a rate on a continuum, which may name the age and the last landing point."""
         formula = self._parse(text, ["t", *self._landed])
         return lambda x, t, x0: formula(**self._with_past(x, t, x0))
 
     def reset(self, given: Any, draws: Entry) -> Callable[..., Array]:
-        """A coordinate that is left out stays where it is."""
-        given, extra, laws = self._by_coordinate(given), ["t", *self._landed], {}
+        """Make a reset from its draws. A coordinate that is left out stays where it is."""
+        given = self._by_coordinate(given)
+        extra = ["t", *self._landed]  # the names beside the coordinates, which each draw adds to
+        laws = {}
         for name, text in draws.items():
             known = [*self.coordinates, *extra]
             if name in (*known, *self._constants, *FUNCTIONS) or not str(name).isidentifier():

@@ -28,12 +28,12 @@ LAWS = {
 def parse_draw(
     text: Any, variables: list[str], constants: Mapping[str, float]
 ) -> Callable[..., Array]:
-    """A function of a generator, a count, and the variables' values by name."""
-    found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(text), re.DOTALL)
-    if not found:
+    """Make a function of a generator, a count, and the variables' values by name."""
+    call = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(text), re.DOTALL)
+    if not call:
         raise InputError(f"A draw is a law with its arguments, such as beta(50, 50); not {text!r}.")
-    require_choice("law", law := found[1], LAWS)
-    formulas = [Formula(each, variables, constants) for each in split_at(found[2], ",")]
+    require_choice("law", law := call[1], LAWS)
+    formulas = [Formula(each, variables, constants) for each in split_at(call[2], ",")]
     if len(formulas) != LAWS[law].count(",") + 1:
         raise InputError(f"Write that law as {law}({LAWS[law]}), not {text!r}.")
 

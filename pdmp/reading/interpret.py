@@ -28,9 +28,9 @@ from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
 from pdmp.reading.layouts.trajectories import code_trajectories, following_rows
-from pdmp.reading.layouts.vector_states import join_state_columns, state_columns
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
+from pdmp.reading.vector_states import join_state_columns, state_columns
 
 ONLY_STATE = "all"  # of a table that has no state column
 

@@ -31,11 +31,13 @@ def fitted_boundary(jumps: Jumps) -> FittedBoundary:
         rows = in_mode & bounded
         is_everywhere = bounded[in_mode].all()
         # A scalar's exit times, if all are known, are followed most closely as they stand.
-        found = [] if is_everywhere and not space.is_vector else _walls(jumps, mode, rows, at_exit)
-        if np.ptp(exit_time[rows]) <= 1e-9 * exit_time[rows].max() and (is_everywhere or not found):
+        levels = [] if is_everywhere and not space.is_vector else _walls(jumps, mode, rows, at_exit)
+        if np.ptp(exit_time[rows]) <= 1e-9 * exit_time[rows].max() and (
+            is_everywhere or not levels
+        ):
             by_mode[mode] = exit_time[rows].max()
-        elif found:
-            walls += found
+        elif levels:
+            walls += levels
         elif len(space.continuous) == 1:
             starts, first = np.unique(jumps.start[rows, space.continuous[0]], return_index=True)
             curves.append(ExitCurve(mode, space.continuous[0], starts, exit_time[rows][first]))

@@ -59,8 +59,8 @@ class Simulator(ABC):
         """Simulate the table that users hold. Its attrs say what the columns do not."""
         sojourns = self.sojourns(extent, random)
         jumps, origin = sojourns.to_frame(), sojourns.origin()
-        told = ("covariates", "coordinates", "flow", "time_unit")
-        jumps.attrs["pdmp"] = {name: origin[name] for name in told if origin.get(name)}
+        kept = ("covariates", "coordinates", "flow", "time_unit")
+        jumps.attrs["pdmp"] = {name: origin[name] for name in kept if origin.get(name)}
         return jumps
 
     def rows(self, states: Array, jumps: "pd.DataFrame | None" = None) -> Table:

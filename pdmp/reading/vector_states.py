@@ -7,6 +7,7 @@ import pandas as pd
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
+from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.layouts.headers import Finder, listed
 from pdmp.reading.layouts.numerals import (
     MISSING,
@@ -71,6 +72,9 @@ def _coordinate(source: Source, column: int, mark: str) -> list[float | str | No
     numbers = cells.to_numpy(float) if cells.dtype.kind == "b" else to_floats(cells, mark)
     is_word = ~np.isfinite(numbers) & ~is_empty
     if is_word.sum() > (~is_empty).sum() / 2:
+        codes, words = pd.factorize(np.array(text.to_pylist(), dtype=object))
+        refuse_stray_rows(source, column, words, codes)
+        source.notes += label_notes(words)
         return text.to_pylist()
     source.refuse(is_word, column, "{} is no finite number, unlike most of the column.")
     return [None if np.isnan(number) else number for number in numbers.tolist()]
