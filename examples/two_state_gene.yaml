@@ -26,4 +26,4 @@ studies:
     jumps: [500, 2000]
     estimators: [by_mode, smooth, formula]
     compare: [by_mode, smooth]
-    replicates: 40
+    replicates: 20

@@ -91,7 +91,7 @@ class FittedKernel(Kernel):
         if not self.outcomes:
             return targets
         landed = np.full(positions.shape, np.nan)
-        for target in np.unique(targets[targets >= 0]):
+        for target in sorted(set(targets.tolist()) - {UNKNOWN}):
             rows = targets == target
             landed[rows] = self._place(self.outcomes[target], positions[rows], random)
         return self.space.states_at(landed.reshape(departures.position.shape))

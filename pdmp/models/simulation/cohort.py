@@ -72,15 +72,16 @@ class Cohort:
 
     def goes_on(self, states: Array) -> Array:
         """Tell whether any sojourn was seen to end in the mode of each state."""
-        return np.isin(self.space.modes_of(states), self._modes_left)
+        modes = self.space.modes_of(states)
+        return (modes >= 0) & self._is_left[np.maximum(modes, 0)]
 
     @cached_property
     def sampled_modes(self) -> Array:
         return self.space.modes_of(self.sample["state"])
 
     @cached_property
-    def _modes_left(self) -> Array:
-        return np.unique(self.sampled_modes)
+    def _is_left(self) -> Array:
+        return np.bincount(self.sampled_modes, minlength=self.space.mode_count) > 0
 
 
 def sample_order(space: StateSpace, states: Array) -> Array:

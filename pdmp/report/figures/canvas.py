@@ -77,8 +77,6 @@ class Canvas:
         grid, label = self.fit.grid, self.labels[code]
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
-        if self.continuous and isinstance(label, tuple):
-            label = f"({', '.join(k if isinstance(k, str) else f'{k:.3g}' for k in label)})"
         prefix = "From " if self.continuous else "State "
         return (prefix if prefixed else "") + text(label, 20)
 

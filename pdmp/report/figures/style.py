@@ -116,6 +116,9 @@ def _lean_fonts() -> Iterator[None]:
 
 def text(label: Any, longest: int = 40) -> str:
     """A user's label, short enough to fit, and never read as mathematics."""
+    if isinstance(label, tuple):
+        parts = (f"{part:.4g}" if isinstance(part, float) else str(part) for part in label)
+        label = f"({', '.join(parts)})"
     shown = f"{label:.5g}" if isinstance(label, float) else " ".join(show_state(label).split())
     if not shown.isascii():
         _foreign_labels.add(shown)
@@ -140,7 +143,8 @@ def place_states(axes: Axes, states: Sequence[Any] | Array) -> Array:
             axes.set_xticks(places, [text(state) for state in states])
         return places
     crowded = sum(len(text(state)) + 2 for state in states) > 30
-    label_ticks(axes.xaxis, states, **(SLANTED if crowded else {}))
+    slant = SLANTED if len(states) <= 10 else {"rotation": 90}  # or the labels would overlap
+    label_ticks(axes.xaxis, states, **(slant if crowded else {}))
     axes.set_xlim(-0.6, len(states) - 0.4)
     return np.arange(len(states), dtype=float)
 
