@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table, distinct_rows
-from pdmp.core.errors import InputError, is_number
+from pdmp.core.errors import InputError, is_number, require_choice
 from pdmp.core.labels import find_state, label_array, name_states, show_state
 from pdmp.core.limits import MAX_LEVELS
 
@@ -19,6 +19,8 @@ SELDOM = 2  # visits of a value, from which a model could only replay the data
 # Values recur if at most this share of the sojourns start from one that is seldom seen. By Good
 # (1953) that share also bounds the chance that the next value is a new one.
 _MOST_SELDOM = 0.1
+_MOST_ONCE = 0.7  # the share of the distinct values that may be seen only once
+_FEW_MODES = 3  # values of a coordinate, which stays discrete where no state recurs
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class StateSpace:
     modes: Array = field(default_factory=lambda: np.empty((1, 0)))
     words: Mapping[int, list[str]] = field(default_factory=dict)  # by a coordinate that is text
     has_many_states: bool = False  # too many for a baseline, a curve or a line of text each
+    is_placed: bool = True  # False if a label such as 'dead' stands among positions
 
     @classmethod
     def of_model(
@@ -58,7 +61,7 @@ class StateSpace:
         States that recur are states, however many there are. Otherwise each coordinate whose own
         values do not recur is continuous, and the other coordinates make up the mode.
         """
-        positions, words, complete = _positions_of(labels, visits > 0)
+        positions, words, placed = _positions_of(labels, visits > 0)
         most = FEW_VALUES if labels.dtype.kind in "iuf" else MAX_LEVELS
         many = bool(np.count_nonzero(visits) > most)
         if positions is None:
@@ -66,15 +69,19 @@ class StateSpace:
         names = _unnamed(positions)
         if len(coordinates) == len(names):
             names = tuple(coordinates)
-        space = cls(labels, positions, names, words=words, has_many_states=many)
-        if not complete or _recur(visits):
+        space = cls(labels, positions, names, words=words, has_many_states=many, is_placed=placed)
+        if not placed or _recur(positions, visits):
             return space
         if not space.is_vector:
             return space.with_continuous([0])
-        by_value = (np.bincount(np.unique(x, return_inverse=True)[1], visits) for x in positions.T)
-        return space.with_continuous(
-            [k for k, counts in enumerate(by_value) if k not in words and not _recur(counts)]
-        )
+        continuous, numbers = [], [k for k in range(len(names)) if k not in words]
+        for k in numbers:
+            values, codes = np.unique(positions[:, k], return_inverse=True)
+            if not _recur(values, np.bincount(codes, visits)):
+                continuous.append(k)
+        if not continuous and are_mostly_seldom(visits):  # as on a lattice that drifts
+            continuous = [k for k in numbers if len(np.unique(positions[:, k])) > _FEW_MODES]
+        return space.with_continuous(continuous)
 
     def with_continuous(self, indices: Iterable[int]) -> "StateSpace":
         """Take these coordinates as continuous, and the others as the mode."""
@@ -82,7 +89,7 @@ class StateSpace:
         if not space.continuous:
             return space
         if not space.discrete:
-            return replace(space, has_many_states=True)
+            return replace(space, modes=np.empty((1, 0)), has_many_states=True)
         values = self.columns(self.require_positions())[:, space.discrete]
         return replace(space, modes=values[distinct_rows(values)[0]], has_many_states=True)
 
@@ -210,7 +217,8 @@ class StateSpace:
         """Read any number or vector, be it listed or not."""
         parts = list(_parts(label) or [label])
         for k, words in self.words.items():
-            if k < len(parts) and parts[k] in words:
+            if k < len(parts):
+                require_choice(self.coordinates[k], parts[k], words)
                 parts[k] = words.index(parts[k])
         numbers = all(is_number(part) and np.isfinite(part) for part in parts)
         if not numbers or len(parts) != len(self.coordinates):
@@ -229,7 +237,9 @@ class StateSpace:
 
     def shown(self, coordinate: int, value: float) -> str:
         """Write a value of one coordinate as a user would."""
-        return self.words[coordinate][int(value)] if coordinate in self.words else show_state(value)
+        if coordinate in self.words:
+            return self.words[coordinate][int(value)]
+        return show_state(value + 0.0)  # which turns -0 into 0
 
     def _code_of(self, label: Any) -> int:
         label = label_array([label]).tolist()[0]
@@ -254,9 +264,19 @@ class StateSpace:
         return by_text | {label: code for code, label in enumerate(labels)}
 
 
-def _recur(visits: Array) -> bool:
-    if np.count_nonzero(visits) <= FEW_VALUES:
+def are_mostly_seldom(visits: Array) -> bool:
+    """Tell whether most visits are to states that were seen only once or twice."""
+    return bool(visits[visits <= SELDOM].sum() > visits.sum() / 2)
+
+
+def _recur(values: Array, visits: Array) -> bool:
+    seen, once = np.count_nonzero(visits), np.count_nonzero(visits == 1)
+    if seen <= FEW_VALUES:
         return True
+    # A continuum may have a few common values, as when most jumps reset to 0. Counts with a long
+    # tail look the same, but are whole numbers.
+    if once > max(FEW_VALUES, _MOST_ONCE * seen) and (values != np.round(values)).any():
+        return False
     return bool(visits[visits <= SELDOM].sum() <= _MOST_SELDOM * visits.sum())
 
 

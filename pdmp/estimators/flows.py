@@ -64,17 +64,24 @@ def space_for(given: FlowOption, sojourns: Sojourns) -> StateSpace:
     """Give the data's space, with its coordinates as the flow names them.
 
     Where the table has names for its coordinates, formulas are matched to them by name, and a
-    coordinate with no formula stays put. Otherwise they are matched in order.
+    coordinate with no formula stays put. With no name in common, they are matched in order.
     """
     space = sojourns.space
     if isinstance(given, Model):
         space = _with_positions_of(given, space, sojourns.visits > 0)
     space.require_positions()
     names = coordinates_of(given)
+    if space.words and not formulas_of(given) and given is not None:
+        _require_the_same_words(given, space)
     if given is None or callable(given):
         return space
     if formulas_of(given) and set(names) <= set(space.given_names):
         return space
+    if names != space.coordinates and set(names) & set(space.given_names):
+        raise InputError(
+            f"The flow has the coordinates {', '.join(names)}, but the table has "
+            f"{', '.join(space.given_names)}. Give them the same names, in the same order."
+        )
     if len(names) != len(space.coordinates):
         example = ", ".join(space.given_names) or "in their order, as in 'mode=mode,x=x+t'"
         raise InputError(
@@ -174,6 +181,17 @@ def _with_positions_of(model: Model, space: StateSpace, visited: Array) -> State
     placed = np.zeros((len(visited), *positions.shape[1:]))
     placed[visited] = positions[theirs.states_of(space.labels[visited])]
     return replace(space.as_states(), positions=placed, coordinates=theirs.coordinates, words={})
+
+
+def _require_the_same_words(given: FlowOption, space: StateSpace) -> None:
+    """A function or a model knows modes by numbers, and nothing says which word is which."""
+    if isinstance(given, Model) and simulator_of(given).process.space.words == space.words:
+        return
+    k = min(space.words)
+    raise InputError(
+        f"{space.coordinates[k]} is text, such as {space.words[k][0]!r}, which this flow cannot "
+        "take. Give the flow as formulas by mode, or number the modes in the table."
+    )
 
 
 def _by_mode(text: Any, space: StateSpace) -> ModalText:

@@ -28,6 +28,7 @@ from pdmp.models.process.variables import HISTORY, Variables
 
 # What has a rate of its own: nothing, each mode (or state, where there are none), or each state.
 Apart = Literal["none", "modes", "states"]
+_EXACTLY = 1e-7  # a jump below this share of the way flowed is the error of an ODE's solver
 
 
 def covariates_among(names: Iterable[str], given: FlowOption) -> set[str]:
@@ -146,8 +147,9 @@ def _with_modes(variables: Variables, sojourns: Sojourns, apart: Apart) -> Varia
         moved = ~(_is_same(ends, starts) & _is_same(middles, starts)) & ~np.isnan(ends)
         steady = [name for k, name in enumerate(space.coordinates) if not moved[:, k].any()]
         fits_by_state = apart != "none" and not space.has_many_states
-        if not space.is_continuum and not fits_by_state:
-            space = space.with_continuous(_rounded_coordinates(space, sojourns, ends))
+        if space.is_placed and not fits_by_state:
+            flowing = [k for k in space.discrete if _is_continuous(k, space, sojourns, ends)]
+            space = space.with_continuous(sorted([*space.continuous, *flowing]))
     elif MODE in (space.coordinates[k] for k in space.discrete):
         steady = [MODE]
     if apart == "states" or (apart == "modes" and not space.has_modes):
@@ -159,26 +161,30 @@ def _with_modes(variables: Variables, sojourns: Sojourns, apart: Apart) -> Varia
 
 
 def _is_same(positions: Array, starts: Array) -> Array:
-    return np.isclose(positions, starts, rtol=1e-9, atol=0)
+    return np.isclose(positions, starts, rtol=1e-12, atol=0)
 
 
-def _rounded_coordinates(space: StateSpace, sojourns: Sojourns, ends: Array) -> list[int]:
-    """Find the coordinates whose values recur only because they were rounded.
+def _is_continuous(coordinate: int, space: StateSpace, sojourns: Sojourns, ends: Array) -> bool:
+    """Tell whether the flow shows that a coordinate is continuous, although its values recur.
 
-    Such a one flows over more than its step, and most jumps move it by less than one.
+    Either some jumps leave it exactly where it had flowed to, while most reset it. Or it was
+    rounded: it has many values, flows over more than the step between them, and that step is a
+    decimal digit or more than most jumps.
     """
-    landed = (sojourns.next_state >= 0) & ~np.isnan(ends).any(axis=1)
-    positions, rounded = space.require_positions(), []
-    for k, column in enumerate(positions.T):
-        values = np.unique(column)
-        if len(values) <= FEW_VALUES or not landed.any():
-            continue
-        step = np.median(np.diff(values))
-        flowed = np.abs(ends[landed, k] - column[sojourns.state[landed]])
-        jumped = np.abs(column[sojourns.next_state[landed]] - ends[landed, k])
-        if flowed.mean() > step >= np.median(jumped):
-            rounded.append(k)
-    return rounded
+    landed = (sojourns.next_state >= 0) & ~np.isnan(ends[:, coordinate])
+    column = space.require_positions()[:, coordinate]
+    start, after = column[sojourns.state[landed]], column[sojourns.next_state[landed]]
+    before = ends[landed, coordinate]
+    flowed, jumped = np.abs(before - start), np.abs(after - before)
+    goes_on = sojourns.is_event[landed] & (jumped < _EXACTLY * flowed)
+    if len(np.unique(after[goes_on])) > 1:
+        return True
+    values = np.unique(column)
+    if len(values) <= FEW_VALUES or not landed.any():
+        return False
+    step = np.median(np.diff(values))
+    is_decimal = np.isclose(step, 10.0 ** -np.arange(1, 10), rtol=1e-6, atol=0).any()
+    return bool(flowed.mean() > step and (is_decimal or step >= np.median(jumped)))
 
 
 def _levels(name: str, sojourns: Sojourns) -> list[str]:

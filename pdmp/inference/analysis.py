@@ -25,11 +25,13 @@ from pdmp.counting.processes import count_processes
 from pdmp.counting.rounding import unrounded
 from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
 from pdmp.estimators.regression.method import has_enough_trajectories
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import next_modes
+from pdmp.inference.diagnostics.boundary import unmarked_boundary
 from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficient_tests
 from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
@@ -207,6 +209,8 @@ class Analysis(HoldsFunctions):
         notes = []
         if "profile" in self.estimator.tables and self._has_rare_states:
             notes += start_check(self.sojourns, self.table("residuals"))
+        if isinstance(self.estimator, FlowEstimator):
+            notes += unmarked_boundary(self.sojourns, self.estimator.flow)
         if self._errors is None:  # either choice of errors settles the doubt
             robust = self.estimator.has_likelihood and has_enough_trajectories(self._iid_sample)
             if not robust:

@@ -105,7 +105,7 @@ class Loess:
         distance = self.grid - self.grid[:, None]
         neighbours = int(np.clip(window * count, min(4, count), count))
         radius = np.sort(np.abs(distance), axis=1)[:, [neighbours - 1]] * _RADIUS_MARGIN
-        weights = np.maximum(1 - np.abs(distance / radius) ** 3, 0) ** 3 * self.sizes
+        weights = (1 - (np.minimum(np.abs(distance), radius) / radius) ** 3) ** 3 * self.sizes
         weights /= weights.sum(axis=1, keepdims=True)
         mean = (weights * distance).sum(axis=1, keepdims=True)
         variance = (weights * (distance - mean) ** 2).sum(axis=1, keepdims=True)

@@ -20,7 +20,7 @@ from pdmp.reading.layouts.account import account_of
 from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.event_log import rows_of_log
-from pdmp.reading.layouts.headers import Roles, assign_roles, listed
+from pdmp.reading.layouts.headers import Roles, assign_roles
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
 from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
@@ -30,17 +30,13 @@ from pdmp.reading.layouts.times import Clock
 from pdmp.reading.layouts.trajectories import code_trajectories, following_rows
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
-from pdmp.reading.vector_states import join_state_columns, state_columns
+from pdmp.reading.vector_states import join_state_columns
 
 ONLY_STATE = "all"  # of a table that has no state column
 
 
 def interpret(source: Source, options: Options, doubting: bool = True) -> Sojourns:
-    coordinates = state_columns(source, options)
-    if coordinates:
-        source, options = join_state_columns(source, options, coordinates)
-    elif isinstance(options.state, list | tuple):
-        options = replace(options, state="".join(listed(options.state)))
+    source, options, coordinates = join_state_columns(source, options)
     roles = assign_roles(source, options)
     if not source.rows:
         raise InputError(
@@ -68,7 +64,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     source.refuse(rows.state < 0, roles.state or 0, empty, rows.row)
     if exits is None:
         visited = np.flatnonzero(np.bincount(rows.state))
-        exits = exit_times.from_option(options.exit_time, states, visited, source)
+        exits = exit_times.from_option(options.exit_time, states, visited, source, coordinates)
     _land_on_exits(source, roles.measure, rows, exits)
     weight = None if roles.weight is None else selection.read_weights(source, roles.weight, rows)
     if roles.entry is None and options.entry not in (None, ""):

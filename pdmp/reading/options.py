@@ -25,7 +25,10 @@ class Options:
         schema=NAMES | {"title": ONE_WORD},
     )
     duration: str | None = _column("That of its length, from the jump that began it.")
-    next_state: str | None = _column("That of where it jumps to; by default the next row's state.")
+    next_state: str | Sequence[str] | None = _column(
+        "That of where it jumps to; by default the next row's state.",
+        schema=NAMES | {"title": ONE_WORD},
+    )
     time: str | None = _column("In an event log, that of the times or time stamps.")
     start: str | None = _column(
         "For rows that are intervals on a clock, that of where each begins."

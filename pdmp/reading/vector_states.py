@@ -1,5 +1,6 @@
 """A state whose coordinates stand in several columns, such as a mode and a position."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,52 +21,67 @@ from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
 
-def state_columns(source: Source, options: Options) -> tuple[str, ...]:
-    """Name the coordinates, if the option state lists several columns, also as 'mode,x'."""
-    names = listed(options.state)
-    if len(names) == 1 and Finder(source).find(names[0]) is None:
-        names = [name.strip() for name in names[0].split(",")]
-    return tuple(names) if len(names) > 1 else ()
+def join_state_columns(source: Source, options: Options) -> tuple[Source, Options, tuple[str, ...]]:
+    """Replace a state's columns by one of tuples, and likewise the next state's.
 
-
-def join_state_columns(
-    source: Source, options: Options, names: tuple[str, ...]
-) -> tuple[Source, Options]:
-    """Replace those columns by one of tuples, and have the options name that one."""
-    if options.next_state:
-        raise InputError(
-            "With a state in several columns, the next state is that of the next row. Leave the "
-            "option next_state out."
-        )
+    Returns the table, options that name the new columns, and the names of the coordinates. There
+    are none if the state has a single column.
+    """
+    names, next_names = _names(source, options.state), _names(source, options.next_state)
+    if len(names) < 2 and len(next_names) < 2:
+        state = names[0] if names else options.state
+        next_state = next_names[0] if next_names else options.next_state
+        return source, replace(options, state=state, next_state=next_state), ()
+    if next_names and len(next_names) != len(names):
+        raise InputError("The options state and next_state need a column for each coordinate.")
     finder = Finder(source)
-    joined = [finder.required("state", name) for name in names]
+    groups = [[finder.required("state", name) for name in names]]
+    if next_names:
+        groups.append([finder.required("next_state", name) for name in next_names])
+    joined = [column for group in groups for column in group]
     if len(set(joined)) < len(joined):
-        raise InputError("The option state names a column twice.")
+        raise InputError("The options state and next_state name a column twice.")
     source.require_values(joined)
     mark = find_decimal_mark(source, joined, options.decimal)
-    parts = [_coordinate(source, column, mark) for column in joined]
-    tuples = [None if None in vector else vector for vector in zip(*parts, strict=True)]
-    states = pd.Series(np.fromiter(tuples, object, source.rows), source.column(joined[0]).index)
+    vectors = [_vectors(source, group, mark) for group in groups]
+    headers = [", ".join(source.headers[column] for column in group) for group in groups]
     kept = [column for column in range(len(source.headers)) if column not in joined]
-    header = ", ".join(source.headers[column] for column in joined)
     with_tuples = replace(
         source,
-        headers=[*(source.headers[column] for column in kept), header],
-        column=lambda place: source.column(kept[place]) if place < len(kept) else states,
+        headers=[*(source.headers[column] for column in kept), *headers],
+        column=lambda k: source.column(kept[k]) if k < len(kept) else vectors[k - len(kept)],
         file_column=None if source.file_column is None else kept.index(source.file_column),
         unsaved={kept.index(column): line for column, line in source.unsaved.items()},
     )
     # The terms name the coordinates, which are then no covariates.
     taken = {*names, *(f"{name}0" for name in names)}
-    covariates = [name for name in listed(options.covariates) if name not in taken]
-    decimal = mark if mark == "," else options.decimal
-    return with_tuples, replace(
-        options, state=header, next_state="", covariates=covariates, decimal=decimal
+    options = replace(
+        options,
+        state=headers[0],
+        next_state=headers[1] if next_names else "",
+        covariates=[name for name in listed(options.covariates) if name not in taken],
+        decimal=mark if mark == "," else options.decimal,
     )
+    return with_tuples, options, tuple(names)
+
+
+def _names(source: Source, given: str | Sequence[str] | None) -> list[str]:
+    """List an option's columns. Text such as 'mode,x' is several, unless a column has that name."""
+    names = listed(given)
+    if len(names) == 1 and "," in names[0] and Finder(source).find(names[0]) is None:
+        return [name.strip() for name in names[0].split(",")]
+    return names
+
+
+def _vectors(source: Source, columns: list[int], mark: str) -> pd.Series:
+    """Join columns into tuples. A row with an empty cell gets None."""
+    parts = [_coordinate(source, column, mark) for column in columns]
+    tuples = [None if None in vector else vector for vector in zip(*parts, strict=True)]
+    return pd.Series(np.fromiter(tuples, object, source.rows), source.column(columns[0]).index)
 
 
 def _coordinate(source: Source, column: int, mark: str) -> list[float | str | None]:
-    """Read a column as numbers, or as words if most of its cells are none. Empty cells are None."""
+    """Read a column as numbers, or as words if most of its cells are none. None is missing."""
     cells = source.column(column)
     text = as_text(cells)
     is_empty: Array = np.asarray(text.is_null()) | matches(text, MISSING)

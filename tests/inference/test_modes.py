@@ -175,7 +175,7 @@ def test_the_check_sees_a_kernel_that_misses_the_size_of_the_jumps(monkeypatch):
 
     model = declared(flow={"x": "x - t"}, rate=2, reset={"mode": "1 - mode", "x": "x + mode"})
     jumps = pdmp.simulate(model, 10, 1, trajectories=50)
-    monkeypatch.setattr("pdmp.inference.to_model.kernel.changed_coordinates", never)
+    monkeypatch.setattr("pdmp.inference.to_model.jumps.Jumps.changed", property(never))
     fit = pdmp.estimate(jumps, "parametric", family="exponential", flow={"x": "x - t"})
     fits = fit.simulation_check(10).set_index("quantity")["fits"]
     assert not fits["root mean square jump in x"] and fits["root mean square jump in mode"]
@@ -356,3 +356,138 @@ def test_a_wrong_part_of_a_file_with_modes_is_named(tmp_path, keys, value, said)
     file.write_text(json.dumps(content))
     with pytest.raises(pdmp.InputError, match=said):
         pdmp.read_model(file)
+
+
+def exponential_fit(jumps, flow, **options):
+    return pdmp.estimate(jumps, "parametric", family="exponential", flow=flow, **options)
+
+
+def as_columns(jumps, names=("mode", "x")):
+    """The table as a user would keep it: a column for each coordinate, and no next state."""
+    table = jumps.drop(columns=["state", "next_state"])
+    table.attrs = {}
+    return table.assign(**dict(zip(names, np.array(jumps["state"].tolist()).T, strict=True)))
+
+
+def test_a_flow_that_could_be_matched_wrongly_is_refused():
+    table = as_columns(gene_jumps()[:300])
+    words = table.assign(mode=np.where(table["mode"], "active", "silent"))
+    for frame, state, flow, cause in [
+        (words, ["mode", "x"], gene(3), "is text"),
+        (words, ["mode", "x"], gene(3).flow, "is text"),
+        (table, ["x", "mode"], gene(3), "same names"),
+        (table, ["mode", "x"], {"x": "x + t", "Mode": "Mode"}, "same names"),
+    ]:
+        with pytest.raises(pdmp.InputError, match=cause):
+            pdmp.estimate(pdmp.read_jumps(frame, state=state), "additive", terms="x", flow=flow)
+    fit = pdmp.estimate(pdmp.read_jumps(words, state="mode,x"), "additive", terms="mode")
+    with pytest.raises(pdmp.InputError, match="Unknown mode 1"):
+        fit.rate_at(0, (1, 0.5))
+    assert fit.transition_law()["against"].eq("time").all()
+
+
+@pytest.mark.parametrize("jumps", [150, 1500])
+def test_a_coordinate_that_is_mostly_reset_is_continuous(jumps):
+    reset = {"mode": "1 - mode", "x": "x * kept"}
+    model = declared(flow={"x": "x + t"}, rate=1, draws={"kept": "bernoulli(0.07)"}, reset=reset)
+    data = pdmp.simulate(model, jumps, 1)
+    fitted = exponential_fit(data, {"x": "x + t"}).to_model()
+    start, duration, landed = sides(pdmp.simulate(fitted, 20, 1, trajectories=200))
+    kept = np.isclose(landed[:, 1], start[:, 1] + duration, rtol=1e-12)
+    assert (kept | (landed[:, 1] == 0)).all()
+    assert kept.mean() == pytest.approx(np.mean(sides(data)[2][:, 1] > 0), abs=0.03)
+
+
+@pytest.mark.parametrize("trajectories", [1, 40])
+def test_a_table_without_next_states_fits_its_model(trajectories):
+    jumps = pdmp.simulate(gene(3), 1000 // trajectories, 1, trajectories=trajectories)
+    read = pdmp.read_jumps(as_columns(jumps), state=["mode", "x"])
+    assert exponential_fit(read, GENE_FLOW, by="state").simulation_check(20)["fits"].all()
+
+
+def test_a_thermostat_fits_and_its_boundary_must_be_in_the_table():
+    flow = {"x": "x + (2*mode - 1)*t"}
+    given = {"flow": flow, "rate": 0.1, "reset": {"mode": "1 - mode"}}
+    model = declared(boundary="x*(2*mode - 1) - 1", **given)
+    jumps = pdmp.simulate(model, 50, 1, trajectories=20)
+    assert exponential_fit(jumps, flow).simulation_check(20)["fits"].all()
+    table = as_columns(jumps).drop(columns="exit_time")
+    with pytest.warns(pdmp.DataWarning) as raised:
+        exponential_fit(pdmp.read_jumps(table, state="mode,x", rounding="none"), model)
+    assert any("model's boundary" in str(each.message) for each in raised)
+    exact = as_columns(pdmp.simulate(declared(exit_time="1 - x*(2*mode - 1)", **given), 1000, 1))
+    read = pdmp.read_jumps(
+        exact.drop(columns="exit_time"), state="mode,x", exit_time="1 - x*(2*mode - 1)"
+    )
+    assert_covers(exponential_fit(read, model).parameters, [0.1])
+
+
+def test_jumps_are_seen_over_many_decades_and_far_from_zero():
+    reset = {"mode": "1 - mode", "x": "x * (1 - mode/10)"}
+    flow = {"x": "x * exp(t/10)"}
+    fit = exponential_fit(pdmp.simulate(declared(flow=flow, rate=1, reset=reset), 400, 1), flow)
+    start, duration, landed = sides(pdmp.simulate(fit.to_model(), 600, 2))
+    ratio = landed[:, 1] / (start[:, 1] * np.exp(duration / 10))
+    np.testing.assert_allclose(ratio, 1 - start[:, 0] / 10, rtol=1e-6)
+    far = build_model({"start": 1e8, "flow": "x + t", "rate": 1, "reset": "x - 1"})
+    again = pdmp.simulate(exponential_fit(pdmp.simulate(far, 300, 1), "x + t").to_model(), 100, 1)
+    assert (again["next_state"] - again["position_before"]).median() == pytest.approx(-1, abs=0.01)
+
+
+@pytest.mark.parametrize("names", [["a"], ["a", "b"]])
+def test_counts_that_drift_keep_whole_steps(names):
+    random = np.random.default_rng(1)
+    steps = np.eye(len(names))[random.integers(len(names), size=600)]
+    path = (steps * random.choice([-1, 1], (600, 1), p=[0.3, 0.7])).cumsum(axis=0)
+    table = pd.DataFrame(path, columns=names).assign(duration=random.exponential(size=600))
+    fit = exponential_fit(pdmp.read_jumps(table, state=names), {name: name for name in names})
+    start, _, landed = sides(pdmp.simulate(fit.to_model(), 20, 1, trajectories=100))
+    moves = (landed - start).reshape(len(start), -1)
+    assert (np.abs(moves).sum(axis=1) <= 1).all() and (moves == np.round(moves)).all()
+    assert moves.sum(axis=1).mean() == pytest.approx(0.4, abs=4 * 0.92 / 600**0.5)
+
+
+def test_a_rounded_position_lands_by_where_it_was_and_a_forced_jump_by_its_own_law():
+    entry = {"start": 1, "flow": "x + t", "rate": 1, "draws": {"u": "uniform(0.2, 0.7)"}}
+    jumps = pdmp.simulate(build_model(entry | {"reset": "x*u"}), 600, 1)
+    rounded = jumps[["state", "duration", "next_state"]].round({"state": 2, "next_state": 2})
+    again = pdmp.simulate(exponential_fit(rounded, "x + t").to_model(), 20, 1, trajectories=200)
+    assert np.polyfit(again["position_before"], again["next_state"], 1)[0] == pytest.approx(
+        0.45, abs=0.08
+    )
+    timed = build_model(entry | {"exit_time": 1, "reset": "where(t < 1, x*u + 1, u/10)"})
+    again = pdmp.simulate(
+        exponential_fit(pdmp.simulate(timed, 1000, 1), "x + t").to_model(), 1000, 1
+    )
+    assert ((again["next_state"] < 0.07) == (again["duration"] == 1)).all()
+
+
+def test_a_final_word_among_positions_gives_no_model():
+    jumps = gene_jumps()[:2000].copy()
+    jumps.attrs = {}
+    jumps["next_state"] = jumps["next_state"].where(~jumps["censored"], "dead")
+    flow = {"mode": "mode", "x": "mode + (x - mode)*exp(-t)"}
+    with pytest.raises(pdmp.InputError, match="a mode of its own"):
+        exponential_fit(jumps.drop(columns="censored"), flow).to_model()
+
+
+def test_next_states_may_stand_in_columns_too():
+    start, duration, landed = sides(gene_jumps()[:400])
+    table = pd.DataFrame(
+        np.c_[start, landed, duration], columns=["mode", "x", "m2", "x2", "duration"]
+    )
+    read = pdmp.read_jumps(table[::-1], state=["mode", "x"], next_state="m2,x2")
+    np.testing.assert_array_equal(sides(read)[2], landed[::-1])
+
+
+@pytest.mark.parametrize("name", ["copy", "last", "until"])
+def test_a_covariate_is_not_taken_for_a_column_of_the_simulation(name):
+    jumps = gene_jumps()[:600]
+    fit = exponential_fit(
+        jumps.assign(**{name: jumps["trajectory"] % 2 + 5}), GENE_FLOW, terms=name
+    )
+    if name == "until":
+        with pytest.raises(pdmp.InputError, match="Rename"):
+            fit.to_model()
+    else:
+        assert set(pdmp.simulate(fit.to_model(), 600, 1)[name]) == {5, 6}

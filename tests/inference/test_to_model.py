@@ -373,4 +373,4 @@ def test_a_model_and_where_it_is_judged_do_not_depend_on_the_unit_of_time(unit):
 def test_each_replicate_of_the_check_has_just_the_sojourns_asked_for():
     fit = pdmp.estimate(trial(1).assign(censored=False), "parametric", family="weibull")
     table = simulator_of(fit.to_model()).like_data(100, np.random.default_rng(1), copies=5)
-    assert table["copy"].tolist() == np.repeat(range(5), 100).tolist()
+    assert table["copy:"].tolist() == np.repeat(range(5), 100).tolist()

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError, is_number, require_choice, suggest
-from pdmp.core.labels import show_state
+from pdmp.core.errors import InputError, suggest
 from pdmp.estimators.regression.design import Design
 from pdmp.estimators.regression.levels import levels_seen
 from pdmp.estimators.regression.stack import Stack
@@ -49,7 +48,7 @@ class Setting:
             key = f"{name}0" if name in self.variables.steady else name
             if key not in self.ranges:
                 raise InputError(f"The fit does not use {name!r}. {suggest(name, self.ranges)}")
-            number = self._coded(name, value)
+            number = self.variables.code_of(name, value)
             if key in self.categories and number not in self.categories[key]:
                 raise InputError(f"No fitted sojourn has {name} = {value!r}.")
             low, high = self.ranges[key]
@@ -95,11 +94,3 @@ class Setting:
             f"{name} = {levels[name][int(value)] if name in levels else format(value, '.4g')}"
             for name, value in self.values.items()
         )
-
-    def _coded(self, name: str, value: Any) -> float:
-        if name in self.variables.levels:
-            require_choice(name, show_state(value), self.variables.levels[name])
-            return float(self.variables.levels[name].index(show_state(value)))
-        if not (is_number(value) or isinstance(value, bool | np.bool_)):
-            raise InputError(f"{name} is a number, not {value!r}.")
-        return float(value)

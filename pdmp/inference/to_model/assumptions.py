@@ -6,10 +6,9 @@ import numpy as np
 
 from pdmp.core.labels import name_states
 from pdmp.core.notes import Note
-from pdmp.core.space import SELDOM
+from pdmp.core.space import are_mostly_seldom
 from pdmp.inference.to_model.cohort import modes_left
 from pdmp.inference.to_model.jumps import Jumps
-from pdmp.inference.to_model.kernel import changed_coordinates
 from pdmp.models.simulation.fitted import FittedSimulator
 
 _MOST_NAMED = 6  # modes or walls in a sentence
@@ -48,6 +47,9 @@ def _of_the_kernel(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, 
         yield "kernel", text.strip()
     for k in space.continuous:
         yield "landing_points", _landings_in_words(model, jumps, k)
+    for k, words in space.words.items():
+        numbered = ", ".join(f"{word} is {code}" for code, word in enumerate(words[:_MOST_NAMED]))
+        yield "numbered_words", f"In a path, {space.coordinates[k]} is a number: {numbered}."
     if kernel.outcomes and not space.is_continuum:
         yield "nearest_state", "A jump is drawn to any point, and lands on the nearest state."
     for wall in model.boundary.walls[:_MOST_NAMED]:
@@ -62,7 +64,7 @@ def _kinds_in_words(model: FittedSimulator) -> str:
     variables = {
         "the age" if law.coordinate is None else space.coordinates[law.coordinate]
         for law in model.kernel.laws.values()
-        if len(law.targets) > 1
+        if np.count_nonzero(law.chances.any(axis=0)) > 1
     }
     if not variables:
         return "Each mode has one kind of jump." if space.has_modes else ""
@@ -85,8 +87,8 @@ def _landings_in_words(model: FittedSimulator, jumps: Jumps, coordinate: int) ->
     low, high = min(law.range[0] for law in laws), max(law.range[1] for law in laws)
     limits = f"Landing points keep to the range seen, {low:.4g} to {high:.4g}."
     if not np.isfinite(high - low):
-        limits = f"Where their size does not depend on {name}, they go on past the range seen."
-    changed = changed_coordinates(jumps)[:, coordinate] & jumps.is_complete
+        limits = "Those that are linear in the position go on past the range seen."
+    changed = jumps.changed[:, coordinate] & jumps.is_complete
     if not model.space.is_vector and changed[jumps.is_complete].all():
         return limits
     weights = jumps.sojourns.weights
@@ -100,8 +102,7 @@ def _landings_in_words(model: FittedSimulator, jumps: Jumps, coordinate: int) ->
 
 def _of_the_data(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, str]]:
     space, sojourns, covariates = jumps.space, jumps.sojourns, model.variables.covariates
-    visits = sojourns.visits
-    if not space.is_continuum and visits[visits <= SELDOM].sum() > visits.sum() / 2:
+    if not space.is_continuum and are_mostly_seldom(sojourns.visits):
         text = "Most sojourns start from a state seen once or twice, so the model replays the data."
         yield "replays_the_data", text
     if (first_age := model.hazard.first_age) > 0:

@@ -30,11 +30,11 @@ def fitted_boundary(jumps: Jumps) -> FittedBoundary:
         in_mode = jumps.mode == mode
         rows = in_mode & bounded
         is_everywhere = bounded[in_mode].all()
-        # A scalar's exit times, if all are known, are followed most closely as they stand.
-        levels = [] if is_everywhere and not space.is_vector else _walls(jumps, mode, rows, at_exit)
-        if np.ptp(exit_time[rows]) <= 1e-9 * exit_time[rows].max() and (
-            is_everywhere or not levels
-        ):
+        # A scalar's exit times are followed most closely as they stand, if its start decides them.
+        is_tabulated = is_everywhere and not space.is_vector and not (flow and flow.covariates)
+        levels = [] if is_tabulated else _walls(jumps, mode, rows, at_exit)
+        is_constant = np.ptp(exit_time[rows]) <= 1e-9 * exit_time[rows].max()
+        if is_constant and (is_everywhere or not levels):
             by_mode[mode] = exit_time[rows].max()
         elif levels:
             walls += levels
@@ -51,7 +51,12 @@ def fitted_boundary(jumps: Jumps) -> FittedBoundary:
 
 
 def _walls(jumps: Jumps, mode: int, rows: Array, at_exit: Array) -> list[Wall]:
-    """Find levels, at most one on each side of a coordinate, on which all these sojourns exit."""
+    """Find levels, at most one on each side of a coordinate, on which all these sojourns exit.
+
+    A candidate is the highest or the lowest value that a coordinate has at an exit, if several
+    sojourns flowed to it. The candidates that explain most exits are taken first. If any exit is
+    left unexplained, there are no walls.
+    """
     rows = rows & np.isfinite(at_exit).all(axis=1)
     exits, starts = at_exit[rows], jumps.start[rows]
     unexplained, candidates = np.ones(len(exits), bool), []

@@ -62,6 +62,8 @@ def fitted_cohort(jumps: Jumps) -> Cohort:
     for name in variables.covariates:
         changes = np.diff(rows[name][runs.order])[runs.follows[1:]]
         if len(changes) and (changes == 0).all():
+            if name in by_run:
+                raise InputError(f"A model uses the name {name} itself. Rename that covariate.")
             by_run[name] = rows[name][runs.firsts]
         else:
             by_sojourn[name] = rows[name]
@@ -74,7 +76,12 @@ def fitted_cohort(jumps: Jumps) -> Cohort:
 
 
 def _extents(jumps: Jumps, runs: Runs, random: np.random.Generator) -> Table:
-    """Give each run's rows, the time until which it was watched, and whether that ended it."""
+    """Give each run's rows, the time until which it was watched, and whether that ended it.
+
+    A run ends in one of three ways. If it was censored, its like is watched equally long. If it
+    was absorbed, its like is watched for as long as some longer, censored run. Otherwise it ended
+    with its last jump, and its like has as many jumps.
+    """
     sojourns, order = jumps.sojourns, runs.order
     # A simulated sojourn starts at age 0, however late its like in the data came into view.
     is_piece = runs.follows & (np.roll(sojourns.next_state[order], 1) == CENSORED)

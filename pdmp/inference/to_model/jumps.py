@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from pdmp.core.arrays import Array
+from pdmp.core.arrays import Array, distinct_rows
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import StateSpace
 from pdmp.counting.rounding import resolution
@@ -17,10 +18,12 @@ from pdmp.inference.analysis import Analysis
 from pdmp.models.process.variables import Variables
 from pdmp.models.simulation.batch import POSITION_BEFORE
 
-_SOLVER_ERROR = 1e-6  # of a position, relative to the largest of its coordinate
+_SOLVER_ERROR = 1e-6  # relative, with a wide margin
 # A jump below this share of the way that its coordinate flows in a sojourn may be an error of the
 # measurement. A larger share forgives more noise, and overlooks larger true jumps.
 _SLIGHT = 0.03
+_TYPICAL = 0.75  # the quantile of that way. A mean would follow a position that spans decades
+_SYSTEMATIC = 4.0  # standard errors of the sign test, by which slight jumps prove to be real
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,33 +98,61 @@ class Jumps:
         return landed & np.isfinite(self.before).all(axis=1) if self.has_flow else landed
 
     @cached_property
-    def exact_to(self) -> Array:
-        """The (d,) sizes of a jump that are mere arithmetic."""
-        return _SOLVER_ERROR * np.abs(self.start).max(axis=0)
+    def changed(self) -> Array:
+        """The (sojourns, d) mask of the continuous coordinates that each jump changes.
+
+        One is left alone if it lands where the flow had taken it. Where that is seldom exact, it
+        need only hold as nearly as was measured: if it does so for most jumps of the transition,
+        and as often too high as too low.
+        """
+        size = self.after - self.before
+        changed = np.abs(size) > self._exact_to
+        complete = np.flatnonzero(self.is_complete)
+        _, transitions = distinct_rows(np.c_[self.mode, self.next_mode][complete])
+        for transition, k in product(np.unique(transitions), self.space.continuous):
+            rows = complete[transitions == transition]
+            slight = rows[np.abs(size[rows, k]) <= self.measured_to[k]]
+            missed = size[slight[changed[slight, k]], k]
+            is_usual = len(slight) >= len(rows) / 2 and len(missed) > len(slight) / 2
+            if is_usual and abs(np.sign(missed).sum()) <= _SYSTEMATIC * np.sqrt(len(missed)):
+                changed[slight, k] = False
+        changed[:, self.space.discrete] = False
+        return changed
 
     @cached_property
     def measured_to(self) -> Array:
         """The (d,) sizes of a jump that rounding or a slight error of measurement could feign.
 
-        A coordinate that does not flow is read the same on both sides, so for it that is 0.
+        A coordinate that does not flow is read the same on both sides, so for it that is about 0.
         """
-        known = np.isfinite(self.before).all(axis=1)
         step = resolution(self.sojourns)[self.sojourns.state]
         later = positions_before(self.variables, self.sojourns, step)
-        flowed = _root_mean_square((self.before - self.start)[known])
-        in_a_step = _root_mean_square(np.nan_to_num(later - self.before)[known])
-        rounding = np.array([_smallest_gap(column) for column in self.start.T])
-        blur = np.where(flowed > self.exact_to, _SLIGHT * flowed + 2 * in_a_step + rounding, 0)
-        return blur + self.exact_to
+        flowed, in_a_step = np.abs(self.before - self.start), np.abs(later - self.before)
+        blur = np.nanmedian(self._exact_to, axis=0)
+        for k, starts in enumerate(self.start.T):
+            moved = flowed[:, k] > self._exact_to[:, k]
+            if moved.any():
+                blur[k] += _SLIGHT * np.quantile(flowed[moved, k], _TYPICAL)
+                blur[k] += 2 * np.nanquantile(in_a_step[moved, k], _TYPICAL)
+                blur[k] += _smallest_gap(starts)
+        return blur
+
+    @cached_property
+    def _exact_to(self) -> Array:
+        """The (sojourns, d) sizes of a jump that are mere arithmetic.
+
+        An ODE's solver errs in proportion to the position, and to the way flowed. The first part is
+        kept below a share of the spread, for a coordinate that varies little about a large value.
+        """
+        size = np.maximum(np.abs(self.start), np.abs(self.before))
+        spread = np.ptp(self.start, axis=0)
+        of_the_solver = np.minimum(size / 10, spread) + np.abs(self.before - self.start)
+        return _SOLVER_ERROR * of_the_solver + 8 * np.spacing(size)
 
 
 def flow_of(analysis: Analysis) -> FlowOption:
     given = analysis.estimator.flow if isinstance(analysis.estimator, FlowEstimator) else None
     return given or analysis.rows.flow
-
-
-def _root_mean_square(values: Array) -> Array:
-    return np.sqrt(np.mean(values**2, axis=0))
 
 
 def _smallest_gap(values: Array) -> float:

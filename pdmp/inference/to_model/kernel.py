@@ -5,18 +5,18 @@ import numpy as np
 from pdmp.core.arrays import Array, distinct_rows
 from pdmp.core.errors import InputError
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.space import SELDOM
+from pdmp.core.space import are_mostly_seldom
 from pdmp.inference.to_model.choices import ChoiceEstimate, best_choice
 from pdmp.inference.to_model.jumps import Jumps
 from pdmp.inference.to_model.landings import FEWEST_JUMPS, landing_laws
 from pdmp.models.process.fitted_kernel import ALL_MODES, FittedKernel, Outcome
 
-_MOST_TARGETS = (
-    200  # of a law that all states share; past that, each has too few jumps near a point
-)
+# A chance for each of many states on a line needs so many jumps to each, and so few states. With
+# less, a smoother cannot see that they depend on the position.
+_JUMPS_PER_TARGET, _MOST_TARGETS = 100, 200
+_MOST_STEPS = 10  # sizes of whole jumps, up to which each is a kind of its own
 _MOST_CHANCES = 20_000_000  # that the laws of all states may hold, which bounds their memory
 _CHANCES_PER_TARGET = 120  # at most
-_SYSTEMATIC = 4.0  # standard errors by which the mean of slight jumps shows that they are real
 
 
 def fitted_kernel(jumps: Jumps) -> FittedKernel:
@@ -50,11 +50,13 @@ def state_choices(sojourns: Sojourns, left: Array | None) -> dict[int, ChoiceEst
     return choices
 
 
-def mode_choices(jumps: Jumps, target: Array, by_age: bool = False) -> dict[int, ChoiceEstimate]:
+def mode_choices(
+    jumps: Jumps, source: Array, target: Array, by_age: bool = False
+) -> dict[int, ChoiceEstimate]:
     """Estimate the target of the jumps from each mode, against the variable that tells most."""
     sojourns, choices = jumps.sojourns, {}
-    for mode in np.unique(jumps.mode[jumps.is_complete]).tolist():
-        rows = np.flatnonzero(jumps.is_complete & (jumps.mode == mode))
+    for mode in np.unique(source[jumps.is_complete]).tolist():
+        rows = np.flatnonzero(jumps.is_complete & (source == mode))
         positions = np.empty((len(rows), 0)) if by_age else jumps.before[rows]
         choices[mode] = best_choice(
             sojourns.duration[rows],
@@ -66,53 +68,43 @@ def mode_choices(jumps: Jumps, target: Array, by_age: bool = False) -> dict[int,
     return choices
 
 
-def changed_coordinates(jumps: Jumps) -> Array:
-    """Tell for each jump which coordinates it changes, as a (sojourns, d) mask.
-
-    A continuous coordinate is left alone if it lands where the flow had taken it. Where that is
-    seldom exact, it need only hold as nearly as was measured: if it does so for most jumps of the
-    transition, and as often too high as too low.
-    """
-    size = jumps.after - jumps.before
-    changed = np.abs(size) > jumps.exact_to
-    complete = np.flatnonzero(jumps.is_complete)
-    _, transition = distinct_rows(np.c_[jumps.mode, jumps.next_mode][complete])
-    for rows in (complete[transition == each] for each in range(transition.max(initial=-1) + 1)):
-        for k in jumps.space.continuous:
-            slight = np.abs(size[rows, k]) <= jumps.measured_to[k]
-            is_blurred = (slight & changed[rows, k]).sum() > slight.sum() / 2
-            if slight.mean() >= 0.5 and is_blurred and not _is_systematic(size[rows[slight], k]):
-                changed[rows[slight], k] = False
-    changed[:, jumps.space.discrete] = False
-    return changed
-
-
-def _is_systematic(sizes: Array) -> bool:
-    return bool(abs(sizes.mean()) * np.sqrt(len(sizes)) > _SYSTEMATIC * sizes.std())
-
-
 def _kernel_of_outcomes(jumps: Jumps) -> FittedKernel:
-    """A kind of jump is a transition of the mode, with the set of coordinates that it changes."""
-    space, complete = jumps.space, np.flatnonzero(jumps.is_complete)
+    """Sort the jumps into kinds, fit each one's landing, and then the chance of each kind."""
+    space, sojourns, complete = jumps.space, jumps.sojourns, np.flatnonzero(jumps.is_complete)
     if len(complete) < FEWEST_JUMPS:
         raise InputError(f"The law of the landing point needs {FEWEST_JUMPS} jumps that have one.")
-    kinds = np.tile([0, 0, 1], (len(jumps.mode), 1))  # on a line of states all are alike
-    if space.is_continuum:
-        kinds = np.c_[jumps.mode, jumps.next_mode, changed_coordinates(jumps)]
-    first, kind = distinct_rows(kinds[complete])
+    # On a line of states there is one mode, and every jump places its position anew.
+    changed = jumps.changed if space.is_continuum else np.ones(jumps.start.shape, bool)
+    modes = (
+        np.c_[jumps.mode, jumps.next_mode] if space.is_continuum else np.zeros((len(changed), 2))
+    )
+    steps = _whole_steps(jumps)
+    first, kind = distinct_rows(np.c_[modes, changed, steps, sojourns.is_event][complete])
     outcomes = []
-    for index, (_, next_mode, *is_changed) in enumerate(kinds[complete[first]].tolist()):
+    for index, example in enumerate(complete[first]):
         rows = complete[kind == index]
-        changed = np.flatnonzero(is_changed).tolist()
-        weights = jumps.sojourns.weights[rows]
-        laws = landing_laws(jumps.before[rows], jumps.after[rows], weights, changed)
-        outcomes.append(Outcome(next_mode, laws))
+        before, after, weights = jumps.before[rows], jumps.after[rows], sojourns.weights[rows]
+        moved = np.flatnonzero(changed[example]).tolist()
+        laws = landing_laws(before, after, weights, moved, np.flatnonzero(steps[example]).tolist())
+        outcomes.append(Outcome(int(modes[example, 1]), laws))
     if len(outcomes) == 1 and not space.has_modes:
         return FittedKernel(space, {}, outcomes)
-    target = np.full(len(kinds), -1)
+    target = np.full(len(changed), -1)
     target[complete] = kind
-    choices = mode_choices(jumps, target)
+    sources = jumps.mode if space.is_continuum else np.full(len(changed), ALL_MODES)
+    choices = mode_choices(jumps, sources, target)
     return FittedKernel(space, {mode: choice.law for mode, choice in choices.items()}, outcomes)
+
+
+def _whole_steps(jumps: Jumps) -> Array:
+    """Give the (sojourns, d) sizes of the jumps in coordinates that count, and 0 in the others."""
+    sizes, steps = jumps.after - jumps.before, np.zeros(jumps.start.shape)
+    for k in jumps.space.continuous:
+        known = np.append(jumps.start[:, k], sizes[jumps.is_complete, k])
+        are_few = len(np.unique(sizes[jumps.is_complete, k])) <= _MOST_STEPS
+        if are_few and (known == np.round(known)).all():
+            steps[:, k] = sizes[:, k]
+    return steps
 
 
 def _shares_a_law(jumps: Jumps) -> bool:
@@ -128,7 +120,9 @@ def _shares_a_law(jumps: Jumps) -> bool:
 def _lands_on_a_line(jumps: Jumps) -> bool:
     """Tell whether the states are so many that a jump lands anywhere, and then on the nearest."""
     targets = len(np.unique(jumps.next_mode[jumps.is_complete]))
-    return jumps.space.is_line and _shares_a_law(jumps) and targets > _MOST_TARGETS
+    count = jumps.sojourns.weights[jumps.is_complete].sum()
+    is_sparse = targets > _MOST_TARGETS or count < _JUMPS_PER_TARGET * targets
+    return jumps.space.is_line and _shares_a_law(jumps) and is_sparse
 
 
 def _require_few_targets(sojourns: Sojourns, source: Array, known: Array) -> None:
@@ -137,8 +131,7 @@ def _require_few_targets(sojourns: Sojourns, source: Array, known: Array) -> Non
     if targets <= _MOST_TARGETS:
         return
     pairs = len(distinct_rows(np.c_[source, sojourns.next_state][known])[0])
-    seldom = landings[landings <= SELDOM].sum() > landings.sum() / 2
-    if seldom or pairs * _CHANCES_PER_TARGET > _MOST_CHANCES:
+    if are_mostly_seldom(landings) or pairs * _CHANCES_PER_TARGET > _MOST_CHANCES:
         raise InputError(
             f"Jumps land on {targets:,} states, too many for a chance of each. Quantize them, or "
             "fit a rate that takes them as positions, with the option flow."

@@ -69,14 +69,23 @@ def landing_table(x: Array, y: Array, weights: Array, confidence: float) -> Tabl
 
 
 def landing_laws(
-    before: Array, after: Array, weights: Array, changed: list[int]
+    before: Array, after: Array, weights: Array, changed: list[int], counted: list[int]
 ) -> list[LandingLaw]:
-    """Fit a law to each changed coordinate of one kind of jump, from its (jumps, d) positions."""
+    """Fit a law to each changed coordinate of one kind of jump, from its (jumps, d) positions.
+
+    Those that are counted change by the same whole number in each of these jumps.
+    """
     # One coordinate keeps quantiles of its residuals. Several keep those of the same jumps.
-    sampled = None
-    if len(changed) > 1:
-        sampled = _quantiles(np.arange(len(weights)), weights)
-    return [_landing_law(before, after[:, k], weights, k, sampled) for k in changed]
+    sampled = _quantiles(np.arange(len(weights)), weights) if len(changed) > 1 else None
+    laws = []
+    for k in changed:
+        if k in counted:
+            slopes, step = np.eye(before.shape[1])[k], after[0, k] - before[0, k]
+            kept = np.full(min(len(weights), _MOST_RESIDUALS), step)
+            laws.append(_linear_law(k, slopes, kept, _same_sign(before[:, k], after[:, k])))
+        else:
+            laws.append(_landing_law(before, after[:, k], weights, k, sampled))
+    return laws
 
 
 def _landing_law(
@@ -85,28 +94,54 @@ def _landing_law(
     """Fit y = mean(x_j) + slopes·x + sd(x_j) ε for the coordinate j.
 
     A scalar, and in general a coordinate, keeps to the range of the landing points seen. In a
-    vector, a jump whose size does not depend on x_j is added wherever it starts from; it only
-    keeps the coordinate's sign, if that never changed.
+    vector there are two exceptions, which only keep a sign that never changed: a jump that is
+    exactly linear in the position, and one whose size does not depend on x_j.
     """
 
     def kept(residuals: Array) -> Array:
         return _quantiles(residuals, weights) if sampled is None else residuals[sampled]
 
     x, seen = before[:, coordinate], np.array([y.min(), y.max()])
+    is_vector = before.shape[1] > 1
+    if is_vector and (slopes := _exact_slopes(before, y)) is not None:
+        return _linear_law(coordinate, slopes, kept(y - before @ slopes), _same_sign(x, y))
     slopes = _slopes_on_the_others(before, y, weights, coordinate)
     rest = y - before @ slopes
-    is_added = before.shape[1] > 1 and _is_added(x, rest - x, weights)
-    if is_added:
+    if is_vector and _is_added(x, rest - x, weights):
         slopes[coordinate] = 1
-        rest = rest - x
-        values = np.append(x, y)
-        seen = np.array([0 if values.min() >= 0 else -np.inf, 0 if values.max() <= 0 else np.inf])
-    if is_added or len(x) < FEWEST_JUMPS:
-        zero, one = np.zeros(1), np.ones(1)
-        return LandingLaw(coordinate, zero, zero, one, kept(rest), seen, slopes)
+        return _linear_law(coordinate, slopes, kept(rest - x), _same_sign(x, y))
+    if len(x) < FEWEST_JUMPS:
+        return _linear_law(coordinate, slopes, kept(rest), seen)
     fit = LocationScale.of(x, rest, weights)
     sd, residuals = fit.sd_and_residuals(kept(fit.standardised))
     return LandingLaw(coordinate, fit.grid, fit.mean, sd, residuals, seen, slopes)
+
+
+def _linear_law(coordinate: int, slopes: Array, offsets: Array, limits: Array) -> LandingLaw:
+    """Make the law slopes·x + one of these offsets."""
+    return LandingLaw(coordinate, np.zeros(1), np.zeros(1), np.ones(1), offsets, limits, slopes)
+
+
+def _same_sign(x: Array, y: Array) -> Array:
+    """Give the limits that keep a coordinate's sign, if it had one before and after all jumps."""
+    values = np.append(x, y)
+    return np.array([0 if values.min() >= 0 else -np.inf, 0 if values.max() <= 0 else np.inf])
+
+
+def _exact_slopes(before: Array, y: Array) -> Array | None:
+    """Find b if y = a + b·x holds for every jump to within arithmetic, and y is no constant."""
+    varies = np.ptp(before, axis=0) > _EXACT * np.abs(before).max(axis=0)
+    if len(np.unique(y)) < varies.sum() + FEWEST_JUMPS / 2:
+        return None
+    # Each jump counts by its own size, or the largest would hide the errors of the others.
+    sizes = np.abs(y) + np.abs(before[:, varies]).sum(axis=1) + 1e-300
+    design = np.c_[np.ones(len(y)), before[:, varies]]
+    coefficients = np.linalg.lstsq(design / sizes[:, None], y / sizes)[0]
+    if np.abs(y - design @ coefficients).max() > _EXACT * np.ptp(y):
+        return None
+    slopes = np.zeros(before.shape[1])
+    slopes[varies] = coefficients[1:]
+    return slopes
 
 
 def _slopes_on_the_others(before: Array, y: Array, weights: Array, coordinate: int) -> Array:

@@ -16,6 +16,7 @@ from pdmp.inference.to_model.cohort import Runs
 
 _MOST_MODES, _MOST_TARGETS = 6, 12  # the commonest, that are measured
 _FEWEST_SOJOURNS = 20  # of a mode, or for a slope
+_TIE = 1e-7  # durations that differ by this share are the same, as forced ones from one state are
 _MOST_BINS = 12  # of a curve of means
 # The shares of the durations at which a number is given, and at which a curve has its points.
 _MARKS, _CURVE = np.array([0.1, 0.5, 0.9]), np.linspace(0.01, 0.99, 40)
@@ -154,9 +155,11 @@ class Measuring:
         sizes = (sample.after - sample.before)[:, coordinate]
         known = np.isfinite(sizes)
         sizes, weights = sizes[known], sample.sojourns.weights[known]
-        yield Measure(Kind.SIZES, f"mean jump in {name}", _mean(sizes, weights), blur=blur / 3)
         rms = np.sqrt(_mean(sizes**2, weights))
-        yield Measure(Kind.SIZES, f"root mean square jump in {name}", rms, blur=blur / 3)
+        # Neither is surer than one jump, though a mode that alternates gives them no spread.
+        floor = float(blur / 3 + divide(rms, weights.sum(), 0.0))
+        yield Measure(Kind.SIZES, f"mean jump in {name}", _mean(sizes, weights), blur=floor)
+        yield Measure(Kind.SIZES, f"root mean square jump in {name}", rms, blur=floor)
         sizes = np.where(np.abs(sizes) > blur, sizes, 0)
         edges = self._fixed(f"jump in {name}", UNKNOWN, sizes, weights, _EDGES)
         if coordinate in self._continuous and len(edges) > 1:
@@ -224,9 +227,10 @@ def _share_below(values: Array, weights: Array, edges: Array) -> Array:
 
 
 def _mid_ranks(values: Array) -> Array:
-    """Rank values from 0 to 1, with ties in the middle of their ranks."""
+    """Rank durations from 0 to 1, with ties in the middle of their ranks."""
     ordered = np.sort(values)
-    below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
+    below = np.searchsorted(ordered, values * (1 - _TIE))
+    up_to = np.searchsorted(ordered, values * (1 + _TIE), "right")
     return (below + up_to) / (2 * len(values))
 
 
@@ -236,4 +240,4 @@ def _survival(sojourns: Sojourns, ages: Array) -> Array:
         return np.full(len(ages), np.nan)
     ended, group = sojourns.next_state != CENSORED, np.zeros_like(sojourns.state)
     table = life_table(group, sojourns.duration, ended, sojourns.weight, sojourns.entry)
-    return np.append(1, table.survival)[np.searchsorted(table.time, ages * (1 + 1e-9), "right")]
+    return np.append(1, table.survival)[np.searchsorted(table.time, ages * (1 + _TIE), "right")]

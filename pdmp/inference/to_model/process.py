@@ -8,7 +8,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import name_states
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.space import SELDOM
+from pdmp.core.space import are_mostly_seldom
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.tabulation import hazard_of
 from pdmp.inference.analysis import Analysis
@@ -54,11 +54,12 @@ def _require_a_space(jumps: Jumps) -> None:
             "On a continuum, a model needs the flow, to tell where a jump leaves from. Give the "
             "fit the option flow."
         )
-    seldom = visits[visits <= SELDOM].sum() > visits.sum() / 2
-    if space.has_many_states and not space.is_continuum and seldom:
+    if space.has_many_states and not space.is_continuum and are_mostly_seldom(visits):
+        mend = "Quantize them, or fit one rate for all by the additive or the parametric method."
+        if not space.is_placed:
+            mend = "Give a final state such as 'dead' a position too, in a mode of its own."
         raise InputError(
-            "A fitted model needs states that recur, or positions that share one rate. Quantize "
-            "them, or fit the additive or the parametric method with the option flow."
+            f"A fitted model needs states that recur, or positions that share one rate. {mend}"
         )
 
 

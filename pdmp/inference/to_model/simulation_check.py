@@ -7,14 +7,14 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, stack_tables, take_rows
 from pdmp.core.errors import require_count
-from pdmp.core.labels import CENSORED
+from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.rounding import grids
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.to_model.cohort import Runs
 from pdmp.inference.to_model.jumps import Jumps
 from pdmp.inference.to_model.measures import Measure, Measuring, Sample
 from pdmp.inference.to_model.process import fitted_model
-from pdmp.inference.to_model.transition_law import is_on_a_line
 from pdmp.models.simulation.batch import POSITION_BEFORE
 from pdmp.models.simulation.fitted import FittedSimulator
 
@@ -38,15 +38,20 @@ def simulation_check(analysis: Analysis, replicates: int, seed: int) -> Check:
     simulated = model.like_data(size, random, replicates)
 
     jumps = Jumps.of(analysis, analysis.fitted)
-    is_line = is_on_a_line(analysis, jumps)
+    is_line = model.hazard.is_on_a_line
     observed = _observed(analysis, jumps)
     measured_to = jumps.measured_to if jumps.has_flow else np.empty(0)
     measuring = Measuring(observed, jumps.space, is_line, measured_to)
     by_replicate = []
     has_one_grid = is_line or model.space.is_continuum
+    # As in a table that lists only the states, where the last of a trajectory has no next one.
+    last_landings = data.next_state[Runs.of(data).lasts]
+    ends_unseen = jumps.space.is_vector and np.mean(last_landings == UNKNOWN) > 0.5
     for copy in range(replicates):
         table = take_rows(simulated, slice(copy * size, (copy + 1) * size))
         sojourns = _as_recorded(model.as_sojourns(table), data, has_one_grid, random)
+        if ends_unseen:
+            sojourns = _without_last_landings(sojourns)
         by_replicate.append(measuring.of(_replicate(model, table, sojourns, observed)))
 
     parts = []
@@ -107,7 +112,7 @@ def _compared(measure: Measure, values: Array, share: float, confidence: float) 
     floor = 1 / (measure.among * share) ** 2 + measure.blur**2
     error = np.sqrt(variance * (share + 1 / count) + floor)
     margin = stdtrit(count - 1, (1 + confidence) / 2) * error
-    is_equal = np.isclose(observed, mean, 1e-9, 1e-12)
+    is_equal = np.isclose(observed, mean, 1e-7, 1e-12)
     statistic = np.where(is_equal, 0, divide(np.abs(observed - mean), error, np.inf))
     table = {
         "kind": np.full(len(observed), measure.kind.value, object),
@@ -145,3 +150,9 @@ def _as_recorded(
     return replace(
         simulated, duration=duration, next_state=next_state, entry=np.minimum(entry, duration)
     )
+
+
+def _without_last_landings(sojourns: Sojourns) -> Sojourns:
+    next_state, lasts = sojourns.next_state.copy(), Runs.of(sojourns).lasts
+    next_state[lasts] = np.where(next_state[lasts] == CENSORED, CENSORED, UNKNOWN)
+    return replace(sojourns, next_state=next_state)

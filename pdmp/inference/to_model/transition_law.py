@@ -8,7 +8,7 @@ from pdmp.core.labels import UNKNOWN
 from pdmp.estimators.tabulation import SharedRate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.to_model.jumps import Jumps
-from pdmp.inference.to_model.kernel import changed_coordinates, mode_choices, state_choices
+from pdmp.inference.to_model.kernel import mode_choices, state_choices
 from pdmp.inference.to_model.landings import landing_table
 from pdmp.models.process.fitted_kernel import ALL_MODES
 
@@ -26,7 +26,8 @@ def transition_table(analysis: Analysis, against: str | None) -> Table:
         raise InputError(
             "The point that a jump leaves needs the fit's option flow, of one coordinate."
         )
-    if left is not None and is_on_a_line(analysis, jumps):
+    is_line = isinstance(analysis.rate, SharedRate) and analysis.rate.hazard.is_on_a_line
+    if left is not None and is_line:
         rows = (sojourns.next_state >= 0) & np.isfinite(left)
         return landing_table(left[rows], jumps.after[rows, 0], sojourns.weights[rows], confidence)
     variable, parts = "time" if left is None else "position", []
@@ -37,18 +38,13 @@ def transition_table(analysis: Analysis, against: str | None) -> Table:
     return stack_tables(parts, ["state", "next_state", variable, *_OF_A_CHANCE])
 
 
-def is_on_a_line(analysis: Analysis, jumps: Jumps) -> bool:
-    """Tell whether the states are many numbers with one rate, and so are best shown as points."""
-    rate = analysis.rate
-    return jumps.space.is_line and isinstance(rate, SharedRate) and not rate.hazard.is_by_mode
-
-
 def _table_of_modes(jumps: Jumps, against: str | None, confidence: float) -> Table:
     """Give the chance of each next mode, and what its jumps do to each continuous coordinate."""
-    if not jumps.has_flow:
+    if against == "position" and not jumps.has_flow:
         raise InputError("The point that a jump leaves needs the fit's option flow.")
-    space, parts, changed = jumps.space, [], changed_coordinates(jumps)
-    for mode, choice in mode_choices(jumps, jumps.next_mode, against == "time").items():
+    space, parts = jumps.space, []
+    by_age = against == "time" or not jumps.has_flow
+    for mode, choice in mode_choices(jumps, jumps.mode, jumps.next_mode, by_age).items():
         chances, k = choice.table(confidence), choice.law.coordinate
         count = len(chances["at"])
         part = {
@@ -57,9 +53,9 @@ def _table_of_modes(jumps: Jumps, against: str | None, confidence: float) -> Tab
             "against": np.full(count, "time" if k is None else space.coordinates[k], object),
         }
         part |= {name: chances[name] for name in ("at", *_OF_A_CHANCE)}
-        for target in choice.law.targets:
+        for target in choice.law.targets if jumps.has_flow else ():
             rows = jumps.is_complete & (jumps.mode == mode) & (jumps.next_mode == target)
-            for name, value in _jump_sizes(jumps, rows, changed).items():
+            for name, value in _jump_sizes(jumps, rows).items():
                 part.setdefault(name, np.empty(count))[chances["target"] == target] = value
         parts.append(part)
     if not parts:
@@ -67,14 +63,14 @@ def _table_of_modes(jumps: Jumps, against: str | None, confidence: float) -> Tab
     return stack_tables(parts, parts[0])
 
 
-def _jump_sizes(jumps: Jumps, rows: Array, changed: Array) -> dict[str, float]:
+def _jump_sizes(jumps: Jumps, rows: Array) -> dict[str, float]:
     """Summarise these jumps by coordinate: the share that change it, and their mean and sd."""
     weights, summary = jumps.sojourns.weights[rows], {}
     for k in jumps.space.continuous:
         name = jumps.space.coordinates[k]
-        sizes = np.where(changed[rows, k], (jumps.after - jumps.before)[rows, k], 0)
+        sizes = np.where(jumps.changed[rows, k], (jumps.after - jumps.before)[rows, k], 0)
         mean = np.average(sizes, weights=weights)
-        summary[f"changes_{name}"] = np.average(changed[rows, k], weights=weights)
+        summary[f"changes_{name}"] = np.average(jumps.changed[rows, k], weights=weights)
         summary[f"mean_jump_{name}"] = mean
         summary[f"sd_jump_{name}"] = np.sqrt(np.average((sizes - mean) ** 2, weights=weights))
     return summary

@@ -92,6 +92,11 @@ class FittedHazard(Hazard):
         """Whether a rate needs a sojourn's mode, and not only its position."""
         return self.causes[0].state is not None or "state" in self.variables.names
 
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether the states are many numbers that share this rate, and so any number has one."""
+        return self.variables.space.is_line and not self.is_by_mode
+
     def rate(self, rows: Table, ages: Array) -> Array:
         total = np.zeros(ages.shape)
         for _, in_mode, rates in self._by_cause(rows, ages):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError, is_number, require_choice
 from pdmp.core.formula import Formula
 from pdmp.core.labels import show_state
 from pdmp.core.space import StateSpace
@@ -65,6 +66,15 @@ class Variables:
         if self.uses_position:
             variables |= {name: variables[f"{name}0"] for name in self.steady}
         return variables
+
+    def code_of(self, name: str, value: Any) -> float:
+        """Turn one value that a user gives for this variable into a number."""
+        if name in self.levels:
+            require_choice(name, show_state(value), self.levels[name])
+            return float(self.levels[name].index(show_state(value)))
+        if not (is_number(value) or isinstance(value, bool | np.bool_)):
+            raise InputError(f"{name} is a number, not {value!r}.")
+        return float(value)
 
     def coded(self, name: str, column: Any) -> Array:
         """Turn a user's column of this covariate into numbers."""

@@ -12,6 +12,7 @@ from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import StateSpace
 
 POSITION_BEFORE = "position_before"
+LAST = "last:"  # named so that no covariate is
 
 
 class Step(Protocol):
@@ -19,7 +20,7 @@ class Step(Protocol):
         """Draw the next sojourn of each trajectory, up to its limit of the age.
 
         The batch holds what each trajectory carries on, at least its state, and is updated in
-        place. The result has state, duration, next_state and exit_time. It may mark as "last" the
+        place. The result has state, duration, next_state and exit_time. It may mark as LAST the
         sojourns that end their trajectory.
         """
 
@@ -40,7 +41,7 @@ def run_batch(
             total += len(trajectories)
             if total > MAX_ROWS:
                 raise InputError(f"The simulation has passed the limit of {MAX_ROWS:,} jumps.")
-            endings = [sojourns.pop("last")] if "last" in sojourns else []
+            endings = [sojourns.pop(LAST)] if LAST in sojourns else []
             if is_timed:
                 sojourns["censored"] = sojourns["duration"] >= time_left
                 time_left = time_left - sojourns["duration"]

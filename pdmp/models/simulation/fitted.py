@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
-from pdmp.core.errors import DataWarning, InputError, is_number, require_choice, suggest
-from pdmp.core.labels import show_state
+from pdmp.core.errors import DataWarning, InputError, is_number, suggest
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.models.process.boundary import FittedBoundary
@@ -18,7 +17,7 @@ from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.process.fitted_kernel import FittedKernel
 from pdmp.models.process.kernel import Departures
 from pdmp.models.process.process import Process
-from pdmp.models.simulation.batch import POSITION_BEFORE, as_sojourns, run_batch
+from pdmp.models.simulation.batch import LAST, POSITION_BEFORE, as_sojourns, run_batch
 from pdmp.models.simulation.cohort import Cohort
 from pdmp.models.simulation.simulator import (
     MOST_JUDGED_MODES,
@@ -32,6 +31,7 @@ from pdmp.models.simulation.stepwise import AgeCells
 if TYPE_CHECKING:
     import pandas as pd
 
+COPY = "copy:"  # the column that numbers the copies, named so that no covariate is
 _SOJOURNS_PER_BLOCK = 1000  # which bounds the memory of their cumulative hazards
 # A rate is judged up to these shares of the exit time, and of the longest sojourn seen.
 _NEAR_THE_BOUNDARY, _NEAR_THE_LONGEST = 0.98, 0.8
@@ -90,14 +90,14 @@ class FittedSimulator(Simulator):
             most = np.concatenate([most for _, most in chosen])
             copy_of_run = np.repeat(range(copies), [len(runs) for runs, _ in chosen])
             part = run_batch(self._step, cohort.begin(runs), most, until[runs], random)
-            part["copy"] = copy_of_run[part["trajectory"]]
+            part[COPY] = copy_of_run[part["trajectory"]]
             part["trajectory"] += trajectories
-            part.setdefault("censored", np.zeros(len(part["copy"]), bool))
+            part.setdefault("censored", np.zeros(len(part[COPY]), bool))
             parts.append(part)
-            done += np.bincount(part["copy"], minlength=copies)
+            done += np.bincount(part[COPY], minlength=copies)
             trajectories += len(runs)
         table = stack_tables(parts, parts[0])
-        order = order_by(table["copy"])
+        order = order_by(table[COPY])
         place_in_copy = np.arange(len(order)) - np.repeat(np.cumsum(done) - done, done)
         return take_rows(table, order[place_in_copy < count])
 
@@ -233,7 +233,7 @@ class FittedSimulator(Simulator):
             "next_state": batch["state"],
             "exit_time": exit_time,
             POSITION_BEFORE: position,
-            "last": ~self.cohort.goes_on(batch["state"]),
+            LAST: ~self.cohort.goes_on(batch["state"]),
         }
 
     def _rows(self, batch: Table) -> Table:
@@ -270,7 +270,7 @@ class FittedSimulator(Simulator):
     @property
     def _is_on_a_line(self) -> bool:
         """Whether its states are many numbers, with one rate and one flow for all."""
-        return self.space.is_line and self.process.flow is not None and not self.hazard.is_by_mode
+        return self.hazard.is_on_a_line and self.process.flow is not None
 
     def _usual_starts(self) -> Array:
         """Give the median state of the sample in each of its commonest modes."""
@@ -312,13 +312,12 @@ class FittedSimulator(Simulator):
             raise InputError(
                 f"The model does not use {name!r}. {suggest(name, variables.covariates)}"
             )
-        if name in variables.levels:
-            require_choice(name, show_state(value), variables.levels[name])
-            value = variables.levels[name].index(show_state(value))
-        low, high = self.cohort.column(name).min(), self.cohort.column(name).max()
-        if not (is_number(value) or isinstance(value, bool)) or not low <= value <= high:
-            raise InputError(f"{name} was from {low:.6g} to {high:.6g}, never {value!r}.")
-        return float(value)
+        number, seen = variables.code_of(name, value), self.cohort.column(name)
+        if not seen.min() <= number <= seen.max():
+            raise InputError(
+                f"{name} was from {seen.min():.6g} to {seen.max():.6g}, never {value!r}."
+            )
+        return number
 
 
 def _is_flat(values: Any) -> bool:

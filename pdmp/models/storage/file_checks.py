@@ -25,6 +25,8 @@ def faults_of(model: FittedSimulator) -> Iterator[Fault]:
     yield from _boundary(model)
     yield from _kernel(model)
     yield from _causes(model)
+    if model.process.flow is None and (model.variables.follows_flow or model.kernel.needs_position):
+        yield Fault("flow", "the rate or the landing needs one")
 
 
 def _space(model: FittedSimulator) -> Iterator[Fault]:
@@ -39,8 +41,6 @@ def _space(model: FittedSimulator) -> Iterator[Fault]:
         yield Fault("space", "it must have a position for each state")
     if space.is_continuum and space.modes.shape[1:] != (len(space.discrete),):
         yield Fault("space", "a mode must have a value for each coordinate that is not continuous")
-    if model.process.flow is None and (model.variables.follows_flow or model.kernel.needs_position):
-        yield Fault("flow", "the rate or the landing needs one")
     if not set(model.variables.steady) <= set(space.coordinates):
         yield Fault("variables", "only a coordinate can be steady")
 

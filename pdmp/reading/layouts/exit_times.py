@@ -43,7 +43,9 @@ def from_column(clock: Clock, column: int, state: Array, states: Array) -> Array
     return by_state[:-1]
 
 
-def from_option(given: Any, states: Array, visited: Array, source: Source) -> Array:
+def from_option(
+    given: Any, states: Array, visited: Array, source: Source, coordinates: tuple[str, ...]
+) -> Array:
     by_state = np.full(len(states), np.inf)
     if given is None or (isinstance(given, str) and not given):
         return by_state
@@ -56,7 +58,7 @@ def from_option(given: Any, states: Array, visited: Array, source: Source) -> Ar
     elif is_number(given):
         by_state[visited] = given
     else:
-        by_state[visited] = _from_formula(str(given), labels, source)
+        by_state[visited] = _from_formula(str(given), labels, source, coordinates)
     if (bad := ~(by_state > 0)).any():
         raise InputError(
             f"{source.name}: the exit time is {by_state[bad][0]:.6g} for "
@@ -65,17 +67,23 @@ def from_option(given: Any, states: Array, visited: Array, source: Source) -> Ar
     return by_state
 
 
-def _from_formula(text: str, labels: Array, source: Source) -> Array:
-    numeric = labels.dtype.kind in "iuf"
+def _from_formula(text: str, labels: Array, source: Source, coordinates: tuple[str, ...]) -> Array:
+    """It may name a numeric state as x or state, or the numeric coordinates of a vector."""
+    values = {"x": labels * 1.0, "state": labels * 1.0} if labels.dtype.kind in "iuf" else {}
+    for name, column in zip(
+        coordinates, zip(*labels, strict=True) if coordinates else (), strict=True
+    ):
+        if is_number(column[0]):
+            values[name] = np.array(column)
     try:
-        formula = Formula(text, ["x", "state"] if numeric else [])
+        formula = Formula(text, values)
     except InputError as error:
         raise InputError(
             f"The exit time is no column of {source.name} (columns found: "
             f"{', '.join(source.headers[:40])}) and no formula"
-            f"{'' if numeric else ', as the states are not numbers'}. {error}"
+            f"{'' if values else ', as the states are not numbers'}. {error}"
         ) from None
-    return formula(x=labels * 1.0, state=labels * 1.0) if numeric else formula()
+    return formula(**values)
 
 
 def _from_table(table: dict[Any, Any], labels: Array) -> list[float]:

@@ -34,8 +34,9 @@ def study_estimator(settings: Mapping[str, Any]) -> Estimator:
         model = build_model(settings["model"])
         process = process_of(model)
         # A model as the flow would stand at its typical covariates, and not at each sojourn's.
-        has_covariates = process.flow is not None and process.flow.covariates
-        flow = process.require_flow().as_option(process.space) if has_covariates else model
+        # And it could not take a replicate that lacks one of its words.
+        by_formulas = process.flow is not None and (process.flow.covariates or process.space.words)
+        flow = process.require_flow().as_option(process.space) if by_formulas else model
         entry = entry | {"flow": None if process.flow is None else flow}
     return declared_estimator(entry)
 
