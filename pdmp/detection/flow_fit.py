@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide
+from pdmp.core.arrays import Array, Table, divide
 
 _TIE = 10  # samples' worth of misfit
 _SEARCHED = 10_000  # samples from which a shared level is found
@@ -26,6 +26,10 @@ class FlowFit:
         if not self.exponential:
             return start + moved
         return self.level + (start - self.level) * np.exp(moved.clip(-700, 700))
+
+    @property
+    def parameters(self) -> Table:
+        return {"growth" if self.exponential else "slope": self.speed}
 
     @property
     def kind(self) -> str:

@@ -72,7 +72,8 @@ def test_the_jumps_and_the_flow_are_found(kind, fault):
 def test_a_smooth_path_has_none(curve, noise):
     times = np.arange(0, 100, 0.02)
     values = curve(times) + np.random.default_rng(1).normal(0, noise, len(times))
-    assert pdmp.find_jumps(pd.DataFrame({"t": times, "y": values})).empty
+    with pytest.warns(pdmp.DataWarning, match="No jump"):
+        assert pdmp.find_jumps(pd.DataFrame({"t": times, "y": values})).empty
 
 
 def test_no_sojourn_spans_a_gap_or_two_paths():

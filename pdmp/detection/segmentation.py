@@ -1,0 +1,86 @@
+"""What a search for jumps is given, and what it finds, whatever the kind of recording."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table
+from pdmp.core.notes import Note
+
+
+class Samples(NamedTuple):
+    """The samples of all paths, by path and then by time."""
+
+    time: Array  # (n,)
+    value: Array  # (n,)
+    linked: Array  # (n - 1,): whether each is joined to the next, as no path or gap ends there
+
+    def excerpt(self, most: int, parts: int = 20) -> "Samples":
+        """Take evenly spaced stretches with so many samples in all, to learn a model from."""
+        count = len(self.time)
+        if count <= most:
+            return self
+        firsts = np.linspace(0, count - most // parts, parts).astype(int)
+        rows = (firsts[:, None] + np.arange(most // parts)).ravel()
+        linked = self.linked[rows[:-1]] & (np.diff(rows) == 1)
+        return Samples(self.time[rows], self.value[rows], linked)
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """What lies between two jumps, gaps or ends of a path. Each array has a value a piece."""
+
+    first: Array  # sample
+    last: Array
+    begin: Array  # time
+    end: Array
+    begun: Array  # whether by a jump
+    ended: Array
+
+    @classmethod
+    def between(cls, samples: Samples, is_jump: Array) -> "Pieces":
+        """Cut the paths at these (n - 1,) links. A jump lies half-way between its two samples."""
+        time = samples.time
+        first = np.append(0, np.flatnonzero(is_jump | ~samples.linked) + 1)
+        last = np.append(first[1:] - 1, len(time) - 1)
+        begun, ended = np.append(False, is_jump)[first], np.append(is_jump, False)[last]
+        begin = np.where(begun, (time[first] + time[first - 1]) / 2, time[first])
+        end = np.where(ended, np.roll(begin, -1), time[last])
+        return cls(first, last, begin, end, begun, ended)
+
+    @property
+    def sizes(self) -> Array:
+        """The number of samples in each."""
+        return self.last - self.first + 1
+
+    @property
+    def of_sample(self) -> Array:
+        return np.repeat(np.arange(len(self.first)), self.sizes)
+
+
+class FittedPath(Protocol):
+    """The flow of each piece."""
+
+    @property
+    def formula(self) -> str:
+        """Its formula in t, the start x, and the names of `parameters`."""
+
+    @property
+    def parameters(self) -> Table:
+        """Columns of the jump table, with a value for each piece."""
+
+    def at(self, piece: Array | slice, age: Array) -> Array:
+        """Give the positions at these times since each piece began."""
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    kind: str  # "resets", "levels" or "slopes"
+    told: str  # what the jumps are, to follow their number: "downward jumps"
+    pieces: Pieces
+    path: FittedPath
+    outliers: Array  # the indices of samples that were passed over
+    clarity: Array  # for each piece, how far the jump that ends it stands out, in noise sds
+    modes: Array | None = None  # for levels and slopes, the label of each piece's mode
+    notes: list[Note] = field(default_factory=list)
