@@ -1,5 +1,6 @@
 """How to find the jumps of sampled paths. Each field is a keyword, a config key and a flag."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import Field, dataclass, fields
 from functools import partial
@@ -22,6 +23,8 @@ _SHARED = (
     "header",
     "sheet",
 )
+_OF_RESETS = ("within", "crossing")
+_SEARCH = ("kind", "modes", "direction", "threshold", *_OF_RESETS)
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
 _column = partial(option, metavar="COLUMN", schema={"type": ["string", "integer"]}, group="columns")
 _search = partial(option, group="the jumps")
@@ -50,7 +53,8 @@ class PathOptions:
         {"enum": list(KINDS)},
     )
     modes: int | str | None = _search(
-        "How many levels or slopes there are, or the column that holds them. By default chosen.",
+        "How many levels or slopes there are, or the column that holds them: with no header, as in "
+        "column3. By default their number is chosen.",
         "N|COLUMN",
         {"type": ["integer", "string"]},
     )
@@ -78,10 +82,43 @@ class PathOptions:
         require_choice("kind", self.kind or "resets", KINDS)
         require_choice("flow", self.flow or "linear", FLOWS)
         for name in ("threshold", "within", "gap"):
-            if (given := getattr(self, name)) is not None and not (is_number(given) and given > 0):
-                raise InputError(f"The {name} is a positive number, not {given!r}.")
-        if self.flag is not None and (self.threshold, self.direction) != (None, None):
-            raise InputError("A flag says where the jumps are, so give no threshold or direction.")
+            given = getattr(self, name)
+            if given is not None and not (is_number(given) and given > 0):
+                raise InputError(f"The option {name} is a positive number, not {given!r}.")
+        crossing = self.crossing
+        if crossing is not None and not (is_number(crossing) and math.isfinite(crossing)):
+            raise InputError(f"The option crossing is a finite number, not {crossing!r}.")
+        object.__setattr__(self, "modes", _count_or_column(self.modes))
+        self._require_compatible()
+
+    def _require_compatible(self) -> None:
+        """Refuse options that say different things of what a jump is."""
+        if self.flag is not None:
+            self._refuse(_SEARCH, "A flag says where the jumps are")
+        if self.crossing is not None:
+            self._refuse(("threshold", "within"), "With crossing, each passage is a jump")
+        if self.kind == "resets":
+            self._refuse(("modes",), "Resets have no levels or slopes to count")
+        elif self.kind is not None:
+            self._refuse(_OF_RESETS, f"The jumps of {self.kind} are no resets")
+        elif self.modes is not None:
+            self._refuse(_OF_RESETS, "With modes, the jumps are no resets")
+
+    def _refuse(self, names: Sequence[str], reason: str) -> None:
+        if given := [name for name in names if getattr(self, name) is not None]:
+            raise InputError(f"{reason}, so give no {' or '.join(given)}.")
+
+
+def _count_or_column(modes: Any) -> int | str | None:
+    """Check the option modes. The command gives its numbers as floats."""
+    if modes is None or (isinstance(modes, str) and modes):
+        return modes
+    if not (is_number(modes) and modes >= 2 and float(modes).is_integer()):
+        raise InputError(
+            f"The option modes is a whole number from 2, or a column's name, not {modes!r}. In a "
+            "file with no header, write column3 for the third column."
+        )
+    return int(modes)
 
 
 def path_fields() -> list[Field[Any]]:

@@ -21,6 +21,7 @@ from pdmp.reading.layouts.numerals import (
     matches,
     to_floats,
 )
+from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
 from pdmp.reading.layouts.trajectories import code_trajectories
 from pdmp.reading.options import Options
@@ -40,6 +41,7 @@ class Paths:
     trajectory: Array
     labels: Array | None
     flags: Array | None  # how many jumps have been flagged up to each sample
+    modes: tuple[Array, Array] | None  # the code of each sample's mode, and the label of each code
     covariates: dict[str, Any]
     unit: str | None
     told: str
@@ -60,6 +62,7 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
     kept = {name: finder.required("covariates", name) for name in listed(options.covariates)}
     if options.flag is not None:
         flag = finder.required("flag", str(options.flag))
+    modes_at = finder.required("modes", options.modes) if isinstance(options.modes, str) else None
     time_at = finder.required(
         "time", str(options.time or ("t" if finder.find("t") is not None else "time"))
     )
@@ -103,6 +106,9 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         within = [""] if labels is None else [f" / {label}" for label in labels]
         labels = np.array([name + each for name in names for each in within], dtype=object)
     rows, known = np.tile(rows, len(names)), ~np.isnan(value)
+    if modes_at is not None:
+        mode_labels, (mode,) = code_states(source, [source.column(modes_at)])
+        known &= mode[rows] >= 0
     if not known.all():
         source.notes.append(
             Note("missing_samples", f"{(~known).sum():,} samples have no value, and are left out.")
@@ -118,6 +124,7 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         )
         known &= ~alone
     rows, told = rows[known], f"{len(names)} columns" if names[1:] else repr(names[0])
+    modes = None if modes_at is None else _seen(mode[rows], mode_labels)
     return Paths(
         options,
         "Value" if names[1:] else names[0],
@@ -126,11 +133,17 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
         codes[known],
         labels,
         None if flags is None else flags[known],
+        modes,
         {name: column[rows] for name, column in read_covariates(source, kept).items()},
         clock.unit,
         f"time: {source.headers[time_at]!r}, value: {told}",
         source.notes,
     )
+
+
+def _seen(codes: Array, labels: Array) -> tuple[Array, Array]:
+    seen, codes = np.unique(codes, return_inverse=True)
+    return codes, labels[seen]
 
 
 def _numbers(source: Source, column: int) -> Array:
