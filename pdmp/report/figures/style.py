@@ -81,6 +81,18 @@ def panels(
     return figure, list(grid[:count])
 
 
+def rows_of_panels(counts: Sequence[int], heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
+    """Make a wide figure whose rows have so many panels each, and these heights in inches."""
+    figure = _Figure(figsize=(WIDTH, 0.6 + sum(heights)), layout="constrained")
+    columns = int(np.lcm.reduce(counts))
+    grid = figure.add_gridspec(len(counts), columns, height_ratios=heights)
+    return figure, [
+        figure.add_subplot(grid[row, first : first + columns // count])
+        for row, count in enumerate(counts)
+        for first in range(0, columns, columns // count)
+    ]
+
+
 def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
     for path in map(Path, paths):
         with atomic_path(path) as partial:
