@@ -2,7 +2,7 @@
 # With no feedback the law of x at rest is Beta(k_on, k_off). With feedback, the product switches
 # its own gene off.
 models:
-  gene:
+  switching_gene:
     parameters: {k_on: 2, k_off: 1, feedback: [0, 3]}
     coordinates: [mode, x]
     modes: [silent, active]
@@ -15,15 +15,15 @@ models:
 estimators:
   by_mode: {method: parametric, family: exponential, by: state}
   smooth: {method: additive, terms: "s(x, by=mode)"}
-  formula:
+  feedback:
     method: parametric
     rate: where(mode == 0, k_on, k_off * exp(feedback * x))
     parameters: {k_on: 1, k_off: 1, feedback: 0}
 
 studies:
   two_state_gene:
-    models: [gene]
+    models: [switching_gene]
     jumps: [500, 2000]
-    estimators: [by_mode, smooth, formula]
+    estimators: [by_mode, smooth, feedback]
     compare: [by_mode, smooth]
     replicates: 20

@@ -105,7 +105,9 @@ def test_a_saved_model_with_states_and_a_method_that_needs_them(tmp_path):
 
 
 def test_modes_go_from_a_file_to_a_model_and_a_study(tmp_path):
-    gene = yaml.safe_load((ROOT / "examples/two_state_gene.yaml").read_text())["models"]["gene"]
+    gene = yaml.safe_load((ROOT / "examples/two_state_gene.yaml").read_text())["models"][
+        "switching_gene"
+    ]
     gene["parameters"]["feedback"] = 3
     jumps = pdmp.simulate(build_model(gene), seed=1, trajectories=20, until=20)
     mode, x = np.array(jumps["state"].tolist()).T
