@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from pdmp.core.errors import InputError, is_number, require_choice
-from pdmp.core.options import NAMES, option
+from pdmp.core.options import NAMES, ONE_WORD, option
 from pdmp.reading.options import Options
 
 KINDS = ("resets", "levels", "slopes")
@@ -16,6 +16,7 @@ FLOWS = {"linear": "slope", "exponential": "growth", "relaxing": "growth"}  # an
 _SHARED = (
     "time_unit",
     "stamps",
+    "missing",
     "encoding",
     "delimiter",
     "decimal",
@@ -26,16 +27,27 @@ _SHARED = (
 _OF_RESETS = ("within", "crossing")
 _SEARCH = ("kind", "modes", "direction", "threshold", *_OF_RESETS)
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
+_COLUMNS = {"type": ["string", "integer", "array"], "items": {"type": ["string", "integer"]}}
 _column = partial(option, metavar="COLUMN", schema={"type": ["string", "integer"]}, group="columns")
 _search = partial(option, group="the jumps")
 
 
 @dataclass(frozen=True)
 class PathOptions:
-    time: str | int | None = _column("The column of the samples' times; by default 'time' or 't'.")
+    time: str | int | Sequence[str] | None = _column(
+        "The column of the samples' times, by default 'time' or 't'; or those of a date and a time "
+        "of day, as in 'date,time'.",
+        schema=_COLUMNS | {"title": ONE_WORD},
+    )
+    step: float | None = _column(
+        "The time between two samples, if no column has the times. By default they are counted.",
+        metavar="TIME",
+        schema=_POSITIVE,
+    )
     value: str | int | Sequence[str] | None = _column(
-        "That of the position, or several that are each a path; by default the only one left.",
-        schema=NAMES | {"type": ["string", "integer", "array"]},
+        "The column of the position, a formula in the columns such as 'a/(a + b)', or several "
+        "that are each a path. By default the only column left.",
+        schema=_COLUMNS,
     )
     trajectory: str | Sequence[str] | None = _column(
         "One or several that tell the paths apart.", schema=NAMES
@@ -81,10 +93,12 @@ class PathOptions:
         require_choice("direction", self.direction or "up", DIRECTIONS)
         require_choice("kind", self.kind or "resets", KINDS)
         require_choice("flow", self.flow or "linear", FLOWS)
-        for name in ("threshold", "within", "gap"):
+        for name in ("step", "threshold", "within", "gap"):
             given = getattr(self, name)
             if given is not None and not (is_number(given) and given > 0):
                 raise InputError(f"The option {name} is a positive number, not {given!r}.")
+        if self.step == math.inf:
+            raise InputError("The option step is a finite number, not inf.")
         crossing = self.crossing
         if crossing is not None and not (is_number(crossing) and math.isfinite(crossing)):
             raise InputError(f"The option crossing is a finite number, not {crossing!r}.")

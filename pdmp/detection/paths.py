@@ -1,4 +1,4 @@
-"""Sampled paths from a file or a DataFrame, as checked arrays."""
+"""Sampled paths from a file, a DataFrame or an array, as checked arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -9,25 +9,21 @@ import numpy as np
 from pdmp.core.arrays import Array, order_by
 from pdmp.core.errors import InputError, require_choice
 from pdmp.core.notes import Note
+from pdmp.detection.path_columns import Columns, assign_columns
+from pdmp.detection.path_doubts import doubt_columns, doubt_flags, refuse_unnamed_times
 from pdmp.detection.path_options import PathOptions, path_fields
-from pdmp.reading.formats.files import open_source
+from pdmp.detection.path_source import open_recording
+from pdmp.detection.path_ties import untie
+from pdmp.detection.path_times import read_times
+from pdmp.detection.path_values import read_flags, read_modes, read_values
 from pdmp.reading.layouts.covariates import read_covariates
-from pdmp.reading.layouts.headers import Finder, listed
-from pdmp.reading.layouts.numerals import (
-    NOT_MEASURED,
-    as_text,
-    find_decimal_mark,
-    is_numeric,
-    matches,
-    to_floats,
-)
-from pdmp.reading.layouts.states import code_states
-from pdmp.reading.layouts.times import Clock
+from pdmp.reading.layouts.missing import emptied, find_coded
+from pdmp.reading.layouts.numerals import find_decimal_mark
 from pdmp.reading.layouts.trajectories import code_trajectories
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
-_FLAGS = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
+_FEWEST_SAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -49,117 +45,126 @@ class Paths:
 
 
 def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
-    for name in all_options:
+    """Read a recording with the options of `find_jumps`."""
+    options, reading = _parted(all_options)
+    source, columns = _checked_table(open_recording(given, options, reading), options, reading)
+
+    # 1. What each row says.
+    values = read_values(source, columns, reading)
+    is_flagged = None if columns.flag is None else read_flags(source, columns.flag)
+    mode, mode_labels = (None, None) if columns.modes is None else read_modes(source, columns.modes)
+    if mode is not None:  # with no position, the mode's code stands for it
+        values = [np.where(mode < 0, np.nan, values[0] if values else mode)]
+
+    # 2. The rows by path, and their times.
+    path, labels = _code_paths(source, columns)
+    rows = order_by(path)
+    same_path = np.diff(path[rows]) == 0
+    times = read_times(source, columns, options, reading, rows, same_path)
+    time = times.values
+    if columns.time:
+        readings = [each for each in (*values, is_flagged, mode) if each is not None]
+        time, kept = untie(source, columns.time[-1], time, rows, same_path, readings)
+        rows = rows[kept]
+    if is_flagged is not None:
+        source.notes += doubt_flags(source.headers[columns.flag or 0], is_flagged[rows])
+
+    # 3. Each value's paths one after another, without the samples that have none.
+    names = [value.name for value in columns.values] or [source.headers[columns.modes or 0]]
+    trajectory, labels = _paths_of_values(path[rows], labels, names)
+    value = np.concatenate([each[rows] for each in values])
+    known = _known_samples(source, value, trajectory, labels)
+    flags = None if is_flagged is None else np.cumsum(is_flagged[rows])[known]
+    if names[1:]:
+        time, rows = np.tile(time, len(names)), np.tile(rows, len(names))
+    rows = rows[known]
+    covariates = read_covariates(source, columns.covariates)
+    told_value = f"{len(names)} columns" if names[1:] else repr(names[0])
+    return Paths(
+        options=options,
+        name="Value" if names[1:] else names[0],
+        time=time[known],
+        value=value[known],
+        trajectory=trajectory[known],
+        labels=labels,
+        flags=flags,
+        modes=None if mode is None or mode_labels is None else _seen(mode[rows], mode_labels),
+        covariates={name: column[rows] for name, column in covariates.items()},
+        unit=times.unit,
+        told=f"time: {times.told}, value: {told_value}",
+        notes=source.notes,
+    )
+
+
+def _parted(given: Mapping[str, Any]) -> tuple[PathOptions, Options]:
+    """Part the options of a path from those of any file."""
+    for name in given:
         require_choice("option", name, [each.name for each in path_fields()])
     own = {each.name for each in fields(PathOptions)}
-    options = PathOptions(**{k: v for k, v in all_options.items() if k in own})
-    reading = Options(**{k: v for k, v in all_options.items() if k not in own})
-    source = open_source(given, reading)
-    finder, paths, flag = Finder(source), [], None
-    paths = [finder.required("trajectory", name) for name in listed(options.trajectory)]
-    if options.trajectory is None and (found := finder.find("trajectory")) is not None:
-        paths = [finder.required("trajectory", source.headers[found])]
-    kept = {name: finder.required("covariates", name) for name in listed(options.covariates)}
-    if options.flag is not None:
-        flag = finder.required("flag", str(options.flag))
-    modes_at = finder.required("modes", options.modes) if isinstance(options.modes, str) else None
-    time_at = finder.required(
-        "time", str(options.time or ("t" if finder.find("t") is not None else "time"))
+    return (
+        PathOptions(**{name: value for name, value in given.items() if name in own}),
+        Options(**{name: value for name, value in given.items() if name not in own}),
     )
-    free = [
-        k
-        for k, name in enumerate(source.headers)
-        if name and k not in finder.taken | {source.file_column}
-    ]
-    only = source.headers[free[0]] if len(free) == 1 else "value"
-    values_at = [finder.required("value", name) for name in listed(options.value) or [only]]
-    if len({time_at, flag, *values_at, *paths}) < 2 + len(values_at) + len(paths):
-        raise InputError(f"{source.name}: one column is given two roles.")
-    if flag is not None and values_at[1:]:
-        raise InputError("A flag marks the jumps of one column, so name a single value.")
-    if source.rows < 5:
+
+
+def _checked_table(
+    source: Source, options: PathOptions, reading: Options
+) -> tuple[Source, Columns]:
+    """Give the columns their roles, and empty the cells that hold a code of `missing`."""
+    columns = assign_columns(source, options)
+    if source.rows < _FEWEST_SAMPLES:
         raise InputError(f"{source.name} has {source.rows} samples, too few to show a jump.")
-    source.require_values([time_at, *values_at, *paths, *kept.values()])
-    source.decimal = find_decimal_mark(source, [time_at, *values_at], reading.decimal)
-    clock = Clock(source, reading)
-    times = clock.read(time_at)
-    time = clock.between(np.full(len(times), times.min()), times)[0]
-    if times.dtype.kind == "f":  # on the recording's own clock
-        time = time + clock.in_unit(times.min())
-    codes, labels = code_trajectories(
-        source, [*([] if source.file_column is None else [source.file_column]), *paths]
-    )
-    codes = np.zeros(source.rows, np.intp) if codes is None else codes
-    rows = order_by(codes)
-    source.refuse(
-        np.append(False, (np.diff(time[rows]) <= 0) & (np.diff(codes[rows]) == 0)),
-        time_at,
-        "the time {} is not after that of the sample before. Sort the rows by time, or name the "
-        "column that tells the paths apart with the option trajectory.",
-        rows,
-    )
-    flags = None if flag is None else np.cumsum(_flags(source, flag)[rows])
-    names, count = [source.headers[column] for column in values_at], int(codes.max()) + 1
-    value = np.concatenate([_numbers(source, column)[rows] for column in values_at])
-    codes = np.concatenate([codes[rows] + k * count for k in range(len(names))])
-    if names[1:]:
-        within = [""] if labels is None else [f" / {label}" for label in labels]
-        labels = np.array([name + each for name in names for each in within], dtype=object)
-    rows, known = np.tile(rows, len(names)), ~np.isnan(value)
-    if modes_at is not None:
-        mode_labels, (mode,) = code_states(source, [source.column(modes_at)])
-        known &= mode[rows] >= 0
-    if not known.all():
-        source.notes.append(
-            Note("missing_samples", f"{(~known).sum():,} samples have no value, and are left out.")
+    marks = [column for column in (columns.flag, columns.modes) if column is not None]
+    observed = list(dict.fromkeys([*columns.measured, *marks, *columns.covariates.values()]))
+    observed = [column for column in observed if column not in columns.time]
+    source.require_values([*columns.time, *observed, *columns.trajectory])
+    source.decimal = find_decimal_mark(source, [*columns.time, *columns.measured], reading.decimal)
+    source = emptied(source, find_coded(source, observed, reading.missing))
+    refuse_unnamed_times(source, columns, options)
+    source.notes += doubt_columns(source, columns, options)
+    return source, columns
+
+
+def _code_paths(source: Source, columns: Columns) -> tuple[Array, Array | None]:
+    """Give the code of each row's path, and the label of each code. Each file is a path."""
+    files = [] if source.file_column is None else [source.file_column]
+    codes, labels = code_trajectories(source, [*files, *columns.trajectory])
+    return np.zeros(source.rows, np.intp) if codes is None else codes, labels
+
+
+def _paths_of_values(
+    path: Array, labels: Array | None, names: list[str]
+) -> tuple[Array, Array | None]:
+    """Repeat the codes and labels of the paths for each of several values."""
+    if len(names) == 1:
+        return path, labels
+    within = [""] if labels is None else [f" / {label}" for label in labels]
+    codes = np.concatenate([path + k * len(within) for k in range(len(names))])
+    return codes, np.array([name + each for name in names for each in within], dtype=object)
+
+
+def _known_samples(
+    source: Source, value: Array, trajectory: Array, labels: Array | None
+) -> Array | slice:
+    """Choose the samples that have a value and are not alone in their path, and note the others."""
+    is_known = ~np.isnan(value)
+    if not is_known.any():
+        raise InputError(f"{source.name}: no sample has a value. Check the option value.")
+    if not is_known.all():
+        text = f"{(~is_known).sum():,} samples have no value, and are left out."
+        source.notes.append(Note("missing_samples", text))
+    is_alone = is_known & (np.bincount(trajectory, is_known) == 1)[trajectory]
+    if is_alone.any() and labels is not None:
+        text = (
+            f"{is_alone.sum():,} path(s) have a single sample and are left out, such as "
+            f"{str(labels[trajectory[is_alone][0]])!r}."
         )
-    alone = known & (np.bincount(codes, known)[codes] == 1)
-    if alone.any() and labels is not None:
-        source.notes.append(
-            Note(
-                "single_sample_paths",
-                f"{alone.sum():,} path(s) have a single sample and are left out, such as "
-                f"{str(labels[codes[alone][0]])!r}.",
-            )
-        )
-        known &= ~alone
-    rows, told = rows[known], f"{len(names)} columns" if names[1:] else repr(names[0])
-    modes = None if modes_at is None else _seen(mode[rows], mode_labels)
-    return Paths(
-        options,
-        "Value" if names[1:] else names[0],
-        time[rows],
-        value[known],
-        codes[known],
-        labels,
-        None if flags is None else flags[known],
-        modes,
-        {name: column[rows] for name, column in read_covariates(source, kept).items()},
-        clock.unit,
-        f"time: {source.headers[time_at]!r}, value: {told}",
-        source.notes,
-    )
+        source.notes.append(Note("single_sample_paths", text))
+        is_known &= ~is_alone
+    return slice(None) if is_known.all() else is_known  # a slice makes no copies
 
 
 def _seen(codes: Array, labels: Array) -> tuple[Array, Array]:
-    seen, codes = np.unique(codes, return_inverse=True)
-    return codes, labels[seen]
-
-
-def _numbers(source: Source, column: int) -> Array:
-    cells = source.column(column)
-    values = to_floats(cells, source.decimal)
-    bad = np.isinf(values)
-    if not is_numeric(cells):
-        bad |= (
-            np.isnan(values) & matches(as_text(cells), ".") & ~matches(as_text(cells), NOT_MEASURED)
-        )
-    source.refuse(bad, column, "{} is not a finite number. Correct it, or leave the cell empty.")
-    return values
-
-
-def _flags(source: Source, column: int) -> Array:
-    words = source.column(column).astype("string").fillna("0").str.strip()
-    flags = words.str.lower().str.replace(r"[.,]0*$", "", regex=True).map(_FLAGS).to_numpy(float)
-    source.refuse(np.isnan(flags), column, "a flag is 0 or 1, or true or false, not {}.")
-    return flags
+    """Number the codes anew, without the labels that no sample has."""
+    is_seen = np.bincount(codes, minlength=len(labels)) > 0
+    return (np.cumsum(is_seen) - 1)[codes], labels[is_seen]

@@ -21,6 +21,7 @@ from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.event_log import rows_of_log
 from pdmp.reading.layouts.headers import Roles, assign_roles
+from pdmp.reading.layouts.missing import emptied, find_coded, with_columns
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
 from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
@@ -47,6 +48,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     source.require_values(used)
     parsed = roles.used if source.lines is None else used
     source.decimal = find_decimal_mark(source, parsed, options.decimal)
+    source, is_incomplete = _without_codes(source, roles, options)
     clock = Clock(source, options)
     times, still_open = _times(clock, roles)
     trajectory, names = code_trajectories(source, roles.trajectory)
@@ -59,7 +61,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     exits = None
     if roles.exit_time is not None:
         exits = exit_times.from_column(clock, roles.exit_time, state, states)
-    layout = _lay_out(rows, clock, roles, covariates)
+    layout = _lay_out(rows, clock, roles, covariates, is_incomplete)
     empty = "the state is empty. Fill it in, or remove the row."
     source.refuse(rows.state < 0, roles.state or 0, empty, rows.row)
     if exits is None:
@@ -101,6 +103,41 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     return doubt_dead_time(sojourns) if doubting and options.entry is None else sojourns
 
 
+def _without_codes(source: Source, roles: Roles, options: Options) -> tuple[Source, Array]:
+    """Empty the cells that hold a code of `missing`, and mark the rows that then hold no sojourn.
+
+    Only where each row is a sojourn can one be left out, with no harm to those beside it.
+    """
+    marks = {*roles.trajectory, roles.flag}  # in which 0 or 999 means just that
+    columns = [
+        k for k in dict.fromkeys([*roles.used, *roles.covariates.values()]) if k not in marks
+    ]
+    coded = find_coded(source, columns, options.missing)
+    is_incomplete = np.zeros(source.rows, dtype=bool)
+    if roles.duration is None or options.merge_repeats:
+        for column in coded.keys() & {roles.measure, roles.start}:
+            if column != roles.stop:  # an interval with no stop is still going on
+                source.refuse(
+                    coded[column], column, "the time is missing. Give it, or remove the row."
+                )
+        return emptied(source, coded), is_incomplete
+    for column in coded.keys() & {roles.duration, roles.state}:
+        is_incomplete |= coded[column]
+    if is_incomplete.all() and len(coded):
+        raise InputError(f"{source.name}: every row has a missing state or duration.")
+    if (lacks := coded.pop(roles.duration, None)) is not None:
+        # Another row's duration stands in, until the row before has taken its next state.
+        cells = source.column(roles.duration)
+        source = with_columns(source, {roles.duration: cells.mask(lacks, cells[~lacks].iloc[0])})
+    return emptied(source, coded), is_incomplete
+
+
+def _leave_out_incomplete(rows: Rows, is_incomplete: Array) -> None:
+    if is_incomplete.any():
+        rows.next_state = np.where(rows.next_state < 0, UNKNOWN, rows.next_state)
+        rows.leave_out(is_incomplete, "with a missing state or duration")
+
+
 def _times(clock: Clock, roles: Roles) -> tuple[Array, Array | bool]:
     """And the intervals that have no stop, which run to the end of observation."""
     if roles.stop is None or clock.options.end in (None, ""):
@@ -131,7 +168,9 @@ def _settle_time(roles: Roles, times: Array, trajectory: Array | None, ends: Arr
     return replace(roles, duration=roles.time, time=None)
 
 
-def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any]) -> str:
+def _lay_out(
+    rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any], is_incomplete: Array
+) -> str:
     """Gives the rows their durations and endings, and returns the layout's name."""
     source, options, times = clock.source, clock.options, rows.duration
     _require_a_log_for_its_options(source, options, roles)
@@ -149,6 +188,7 @@ def _lay_out(rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any])
         rows.duration, rows.noise = clock.between(start, times)
     else:
         layout = _rows_of_table(rows, clock, roles)
+        _leave_out_incomplete(rows, is_incomplete)
     if options.same_state_censored:
         rows.censored = rows.censored | (rows.next_state == rows.state)
     if (

@@ -109,6 +109,11 @@ class Options:
         {"type": "array", "items": {"type": "number"}},
     )
 
+    missing: float | str | Sequence[float | str] | None = _file(
+        "One code or several, such as -99, that stand for no value; '' if there are none.",
+        "CODE",
+        {"type": ["number", "string", "array"], "items": {"type": ["number", "string"]}},
+    )
     encoding: str | None = _file("Such as cp1250.", "NAME")
     delimiter: str | None = _file("One character, tab or space.", "CHAR")
     decimal: str | None = _file(

@@ -24,6 +24,7 @@ class Source:
     index: pd.Index | None = None  # of a DataFrame
     file_column: int | None = None  # which names each row's file, if there are several
     headerless: bool = False
+    commented: list[str] | None = None  # the names that a comment gives, if there is no header
     delimiter: str | None = None
     decimal: str = "."
     unit: str | None = None  # of its plain numbers, if it says

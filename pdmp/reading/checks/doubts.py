@@ -14,12 +14,13 @@ import pandas as pd
 from pdmp.core.arrays import Array
 from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
+from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
+from pdmp.reading.checks.stamp_checks import doubt_stamps
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.censoring import NO, YES, word_of
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.numerals import to_floats
 from pdmp.reading.layouts.rows import Rows
-from pdmp.reading.layouts.times import as_dates, clock_unit
 from pdmp.reading.layouts.trajectories import following_rows
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
@@ -41,7 +42,7 @@ class Doubts:
     def warnings(self) -> list[Note]:
         checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
         checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
-        checks += [self._guesses]
+        checks += [self._guesses, self._missing_codes]
         return [warning for check in checks if (warning := next(check(), None))]
 
     @cached_property
@@ -324,25 +325,29 @@ class Doubts:
             )
 
     def _stamps(self) -> Iterator[Note]:
-        if self.roles.duration is not None or self.options.stamps is not None:
+        if self.roles.duration is None:
+            yield from doubt_stamps(self.times, self.options)
+
+    def _missing_codes(self) -> Iterator[Note]:
+        roles = self.roles
+        if not is_doubting(self.options.missing):
             return
-        if self.times.dtype.kind not in "fi":
-            return
-        low, high, wanted = float(self.times.min()), float(self.times.max()), self.options.time_unit
-        told = (
-            "The times were taken as plain numbers{}, but look like {}. If they are, give the "
-            "option stamps (--stamps {}). If not, set it to ''."
-        )
-        if low > 1.7e7 and high < 2.2e7 and not np.isnat(as_dates(self.times)).any():
-            yield Note.warning(
-                "numbers_as_stamps", told.format("", "dates written as YYYYMMDD", "yyyymmdd")
-            )
-        kinds = {"spreadsheet": (2e4, 7e4, "days", "a spreadsheet's dates, in days")}
-        for power, unit in enumerate(["seconds", "milliseconds", "microseconds", "nanoseconds"]):
-            kinds[unit] = 3e8 * 1000**power, 4e9 * 1000**power, unit, f"{unit} since 1970"
-        for kind, (earliest, latest, unit, words) in kinds.items():
-            if earliest < low and high < latest and clock_unit(wanted) not in (None, unit):
-                yield Note.warning("numbers_as_stamps", told.format(f" of {wanted}", words, kind))
+        for column in (roles.duration, roles.state, roles.next_state, *roles.covariates.values()):
+            if column is None:
+                continue
+            numbers = self._numbers(column)
+            if column == roles.duration:  # many may be censored at one late time
+                numbers = np.where(self.censored, np.nan, numbers)
+            codes = likely_codes(numbers)
+            if column in (roles.state, roles.next_state):
+                if column == roles.next_state and self.censored.any():  # where it is a filler
+                    codes = [code for code in codes if code in numbers[~self.censored]]
+                if self.states.dtype.kind != "f":  # 99 is a usual name for a last state
+                    codes = [code for code in codes if code < 0]
+            if codes:
+                header = self.source.headers[column]
+                told = told_codes(header, numbers, codes, "It was read as a number.")
+                yield Note.warning("missing_code", told)
 
     def _guesses(self) -> Iterator[Note]:
         """Of columns that neither a name nor an option gave their role."""

@@ -16,12 +16,14 @@ import pyarrow.csv
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
+from pdmp.reading.formats.comment_header import commented_headers
 from pdmp.reading.formats.header_row import (
     HEADER_SEARCH_ROWS,
     TIME_NAMES,
     best_header,
     header_score,
     is_data,
+    is_value,
     numbered_headers,
     plain,
 )
@@ -77,6 +79,8 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
         numbers, columns = _parse_ragged(records(), name, len(headers))
     source = text_source(name, headers, columns, numbers)
     source.delimiter, source.headerless = delimiter, headers == numbered_headers(len(headers))
+    above = lines[:skipped] if source.headerless and options.header is not False else []
+    source.commented = commented_headers(above, delimiter, len(headers))
     if comments := comments + sum(
         bool(_COMMENT.match(line)) for line in lines[: skipped - 1 + source.headerless]
     ):
@@ -130,22 +134,25 @@ def _find_header(lines: list[str], options: Options) -> tuple[str, int, list[str
     written = [k for k, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)]
     written = written[:HEADER_SEARCH_ROWS] or [0]
     last = lines[written[-1]].strip()
-    lone = all(re.fullmatch(r"\d+(,\d+)?", lines[k].strip()) for k in written[1:])
+    lone = _are_lone([lines[k] for k in written[1:]])
     # Spaces part the words of a title too, so they count only where nothing else parts a line.
     if len(delimiters) > 1:
         # Nor do they part a date from its time, and a comma among digits alone may be decimal.
         stamp = re.fullmatch(r"[\d./-]+ \d+:[\d:.]+( ?[AP]M|Z| ?[+-][\d:]+)?", last)
         if " " not in last or stamp or any(mark in last for mark in _DELIMITERS[:-1]):
             delimiters = _DELIMITERS[:-1]
-        if options.decimal == "," and lone:
+        if options.decimal == "," and _are_lone([lines[k].lstrip(" +-−") for k in written[1:]]):
             delimiters = (";",)
         elif any(mark in last for mark in "\t;|") and re.search(r"\d,\d", last):
             delimiters = (*delimiters[1:], ",")
+    rows = [lines[k] for k in written[len(written) // 2 :]]
+    commas_are_decimal = len(delimiters) > 1 and _has_commas_only_in_numbers(rows)
     candidates = [
         (delimiter, number, cells)
         for number in range(written[-1] + 1)
         for delimiter in delimiters
         for cells in [split(number, delimiter)]
+        if not (delimiter == "," and commas_are_decimal) or header_score(cells, options) == 2
         # A comment may be the header, but only if it names a column and is as wide as the table.
         if not _COMMENT.match(lines[number])
         or header_score(cells, options) == 2
@@ -168,6 +175,20 @@ def _find_header(lines: list[str], options: Options) -> tuple[str, int, list[str
     ):
         number -= 1
     return delimiter, number, numbered_headers(len(cells))
+
+
+def _are_lone(rows: list[str]) -> bool:
+    """Say whether each row may be one number with a decimal comma."""
+    return all(re.fullmatch(r"\d+(,\d+)?", row.strip()) for row in rows)
+
+
+def _has_commas_only_in_numbers(rows: list[str]) -> bool:
+    """Say whether another mark parts each row, into cells in which a comma is a decimal mark."""
+    parted = [re.split(r"[\t;|]", row.strip()) for row in rows]
+    with_comma = [cell.strip(' "') for cells in parted for cell in cells if "," in cell]
+    return all(len(cells) > 1 for cells in parted) and all(
+        is_value(cell) and re.fullmatch(r"[^,]*\d,\d[^,]*", cell) for cell in with_comma
+    )
 
 
 def _has_decimal_commas(lines: list[str], written: list[int]) -> bool:

@@ -37,6 +37,8 @@ _MOST_BYTES = 1000 * MAX_ROWS  # unpacked, which stops a file that has no line e
 
 def open_table(path: Path, options: Options) -> Source:
     name = str(path)
+    if path.is_dir():
+        raise InputError(f"{name} is a folder, and cannot be read. Give a list of its files.")
     if path.is_file():
         if read_bytes(path, 4) == b"PAR1":
             return _read_parquet(path)
@@ -102,6 +104,7 @@ def open_tables(paths: Sequence[Path], options: Options) -> Source:
         unit=first.unit,
         layout=first.layout,
         headerless=first.headerless,
+        commented=first.commented if all(s.commented == first.commented for s in others) else None,
         left_out=sum((source.left_out for source in sources), Counter()),
         notes=list(dict.fromkeys(note for source in sources for note in source.notes)),
     )

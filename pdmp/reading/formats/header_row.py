@@ -8,13 +8,18 @@ from pdmp.reading.options import Options
 
 HEADER_SEARCH_ROWS = 200
 TIME_NAMES = ("time", "timestamp", "jump_time")
-_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ +\-eETZ]*( s)?")  # a number, a time or a date
+_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ +\-eETZ]*( s)?")
 
 
 def plain(header: object) -> str:
     """A header without its case, spaces and separators."""
     text = unicodedata.normalize("NFKC", str(header)).casefold()
     return re.sub(r"[\s_.\-\"\u200b\ufeff]+", "", text)
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a number, a time or a date."""
+    return _VALUE.fullmatch(cell) is not None
 
 
 def header_score(cells: Iterable[object], options: Options) -> int:
@@ -48,10 +53,10 @@ def is_data(cells: Sequence[str], below: Sequence[str], options: Options) -> boo
         return not options.header
     filled = [cell for cell in cells if cell]
     numbered = len(filled) > 1 and filled == list(map(str, range(len(filled))))  # as by pandas
-    if header_score(cells, options) or numbered or not any(map(_VALUE.fullmatch, filled)):
+    if header_score(cells, options) or numbered or not any(map(is_value, filled)):
         return False
     pairs = [(a, b) for a, b in zip(cells, below, strict=False) if a and b]
-    return all(bool(_VALUE.fullmatch(a)) == bool(_VALUE.fullmatch(b)) for a, b in pairs)
+    return all(is_value(a) == is_value(b) for a, b in pairs)
 
 
 def numbered_headers(count: int) -> list[str]:

@@ -210,8 +210,6 @@ class Finder:
         # '0.2' is no column '02', nor '1.' the first of a file with no header.
         if not found and not plain(name).isdigit():
             found = [i for i, header in enumerate(self._plain) if header and header == plain(name)]
-        if not found and self.source.headerless:  # 'column3', where 3 would be a number
-            found = [i for i, header in enumerate(self._plain) if f"column{header}" == plain(name)]
         if len(found) > 1:
             raise self._error(f"more than one column is named {name!r}. Rename one.")
         return found[0] if found else None
