@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, labelled_frame
 from pdmp.core.notes import Note, notes_as_metadata
 from pdmp.core.space import StateSpace
@@ -28,6 +29,9 @@ COLUMNS = {
     "source_row": "row",
     "source_line": "line",
 }
+POSITION_BEFORE = "position_before"  # the column of where a sojourn ended
+START_POSITION = "start_position"  # and of where it began, if its state is only a mode
+FLOW_OF_START = "flow_of_start"  # in attrs and headers, the flow of such a table
 _Result = TypeVar("_Result")
 
 
@@ -54,6 +58,8 @@ class Sojourns:
     grid: Mapping[str, list[Any]] | None = None  # the cells, if the states were quantized
     understood: str = ""  # one sentence on the reading
     notes: tuple[Note, ...] = ()  # on the reading, with its warnings
+    # Whether each state is only a mode. Then x starts at a covariate, and `flow` is that of x.
+    has_positions: bool = False
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -89,6 +95,29 @@ class Sojourns:
     @property
     def trajectory_codes(self) -> Array:
         return np.zeros(len(self.state), np.intp) if self.trajectory is None else self.trajectory
+
+    @property
+    def start_positions(self) -> Array:
+        """Where each sojourn began, if `has_positions`."""
+        if START_POSITION not in self.covariates:
+            raise InputError(
+                f"The states are modes, so the position needs the column {START_POSITION} that "
+                "find_jumps gave. Keep it in the table."
+            )
+        return np.asarray(self.covariates[START_POSITION], dtype=float)
+
+    @property
+    def positions_move(self) -> bool:
+        """Whether the positions beside the modes may change during a sojourn, unlike levels."""
+        starts, ends = map(self.covariates.get, (START_POSITION, POSITION_BEFORE))
+        return starts is None or ends is None or not np.array_equal(starts, ends)
+
+    def without_positions(self) -> "Sojourns":
+        """Take the modes as all that there is to a state."""
+        if not self.has_positions:
+            return self
+        covariates = {k: column for k, column in self.covariates.items() if k != POSITION_BEFORE}
+        return replace(self, has_positions=False, flow=None, covariates=covariates)
 
     @property
     def whole(self) -> "Sojourns":
@@ -140,7 +169,9 @@ class Sojourns:
             origin["resolution"] = self.resolution
         if self.stamped:
             origin["stamped"] = True
-        if self.flow is not None:
+        if self.has_positions:
+            origin[FLOW_OF_START] = self.flow
+        elif self.flow is not None:
             origin["flow"] = self.flow
         if self.coordinates:
             origin["coordinates"] = list(self.coordinates)

@@ -42,6 +42,18 @@ class FlowEstimator(Estimator):
         if isinstance(self.flow, str):  # then its variables are known without the data
             Formula(self.flow, ["t", "x"])
 
+    def flow_of_states(self, sojourns: Sojourns) -> FlowOption:
+        """Give the flow for a method that starts it from the states. A mode stays as it is."""
+        if not sojourns.has_positions:
+            return self.flow
+        if self.flow is not None and sojourns.positions_move:
+            raise InputError(
+                f"The {self.name} method starts the flow from each state, but these states are "
+                "modes. For a rate in the position, use the additive method with the terms "
+                "'s(x, by=state)'."
+            )
+        return self.flow or "x"
+
 
 def formulas_of(given: FlowOption) -> dict[str, Any]:
     """Give the formulas by coordinate; none for a function or a model."""

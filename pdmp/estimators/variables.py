@@ -59,7 +59,9 @@ def variables_of(
     for k, words in space.words.items():
         levels |= dict.fromkeys([space.coordinates[k], space.start_names[k]], words)
     flow = flow_on(given, space, covariates) if has_flow else None
-    variables = Variables(names, space, flow, covariates, levels)
+    variables = Variables(
+        names, space, flow, covariates, levels, has_positions=sojourns.has_positions
+    )
     variables = _with_modes(variables, sojourns, apart)
     if variables.follows_flow and flow is None:
         name = min(names & variables.moving & set(space.coordinates))
@@ -79,7 +81,9 @@ def rows_of(variables: Variables, sojourns: Sojourns) -> Table:
         rows[name] = variables.coded(name, sojourns.covariates[name])
     for name in variables.history:
         rows[name] = history_column(sojourns, name)
-    if variables.uses_position:
+    if variables.uses_position and variables.has_positions:
+        rows["x0"] = sojourns.start_positions
+    elif variables.uses_position:
         rows |= space.starts(space.require_positions()[sojourns.state])
         rows |= {name: rows[f"{name}0"] for name in variables.steady}
     return rows
@@ -100,6 +104,10 @@ def _space_of(
     names: frozenset[str], given: FlowOption, sojourns: Sojourns
 ) -> tuple[StateSpace, bool]:
     """Also tell whether the flow suits the states, which it need not if no term is of position."""
+    if sojourns.has_positions:
+        if coordinates_of(given) != ("x",):
+            raise InputError("The states are modes with one position, so the flow is that of x.")
+        return sojourns.space.as_states(), True
     coordinates = {*coordinates_of(given), *sojourns.space.coordinates}
     of_position = coordinates | {f"{name}0" for name in coordinates}
     if (names - set(sojourns.covariates)) & of_position:

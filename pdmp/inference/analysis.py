@@ -28,7 +28,7 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
-from pdmp.estimators.regression.method import has_enough_trajectories
+from pdmp.estimators.regression.method import Regression, has_enough_trajectories
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import next_modes
 from pdmp.inference.diagnostics.boundary import unmarked_boundary
@@ -37,6 +37,7 @@ from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
 from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
 from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
+from pdmp.inference.diagnostics.pooled_modes import pooled_modes
 from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
 from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
 from pdmp.inference.diagnostics.sample import sample_notes
@@ -200,6 +201,13 @@ class Analysis(HoldsFunctions):
         return self._has_rare_states or self.sojourns.space.has_many_states
 
     @property
+    def _has_typical_start(self) -> bool:
+        """Whether the states are modes, whose curves are for one of the many starts seen."""
+        if not (self.rows.has_positions and isinstance(self.estimator, Regression)):
+            return False
+        return self.estimator.variables(self.rows).uses_position
+
+    @property
     def _method_notes(self) -> Sequence[Note]:
         return self._stored_notes if self._stored else self.rate.notes
 
@@ -209,6 +217,8 @@ class Analysis(HoldsFunctions):
         notes = []
         if "profile" in self.estimator.tables and self._has_rare_states:
             notes += start_check(self.sojourns, self.table("residuals"))
+        if "profile" in self.estimator.tables:
+            notes += pooled_modes(self.rows, self._method_notes)
         if isinstance(self.estimator, FlowEstimator):
             notes += unmarked_boundary(self.sojourns, self.estimator.flow)
         if self._errors is None:  # either choice of errors settles the doubt
@@ -315,8 +325,10 @@ class Analysis(HoldsFunctions):
         return check
 
     def _exposure(self) -> Table:
-        if self.estimator.covariates or (
-            self.estimator.has_likelihood and self._checks_all_together
+        if (
+            self.estimator.covariates
+            or self._has_typical_start
+            or (self.estimator.has_likelihood and self._checks_all_together)
         ):
             # The curve is then that of typical values, which a state's counts do not estimate.
             return stack_tables([], EXPOSURE_COLUMNS)

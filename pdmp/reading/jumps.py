@@ -15,9 +15,9 @@ from pdmp.core.notes import distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import Sojourns
 from pdmp.reading.formats.files import open_source
-from pdmp.reading.interpret import interpret
 from pdmp.reading.layouts.quantize import quantize_states
 from pdmp.reading.options import Options
+from pdmp.reading.positions import interpret_with_positions
 from pdmp.reading.source import Source
 
 Readable: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
@@ -67,7 +67,7 @@ def read_sojourns(source: Readable, given: Mapping[str, Any]) -> Sojourns:
     if isinstance(source, pd.DataFrame):
         sojourns = _read_frame(source, options)
     else:
-        sojourns = interpret(open_source(source, options), options)
+        sojourns = interpret_with_positions(open_source(source, options), options, {})
         pa.default_memory_pool().release_unused()
     if options.quantize is None and options.cuts is None:
         return sojourns
@@ -84,17 +84,18 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     source.unit = earlier.get("time_unit")
     settled = set(frame) <= {*_WRITTEN, *kept} and _was_settled(frame, earlier)
     asked = replace(options, covariates=kept) if options.covariates is None else options
-    sojourns = interpret(source, asked, doubting=not settled)
+    sojourns = interpret_with_positions(source, asked, earlier, doubting=not settled)
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
     fresh = [note for note in sojourns.notes if not (settled and note.is_warning)]
+    flow = earlier.get("flow") if same_clock and not options.state else None
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
         notes=distinct([*notes_from_metadata(earlier), *fresh]),
         stamped=earlier.get("stamped", sojourns.stamped),
-        flow=earlier.get("flow") if same_clock and not options.state else None,
+        flow=sojourns.flow if sojourns.has_positions else flow,
         coordinates=sojourns.coordinates
         if options.state
         else tuple(earlier.get("coordinates", ())),

@@ -54,9 +54,11 @@ class Pooled(FlowEstimator, ByTrajectory):
     )
 
     def fit_independent(self, sojourns: Sojourns, confidence: float) -> Rate:
-        flow = Orbits(self.flow, sojourns)
+        given = self.flow_of_states(sojourns)
+        sojourns = sojourns.without_positions()
+        flow = Orbits(given, sojourns)
         occupation = Occupation(unrounded(sojourns), flow.along(self.coordinate))
-        return _PooledRate(occupation, confidence, self.flow, flow.name_of(self.coordinate))
+        return _PooledRate(occupation, confidence, given, flow.name_of(self.coordinate))
 
 
 class _PooledRate(SharedRate, HoldsFunctions):

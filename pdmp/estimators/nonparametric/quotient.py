@@ -38,7 +38,12 @@ class Quotient(FlowEstimator):
     honours = ("weight",)
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
-        flow = Orbits(self.flow, sojourns)
+        if sojourns.has_positions and self.flow is None:
+            raise InputError(
+                "The quotient method needs states that increase along a flow, but these are modes, "
+                "which stay put. Use the adaptive method, or the additive one with terms in x."
+            )
+        flow = Orbits(self.flow_of_states(sojourns), sojourns)
         if len(flow.coordinates) > 1:
             raise InputError(
                 "The quotient method needs a one-dimensional flow. Use pooled or ratio."

@@ -45,7 +45,7 @@ class Ratio(FlowEstimator):
                 f"The ratio method takes at most {MAX_STATES_PAIRWISE} states, not {count:,}. "
                 "Quantize them, or use the pooled method."
             )
-        return _RatioRate(sojourns, confidence, Orbits(self.flow, sojourns))
+        return _RatioRate(sojourns, confidence, Orbits(self.flow_of_states(sojourns), sojourns))
 
 
 class _RatioRate(UnroundedRate):

@@ -73,15 +73,24 @@ class Regression(FlowEstimator, WithErrors):
 
     def stack(self, sojourns: Sojourns) -> Stack:
         variables = self.variables(sojourns)
-        as_positions = variables.uses_position or variables.space.has_many_states
-        by = self.by or ("none" if as_positions or "state" in self.names else "state")
-        return Stack.of(sojourns, variables, by)
+        return Stack.of(sojourns, variables, self.baselines(variables, sojourns))
+
+    def baselines(self, variables: Variables, sojourns: Sojourns) -> str:
+        """Give the option by, or its default."""
+        as_positions = tells_states_apart(variables, sojourns) or variables.space.has_many_states
+        return self.by or ("none" if as_positions or "state" in self.names else "state")
 
     def is_robust(self, data: Stack) -> bool:
         """Tell whether the errors are by trajectory."""
         if self.errors is None:
             return bool(data.groups.max() + 1 >= _ENOUGH_TRAJECTORIES)
         return wants_trajectories(self.errors, data.sojourns)
+
+
+def tells_states_apart(variables: Variables, sojourns: Sojourns) -> bool:
+    """Tell whether terms in the position stand for the state, as they do for levels too."""
+    are_slopes = sojourns.has_positions and sojourns.positions_move
+    return variables.uses_position and not are_slopes
 
 
 def has_enough_trajectories(sojourns: Sojourns) -> bool:

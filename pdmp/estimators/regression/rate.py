@@ -142,6 +142,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
         takes the boundary of the nearest of the data's. The code is None if a state must be named.
         """
         is_listed = self.strata.are_by_mode or "state" in self.variables.names
+        is_listed |= self.variables.has_positions
         if state is not None and (self.space.has_modes or not is_listed) and self._is_point(state):
             position = self.space.position_of(state)
             rate = self._changed(setting=self.setting.starting_at(position)).given(covariates)
@@ -377,7 +378,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
             notes.append(Note("state_without_jumps", text))
         if baselines := self._baselines_in_words():
             notes.append(Note("baselines", baselines))
-        if self.setting.values:
+        if self.setting.values or self.setting.by_mode:
             text = f"Curves and rates on entry are for {self.setting}."
             notes.append(Note("typical_covariates", text))
         if self.errors.groups:

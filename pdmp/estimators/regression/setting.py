@@ -20,6 +20,8 @@ class Setting:
     values: Mapping[str, float]  # NaN for one that was set outside the range seen
     ranges: Mapping[str, tuple[float, float]]  # of all that may be set
     categories: Mapping[str, list[float]]  # the values seen, of those that have no others
+    # Where states are modes beside positions: the (modes,) typical start and flow's parameters.
+    by_mode: Mapping[str, Array]
 
     @classmethod
     def typical(cls, data: Stack, design: Design) -> "Setting":
@@ -39,7 +41,12 @@ class Setting:
         for name in factors & set(variables.steady):
             categories[f"{name}0"] = levels_seen(name, data)
         ranges = {k: (data.values[k].min(), data.values[k].max()) for k in (*values, *starts)}
-        return cls(variables, values, ranges, categories)
+        by_mode = {}
+        if variables.has_positions and variables.uses_position:
+            of_flow = variables.flow.covariates if variables.flow is not None else ()
+            by_mode = {name: _medians_by_mode(name, data) for name in (*starts, *of_flow)}
+            values = {name: value for name, value in values.items() if name not in by_mode}
+        return cls(variables, values, ranges, categories, by_mode)
 
     def given(self, values: Mapping[str, Any]) -> "Setting":
         """Set these, as a user names them. A steady coordinate may stand for its start."""
@@ -58,7 +65,7 @@ class Setting:
     def starting_at(self, position: Array) -> "Setting":
         """Set the start, unless the terms do without it."""
         space = self.variables.space
-        if not self.variables.uses_position:
+        if not self.variables.takes_states_as_positions:
             return self
         label = space.labels_of(position[None])[0]
         parts = label if space.is_vector else [label]
@@ -84,13 +91,26 @@ class Setting:
         """Describe sojourns from the data's states, by their codes, in this setting."""
         space = self.variables.space
         rows = {"state": space.listed_modes[states].astype(float)}
-        if self.variables.uses_position:
+        if self.variables.takes_states_as_positions:
             rows |= space.starts(space.require_positions()[states])
+        rows |= {name: medians[states] for name, medians in self.by_mode.items()}
         return rows | {name: np.full(len(states), value) for name, value in self.values.items()}
 
     def __str__(self) -> str:
         levels = self.variables.levels
-        return ", ".join(
+        parts = [
             f"{name} = {levels[name][int(value)] if name in levels else format(value, '.4g')}"
             for name, value in self.values.items()
-        )
+        ]
+        if names := [name for name in self.by_mode if name not in self.values]:
+            parts.append(f"each state's median {' and '.join(names)}")
+        return ", ".join(parts)
+
+
+def _medians_by_mode(name: str, data: Stack) -> Array:
+    """Give the (modes,) medians of a value, with NaN for a mode that has no sojourn."""
+    modes, medians = data.values["state"].astype(int), np.full(len(data.sojourns.states), np.nan)
+    for mode in np.unique(modes):
+        values, weights = data.values[name][modes == mode], data.exposure.weight[modes == mode]
+        medians[mode] = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    return medians

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.options import with_keywords
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import (
     METHODS,
@@ -20,7 +20,6 @@ from pdmp.estimators.methods import (
 )
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.fit.result import Fit
-from pdmp.models.simulation.batch import POSITION_BEFORE
 from pdmp.reading.jumps import read_sojourns, warn_of_doubts
 
 

@@ -24,6 +24,7 @@ from pdmp.inference.analysis import Analysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
+from pdmp.inference.to_model.positions import analysis_to_model
 from pdmp.inference.to_model.process import fitted_model
 from pdmp.inference.to_model.simulation_check import REPLICATES, Check, simulation_check
 from pdmp.inference.to_model.transition_law import transition_table
@@ -512,7 +513,8 @@ class Fit:
         References:
             The local lines of Cleveland (1979), with the interval of Wilson (1927).
         """
-        return labelled_frame(transition_table(self._analysis, against), self._states)
+        table = transition_table(self._modelled, against)
+        return labelled_frame(table, self._modelled.sojourns.states)
 
     def to_model(self, covariates: Mapping[str, Any] | None = None) -> Model:
         """A model that simulates like the data: rate, transition law, exit times and covariates.
@@ -530,7 +532,7 @@ class Fit:
             >>> round(pdmp.simulate(fit.to_model(), 2000, seed=1)["duration"].mean(), 1).item()
             0.2
         """
-        return model_of(fitted_model(self._analysis).given(covariates or {}))
+        return model_of(fitted_model(self._modelled).given(covariates or {}))
 
     def simulation_check(
         self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False
@@ -554,8 +556,9 @@ class Fit:
             True
         """
         if (replicates, seed) not in self._checks:
-            self._checks[replicates, seed] = simulation_check(self._analysis, replicates, seed)
-        return labelled_frame(self._checks[replicates, seed][bool(curves)], self._states)
+            self._checks[replicates, seed] = simulation_check(self._modelled, replicates, seed)
+        table = self._checks[replicates, seed][bool(curves)]
+        return labelled_frame(table, self._modelled.sojourns.states)
 
     def plot(
         self, kind: str = "rates", *, states: Any = None, ax: "Axes | Sequence[Axes] | None" = None
@@ -606,6 +609,10 @@ class Fit:
         from pdmp.report.text import describe_fit
 
         return describe_fit(self)
+
+    @cached_property
+    def _modelled(self) -> Analysis:
+        return analysis_to_model(self._analysis)
 
     def _of_likelihood(self, name: str) -> float | None:
         if "likelihood" not in self.tables:

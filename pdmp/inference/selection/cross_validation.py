@@ -15,7 +15,7 @@ from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.history import with_history
 from pdmp.estimators.jackknife import WithErrors
-from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.method import Regression, tells_states_apart
 from pdmp.estimators.tabulation import hazard_of
 from pdmp.estimators.variables import rows_of
 from pdmp.inference.selection.folds import BLOCKS, Folds, make_folds
@@ -151,7 +151,8 @@ def _on_one_footing(
     """Give no regression a baseline for each state unasked, if one takes them as positions."""
     regressions = {name: each for name, each in candidates.items() if isinstance(each, Regression)}
     if not any(
-        _variables(name, each, sojourns).uses_position for name, each in regressions.items()
+        tells_states_apart(_variables(name, each, sojourns), sojourns)
+        for name, each in regressions.items()
     ):
         return dict(candidates)
     shared = {name: replace(each, by=each.by or "none") for name, each in regressions.items()}

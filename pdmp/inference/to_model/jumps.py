@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from pdmp.core.arrays import Array, distinct_rows
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.core.space import StateSpace
 from pdmp.counting.rounding import resolution
 from pdmp.estimators.flows import FlowEstimator, FlowOption, coordinates_of
@@ -16,7 +16,6 @@ from pdmp.estimators.tabulation import SharedRate
 from pdmp.estimators.variables import Apart, positions_before, variables_of
 from pdmp.inference.analysis import Analysis
 from pdmp.models.process.variables import Variables
-from pdmp.models.simulation.batch import POSITION_BEFORE
 
 _SOLVER_ERROR = 1e-6  # relative, with a wide margin
 # A jump below this share of the way that its coordinate flows in a sojourn may be an error of the

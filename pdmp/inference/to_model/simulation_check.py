@@ -8,14 +8,13 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide, stack_tables, take_rows
 from pdmp.core.errors import require_count
 from pdmp.core.labels import CENSORED, UNKNOWN
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.counting.rounding import grids
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.to_model.cohort import Runs
 from pdmp.inference.to_model.jumps import Jumps
 from pdmp.inference.to_model.measures import Measure, Measuring, Sample
 from pdmp.inference.to_model.process import fitted_model
-from pdmp.models.simulation.batch import POSITION_BEFORE
 from pdmp.models.simulation.fitted import FittedSimulator
 
 REPLICATES = 40

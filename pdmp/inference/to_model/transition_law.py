@@ -24,7 +24,8 @@ def transition_table(analysis: Analysis, against: str | None) -> Table:
     left = None if against == "time" and not space.is_continuum else jumps.recorded_before
     if left is None and (space.is_continuum or against == "position"):
         raise InputError(
-            "The point that a jump leaves needs the fit's option flow, of one coordinate."
+            "The point that a jump leaves needs the fit's option flow, of one coordinate. "
+            "Where the states are levels or slopes, it needs terms in x."
         )
     is_line = isinstance(analysis.rate, SharedRate) and analysis.rate.hazard.is_on_a_line
     if left is not None and is_line:

@@ -30,6 +30,7 @@ class Variables:
     covariates: list[str]  # the names, of the terms or the flow, that are columns of the data
     levels: Mapping[str, list[Any]]  # the labels of each category that is not a number
     steady: tuple[str, ...] = ()  # the coordinates that stay as they are during a sojourn
+    has_positions: bool = False  # whether the states are modes, and x0 is a column beside them
 
     @cached_property
     def history(self) -> list[str]:
@@ -48,6 +49,10 @@ class Variables:
     @cached_property
     def uses_position(self) -> bool:
         return bool(self.names & {*self.space.coordinates, *self.space.start_names})
+
+    @property
+    def takes_states_as_positions(self) -> bool:
+        return self.uses_position and not self.has_positions
 
     @property
     def mode_coordinates(self) -> list[str]:

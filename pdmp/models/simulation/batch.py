@@ -11,7 +11,6 @@ from pdmp.core.limits import MAX_ROWS
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import StateSpace
 
-POSITION_BEFORE = "position_before"
 LAST = "last:"  # named so that no covariate is
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.core.space import StateSpace
 from pdmp.core.userfile import user_code
 from pdmp.models.process.boundary import FunctionBoundary
@@ -19,7 +19,7 @@ from pdmp.models.process.functions import ModelFunctions
 from pdmp.models.process.hazard import FunctionHazard
 from pdmp.models.process.kernel import Departures, ResetKernel
 from pdmp.models.process.process import Process
-from pdmp.models.simulation.batch import POSITION_BEFORE, as_sojourns, run_batch
+from pdmp.models.simulation.batch import as_sojourns, run_batch
 from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.pilot import pilot_widths
 from pdmp.models.simulation.simulator import (

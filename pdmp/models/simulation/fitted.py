@@ -11,13 +11,13 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
 from pdmp.core.errors import DataWarning, InputError, is_number, suggest
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.models.process.boundary import FittedBoundary
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.process.fitted_kernel import FittedKernel
 from pdmp.models.process.kernel import Departures
 from pdmp.models.process.process import Process
-from pdmp.models.simulation.batch import LAST, POSITION_BEFORE, as_sojourns, run_batch
+from pdmp.models.simulation.batch import LAST, as_sojourns, run_batch
 from pdmp.models.simulation.cohort import Cohort
 from pdmp.models.simulation.simulator import (
     MOST_JUDGED_MODES,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
 from pdmp.core.notes import notes_from_metadata
-from pdmp.core.sojourns import COLUMNS, Sojourns
+from pdmp.core.sojourns import COLUMNS, FLOW_OF_START, Sojourns
 from pdmp.models.declared import build_model
 from pdmp.models.model import Model, process_of
 from pdmp.models.simulate import simulate_sojourns
@@ -49,7 +49,8 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             time_unit=origin.get("time_unit"),
             resolution=origin.get("resolution"),
             stamped=origin.get("stamped", False),
-            flow=origin.get("flow"),
+            flow=origin.get("flow", origin.get(FLOW_OF_START)),
+            has_positions=FLOW_OF_START in origin,
             coordinates=tuple(origin.get("coordinates", stage.about.get("coordinates", ()))),
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
