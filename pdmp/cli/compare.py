@@ -7,6 +7,7 @@ examples:
       --candidate timer 's(t)' --candidate sizer 's(x)' --candidate adder 's(x - x0)'
   pdmp compare dwells.csv --candidate weibull family=weibull \\
       --candidate two family=exponentials components=2 --candidate free method=adaptive
+  pdmp compare lengths.csv --find-jumps --candidate timer 's(t)' --candidate sizer 's(x)'
 """
 
 import argparse
@@ -14,13 +15,13 @@ import json
 import sys
 from typing import Any
 
-from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
+from pdmp.cli.flags import add_flag
+from pdmp.cli.observations import Observations, add_observation_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.wrapping import bullet
-from pdmp.estimators.methods import all_options, needed_columns
-from pdmp.reading.options import keeping
+from pdmp.estimators.methods import all_options
 
 _SHARED = ("flow", "by")
 
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("for all candidates")
     for name in _SHARED:
         add_flag(group, all_options()[name])
-    add_reading_flags(parser)
+    add_observation_flags(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -45,18 +46,17 @@ def run(options: argparse.Namespace) -> None:
 
     from pdmp.inference.selection.compare import candidate_estimators
     from pdmp.inference.selection.cross_validation import cross_validate, in_words
-    from pdmp.reading.jumps import read_sojourns
     from pdmp.report.tables import print_csv
     from pdmp.report.text import opening, table_text
 
     candidates = {name: _options(name, words) for name, *words in options.candidate}
     if len(candidates) < len(options.candidate):
         raise InputError("Two candidates have the same name.")
-    shared = {name: value for name in _SHARED if (value := getattr(options, name)) is not None}
+    observations = Observations.of(options)
+    shared = {"flow": observations.flow, "by": options.by}
+    shared = {name: value for name, value in shared.items() if value is not None}
     estimators = candidate_estimators(candidates, shared)
-    with working_on("Reading"):
-        reading = keeping(reading_options(options), needed_columns(estimators.values()))
-        sojourns = read_sojourns(options.file, reading)
+    sojourns, _ = observations.read(estimators.values())
     with working_on(f"Fitting {len(estimators)} candidates"):
         table, remarks = cross_validate(sojourns, estimators, options.folds)
     ranking = pd.DataFrame(table)

@@ -1,11 +1,12 @@
 """Estimate jump rates, with intervals, from a CSV, TSV, xlsx, Parquet or QuB file.
 
 The file has a row for each sojourn (state, duration, and next_state if known), for each event
-(state and time), or for each interval (--start and --stop). Notes on the data go to standard
-error with --format csv.
+(state and time), or for each interval (--start and --stop). With --find-jumps it has a row for
+each sample of a path. Notes on the data go to standard error with --format csv.
 
 examples:
   pdmp estimate jumps.csv --out results
+  pdmp estimate current.csv --find-jumps --value pA --out results
   pdmp estimate visits.csv --state from --next-state to --duration years --same-state-censored
   pdmp estimate quakes.csv --time stamp --state magnitude --cuts 3,4 --time-unit hours
   pdmp estimate trial.csv --trajectory id --start tstart --stop tstop --event status
@@ -22,21 +23,16 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdmp.cli.flags import add_flag, add_reading_flags, reading_options
+from pdmp.cli.flags import add_flag
+from pdmp.cli.observations import Observations, add_observation_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note, plain_texts
 from pdmp.core.wrapping import bullet
-from pdmp.estimators.methods import (
-    METHODS,
-    all_options,
-    declared_estimator,
-    methods_with,
-    needed_columns,
-)
-from pdmp.reading.options import keeping
+from pdmp.estimators.methods import METHODS, all_options, declared_estimator, methods_with
 
 if TYPE_CHECKING:
+    from pdmp.detection.found_jumps import Found
     from pdmp.inference.fit.result import Fit
 
 _OF_TERMS = ("effects", "parameters", "smooth_tests", "log_rank", "likelihood")
@@ -70,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the intervals (default: 0.95)",
     )
 
-    add_reading_flags(parser)
+    add_observation_flags(parser)
     group = parser.add_argument_group("the method")
     group.add_argument(
         "--method",
@@ -92,9 +88,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from pdmp.inference.analysis import Analysis
     from pdmp.inference.fit.result import Fit, notes_of
-    from pdmp.reading.jumps import read_sojourns
 
-    given = {name: value for name, value in vars(options).items() if value is not None}
+    observations = Observations.of(options)
+    flags = vars(options) | {"flow": observations.flow}
+    given = {name: value for name, value in flags.items() if value is not None}
     tuning = {name: given[name] for name in all_options() if name in given}
     if options.method == "adaptive" and "groups" in tuning:
         options.method = given["method"] = "additive"
@@ -102,9 +99,7 @@ def run(options: argparse.Namespace) -> None:
         estimator = declared_estimator({"file": options.method, "options": tuning})
     else:
         estimator = declared_estimator({"method": options.method} | tuning)
-    reading = keeping(reading_options(options), needed_columns([estimator]))
-    with working_on("Reading"):
-        sojourns = read_sojourns(options.file, reading)
+    sojourns, found = observations.read([estimator])
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
         fit = Fit(Analysis(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):
@@ -118,8 +113,9 @@ def run(options: argparse.Namespace) -> None:
             fit,
             options.out,
             list(map(Path, options.file)),
-            settings | reading | tuning,
+            settings | observations.settings([estimator]) | tuning,
             bool(checked),
+            found,
         )
     _print(fit, notes, options.format)
     if checked:
@@ -136,19 +132,25 @@ def _to_model(fit: "Fit", file: Path) -> str:
 
 
 def _save(
-    fit: "Fit", folder: Path, sources: list[Path], settings: dict[str, Any], modelled: bool
+    fit: "Fit",
+    folder: Path,
+    sources: list[Path],
+    settings: dict[str, Any],
+    modelled: bool,
+    found: "Found | None",
 ) -> None:
-    from pdmp.report.folder import TABLES, save_fit
+    from pdmp.report.folder import JUMPS_FOUND, TABLES, save_fit
     from pdmp.report.page import Provenance
     from pdmp.study.storage.checksums import file_digest
 
+    tables = TABLES if found is None else [*TABLES, JUMPS_FOUND]
     for source in sources:
-        if source.resolve() in [folder.resolve() / f"{table}.csv" for table in TABLES]:
+        if source.resolve() in [folder.resolve() / f"{table}.csv" for table in tables]:
             raise InputError(f"--out {folder} would overwrite {source}. Choose another folder.")
     checksums = {str(source): file_digest(source) for source in sources if source.is_file()}
     name = sources[0].name if len(sources) == 1 else f"{len(sources):,} files"
     with working_on("Writing tables and figures"):
-        left = save_fit(fit, folder, name, Provenance(settings, checksums), modelled)
+        left = save_fit(fit, folder, name, Provenance(settings, checksums), modelled, found)
     for stale in left:
         print(f"{stale} is not from this fit; it was left as it is.", file=sys.stderr)
     print(f"Wrote the tables, the figures and {folder / 'report.html'}.", file=sys.stderr)

@@ -3,17 +3,24 @@
 examples:
   pdmp find-jumps cells.csv --time minute --value length --trajectory cell --out jumps.csv
   pdmp find-jumps lineage*.txt --time 1 --value 3 --figure found.png --out jumps.csv
+
+To find the jumps and fit them in one step, use pdmp estimate FILE --find-jumps.
 """
 
 import argparse
+import shlex
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pdmp.cli.flags import add_grouped_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.wrapping import bullet
 from pdmp.detection.path_options import path_fields
+
+if TYPE_CHECKING:
+    from pdmp.detection.found_jumps import Found
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,12 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from pdmp.detection.find_jumps import draw_path
+    from pdmp.detection.find_jumps import draw_path, require_figure
     from pdmp.detection.found_jumps import found_jumps
     from pdmp.detection.paths import read_paths
     from pdmp.report.tables import print_csv, require_table_file, write_jumps
 
     require_table_file(options.out)
+    require_figure(options.figure)
     if options.out and options.out.resolve() in [Path(file).resolve() for file in options.file]:
         raise InputError(f"--out would overwrite the recording {options.out}. Choose another file.")
     given = {each.name: getattr(options, each.name) for each in path_fields()}
@@ -52,9 +60,26 @@ def run(options: argparse.Namespace) -> None:
         about["understood"],
         *about["notes"],
     ]
-    told.append(f"Fit it with --flow '{about['flow']}' --resolution {about['resolution']:g}.")
-    print(*map(bullet, told), sep="\n", file=sys.stderr)
+    print(*map(bullet, told), *_next_steps(found, options.out), sep="\n", file=sys.stderr)
     if options.out:
         write_jumps(found.jumps, options.out)
     else:
         print_csv(found.jumps, sys.stdout)
+
+
+def _next_steps(found: "Found", out: Path | None) -> list[str]:
+    """Write the commands that fit the table, each on one line so that it can be pasted."""
+    if found.jumps.empty:
+        return []
+    about, segmentation = found.jumps.attrs["pdmp"], found.segmentation
+    command = ["pdmp", "estimate", str(out or "FILE"), "--resolution", f"{about['resolution']:.9g}"]
+    if about["time_unit"]:
+        command += ["--time-unit", about["time_unit"]]
+    terms = "s(x, by=state)" if segmentation.kind == "slopes" else "s(x)"
+    in_position = ["--method", "additive", "--terms", terms, "--flow", segmentation.path.formula]
+    steps = {}
+    if segmentation.modes is not None:
+        steps["Fit it with a rate for each state:"] = command
+    if segmentation.kind != "levels":
+        steps["Fit it with a rate that depends on the position:"] = command + in_position
+    return [f"{bullet(text)}\n    {shlex.join(words)}" for text, words in steps.items()]

@@ -3,15 +3,10 @@
 import argparse
 import re
 from collections.abc import Sequence
-from dataclasses import Field, fields
+from dataclasses import Field
 from typing import Any
 
 from pdmp.core.options import FORMULAS_BY_COORDINATE, ONE_WORD
-from pdmp.reading.options import Options
-
-
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    add_grouped_flags(parser, fields(Options))
 
 
 def add_grouped_flags(parser: argparse.ArgumentParser, options: Sequence[Field[Any]]) -> None:
@@ -21,9 +16,8 @@ def add_grouped_flags(parser: argparse.ArgumentParser, options: Sequence[Field[A
         add_flag(groups[option.metadata["group"]], option)
 
 
-def reading_options(parsed: argparse.Namespace) -> dict[str, Any]:
-    given = {each.name: getattr(parsed, each.name) for each in fields(Options)}
-    return {name: value for name, value in given.items() if value is not None}
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
@@ -48,8 +42,9 @@ def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
         how["type"] = _number_or_word if len(types) > 1 else int if "integer" in types else float
     if option.default:
         meaning += f" (default: {option.default})"
-    flag = "--" + option.name.replace("_", "-")
-    group.add_argument(flag, default=None, help=(prefix + meaning).replace("%", "%%"), **how)
+    group.add_argument(
+        flag_of(option.name), default=None, help=(prefix + meaning).replace("%", "%%"), **how
+    )
 
 
 def _number_or_word(text: str) -> float | str:

@@ -27,13 +27,15 @@ def find_jumps(
     Args:
         source: A file or a DataFrame with a row for each sample, or a list of files that are each
             a path.
-        figure: A .png, .pdf or .svg file, or Matplotlib axes, for the path with its jumps.
+        figure: A .png, .pdf or .svg file, or Matplotlib axes, for the path with its jumps. A
+            file shows whole paths and close-ups; axes show the first 30 jumps.
         {options}
 
     Returns:
         The jump table, with a row for each jump and the sojourn that it begins. Its state is the
         position after that jump, and it adds position_before the next one, start_time, and the
-        flow's slope or growth. Its ``attrs`` take that flow and the notes to `estimate`.
+        flow's slope or growth. For levels and slopes the state is the mode, and start_position is
+        where the sojourn began. Its ``attrs`` take the flow and the notes to `estimate`.
 
     Raises:
         InputError: If the table cannot be read beyond doubt. It names the line and the mend.
@@ -49,6 +51,7 @@ def find_jumps(
         1      10.0     False              9.5
         2       1.5      True              1.0
     """
+    require_figure(figure)
     found = found_jumps(read_paths(source, options))
     if figure is not None:
         draw_path(found, figure)
@@ -57,15 +60,23 @@ def find_jumps(
     return found.jumps
 
 
-def draw_path(found: Found, figure: Any) -> None:
+def require_figure(figure: Any) -> None:
+    """Refuse what cannot be drawn on, before a search that may take long."""
+    if figure is None:
+        return
     from matplotlib.axes import Axes
 
+    is_file = isinstance(figure, str | PathLike) and Path(figure).suffix in (".png", ".pdf", ".svg")
+    if not (is_file or isinstance(figure, Axes)):
+        shown = str(figure) if isinstance(figure, PathLike) else figure
+        raise InputError(f"The figure is a .png, .pdf or .svg file, or axes; not {shown!r}.")
+
+
+def draw_path(found: Found, figure: "str | PathLike[str] | Axes") -> None:
     from pdmp.report.figures.path import plot_path
     from pdmp.report.figures.style import save_figure
 
-    if isinstance(figure, Axes):
-        plot_path(found, figure)
-    elif isinstance(figure, str | PathLike) and Path(figure).suffix in (".png", ".pdf", ".svg"):
+    if isinstance(figure, str | PathLike):
         save_figure(plot_path(found), [Path(figure)])
     else:
-        raise InputError(f"The figure is a .png, .pdf or .svg file, or axes; not {figure!r}.")
+        plot_path(found, figure)

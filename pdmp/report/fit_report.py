@@ -93,16 +93,18 @@ def fit_page(
         description.append(
             f"The summary has the {len(told)} most visited states; summary.csv has all."
         )
+    recording = next((each for each in figures if Path(each).stem == "path"), None)
     return Page(
         f"Jump rates: {name}",
         description,
         findings,
         common + own,
         tables,
-        _figures_to_show(figures, first),
+        _figures_to_show([each for each in figures if each != recording], first),
         provenance,
         named,
         None if is_continuous(first) else summary_in_words(told.sort_index()),
+        recording,
     )
 
 
@@ -117,7 +119,7 @@ def _figures_to_show(figures: Sequence[str | Path], first: Fit) -> list[str | Pa
     if is_continuous(first):
         once = [path for path in once if Path(path).stem not in _BY_STATE]
     # Against position, the rate itself tells most; and of a family, how it fits.
-    leading = ["path", "groups", "effects"]
+    leading = ["groups", "effects"]
     if first.parameters is not None:
         leading.append("durations")
     if first.profile is not None and is_continuous(first):

@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pdmp.estimators.methods import all_tables
 from pdmp.inference.fit.result import Fit
@@ -12,7 +13,11 @@ from pdmp.report.fit_report import fit_page
 from pdmp.report.page import Provenance, write_page
 from pdmp.report.tables import write_csv
 
+if TYPE_CHECKING:
+    from pdmp.detection.found_jumps import Found
+
 TABLES = [*table_names(all_tables(), True), *MODEL_TABLES]
+JUMPS_FOUND = "jumps"  # the table of a recording
 
 
 def save_fit(
@@ -21,14 +26,18 @@ def save_fit(
     name: str = "observations",
     provenance: Provenance | None = None,
     modelled: bool = False,
+    found: "Found | None" = None,
 ) -> list[Path]:
     """Returns the tables that an earlier fit left there and this one has no counterpart of.
 
-    If it is modelled, the transition law and the check by simulation are written too.
+    If it is modelled, the transition law and the check by simulation are written too. If its
+    jumps were found in a recording, so are their table and the figure of the path.
     """
     tables = {name: fit.table(name) for name in fit.tables}
     if modelled:
         tables |= {name: getattr(fit, name)() for name in MODEL_TABLES}
+    if found is not None:
+        tables[JUMPS_FOUND] = found.jumps
     folder.mkdir(parents=True, exist_ok=True)
     # Everything is made aside first, so that a failure leaves earlier results whole.
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as aside:
@@ -39,6 +48,11 @@ def save_fit(
         kinds += MODEL_FIGURES if modelled else []
         for kind in kinds:
             save_figure(fit.plot(kind), [scratch / f"{kind}.{suffix}" for suffix in ("png", "pdf")])
+        if found is not None:
+            from pdmp.report.figures.path import plot_path
+
+            save_figure(plot_path(found), [scratch / "path.png", scratch / "path.pdf"])
+            kinds.append("path")
         provenance = provenance or Provenance(
             {"method": fit.method, "confidence": fit.confidence}, {}
         )

@@ -42,6 +42,7 @@ class Page:
     provenance: Provenance
     doubts: Sequence[str] = ()  # about what the data mean, which come before any finding
     summary: pd.DataFrame | None = None  # the table that leads
+    recording: str | Path | None = None  # the figure of the path, on which all else rests
 
 
 def write_page(page: Page, target: str | Path) -> None:
@@ -52,14 +53,16 @@ def write_page(page: Page, target: str | Path) -> None:
         name: version(name) for name in _LIBRARIES
     }
     images = {path: path.read_bytes() for path in map(Path, page.figures)}
+    folder, recording = Path(target).parent, None
+    if page.recording is not None:
+        recording = _figure(Path(page.recording), Path(page.recording).read_bytes(), folder)
     html = template.render(
         page=page,
+        recording=recording,
         summary=None if page.summary is None else _table("Summary", page.summary),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
         figures=[
-            _figure(path, image, Path(target).parent)
-            for path, image in images.items()
-            if not _is_empty(image)
+            _figure(path, image, folder) for path, image in images.items() if not _is_empty(image)
         ],
         settings=yaml.safe_dump(
             dict(page.provenance.settings),
