@@ -20,7 +20,8 @@ from pdmp.reading.layouts.numerals import to_floats
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
-_FLOWS = ("x + slope*t", "level + (x - level)*exp(growth*t)")  # of levels and slopes
+# The flows of levels and slopes.
+_FLOWS = ("x + slope*t", "x*exp(growth*t)", "level + (x - level)*exp(growth*t)")
 _ALWAYS_WRITTEN = {"state", "duration", "start_time", START_POSITION, POSITION_BEFORE}
 _ROUNDING = 0.01  # of the positions' range: how far a file that was saved again may miss its flow
 

@@ -90,6 +90,15 @@ def test_a_saved_table_shows_what_it_is(jumps, flow, tmp_path):
     assert_gives_the_dependence(pdmp.estimate(again, "additive", flow=flow, **IN_X).effects)
 
 
+@pytest.mark.parametrize("level", [0, 30])
+def test_a_saved_table_shows_a_curved_flow(jumps, level):
+    table = plain(jumps).rename(columns={"slope": "growth"})
+    start, share = table["start_position"], np.exp(table["growth"] * table["duration"])
+    table["position_before"] = level + (start - level) * share
+    flow = pdmp.read_jumps(table.assign(level=level) if level else table).attrs["pdmp"]
+    assert flow["flow_of_start"].startswith("level + " if level else "x*exp")
+
+
 @pytest.mark.parametrize("others", [[], ["position_before", "start_time"]])
 def test_a_column_of_that_name_alone_is_not_taken_up(jumps, others):
     table = plain(jumps)[["state", "duration", "next_state", "censored", "slope", *others]]
