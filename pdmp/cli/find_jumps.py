@@ -72,7 +72,9 @@ def _next_steps(found: "Found", out: Path | None) -> list[str]:
     if found.jumps.empty:
         return []
     about, segmentation = found.jumps.attrs["pdmp"], found.segmentation
-    command = ["pdmp", "estimate", str(out or "FILE"), "--resolution", f"{about['resolution']:.9g}"]
+    command = ["pdmp", "estimate", str(out or "FILE")]
+    if about["resolution"]:
+        command += ["--resolution", f"{about['resolution']:.9g}"]
     if about["time_unit"]:
         command += ["--time-unit", about["time_unit"]]
     terms = "s(x, by=state)" if segmentation.kind == "slopes" else "s(x)"

@@ -43,7 +43,8 @@ def found_jumps(paths: Paths) -> Found:
         "totals": [len(jumps), len(jumps), int(jumps["censored"].sum())],
         "covariates": list(covariates),
         "time_unit": paths.unit,
-        "resolution": float(_tidy(step, step)),
+        # A kink is timed by its two lines, so the samples do not round it.
+        "resolution": None if segmentation.kind == "slopes" else float(_tidy(step, step)),
         "stamped": True,
         # A mode is no position, so there the flow is that of the column start_position.
         "flow" if segmentation.modes is None else "flow_of_start": segmentation.path.formula,

@@ -61,9 +61,11 @@ def _names_other_states(options: Options, source: Source) -> bool:
 
 
 def _flow_shown_by(source: Source) -> str | None:
-    """Find the flow that takes each row's start_position to its position_before, if there is one.
+    """Find the flow of a table with all the columns of levels or slopes, if its numbers agree.
 
-    A table whose states are themselves the positions that flow has none.
+    They do if the flow takes each start_position to its position_before. A path of slopes may
+    wander from its flow, but there most sojourns start just where the one before ended. They never
+    do if the states are themselves the positions that flow.
     """
     if not (source.rows and set(source.headers) >= _ALWAYS_WRITTEN):
         return None
@@ -79,13 +81,15 @@ def _flow_shown_by(source: Source) -> str | None:
         return None
     if np.array_equal(state, start) and not np.array_equal(start, end):
         return None
+    misses = {}
     for flow in _FLOWS:
-        parameters = names_in(flow) - {"x", "t"}
-        if not parameters <= set(source.headers):
-            continue
-        values = {name: numbers(name) for name in parameters}
-        with np.errstate(all="ignore"):
-            reached = Formula(flow, names_in(flow))(x=start, t=numbers("duration"), **values)
-            if (np.abs(reached - end) <= _ROUNDING * np.ptp([start, end])).all():
-                return flow
-    return None
+        if (parameters := names_in(flow) - {"x", "t"}) <= set(source.headers):
+            values = {name: numbers(name) for name in parameters}
+            with np.errstate(all="ignore"):
+                reached = Formula(flow, names_in(flow))(x=start, t=numbers("duration"), **values)
+            misses[flow] = np.nan_to_num(np.abs(reached - end).max(), nan=np.inf)
+    if not misses:
+        return None
+    best = min(misses, key=misses.__getitem__)
+    is_continuous = 2 * np.count_nonzero(end[:-1] == start[1:]) > source.rows
+    return best if is_continuous or misses[best] <= _ROUNDING * np.ptp([start, end]) else None

@@ -99,6 +99,12 @@ def test_a_saved_table_shows_a_curved_flow(jumps, level):
     assert flow["flow_of_start"].startswith("level + " if level else "x*exp")
 
 
+def test_a_saved_path_that_wanders_from_its_flow_is_known_by_its_continuity(jumps):
+    corners = np.append(jumps["start_position"], 20) + np.random.default_rng(0).normal(size=1201)
+    table = plain(jumps).assign(start_position=corners[:-1], position_before=corners[1:])
+    assert pdmp.read_jumps(table).attrs["pdmp"]["flow_of_start"] == "x + slope*t"
+
+
 @pytest.mark.parametrize("others", [[], ["position_before", "start_time"]])
 def test_a_column_of_that_name_alone_is_not_taken_up(jumps, others):
     table = plain(jumps)[["state", "duration", "next_state", "censored", "slope", *others]]
