@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 KINDS = ("resets", "levels", "slopes")
+SLOW = ("spikes", "transients", "tank")  # resets that take several samples
 JUMPLESS = ("noise", "curve", "walk")
 
 
@@ -20,28 +21,31 @@ class Recording:
 
 def resets(random, jumps):
     """Give the path at each sample, the samples at which it jumps, a jump's size and the noise."""
-    shape = random.choice(["sawtooth", "cells", "bursts", "spikes"])
-    typical = random.uniform(15, 120) * (3 if shape == "spikes" else 1)
+    shape = random.choice(["sawtooth", "cells", "bursts", "spikes", "transients", "tank"])
+    typical = random.uniform(15, 120) * (3 if shape in SLOW else 1)
     lengths = np.maximum(random.gamma(k := random.uniform(2, 12), typical / k, jumps), 8).astype(
         int
     )
     parts, x = [], 1.0
     for length in lengths:
         age = np.arange(length) / typical
-        if shape == "sawtooth":
+        if shape in ("sawtooth", "tank"):
             parts.append(x + age)
             x = parts[-1][-1] * random.uniform(0.35, 0.55)
         elif shape == "cells":
             parts.append(x * (random.normal(2, 0.1) / x) ** (np.arange(length) / length))
             x = parts[-1][-1] * random.normal(0.5, 0.03)
-        elif shape == "bursts":
+        elif shape in ("bursts", "transients"):
             parts.append(0.3 + x * np.exp(-2 * age))
             x = parts[-1][-1] - 0.3 + 0.7 + random.exponential(0.5)
         else:  # a rise to a peak, a fall below rest, and a curved recovery
             steps = np.arange(length)
             parts.append(np.exp(-((steps / 3) ** 2)) - 0.2 * np.exp(-3 * age) * (steps > 3))
     noise = np.exp(random.uniform(np.log(0.003), np.log(0.07)))
-    return np.concatenate(parts), lengths.cumsum()[:-1], 1.0, noise, shape
+    path = np.concatenate(parts)
+    if shape in ("transients", "tank"):  # a jump takes a tenth of a sojourn or so
+        path = uniform_filter1d(path, min(int(typical / 20) * 2 + 1, 11), mode="nearest")
+    return path, lengths.cumsum()[:-1], 1.0, noise, shape
 
 
 def levels(random, jumps):
@@ -122,7 +126,7 @@ def random_recording(kind, seed, jumps=150):
     table = pd.DataFrame({"time": time * unit, "value": (value + offset) * scale})[kept]
     seen = at[kept[at] & kept[at - 1]]
     about = f"{shape}, noise {noise / size:.3f}, {', '.join(faults) or 'clean'}"
-    tolerance = 5.1 if kind == "slopes" else 3.1 if shape == "spikes" else 2.1
+    tolerance = 5.1 if kind == "slopes" or shape in SLOW else 2.1
     return Recording(table, (seen - 0.5) * unit, tolerance * unit, about)
 
 

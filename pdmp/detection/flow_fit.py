@@ -43,10 +43,8 @@ class FlowFit:
         return f"{self.level!r} + (x {sign} {abs(self.level)!r})*exp(growth*t)"
 
 
-def best_flow(
-    kind: str | None, sojourn: Array, age: Array, value: Array, weight: Array
-) -> tuple[FlowFit, float]:
-    """And the misfit that the noise alone would leave."""
+def best_flow(kind: str | None, sojourn: Array, age: Array, value: Array, weight: Array) -> FlowFit:
+    """Fit this kind of flow, or the plainest that fits, to (n,) samples with their weights."""
     samples = sojourn, age, value, weight
     with np.errstate(over="ignore", invalid="ignore"):
         kinds = [False, True] if kind is None else [kind != "linear"]
@@ -60,8 +58,8 @@ def best_flow(
             other = _relaxing(*samples)
             better = best.misfit - other.misfit > _EXPLAINED * (best.misfit - noise)
             if kind or (better and np.median(other.speed) < 0):
-                return other, _noise(other, *samples)
-    return best, noise
+                return other
+    return best
 
 
 def _misfit(fit: FlowFit) -> float:

@@ -8,6 +8,8 @@ import numpy as np
 from pdmp.core.arrays import Array, Table
 from pdmp.core.notes import Note
 
+MAD_TO_SD = 1.4826  # a normal law's standard deviation, in median absolute deviations
+
 
 class Samples(NamedTuple):
     """The samples of all paths, by path and then by time."""
@@ -15,6 +17,16 @@ class Samples(NamedTuple):
     time: Array  # (n,)
     value: Array  # (n,)
     linked: Array  # (n - 1,): whether each is joined to the next, as no path or gap ends there
+
+    def take(self, rows: Array) -> "Samples":
+        """Keep these samples. Two stay linked if all the links between them were."""
+        stretch = np.append(0, np.cumsum(~self.linked))
+        return Samples(self.time[rows], self.value[rows], np.diff(stretch[rows]) == 0)
+
+    def stretch_bounds(self) -> tuple[Array, Array]:
+        """Give for each sample the first and the last of those that are linked to it."""
+        pieces = Pieces.between(self, np.zeros(len(self.linked), bool))
+        return np.repeat(pieces.first, pieces.sizes), np.repeat(pieces.last, pieces.sizes)
 
     def excerpt(self, most: int, parts: int = 20) -> "Samples":
         """Take evenly spaced stretches with so many samples in all, to learn a model from."""

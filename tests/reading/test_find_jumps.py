@@ -91,7 +91,8 @@ def test_a_flag_or_a_threshold_decides():
     path = pd.DataFrame({"time": range(60), "y": np.arange(60) % 10 - 20 * (np.arange(60) // 30)})
     assert pdmp.find_jumps(path, threshold=15)["start_time"].tolist() == [29.5]
     flagged = path.assign(new=path["time"].isin([0, 20, 40]))
-    assert pdmp.find_jumps(flagged, flag="new")["start_time"].tolist() == [19.5, 39.5]
+    with pytest.warns(pdmp.DataWarning, match="Jumps were probably missed"):
+        assert pdmp.find_jumps(flagged, flag="new")["start_time"].tolist() == [19.5, 39.5]
 
 
 def test_jumps_that_sink_into_the_noise_are_doubted():

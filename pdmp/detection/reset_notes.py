@@ -1,0 +1,145 @@
+"""What the reader of a search for resets is told, and the signs that it has failed."""
+
+import numpy as np
+
+from pdmp.core.arrays import Array, divide
+from pdmp.core.notes import Note, Severity
+from pdmp.detection.flow_fit import FlowFit
+from pdmp.detection.jump_threshold import STRICTER
+from pdmp.detection.path_options import PathOptions
+from pdmp.detection.reset_search import Resets
+from pdmp.detection.resolution import is_staircase, moves_at_random
+from pdmp.detection.segmentation import Pieces, Samples
+
+_MARGINAL = 0.05  # the share of marginal jumps at which, if sizes go on down, an eighth are missed
+_FEWEST_MARGINAL = 3
+# The user's own threshold is doubted below so many sds of the noise, with this share marginal.
+_NEAR_THE_NOISE, _MOSTLY_MARGINAL = 4.0, 0.5
+_PASSED_OVER = 0.2  # the number of smaller changes, as a share of the jumps, that is worth telling
+_SLOW = 0.4  # the share of the time that jumps may take
+_ROUGH = 0.03  # of a jump's size: the misfit of a flow beyond which positions are in doubt
+_SMOOTH = 0.5  # the share of the residuals' variance that such a misfit must make
+_MISSED = 0.2  # the same for one sojourn, which a missed jump in a sawtooth makes about 0.25
+_NOISE_MEMORY = 4  # samples
+_OFTEN = 0.1  # the share of the samples in such sojourns that raises a warning
+
+
+def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list[Note]:
+    if not len(resets.links):
+        return []
+    notes = _threshold_notes(resets, options)
+    if resets.in_jump.any():
+        spans = np.diff(samples.time) * samples.linked
+        taken = spans[resets.in_jump[1:] | resets.in_jump[:-1]].sum()
+        text = (
+            f"A jump{', with its return,' if resets.shape.spike else ''} is spread over about "
+            f"{taken / len(resets.links):.2g} in time. It is put at its "
+            f"{'steepest' if options.crossing is None else 'crossing'}, the flow is fitted "
+            "without those samples, and two jumps so close may count as one."
+        )
+        notes.append(Note("blurred_jumps", text))
+        if taken > _SLOW * spans.sum() and options.crossing is None and not resets.shape.spike:
+            text = (
+                f"The jumps take {taken / spans.sum():.0%} of the time, so they may be a second "
+                "flow. Try the option kind=slopes, or say how long a jump takes with within."
+            )
+            notes += [Note.warning("slow_jumps", text)] * (options.within is None)
+    is_defined = options.threshold is not None or options.crossing is not None
+    if resets.are_glitches and not is_defined:
+        text = (
+            "The jumps found last only a few samples, so they may be faults of the recording. If "
+            "they are real, as spikes are, say so with the option threshold or crossing."
+        )
+        notes.append(Note.warning("brief_jumps", text))
+    if not is_defined and is_staircase(samples) and not moves_at_random(samples):
+        text = (
+            "The path moves in steps at even times, as a smooth one does when it is rounded. If "
+            "each step is a jump, say so with the option threshold."
+        )
+        notes.append(Note.warning("even_steps", text))
+    return notes
+
+
+def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
+    threshold = resets.changes.threshold
+    if threshold is None:
+        return []
+    size = threshold.size * resets.changes.noise
+    share = threshold.marginal / max(threshold.count, 1) * (threshold.marginal >= _FEWEST_MARGINAL)
+    lost = f"a threshold {STRICTER - 1:.0%} higher would lose {share:.0%} of them"
+    if options.threshold is not None:
+        text = (
+            f"The threshold is so near the noise ({resets.changes.noise:.2g} in a change) that "
+            f"many of the jumps may be noise: {lost}. Raise it."
+        )
+        is_noise = threshold.size < _NEAR_THE_NOISE and share > _MOSTLY_MARGINAL
+        return [Note.warning("unsteady_count", text)] * is_noise
+    text = f"A change of under about {size:.2g} is not taken for a jump."
+    notes = [Note("smallest_step", text)]
+    if share > _MARGINAL:
+        text = (
+            f"Many jumps are barely above the noise: {lost}. So smaller ones were likely missed, "
+            "and the rate is that of the larger. Say which count with the option threshold."
+        )
+        notes.append(Note.warning("faint_jumps", text))
+    if threshold.passed_over > max(_PASSED_OVER * len(resets.links), 5):
+        text = (
+            f"About {threshold.passed_over:,} smaller changes in the jumps' direction stand out "
+            f"from the noise too, and are not counted. Say which count with the option threshold."
+        )
+        is_far_smaller = threshold.size < np.median(resets.changes.clarity) / 4
+        notes.append(
+            Note("smaller_changes", text, Severity.NOTE if is_far_smaller else Severity.WARNING)
+        )
+    return notes
+
+
+def misfit_notes(
+    samples: Samples,
+    pieces: Pieces,
+    flow: FlowFit,
+    is_fitted: Array,
+    height: float,
+    options: PathOptions,
+) -> list[Note]:
+    """Compare with the jumps' size how far the samples stray from the flow, beyond their noise.
+
+    In each piece, the mean product of residuals a few samples apart leaves the noise out. A spike
+    may end where it began, so the jumps' size is taken to be at least their `height`.
+    """
+    if not pieces.ended.any():
+        return []
+    ends = flow.at(slice(None), pieces.end - pieces.begin)
+    jump = float(np.median(np.abs(np.roll(flow.start, -1) - ends)[pieces.ended]))
+    jump = max(jump, height)
+    piece = pieces.of_sample
+    residuals = samples.value - flow.at(piece, samples.time - pieces.begin[piece])
+    piece, residuals = piece[is_fitted], residuals[is_fitted]
+    lag = int(np.clip(np.median(pieces.sizes) // 10, 1, _NOISE_MEMORY))
+    same = piece[lag:] == piece[:-lag]
+    piece, products = piece[lag:][same], (residuals[lag:] * residuals[:-lag])[same]
+    if not len(products):
+        return []
+    counts = np.bincount(piece)
+    stray = np.sqrt(divide(np.bincount(piece, products), counts, 0.0).clip(0))
+    spread = np.sqrt(divide(np.bincount(piece, residuals[lag:][same] ** 2), counts, 0.0))
+    share = counts[(stray > _MISSED * jump) & (stray > spread / 3)].sum() / counts.sum()
+    if share > _OFTEN:
+        text = (
+            f"In sojourns that hold {share:.0%} of the samples, the {flow.kind} flow misses them "
+            f"by about as much as a jump ({jump:.2g}). Jumps were probably missed there, or "
+            "something else moves the path. See the figure, and try the options threshold, "
+            "within, direction and kind."
+        )
+        return [Note.warning("missed_jumps", text)]
+    overall = np.sqrt(max(products.mean(), 0))
+    is_rough = overall > _ROUGH * jump and products.mean() > _SMOOTH * np.mean(residuals**2)
+    if options.flow is not None or not is_rough:
+        return []
+    text = (
+        f"Beyond their noise, the samples stray from the {flow.kind} flow by about {overall:.2g}, "
+        f"where a jump is about {jump:.2g}. So the positions are rough, and so is any term in x. "
+        "To accept that, name the option flow."
+    )
+    is_sought = (options.flag, options.threshold, options.crossing) == (None, None, None)
+    return [Note("flow_misfit", text, Severity.WARNING if is_sought else Severity.NOTE)]

@@ -1,0 +1,159 @@
+"""From the samples to the links that hold a reset, and the samples that its flow should skip."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdmp.core.arrays import Array
+from pdmp.detection.given_jumps import changes_of_size, crossings
+from pdmp.detection.glitches import glitches_of
+from pdmp.detection.jump_shape import JumpShape, jump_shape
+from pdmp.detection.path_options import DIRECTIONS, PathOptions
+from pdmp.detection.quick_changes import QuickChanges, quick_changes
+from pdmp.detection.scan import Window, scan
+from pdmp.detection.segmentation import Samples
+
+_LEARNT_FROM = 400_000  # samples, from which the jumps' shape is learnt if they show any
+_DENSEST = 4  # samples that are searched in one usual step; a log of changes has far more in a jump
+_FEWEST_SPIKES = 10  # glitches, from which they may be the jumps themselves
+_ONE_WAY = 0.8  # the mean of their signs, weighted by squared size, that this needs
+_MOSTLY_BRIEF = 3  # the factor by which they multiply the count, from which that is a doubt
+_SHOWS_ITS_STEEPEST = 15  # sds of the noise; a fainter jump is placed by means of samples
+_IN_MOTION = 0.04  # of its top speed, above which a jump is still going on
+
+
+@dataclass(frozen=True)
+class Resets:
+    shape: JumpShape
+    changes: QuickChanges
+    links: Array  # of all the samples: for each jump, its steepest
+    is_outlier: Array  # (n,)
+    in_jump: Array  # (n,): whether a sample is taken while a jump goes on
+    are_glitches: bool = False  # whether the jumps are so brief that they might be outliers
+
+
+def search_resets(samples: Samples, options: PathOptions, resolution: float) -> Resets:
+    """Search without the glitches, or with them if they are what the recording is about."""
+    rows = _thinned(samples)
+    none = np.zeros(len(samples.time), bool)
+    if options.crossing is not None:
+        return _search(samples, np.arange(len(none)), none, options, resolution)
+    is_glitch = none.copy()
+    is_glitch[rows] = glitches_of(samples.take(rows), resolution)
+    found = _search(samples, rows, is_glitch, options, resolution)
+
+    steps = np.diff(samples.value)[is_glitch[1:] & ~is_glitch[:-1]]
+    if len(steps) < _FEWEST_SPIKES:
+        return found
+    way = np.average(np.sign(steps), weights=steps**2)
+    has_others = len(found.links) >= _FEWEST_SPIKES and found.shape.direction * way < 0
+    if has_others or abs(way) < _ONE_WAY:
+        return found
+    brief = _search(samples, rows, none, options, resolution)
+    if len(brief.links) > _MOSTLY_BRIEF * len(found.links):
+        return replace(brief, are_glitches=True)
+    return brief if brief.shape.spike and len(brief.links) > len(found.links) else found
+
+
+def _search(
+    samples: Samples, rows: Array, is_outlier: Array, options: PathOptions, resolution: float
+) -> Resets:
+    """Search these rows of the samples, but for the (n,) outliers."""
+    rows = rows[~is_outlier[rows]]
+    searched, count = samples.take(rows), len(samples.time)
+    shape, changes = _changes(searched, options, resolution)
+    before, after = _extent(searched, changes.links, shape)
+    first = rows[np.maximum(changes.links - before, 0)]
+    last = rows[np.minimum(changes.links + 1 + after, len(rows) - 1)]
+    in_jump = _between(first, last, count) & bool(before or after)
+    out, back = changes.excursions.T
+    is_outlier = is_outlier | _between(rows[out], rows[back + 1], count)
+    steps = _along(np.diff(samples.value), shape)
+    links = _largest_in(steps, rows[changes.links], rows[changes.links + 1])
+    return Resets(shape, changes, links, is_outlier, in_jump)
+
+
+def _changes(
+    samples: Samples, options: PathOptions, resolution: float
+) -> tuple[JumpShape, QuickChanges]:
+    """Find the jumps by the user's definition, and learn from the data what that leaves open."""
+    direction = DIRECTIONS.get(options.direction or "")
+    learnt = jump_shape(samples.excerpt(_LEARNT_FROM), resolution, direction, options.threshold)
+    if learnt is None and len(samples.time) > _LEARNT_FROM:
+        learnt = jump_shape(samples, resolution, direction, options.threshold)
+    shape = learnt or JumpShape(_commoner_way(samples, options) if direction is None else direction)
+    if options.within is not None:
+        links = options.within / np.median(np.diff(samples.time)[samples.linked])
+        shape = replace(shape, rise=int(np.clip(round(links), 1, len(samples.linked))))
+
+    if options.crossing is not None:
+        if direction is None and not shape.direction:
+            shape = replace(shape, direction=1)
+        return shape, crossings(samples, shape.direction, resolution, options.crossing)
+    if options.threshold is not None:
+        changes = changes_of_size(samples, shape, resolution, options.threshold, options.within)
+    elif learnt is not None:
+        changes = quick_changes(samples, shape, resolution)
+    else:
+        changes = QuickChanges(np.empty(0, int), np.empty(0))
+    return shape, _at_steepest(samples, shape, changes, resolution)
+
+
+def _at_steepest(
+    samples: Samples, shape: JumpShape, changes: QuickChanges, resolution: float
+) -> QuickChanges:
+    """Move each jump from the middle of its window to its steepest link."""
+    if shape.rise == 1 or not len(changes.links):
+        return changes
+    is_faint = np.median(changes.clarity) < _SHOWS_ITS_STEEPEST
+    edge = Window(1, (shape.rise + 1) // 2 if is_faint else 1)
+    steps = _along(scan(samples, edge, resolution, plain=True).excess, shape)
+    first, last = (bound[changes.links] for bound in samples.stretch_bounds())
+    first = np.maximum(changes.links - shape.rise // 2, first)
+    last = np.minimum(changes.links + 1 + shape.rise // 2, last)
+    links, kept = np.unique(_largest_in(steps, first, last), return_index=True)
+    return replace(changes, links=links, clarity=changes.clarity[kept])
+
+
+def _thinned(samples: Samples) -> Array:
+    """Give the samples to search, so that those logged in a rush do not outvote the flow."""
+    spans = np.diff(samples.time) * samples.linked
+    usual = np.quantile(spans, 0.5, weights=spans, method="inverted_cdf")
+    cell = np.floor(np.cumsum(spans) * _DENSEST / usual)
+    return np.flatnonzero(np.append(True, (np.diff(cell, prepend=0) > 0) | ~samples.linked))
+
+
+def _commoner_way(samples: Samples, options: PathOptions) -> int:
+    """Give the direction of most steps beyond the user's threshold, or 0 if both are common."""
+    steps = np.diff(samples.value)[samples.linked]
+    up, down = (np.sum(way * steps >= (options.threshold or np.inf)) for way in (1, -1))
+    return 0 if 3 * min(up, down) >= max(up, down) else 1 if up > down else -1
+
+
+def _along(steps: Array, shape: JumpShape) -> Array:
+    return shape.direction * steps if shape.direction else np.abs(steps)
+
+
+def _largest_in(steps: Array, first: Array, last: Array) -> Array:
+    """Give the link with the largest step between each first and last sample."""
+    return np.array([a + steps[a:b].argmax() for a, b in zip(first, last, strict=True)], int)
+
+
+def _extent(samples: Samples, centres: Array, shape: JumpShape) -> tuple[int, int]:
+    """Count the links before and after the steepest, over which the median jump is in motion."""
+    if not len(centres) or (shape.rise == 1 and not shape.spike):
+        return 0, 0
+    change = np.diff(samples.value)
+    change -= np.median(change)
+    lags = np.arange(-2 * shape.rise, 2 * (shape.rise + shape.spike) + 1)
+    centres = centres[:: len(centres) // 500 + 1, None]
+    profile = change[(centres + lags).clip(0, len(change) - 1)] * np.sign(change[centres])
+    speed = np.median(profile, axis=0)
+    moving = lags[(np.abs(speed) if shape.spike else speed) >= _IN_MOTION * speed[lags == 0]]
+    return -int(moving.min()), int(moving.max())
+
+
+def _between(first: Array, last: Array, count: int) -> Array:
+    """Mark the samples that lie strictly between each first and last."""
+    opened = np.bincount(first + 1, minlength=count + 1) - np.bincount(last, minlength=count + 1)
+    return np.cumsum(opened)[:count] > 0
