@@ -42,13 +42,10 @@ def read_times(
         return _counted(source, columns, options.step, reading, rows, same_path)
     at = _with_date(source, columns.time, rows, same_path)
     clock = _clock_for(source, at, reading)
-    written = clock.read(at[0])
     if at[1:]:
-        if written.dtype.kind != "M":
-            source.refuse(
-                np.ones(1, bool), at[0], "{} is no date. Name the date, then the time of day."
-            )
-        written = written + read_times_of_day(source, at[1])
+        written = _read_dates(clock, at[0]) + read_times_of_day(source, at[1])
+    else:
+        written = clock.read(at[0])
     time = clock.between(written.min(keepdims=True), written)[0]
     if written.dtype.kind == "f":  # on the recording's own clock
         time += clock.in_unit(written.min())
@@ -92,6 +89,24 @@ def _clock_for(source: Source, at: list[int], reading: Options) -> Clock:
     )
     source.notes.append(Note("numbers_as_dates", text))
     return Clock(with_columns(source, {at[0]: pd.Series(stamps)}), replace(reading, time_unit=unit))
+
+
+def _read_dates(clock: Clock, column: int) -> Array:
+    """Read each day's date once, as thousands of samples may share it."""
+    source, cells = clock.source, clock.source.column(column)
+    codes, days = pd.factorize(cells, use_na_sentinel=False)
+    clock.source = with_columns(source, {column: pd.Series(days)})
+    try:
+        dates = clock.read(column)[codes]
+    except InputError:  # again with every row, so that the error names the right line
+        clock.source = source
+        dates = clock.read(column)
+    source.refuse(
+        np.full(1, dates.dtype.kind != "M"),
+        column,
+        "{} is no date. Name the date first, and then the time of day.",
+    )
+    return dates
 
 
 def _doubt_unit(header: str, written: Array, reading: Options) -> list[Note]:

@@ -49,7 +49,7 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
         data, comments = _without_comments(data[begins:], delimiter, len(headers))
         begins = 0
     if delimiter == " ":
-        data, begins = re.sub(rb"(?m)^ +| +$", b"", re.sub(rb"[ \t]+", b" ", data[begins:])), 0
+        data, begins = _with_single_spaces(data[begins:]), 0
 
     def records() -> Iterator[tuple[int, list[str]]]:
         """Each row that is not empty, with the line on which it begins."""
@@ -210,6 +210,14 @@ def _without_comments(body: bytes, delimiter: str, width: int) -> tuple[bytes, i
         return b"" if comment else found[0]
 
     return re.sub(rb"(?m)^ *(#|%|//).*", blank, body), count
+
+
+def _with_single_spaces(body: bytes) -> bytes:
+    """Part the cells by one space. A block at a time, as each match takes a hundred bytes."""
+    file, blocks = io.BytesIO(body), []
+    while block := file.read(_LARGE) + file.readline():
+        blocks.append(re.sub(rb"(?m)^ +| +$", b"", re.sub(rb"[ \t]+", b" ", block)))
+    return b"".join(blocks)
 
 
 def _kinds(

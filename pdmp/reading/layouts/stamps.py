@@ -6,15 +6,17 @@ of zones, so those are read here, and the libraries see only what is left.
 
 import re
 import warnings
-from datetime import timedelta, timezone
+from datetime import UTC, timedelta, timezone
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import require_choice
-from pdmp.reading.layouts.numerals import as_text
+from pdmp.reading.layouts.numerals import as_text, matches
 from pdmp.reading.source import Source
 
 SPAN = (
@@ -66,6 +68,22 @@ def read_spans(source: Source, column: int, text: pd.Series) -> Array:
         known = ~np.isnan(parts).all(axis=1)
         spans = np.where(known, pd.to_timedelta(seconds * known, unit="s").to_numpy(), spans)
     return spans
+
+
+def read_iso_stamps(cells: pd.Series) -> tuple[Array, Any] | None:
+    """Read a column that is all ISO 8601, in UTC or with no zone, as `read_stamps` would.
+
+    Arrow does so in a small part of the time and the room. Any other column gives None.
+    """
+    if not matches(as_text(cells.iloc[:1]), r"^\d{4}-\d\d-\d\d").all():
+        return None
+    text = as_text(cells)
+    zone = UTC if matches(text, "Z$").all() else None
+    try:
+        stamps = pc.cast(text, pa.timestamp("us", zone))
+    except pa.ArrowInvalid:
+        return None
+    return np.asarray(pc.cast(stamps, pa.timestamp("us"))), zone
 
 
 def read_stamps(source: Source, column: int, text: pd.Series, order: str | None) -> Any:

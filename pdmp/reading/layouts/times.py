@@ -17,6 +17,7 @@ from pdmp.reading.layouts.stamps import (
     SPAN,
     as_utc,
     cleaned,
+    read_iso_stamps,
     read_spans,
     read_stamps,
 )
@@ -186,6 +187,9 @@ class Clock:
             return as_utc(cells)
         if cells.dtype.kind == "m":
             return pd.to_timedelta(cells).to_numpy()
+        if cells.dtype.kind in "OU" and (iso := read_iso_stamps(cells)) is not None:
+            values, self._zone = iso
+            return values
         values = to_floats(cells, source.decimal)
         if cells.dtype.kind in "OU" and np.isnan(values).mean() > 0.5:
             if (text := cleaned(cells)).str.fullmatch(SPAN).mean() > 0.5:
