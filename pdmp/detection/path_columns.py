@@ -110,12 +110,15 @@ def time_names(source: Source, given: str | int | Sequence[str] | None) -> list[
 def assign_columns(source: Source, options: PathOptions) -> Columns:
     finder = PathFinder(source)
     trajectory = [finder.required("trajectory", name) for name in listed(options.trajectory)]
-    if options.trajectory is None and Finder(source).find("trajectory") is not None:
-        trajectory = [finder.required("trajectory", "trajectory")]
     flag = None if options.flag is None else finder.required("flag", str(options.flag))
     modes = finder.required("modes", options.modes) if isinstance(options.modes, str) else None
     time = [finder.required("time", name) for name in time_names(source, options.time)]
     values = [_named_value(finder, text) for text in listed(options.value)]
+    if options.trajectory is None and Finder(source).find("trajectory") not in {
+        None,
+        *finder.taken,
+    }:
+        trajectory = [finder.required("trajectory", "trajectory")]
     is_counted = options.time == "" and options.step is not None
     if not time and not is_counted and (found := finder.times()) is not None:
         time = [found]
@@ -140,6 +143,8 @@ def _values_left(
     """Take the only column left or that named 'value'; or, with a step for the times, all left."""
     headers = finder.source.headers
     free = [k for k, header in enumerate(headers) if header and k not in finder.taken]
+    if free[1:]:  # a delimiter at the end of each row makes an empty one
+        free = [k for k in free if finder.source.column(k).notna().any()]
     if has_times and len(free) == 2:  # a date beside the time of day
         free = [k for k in free if plain(headers[k]) != "date"]
     if not free and modes is not None:

@@ -11,8 +11,9 @@ from pdmp.core.notes import Note
 from pdmp.detection.path_columns import Columns, first_numbers
 from pdmp.detection.path_options import PathOptions
 from pdmp.reading.checks import vocabulary
+from pdmp.reading.checks.missing_codes import likely_codes, told_codes
 from pdmp.reading.inspected import INSPECTED
-from pdmp.reading.layouts.numerals import as_text, matches
+from pdmp.reading.layouts.numerals import as_text, matches, to_floats
 from pdmp.reading.source import Source
 
 _STAMP = r"\d:\d\d|\d[-/.]\d+[-/.]\d"
@@ -34,7 +35,7 @@ def refuse_unnamed_times(source: Source, columns: Columns, options: PathOptions)
         header, steps = source.headers[column], np.diff(first_numbers(source, column))
         rises, falls = np.mean(steps > 0), np.mean(steps < 0)
         if column in guessed:  # a sawtooth mostly rises too
-            is_clock = rises > 0.5 and not falls
+            is_clock = rises > 0.5 and (steps >= 0).all()
             mend = "If not, name the position with the option value (--value)."
         else:
             is_clock = rises > _LEAST_RISING and falls < _FALLS_PER_RISE * rises
@@ -127,6 +128,21 @@ def _unlike_values(source: Source, measured: list[int]) -> list[Note]:
         "things. Name those that are paths with the option value (--value)."
     )
     return [Note.warning("guessed_values", text)]
+
+
+def doubt_codes(source: Source, columns: Columns) -> list[Note]:
+    """Warn of what looks like a code for a missing value among the covariates or the modes."""
+    doubts = []
+    for column in [*columns.covariates.values(), columns.modes]:
+        if column is None or column in columns.measured:
+            continue
+        numbers = to_floats(source.column(column), source.decimal)
+        # 99 is a usual name for a last state.
+        codes = [code for code in likely_codes(numbers) if column != columns.modes or code < 0]
+        if codes:
+            text = told_codes(source.headers[column], numbers, codes, "It was read as a number.")
+            doubts.append(Note.warning("missing_code", text))
+    return doubts
 
 
 def doubt_flags(header: str, is_flagged: Array) -> list[Note]:

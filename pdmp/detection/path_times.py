@@ -101,12 +101,18 @@ def _read_dates(clock: Clock, column: int) -> Array:
     except InputError:  # again with every row, so that the error names the right line
         clock.source = source
         dates = clock.read(column)
-    source.refuse(
-        np.full(1, dates.dtype.kind != "M"),
-        column,
-        "{} is no date. Name the date first, and then the time of day.",
+    if dates.dtype.kind == "M":
+        return dates
+    counts_days = (
+        clock.options.stamps == "spreadsheet" or clock_unit(clock.options.stamps) == "days"
     )
-    return dates
+    source.refuse(
+        dates % 1 != 0 if counts_days and dates.dtype.kind == "f" else np.ones(1, bool),
+        column,
+        "{} is no date. Name the date first, and then the time of day. If it is a whole number of "
+        "days, as in a spreadsheet, give the option stamps (--stamps days).",
+    )
+    return dates.astype("datetime64[D]")
 
 
 def _doubt_unit(header: str, written: Array, reading: Options) -> list[Note]:

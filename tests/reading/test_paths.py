@@ -200,6 +200,15 @@ def test_a_code_is_a_gap_and_is_doubted_until_it_is_named(code, tmp_path):
         assert_is_the_path(read(source, missing=""), value=table["x"])
 
 
+def test_a_code_among_covariates_or_modes_is_doubted():
+    table = PATH.assign(rain=SAWTOOTH.round(), gate=IS_OPEN * 1)
+    table.loc[[5, 6], "rain"], table.loc[[8, 9], "gate"] = -9999, -99
+    assert codes(read(table, covariates="rain", modes="gate")) == ["missing_code"] * 2
+    paths = read(table, covariates="rain", modes="gate", missing=[-99, -9999])
+    assert codes(paths, "warning") == [] and paths.modes[1].tolist() == [0, 1]
+    assert np.isnan(paths.covariates["rain"]).sum() == 2 and len(paths.time) == COUNT - 2
+
+
 def test_a_code_may_be_a_word_or_0_and_the_times_keep_theirs():
     cells = (SAWTOOTH + 1).astype(object)
     cells[[50, 51]] = "?", 0
@@ -276,6 +285,15 @@ def test_a_comment_names_the_columns_and_their_numbers_still_do(above, delimiter
     assert_is_the_path(both, np.tile(TIME, 2), np.tile(SAWTOOTH, 2))
 
 
+@pytest.mark.parametrize("above", ["", "%t (s)\tFRET E\t\n"])
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_first_row_with_no_value_and_a_last_empty_column_are_no_header(above, lost, tmp_path):
+    table = PATH.assign(x=PATH["x"].mask(PATH.index == lost), end="")
+    file = written(tmp_path, table, above, sep="\t", header=False, na_rep="NaN")
+    paths = read(file, time=1, value="FRET E" if above else None)
+    assert_is_the_path(paths, np.delete(TIME, lost), np.delete(SAWTOOTH, lost))
+
+
 def test_a_header_below_settings_is_found_by_the_name_given(tmp_path):
     file = written(tmp_path, PATH, "Model,X200\nRange,auto\nsecond,volt\n")
     assert_is_the_path(read(file, time="second"))
@@ -324,6 +342,17 @@ def test_typed_dates_and_times_of_day_are_joined():
     for clock in (HOURS.dt.time, HOURS - HOURS.dt.normalize()):
         table = pd.DataFrame({"date": HOURS.dt.date, "time": clock, "x": SAWTOOTH})
         assert_is_the_path(read(table, time_unit="hours"), time=np.arange(COUNT))
+    days = table.assign(date=45000 + HOURS.dt.dayofyear)
+    assert_is_the_path(read(days, time_unit="hours", stamps="spreadsheet"), time=np.arange(COUNT))
+    table.loc[200, "date"] = "Monday"
+    with pytest.raises(pdmp.InputError, match=r"row 201 .*'Monday'"):
+        read(table)
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+02:00"])
+def test_iso_stamps_keep_their_fractions(zone):
+    stamps = pd.to_datetime(1.7e9 + TIME, unit="s").strftime(f"%Y-%m-%dT%H:%M:%S.%f{zone}")
+    assert_is_the_path(read(PATH.assign(time=stamps)))
 
 
 @pytest.mark.parametrize(

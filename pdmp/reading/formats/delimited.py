@@ -79,15 +79,15 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
         numbers, columns = _parse_ragged(records(), name, len(headers))
     source = text_source(name, headers, columns, numbers)
     source.delimiter, source.headerless = delimiter, headers == numbered_headers(len(headers))
-    above = lines[:skipped] if source.headerless and options.header is not False else []
-    source.commented = commented_headers(above, delimiter, len(headers))
-    if comments := comments + sum(
-        bool(_COMMENT.match(line)) for line in lines[: skipped - 1 + source.headerless]
-    ):
-        source.notes.append(
-            Note("comment_lines", f"{comments:,} comment line(s) were passed over.")
-        )
+    if source.headerless and source.rows and options.header is not False:
+        source.commented = commented_headers(lines[:skipped], delimiter, lines[skipped])
+    above = lines[: skipped - 1 + source.headerless]
+    source.notes += _comment_notes(comments + sum(bool(_COMMENT.match(line)) for line in above))
     return source
+
+
+def _comment_notes(count: int) -> list[Note]:
+    return [Note("comment_lines", f"{count:,} comment line(s) were passed over.")] if count else []
 
 
 def text_source(name: str, headers: list[str], columns: list[pa.Array], lines: Array) -> Source:

@@ -8,6 +8,7 @@ from pdmp.reading.options import Options
 
 HEADER_SEARCH_ROWS = 200
 TIME_NAMES = ("time", "timestamp", "jump_time")
+_NO_VALUE = ("NaN", "nan", "NA", "N/A", "n/a", "null", "NULL")  # neither a name nor a value
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ +\-eETZ]*( s)?")
 
 
@@ -51,11 +52,13 @@ def is_data(cells: Sequence[str], below: Sequence[str], options: Options) -> boo
     """Whether the best row for a header is rather the first row of data."""
     if options.header is not None:
         return not options.header
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells if cell and cell not in _NO_VALUE]
+    if any(cells) and not filled:
+        return True
     numbered = len(filled) > 1 and filled == list(map(str, range(len(filled))))  # as by pandas
     if header_score(cells, options) or numbered or not any(map(is_value, filled)):
         return False
-    pairs = [(a, b) for a, b in zip(cells, below, strict=False) if a and b]
+    pairs = [(a, b) for a, b in zip(cells, below, strict=False) if not {a, b} & {"", *_NO_VALUE}]
     return all(is_value(a) == is_value(b) for a, b in pairs)
 
 
