@@ -3,49 +3,77 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from pdmp.core.arrays import Array, run_starts
+from pdmp.core.arrays import Array
 
-_BLOCKS = (8, 30)  # into which the samples are cut, for a first guess
+_BLOCKS = 60  # into which the samples are cut. More follow a faster drift, and are noisier
 _FEWEST_SAMPLES = 100  # in a block
-_QUANTILES = (0.1, 0.5, 0.9)  # each follows the baseline, if one level holds it throughout
-_SHARPER = 0.1  # the fall in entropy, in nats, for which a first guess is taken
+_BINS = 200  # of a histogram, over the range of the values
+_REACH = 8.0  # bins: the sd of the prior on the baseline's move from one block to the next
+_SHARPER = 0.05  # the fall in entropy, in nats, for which a first guess is taken
 _DWELLS_PER_BLOCK = 8  # fewer follow a faster drift, and take more of a missed jump for one
 _WORTH_IT = 0.97  # the share of the residuals' spread, below which a drift is kept
 
 
-def first_baseline(values: Array, least_sd: float) -> Array:
-    """Guess it before the levels are known, as the quantile that most sharpens the histogram."""
-    best = np.zeros(len(values))
-    width = max(np.subtract(*np.quantile(values, [0.99, 0.01])) / 60, 2 * least_sd)
-    least = _entropy(values, width) - _SHARPER
-    for blocks in (each for each in _BLOCKS if each * _FEWEST_SAMPLES <= len(values)):
-        parts = np.array_split(values, blocks)
-        middles = (np.arange(blocks) + 0.5) * len(values) / blocks
-        for knots in np.array([np.quantile(part, _QUANTILES) for part in parts]).T:
-            baseline = np.interp(np.arange(len(values)), middles, knots - np.median(knots))
-            if (entropy := _entropy(values - baseline, width)) < least:
-                best, least = baseline, entropy
-    return best
+def first_baseline(values: Array, step: float) -> Array:
+    """Guess it before the levels are known, or give 0 if that leaves the histogram as blurred.
+
+    Each block's histogram is shifted to where it best overlaps those before it, near the last
+    shift. A block need not visit every level, and a jump is too large to be taken for a drift.
+    """
+    low, high = np.quantile(values, [0.002, 0.998])
+    blocks = min(_BLOCKS, len(values) // _FEWEST_SAMPLES)
+    if blocks < 4 or low == high:
+        return np.zeros(len(values))
+    width = (high - low) / _BINS
+    blur = max(2.0, 0.6 * step / width)  # in bins, enough to hide any rounding
+    span = (low - _BINS * width, high + _BINS * width)
+    parts = np.array_split(values, blocks)
+    counts = np.array([np.histogram(part, 3 * _BINS, span)[0] for part in parts], float)
+    histograms = gaussian_filter1d(counts, blur)
+    moves = np.arange(-3 * int(_REACH), 3 * int(_REACH) + 1)
+    aligned, shifts = histograms[0].copy(), [0]
+    for histogram in histograms[1:]:
+        shifted = histogram[(np.arange(3 * _BINS) + shifts[-1] + moves[:, None]) % (3 * _BINS)]
+        # The constant keeps a block at a level not seen before where it is.
+        overlap = np.sqrt(shifted) @ np.sqrt(aligned / aligned.sum() / histogram.sum()) + 0.2
+        best = np.argmax(overlap * np.exp(-0.05 * (moves / _REACH) ** 2))
+        aligned += shifted[best]
+        shifts.append(shifts[-1] + moves[best])
+    if _entropy(aligned) > _entropy(histograms.sum(axis=0)) - _SHARPER:
+        return np.zeros(len(values))
+    knots = width * gaussian_filter1d(np.array(shifts, float), 1, mode="nearest")
+    middles = (np.arange(blocks) + 0.5) * len(values) / blocks
+    return np.interp(np.arange(len(values)), middles, knots - np.median(knots))
 
 
 def baseline_of(residuals: Array, linked: Array, jumps: int) -> Array:
-    """Join the residuals' medians in blocks of several dwells, or give 0 if that gains little."""
-    size = max(_DWELLS_PER_BLOCK * len(residuals) // (jumps + 1), _FEWEST_SAMPLES)
-    size = min(size, max(len(residuals) // _BLOCKS[-1], _FEWEST_SAMPLES))
-    baseline = np.empty(len(residuals))
-    bounds = run_starts(np.append(0, np.cumsum(~linked)))
+    """Join the residuals' means in blocks of several dwells, or give 0 if that gains little.
+
+    Each trace has a baseline of its own, but for those too short to show one.
+    """
+    count = len(residuals)
+    size = max(min(_DWELLS_PER_BLOCK * count // (jumps + 1), count // _BLOCKS), _FEWEST_SAMPLES)
+    bounds = np.r_[0, np.flatnonzero(~linked) + 1, count]
+    is_long = np.diff(bounds) >= _FEWEST_SAMPLES / 2
+    bounds = bounds[np.r_[True, is_long[1:] & is_long[:-1], True]]
+    baseline = np.empty(count)
     for first, stop in pairwise(bounds):
         blocks = max((stop - first) // size, 1)
         length = (stop - first) // blocks
-        knots = np.median(residuals[first : first + blocks * length].reshape(blocks, -1), axis=1)
+        rows = np.sort(residuals[first : first + blocks * length].reshape(blocks, -1))
+        knots = rows[:, length // 10 : length - length // 10].mean(axis=1)
         middles = (np.arange(blocks) + 0.5) * length
         baseline[first:stop] = np.interp(np.arange(stop - first), middles, knots)
     baseline -= np.median(baseline)
-    gains = np.abs(residuals - baseline).mean() < _WORTH_IT * np.abs(residuals).mean()
-    return baseline if gains else np.zeros(len(residuals))
+    # Clipped, so that glitches and the samples within a jump count for little.
+    limit = 2 * np.quantile(np.abs(residuals[:: 1 + count // 100_000]), 0.95)
+    spreads = [np.std(each.clip(-limit, limit)) for each in (residuals - baseline, residuals)]
+    gains = spreads[0] < _WORTH_IT * spreads[1]
+    return baseline if gains else np.zeros(count)
 
 
-def _entropy(values: Array, width: float) -> float:
-    shares = np.unique(np.round(values / width), return_counts=True)[1] / len(values)
+def _entropy(histogram: Array) -> float:
+    shares = histogram[histogram > 0] / histogram.sum()
     return float(-shares @ np.log(shares))

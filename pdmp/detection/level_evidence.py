@@ -1,104 +1,153 @@
 """Whether fitted levels are real. A likelihood cannot tell: it gains from cutting up any curve."""
 
-from itertools import pairwise
-
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from pdmp.core.arrays import Array
-from pdmp.detection.level_model import MAD_TO_SD, LevelFit, memory_of
+from pdmp.detection.level_model import MAD_TO_SD, LevelFit, LevelModel
+from pdmp.detection.level_passages import SHARP, rise_time
 from pdmp.detection.segmentation import Pieces, Samples
 
-_MOST_EXACT = 10  # values of a path with no noise
-_FEWEST_VISITS = 3  # to a level
+_PLATEAU = 2.5  # rise times. A shorter dwell may be a spike, or one that a filter has cut down
+_LONGEST_GLITCH = 3  # samples
+_FEWEST_SAMPLES = 8  # on the plateaus of a level
+_ON_PLATEAUS = 0.25  # and their least share of its samples
+_MANY_VISITS = 20  # which make a level, however brief they are, if the jumps are sharp
 _DIP = 0.7  # the density between two levels, relative to that at the rarer
-_LONG_DWELL = 6  # times the memory of the noise, which noise alone does not keep up
-_LEAST_GAP = 1.2  # between two levels, in sds of the noise
-_ABRUPT = 0.6  # the share of a jump that is made within a sixth of the dwells on either side
+_STANDS_OUT = 7.0  # standard errors of a dwell's mean. Noise that is cut into levels gives up to 5
+_LONG_DWELL = 35  # memories of the noise. Beyond it the baseline's wander sets that error
+_ABRUPT = 0.7  # the share of a jump that is made within a sixth of the dwells on either side
+_FAR_APART = 6.0  # sds of the noise. A curve that is cut into levels gives about 3.5
 _SMOOTHEST = 7.0  # the residuals' spread over that of their steps, at a correlation of 0.98
 _STEP = 6.0  # sds of a step in the residuals, beyond which it is a jump that levels do not explain
+_SIDE = 3  # samples that are averaged on either side of a step
+_HIDDEN = 3.5  # robust sds of such steps, beyond which one may be a jump
+_PASSING = 0.65  # the share of dwells that are left the way they were entered. Chance gives a half
+_STEADY_PACE = 0.45  # the median log ratio of two dwells. Exponential ones have log 3
+_NORMAL_90 = 1.645  # the 90th percentile of the size of a standard normal variable
 
 
-def noise_free_levels(samples: Samples) -> Array | None:
-    """Give the values of a path that takes a few exactly, and stays at each for random times."""
-    if len(np.unique(samples.value[:10_000])) > _MOST_EXACT:
-        return None
-    values, codes = np.unique(samples.value, return_inverse=True)
-    steps = np.diff(codes)[samples.linked]
-    if len(values) > _MOST_EXACT or not (steps > 0).any() or not (steps < 0).any():
-        return None
-    pieces = Pieces.between(samples, samples.linked & (np.diff(codes) != 0))
-    visits = np.bincount(codes[pieces.first])
-    dwells = np.bincount(codes) / visits
-    if len(values) == 2:
-        return values if dwells.max() >= 2 else None
-    # A rounded sawtooth stays equally long at each value, and rounded noise hardly at all.
-    scatter = np.std(pieces.sizes / dwells[codes[pieces.first]])
-    return values if dwells.min() >= 2 and scatter > 0.5 else None
+def real_levels(samples: Samples, fit: LevelFit) -> Array:
+    """Tell for each level whether the path holds it, apart from the others.
 
-
-def are_distinct(samples: Samples, fit: LevelFit) -> bool:
-    """Tell whether each level is visited, and apart from the next.
-
-    Two are apart if the histogram dips between them, or if the path stays at both for far longer
-    than its noise remembers.
+    Of two that are not apart, the one with more samples is real.
     """
-    means, level = fit.model.means, fit.level
-    pieces = Pieces.between(samples, samples.linked & (np.diff(level) != 0))
-    visits = np.bincount(level[pieces.first], minlength=len(means))
-    if visits.min() < min(_FEWEST_VISITS, len(pieces.first) // len(means)) or not visits.all():
-        return False
-    dwells = np.bincount(level) / visits
-    memory = memory_of(samples.value - means[level], samples.linked & (np.diff(level) == 0))
-    is_long = dwells > _LONG_DWELL * (1 + memory) / (1 - memory)
-    for low, high in pairwise(range(len(means))):
-        gap = means[high] - means[low]
-        if gap < _LEAST_GAP * fit.model.sds[[low, high]].mean():
-            return False
-        if not (is_long[low] and is_long[high]) and not _dips(samples.value, *means[[low, high]]):
-            return False
-    return True
+    pieces = Pieces.between(samples, fit.is_jump(samples))
+    count, at = len(fit.model.means), fit.level[pieces.first]
+    rise = rise_time(samples, fit.level, fit.model.means)
+    is_plateau = pieces.sizes > max(_LONGEST_GLITCH, _PLATEAU * rise)
+    occupancy = np.bincount(fit.level, minlength=count)
+    on_plateaus = np.bincount(at, pieces.sizes * is_plateau, count)
+    is_real = on_plateaus >= np.maximum(_FEWEST_SAMPLES, _ON_PLATEAUS * occupancy)
+    if rise < SHARP:
+        is_real |= np.bincount(at, minlength=count) >= _MANY_VISITS
+    held = np.flatnonzero(is_real)
+    for pair in np.column_stack([held[:-1], held[1:]]):
+        if not _are_apart(samples, fit, pieces, pair):
+            is_real[pair[occupancy[pair].argmin()]] = False
+    return is_real
 
 
 def are_levels(samples: Samples, fit: LevelFit) -> bool:
-    """Tell whether the path jumps both ways between the levels, and only noise is left over."""
-    level = fit.level
-    is_jump = samples.linked & (np.diff(level) != 0)
-    residuals = samples.value - fit.model.means[level]
-    steps = np.diff(residuals)[samples.linked & ~is_jump]
-    if not len(steps) or not are_distinct(samples, fit):
+    """Tell whether the path jumps abruptly both up and down, and only noise is left over."""
+    is_jump = fit.is_jump(samples)
+    pieces = Pieces.between(samples, is_jump)
+    if is_rounded_slope(pieces, fit.level):
         return False
-    step_sd = max(MAD_TO_SD * np.median(np.abs(steps - np.median(steps))), fit.model.sds.min() / 50)
-    step_sd = max(step_sd, np.quantile(np.abs(steps - np.median(steps)), 0.9) / 1.645)
-    if np.quantile(np.abs(residuals), 0.9) / 1.645 > _SMOOTHEST * step_sd / np.sqrt(2):
+    before = np.flatnonzero(pieces.ended)
+    is_up = fit.level[pieces.first[before + 1]] > fit.level[pieces.first[before]]
+    for way in (before[is_up], before[~is_up]):
+        if not len(way) or _abruptness(samples, fit, pieces, way) < _ABRUPT:
+            return False
+    residuals = fit.residuals(samples)
+    steps = np.diff(residuals)[samples.linked & ~is_jump]
+    if not len(steps):
+        return False
+    sd = np.quantile(np.abs(residuals), 0.9) / _NORMAL_90
+    step_sd = np.quantile(np.abs(steps - np.median(steps)), 0.9) / _NORMAL_90
+    is_smooth = sd > _SMOOTHEST * step_sd / np.sqrt(2)
+    if is_smooth and np.diff(fit.model.means).min() < _FAR_APART * sd:
         return False
     # A glitch steps out and back, but a reset goes one way.
-    unexplained = np.sign(steps[np.abs(steps) > _STEP * step_sd]).sum()
-    return abs(unexplained) <= is_jump.sum() / 2 and _are_abrupt(samples, fit, is_jump)
+    is_large = np.abs(steps) > _STEP * max(step_sd, fit.model.sds.min() / 2)
+    return bool(abs(np.sign(steps[is_large]).sum()) <= max(is_jump.sum() / 2, 3))
 
 
-def _dips(values: Array, low: float, high: float) -> bool:
+def hides_jumps(samples: Samples, fit: LevelFit) -> bool:
+    """Tell whether the samples often step up and down within dwells, as between further levels."""
+    blocks = len(fit.level) // _SIDE
+    means = samples.value[: blocks * _SIDE].reshape(blocks, _SIDE).mean(axis=1)
+    reach = 2 * int(_SIDE + rise_time(samples, fit.level, fit.model.means)) + 3
+    is_near = maximum_filter1d((np.diff(fit.level) != 0) | ~samples.linked, reach)
+    is_within = ~is_near[_SIDE // 2 :: _SIDE][1 : blocks - 1]
+    sds = fit.model.sds[fit.level[_SIDE::_SIDE][: blocks - 2]]
+    steps = ((means[2:] - means[:-2]) / sds)[is_within]
+    if not len(steps) or fit.model.is_poisson:
+        return False
+    steps -= np.median(steps)
+    least = max(_HIDDEN * MAD_TO_SD * np.median(np.abs(steps)), 1)
+    fewer = min(np.sum(steps > least), np.sum(steps < -least))
+    return bool(fewer > max(fit.is_jump(samples).sum() / 20, 3))
+
+
+def is_rounded_slope(pieces: Pieces, level: Array) -> bool:
+    """Tell whether the path mostly passes through its inner levels, at a steady pace."""
+    at = level[pieces.first]
+    is_inner = ((at > 0) & (at < at.max()) & pieces.begun & pieces.ended)[1:-1]
+    change = np.diff(at)
+    is_passed = is_inner & (change[:-1] * change[1:] > 0)
+    if is_passed.sum() < max(is_inner.sum() * _PASSING, 3):
+        return False
+    # Each dwell is compared with the last one that passed the same level.
+    order = np.argsort(at[1:-1][is_passed], kind="stable")
+    lengths = np.log(pieces.sizes[1:-1][is_passed][order])
+    return bool(np.median(np.abs(np.diff(lengths))) < _STEADY_PACE)
+
+
+def _are_apart(samples: Samples, fit: LevelFit, pieces: Pieces, pair: Array) -> bool:
+    """Tell whether two levels are more than the halves of one, cut by its noise or its drift.
+
+    They are if the histogram dips between them, or if the path jumps abruptly between dwells that
+    are too long for noise.
+    """
+    model, at = fit.model, fit.level[pieces.first]
+    low, high = model.means[pair]
+    if _dips(samples.value, low, high, model):
+        return True
+    dwells = np.array([pieces.sizes[at == k].mean() for k in pair])
+    error = np.sqrt(
+        np.mean(
+            model.sds[pair] ** 2 * model.memory / np.minimum(dwells, _LONG_DWELL * model.memory)
+        )
+    )
+    # Rounding can hide all the noise but its peaks, which then look like brief dwells.
+    briefest = _LONGEST_GLITCH * (3 if high - low < 1.5 * model.step else 1)
+    if high - low < _STANDS_OUT * error or dwells.min() < briefest:
+        return False
+    between = np.flatnonzero(pieces.ended & np.isin(at, pair) & np.isin(np.roll(at, -1), pair))
+    if not len(between):
+        return bool(high - low > _FAR_APART / 2 * model.sds[pair].mean())
+    return _abruptness(samples, fit, pieces, between) >= _ABRUPT
+
+
+def _dips(values: Array, low: float, high: float, model: LevelModel) -> bool:
     """Tell whether somewhere between two levels the histogram is clearly below both."""
-    gap = high - low
+    gap, step = high - low, model.step
     centres = low + gap * np.array([0, 1, 0.35, 0.5, 0.65])
-    counts = np.array([np.count_nonzero(np.abs(values - each) < gap / 5) for each in centres])
+    # A rounded value is spread over its step, or the histogram would dip between any two.
+    lower = (centres[:, None] - gap / 5 - values) / step
+    counts = ((lower + 2 * gap / 5 / step).clip(-0.5, 0.5) - lower.clip(-0.5, 0.5)).sum(axis=1)
     rarer, between = counts[:2].min(), counts[2:].min()
-    return bool(between < _DIP * rarer and rarer - between > 2.5 * np.sqrt(rarer + between))
+    error = np.sqrt((rarer + between) * model.memory)
+    return bool(between < _DIP * rarer and rarer - between > 3 * error)
 
 
-def _are_abrupt(samples: Samples, fit: LevelFit, is_jump: Array) -> bool:
-    """Compare the means on both sides of the jumps with the levels, upwards and downwards."""
-    pieces = Pieces.between(samples, is_jump)
-    before = np.flatnonzero(pieces.ended)
+def _abruptness(samples: Samples, fit: LevelFit, pieces: Pieces, before: Array) -> float:
+    """Give the median share of the jumps after these pieces that is made close to them."""
     first, totals = pieces.first[before + 1], np.append(0, np.cumsum(samples.value))
     left, right = (pieces.sizes[before] + 5) // 6, (pieces.sizes[before + 1] + 5) // 6
     made = (totals[first + right] - totals[first]) / right
     made -= (totals[first] - totals[first - left]) / left
-    gap = fit.model.means[fit.level[first]] - fit.model.means[fit.level[first - 1]]
+    size = fit.model.means[fit.level[first]] - fit.model.means[fit.level[first - 1]]
     weights = np.minimum(left, right)  # as a brief dwell shows little either way
-    for way in (gap > 0, gap < 0):
-        if not way.any():
-            return False
-        share = np.quantile((made / gap)[way], 0.5, weights=weights[way], method="inverted_cdf")
-        if share < _ABRUPT:
-            return False
-    return True
+    return float(np.quantile(made / size, 0.5, weights=weights, method="inverted_cdf"))

@@ -1,150 +1,168 @@
 """A hidden Markov model of a path that switches between levels, and its fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import betaln, xlogy
 
 from pdmp.core.arrays import Array
+from pdmp.detection.level_chain import Chain, counted_chain, sticky_chain
+from pdmp.detection.level_passages import without_passages
+from pdmp.detection.segmentation import Samples
 from pdmp.detection.viterbi import likeliest_states
 
 MAD_TO_SD = 1.4826
-_ROOT_TWO_PI = np.sqrt(2 * np.pi)
-_OUTLIERS = 2e-4  # the share of samples that are taken to lie anywhere in the path's range
-_FIRST_DWELL = 20  # samples, with which a fit starts
-_MOST_ROUNDS = 12
-_SETTLED = 1e-3  # the share of samples whose level a last round may change
-_UNEVEN_NOISE = 2.5  # the most by which a level's noise may differ from that of all
+_DEGREES = (4.0, 7.0, 12.0, 25.0, 200.0)  # of freedom, from heavy tails to normal ones
+# No noise is taken as less than this share of the least gap between levels. A sample that a filter
+# leaves between two levels then counts for the nearer, and is an outlier of neither.
+_LEAST_SCALE = 1 / 8
+_GLITCH = 5.0  # scales beyond the outermost levels, from where a sample tells nothing
+_UNEVEN_NOISE = 3.0  # the most by which a level's noise may differ from that of all
+_MOST_ROUNDS = 10
+_SETTLED = 2e-3  # the share of samples whose level a last round may change
+_ENOUGH = 100_000  # samples, to measure the noise
+_FORGOTTEN = 0.1  # the autocorrelation of the noise, below which it is no longer summed
+TEMPER = 0.25
+_DISPERSION = (0.5, 1.3)  # the variance of counts over their mean, within which they are Poisson's
+_DARK = 1e-3  # the least mean of counts
 
 
 @dataclass(frozen=True)
 class LevelModel:
-    """A sample at level k has the law (1 - ε) N(mean_k, sd_k²) + ε Uniform(range).
+    """A sample at level k is mean_k + scale_k T, with T of Student's law.
 
-    The uniform part bounds what any one sample can cost, so that a glitch is no level.
+    Filtered noise has a memory τ = 1 + 2 Σ_j ρ_j, and τ of its samples tell as much as one. So a
+    long dwell calls for the scale sd √τ, and a dwell of one sample for sd. The scale is their
+    geometric mean. Counts that scatter as photons do have Poisson's law instead.
     """
 
     means: Array  # (levels,), rising
     sds: Array
-    transition: Array  # (levels, levels), from one sample to the next
-    extent: float  # the width of the range
-    evidence: float = 1.0  # that one sample gives, which is less where the noise has memory
+    chain: Chain
+    step: float  # to which the values are rounded, which is tiny if they are not
+    degrees: float = _DEGREES[-1]
+    memory: float = 1.0  # τ, in samples
+    is_poisson: bool = False
 
-    def log_density(self, values: Array) -> Array:
-        """Give the (n, levels) log densities, with the larger part standing for the sum."""
-        normal = -0.5 * ((values[:, None] - self.means) / self.sds) ** 2 - np.log(
-            self.sds * _ROOT_TWO_PI
-        )
-        return np.maximum(normal, np.log(_OUTLIERS / self.extent), out=normal)
+    @property
+    def scales(self) -> Array:
+        return np.maximum(self.sds * self.memory**TEMPER, _LEAST_SCALE * np.diff(self.means).min())
 
-    def decode(self, values: Array, linked: Array) -> Array:
-        density = self.log_density(values)
-        density *= self.evidence
-        return likeliest_states(density, np.log(self.transition), linked)
+    def is_glitch(self, values: Array) -> Array:
+        reach = _GLITCH * self.scales
+        return (values < (self.means - reach).min()) | (values > (self.means + reach).max())
 
-    def is_outlier(self, values: Array, level: Array) -> Array:
-        sds = self.sds[level]
-        normal = -0.5 * ((values - self.means[level]) / sds) ** 2 - np.log(sds * _ROOT_TWO_PI)
-        return normal < np.log(_OUTLIERS / self.extent)
-
-    def log_likelihood(self, values: Array, linked: Array, level: Array) -> float:
-        """Give the log density of the samples together with this path of levels."""
-        of_samples = self.log_density(values)[np.arange(len(level)), level].sum()
-        return float(of_samples + np.log(self.transition)[level[:-1], level[1:]][linked].sum())
+    def decode(self, samples: Samples, evidence: float = 1.0) -> Array:
+        """Give the likeliest (n,) levels, with the samples' log densities times the evidence."""
+        means = self.means[:, None]
+        if self.is_poisson:  # but for log y!, which is the same at each level
+            density = xlogy(samples.value.clip(0), np.maximum(means, _DARK)) - means
+        else:
+            density = _log_student(samples.value - means, self.scales[:, None], self.degrees)
+        density *= evidence * ~self.is_glitch(samples.value)
+        level_of = self.chain.level_of
+        states = likeliest_states(density[level_of].T, self.chain.log_transition, samples.linked)
+        return without_passages(samples, level_of[states], self.means)
 
 
 @dataclass(frozen=True)
 class LevelFit:
     model: LevelModel
     level: Array  # (n,) of each sample
-    log_likelihood: float
+
+    def residuals(self, samples: Samples) -> Array:
+        return samples.value - self.model.means[self.level]
+
+    def is_jump(self, samples: Samples) -> Array:
+        return samples.linked & (np.diff(self.level) != 0)
+
+    def log_likelihood(self, samples: Samples) -> float:
+        """Give the log density of the samples and their levels, with heavy-tailed noise."""
+        level, model = self.level, self.model
+        chain = counted_chain(level, samples.linked, len(model.means))
+        of_levels = chain.log_transition[level[:-1], level[1:]][samples.linked].sum()
+        of_samples = _log_student(self.residuals(samples), model.sds[level], _DEGREES[0]).sum()
+        return float(of_samples + of_levels)
 
 
-def fit_levels(values: Array, linked: Array, count: int, least_sd: float) -> LevelFit:
-    """Fit so many levels by segmental k-means (Juang and Rabiner, 1990), from two starts.
+def fit_levels(samples: Samples, means: Array, step: float) -> LevelFit:
+    """Fit levels from these first means, by segmental k-means (Juang and Rabiner, 1990).
 
-    It alternates between the likeliest path, and the parameters that best suit that path. One
-    start spreads the levels over the range, which finds rare ones, and one over the quantiles.
+    It alternates between the likeliest path, and the parameters that best suit that path.
     """
-    low, high = np.quantile(values, [0.002, 0.998])
-    shares = (np.arange(count) + 0.5) / count
-    starts = [low + (high - low) * shares, np.quantile(values, shares)]
-    starts = [_k_means(values.clip(low, high), means) for means in starts]
-    if np.allclose(starts[0], starts[1], atol=0.02 * (high - low), rtol=0):
-        del starts[1]
-    fits = [_alternate(values, linked, means, least_sd) for means in starts]
-    return max(fits, key=lambda fit: fit.log_likelihood)
-
-
-def memory_of(residuals: Array, within: Array) -> float:
-    """Give the correlation of neighbouring residuals, over the links that are `within` a level."""
-    if within.sum() < 10:
-        return 0.0
-    limit = 4 * np.quantile(np.abs(residuals), 0.9)
-    clipped = residuals.clip(-limit, limit)
-    before, after = clipped[:-1][within], clipped[1:][within]
-    return float(np.clip(2 * before @ after / (before @ before + after @ after + 1e-300), 0, 0.999))
-
-
-def refitted(
-    values: Array, linked: Array, level: Array, old: LevelModel, least_sd: float
-) -> LevelModel:
-    """Give the parameters that suit a path: medians, robust spreads, and counted transitions."""
-    count = len(old.means)
-    stays = linked & (level[1:] == level[:-1])
-    # A sample next to a jump may straddle it, so it says little of its level.
-    inner = np.append(True, stays) & np.append(stays, True)
-    means, sds = old.means.copy(), np.zeros(count)
-    for k in range(count):
-        at_level = values[(level == k) & inner]
-        if len(at_level) < 10:
-            at_level = values[level == k]
-        if len(at_level):
-            means[k], sds[k] = _centre_and_spread(at_level, least_sd)
-    residuals = values - means[level]
-    pooled = _centre_and_spread(residuals, least_sd)[1]
-    sds = np.maximum(sds.clip(pooled / _UNEVEN_NOISE, pooled * _UNEVEN_NOISE), least_sd)
-    pairs = np.bincount((level[:-1] * count + level[1:])[linked], minlength=count**2)
-    transition = pairs.reshape(count, count) + 0.5
-    transition /= transition.sum(axis=1, keepdims=True)
-    # With the correlation ρ, a long run of samples is worth (1 - ρ)/(1 + ρ) of their number, and a
-    # single one its whole. The root of that share is a compromise between long and brief dwells.
-    memory = memory_of(residuals, stays)
-    order = np.argsort(means)
-    evidence = ((1 - memory) / (1 + memory)) ** 0.5
-    return LevelModel(
-        means[order], sds[order], transition[np.ix_(order, order)], old.extent, evidence
-    )
-
-
-def _alternate(values: Array, linked: Array, means: Array, least_sd: float) -> LevelFit:
-    count = len(means)
-    nearest = np.abs(values[:, None] - means).argmin(axis=1)
-    sd = _centre_and_spread(values - means[nearest], least_sd)[1]
-    transition = np.eye(count) * (1 - 1 / _FIRST_DWELL) + 1 / (_FIRST_DWELL * count)
-    model = LevelModel(means, np.full(count, sd), transition, float(np.ptp(values)) + least_sd)
-    level = model.decode(values, linked)
+    nearest = np.searchsorted((means[1:] + means[:-1]) / 2, samples.value)
+    sd = centre_and_spread(samples.value - means[nearest], step)[1]
+    model = LevelModel(means, np.full(len(means), sd), sticky_chain(len(means)), step)
+    fit = LevelFit(model, model.decode(samples))
     for _ in range(_MOST_ROUNDS):
-        model, earlier = refitted(values, linked, level, model, least_sd), level
-        level = model.decode(values, linked)
-        if np.mean(level != earlier) < _SETTLED:
+        model, earlier = refitted(samples, fit), fit.level
+        fit = LevelFit(model, model.decode(samples))
+        if np.mean(fit.level != earlier) < _SETTLED:
             break
-    return LevelFit(model, level, model.log_likelihood(values, linked, level))
+    return fit
 
 
-def _centre_and_spread(values: Array, least_sd: float) -> tuple[float, float]:
+def refitted(samples: Samples, fit: LevelFit) -> LevelModel:
+    """Give the parameters that suit a path: robust means and sds, and counted transitions."""
+    count, step = len(fit.model.means), fit.model.step
+    # A sample next to a jump may straddle it, so it says little of its level.
+    stays = ~fit.is_jump(samples)
+    is_inner = np.append(True, stays) & np.append(stays, True)
+    means, sds = fit.model.means.copy(), fit.model.sds.copy()
+    for k in range(count):
+        is_at = fit.level == k
+        values = samples.value[is_at & is_inner if (is_at & is_inner).sum() >= 10 else is_at]
+        if len(values):
+            means[k], sds[k] = centre_and_spread(values[:: 1 + len(values) // _ENOUGH], step)
+    order = np.argsort(means)
+    chain = counted_chain(np.argsort(order)[fit.level], samples.linked, count)
+
+    level = fit.level[:_ENOUGH]
+    residuals = samples.value[:_ENOUGH] - means[level]
+    pooled = centre_and_spread(residuals, step)[1]
+    sds = sds.clip(pooled / _UNEVEN_NOISE, pooled * _UNEVEN_NOISE)
+    memory = _memory((residuals / sds[level]).clip(-4, 4) * is_inner[:_ENOUGH])
+    model = LevelModel(means[order], sds[order], chain, step, memory=memory)
+    is_noise = ~model.is_glitch(samples.value[:_ENOUGH])
+    errors = (residuals / model.scales[np.argsort(order)[level]])[is_noise]
+    degrees = max(_DEGREES, key=lambda each: _log_student(errors, 1.0, each).sum())
+    is_poisson = _are_poisson(samples.value[:_ENOUGH][is_noise], level[is_noise])
+    return replace(model, degrees=degrees, is_poisson=is_poisson)
+
+
+def _are_poisson(values: Array, level: Array) -> bool:
+    """Tell whether the values are counts, whose variance at each level is about their mean."""
+    if not len(values) or values.min() < 0 or (values % 1).any():
+        return False
+    groups = [values[level == k] for k in np.unique(level)]
+    low, high = _DISPERSION
+    return all(low * each.mean() <= each.var() <= high * each.mean() for each in groups)
+
+
+def centre_and_spread(values: Array, step: float) -> tuple[float, float]:
     """Give the mean and the sd of the values within four robust sds of their median."""
     median = np.median(values)
-    robust = max(MAD_TO_SD * np.median(np.abs(values - median)), least_sd)
+    robust = max(MAD_TO_SD * np.median(np.abs(values - median)), step)
     kept = values[np.abs(values - median) <= 4 * robust]
-    return float(kept.mean()), max(float(kept.std()), least_sd)
+    return float(kept.mean()), max(float(kept.std()), step / np.sqrt(12))
 
 
-def _k_means(values: Array, means: Array) -> Array:
-    """Move each mean to that of the values nearest to it, by Lloyd's method."""
-    values = np.sort(values)
-    totals = np.append(0, np.cumsum(values))
-    for _ in range(30):
-        cuts = np.r_[0, np.searchsorted(values, (means[1:] + means[:-1]) / 2), len(values)]
-        sizes = np.diff(cuts)
-        means = np.sort(np.where(sizes > 0, np.diff(totals[cuts]) / np.maximum(sizes, 1), means))
-    return means
+def _log_student(errors: Array, scale: Array | float, degrees: float) -> Array:
+    """Give the log density of Student's law with ν degrees of freedom and this scale.
+
+    With c² = ν scale², the density is (1 + e²/c²)^(-(ν + 1)/2) / (c B(ν/2, 1/2)).
+    """
+    width = scale * np.sqrt(degrees)
+    constant = np.log(width) + betaln(degrees / 2, 0.5)
+    return -(degrees + 1) / 2 * np.log1p((errors / width) ** 2) - constant
+
+
+def _memory(noise: Array) -> float:
+    """Give τ = 1 + 2 Σ_j ρ_j, summed until the autocorrelation ρ_j has died away."""
+    memory, power = 1.0, noise @ noise
+    for lag in range(1, min(len(noise) // 4, 500)):
+        product = noise[lag:] @ noise[:-lag]
+        if product <= _FORGOTTEN * power:
+            break
+        memory += 2 * product / power
+    return float(memory)

@@ -1,20 +1,23 @@
-"""A path that switches between a few levels: how many there are, and when it switches."""
+"""A path that switches between a few levels, and when it switches."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, run_starts
+from pdmp.core.arrays import Array, Table
+from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.detection.baseline import baseline_of, first_baseline
-from pdmp.detection.level_evidence import are_distinct, are_levels, noise_free_levels
-from pdmp.detection.level_model import LevelFit, LevelModel, fit_levels, memory_of, refitted
+from pdmp.detection.level_chain import bursting_chain
+from pdmp.detection.level_count import chosen_fit, fit_of_count
+from pdmp.detection.level_doubts import doubts, other_count, unclear_levels
+from pdmp.detection.level_evidence import are_levels
+from pdmp.detection.level_exact import ExactLevels, exact_levels
+from pdmp.detection.level_model import LevelFit, LevelModel, refitted
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
 
-MOST_LEVELS = 8  # that are tried unasked
-_LEARNT_FROM = 60_000  # samples. More find rarer levels, and take longer
-_DRIFT_ROUNDS = 3
-_STEADY = 0.2  # the share by which the count may move when the evidence is doubled or halved
+_STRETCHES, _STRETCH = 40, 1000  # to learn levels from. More find rarer ones, and take longer
+_POLISHING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -33,33 +36,47 @@ class Plateaus:
 
 
 def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Segmentation | None:
-    """Find the jumps between so many levels, or as many as the samples show to be distinct.
+    """Find the jumps between so many levels, or as many as the samples show to be real.
 
     With `only_if_clear`, give None unless the path does switch between levels.
     """
-    exact = noise_free_levels(samples)
-    if exact is not None and count in (None, len(exact)):
-        level = np.searchsorted(exact, samples.value)
-        return _segmentation(samples, level, exact, np.zeros(len(level)), 0.0, np.empty(0, int), [])
-    least_sd = _least_sd(samples.value)
-    baseline = first_baseline(samples.value, least_sd)
-    excerpt = samples._replace(value=samples.value - baseline).excerpt(_LEARNT_FROM)
-    fit = _chosen_fit(excerpt, count, least_sd)
+    exact = exact_levels(samples)
+    if exact and (count == len(exact.values) or not (count or exact.may_be_noisy)):
+        return _exact_segmentation(samples, exact)
+    if not np.ptp(samples.value):
+        if only_if_clear:
+            return None
+        raise InputError("All samples have the same value, so there are no levels. Check `value`.")
+    step = _rounding_step(samples.value)
+    baseline = first_baseline(samples.value, step)
+    excerpt = _telling_excerpt(_less(samples, baseline))
+    fit = chosen_fit(excerpt, step)
     is_clear = fit is not None and are_levels(excerpt, fit)
+    # Rounded noise gives each level several values.
+    if (
+        exact
+        and not count
+        and not (fit and is_clear and 2 * len(fit.model.means) < len(exact.values))
+    ):
+        return _exact_segmentation(samples, exact)
     if only_if_clear and not is_clear:
         return None
-    model = (fit or fit_levels(excerpt.value, excerpt.linked, 2, least_sd)).model
-    model, level, baseline = _with_drift(samples, model, baseline, least_sd)
-    values = samples.value - baseline
-    level = _without_passages(values, samples.linked, level, model)
-    notes = _doubts(values, samples.linked, level, model, is_clear)
+
+    fit = fit or fit_of_count(excerpt, count or 2, step)
+    whole, baseline = _polished(samples, fit.model, baseline)
     if baseline.any():
-        text = f"The baseline drifts by {np.ptp(baseline):.2g}. The levels are at its median."
-        notes.append(Note("drifting_baseline", text))
-    outliers = np.flatnonzero(model.is_outlier(values, level))
-    return _segmentation(
-        samples, level, model.means, baseline, float(model.sds.mean()), outliers, notes
-    )
+        # The first guess of a drift may have hidden a level, or made one up.
+        excerpt = _telling_excerpt(_less(samples, baseline))
+        if (again := chosen_fit(excerpt, step)) and are_levels(excerpt, again):
+            fit, is_clear = again, True
+    shown = len(fit.model.means)
+    notes = [] if is_clear else [unclear_levels(count or shown)]
+    if count and count != shown:
+        fit = fit_of_count(excerpt, count, step)
+        notes = notes or [other_count(count, shown)]
+    if len(fit.model.means) != len(whole.model.means):
+        whole, baseline = _polished(samples, fit.model, baseline)
+    return _noisy_segmentation(samples, whole, baseline, notes)
 
 
 def labelled_levels(samples: Samples, mode: Array, labels: Array) -> Segmentation:
@@ -78,108 +95,73 @@ def rounded_labels(values: Array) -> Array:
     return np.round(values, 2 - int(np.floor(np.log10(scale)))) + 0.0
 
 
-def _chosen_fit(samples: Samples, count: int | None, least_sd: float) -> LevelFit | None:
-    """Fit the most levels that are all distinct. The search ends after two counts that are not."""
-    if count is not None:
-        return fit_levels(samples.value, samples.linked, count, least_sd)
-    best, failures = None, 0
-    for count in range(2, MOST_LEVELS + 1):
-        fit = fit_levels(samples.value, samples.linked, count, least_sd)
-        if are_distinct(samples, fit) and (
-            best is None or fit.log_likelihood > best.log_likelihood
-        ):
-            best, failures = fit, 0
-        elif (failures := failures + 1) == 2:
-            break
-    return best
+def _less(samples: Samples, baseline: Array) -> Samples:
+    return samples._replace(value=samples.value - baseline)
 
 
-def _with_drift(
-    samples: Samples, model: LevelModel, baseline: Array, least_sd: float
-) -> tuple[LevelModel, Array, Array]:
-    """Decode all samples, in turn with the baseline. Give the model, levels and baseline."""
-    linked = samples.linked
-    level = model.decode(samples.value - baseline, linked)
-    for _ in range(_DRIFT_ROUNDS):
-        jumps = int(np.count_nonzero(np.diff(level)[linked]))
-        earlier, baseline = baseline, baseline_of(samples.value - model.means[level], linked, jumps)
-        if not (earlier.any() or baseline.any()):
-            break
-        model = refitted(samples.value - baseline, linked, level, model, least_sd)
-        level = model.decode(samples.value - baseline, linked)
-    return model, level, baseline
+def _telling_excerpt(samples: Samples) -> Samples:
+    """Take evenly spaced stretches, and as many that vary most, where rare jumps will be."""
+    count = len(samples.value) // _STRETCH
+    if count <= _STRETCHES:
+        return samples
+    spreads = samples.value[: count * _STRETCH].reshape(count, _STRETCH).std(axis=1)
+    spreads[np.linspace(0, count - 1, _STRETCHES // 2).astype(int)] = np.inf
+    chosen = np.sort(np.argsort(spreads)[-_STRETCHES:])
+    rows = (chosen[:, None] * _STRETCH + np.arange(_STRETCH)).ravel()
+    linked = samples.linked[rows[:-1]] & (np.diff(rows) == 1)
+    return Samples(samples.time[rows], samples.value[rows], linked)
 
 
-def _without_passages(values: Array, linked: Array, level: Array, model: LevelModel) -> Array:
-    """Give to its neighbours each dwell that is only the passage from one side to the other.
-
-    A frame that straddles a jump, or a filter's slope, lies on any level between the two.
-    """
-    memory = memory_of(values - model.means[level], linked & (np.diff(level) == 0))
-    longest = 1 + int(np.sqrt(memory / (1 - memory)))
-    bounds = run_starts(level, np.append(0, np.cumsum(~linked)))
-    first, stop = bounds[1:-2], bounds[2:-1]
-    before, during, after = level[first - 1], level[first], level[stop]
-    is_passage = ((during - before) * (after - during) > 0) & (stop - first <= longest)
-    is_passage &= linked[first - 1] & linked[stop - 1]
-    level = level.copy()
-    for low, high in zip(first[is_passage], stop[is_passage], strict=True):
-        sides = level[[low - 1, high]]
-        nearer_the_first = np.abs(values[low:high, None] - model.means[sides]).argmin(axis=1) == 0
-        middle = low + nearer_the_first.sum()
-        level[low:middle], level[middle:high] = sides
-    return level
+def _polished(samples: Samples, model: LevelModel, baseline: Array) -> tuple[LevelFit, Array]:
+    """Fit the path, the baseline and the model in turn, to all samples. Give fit and baseline."""
+    fit = LevelFit(model, model.decode(_less(samples, baseline)))
+    for _ in range(_POLISHING_ROUNDS):
+        jumps = int(fit.is_jump(samples).sum())
+        baseline = baseline_of(fit.residuals(samples), samples.linked, jumps)
+        steady = _less(samples, baseline)
+        chain = bursting_chain(fit.level, samples.linked, len(model.means))
+        model = replace(refitted(steady, fit), chain=chain)
+        fit = LevelFit(model, model.decode(steady))
+    return fit, baseline
 
 
-def _doubts(
-    values: Array, linked: Array, level: Array, model: LevelModel, is_clear: bool
-) -> list[Note]:
-    notes = []
-    if not is_clear:
-        text = (
-            f"The path does not clearly switch between {len(model.means)} levels, so these jumps "
-            "may be noise or a slow change. See the figure, and try other values of the options "
-            "modes and kind."
-        )
-        notes.append(Note.warning("unclear_levels", text))
-    excerpt = Samples(values, values, linked).excerpt(_LEARNT_FROM)
-    counts = []
-    for factor in (0.5, 2):
-        other = replace(model, evidence=factor * model.evidence).decode(
-            excerpt.value, excerpt.linked
-        )
-        counts.append(int(np.count_nonzero(np.diff(other)[excerpt.linked])))
-    if counts[1] - counts[0] > 2 * _STEADY * max(counts[0], 5):
-        text = (
-            "The levels are close for this noise: a stricter or a looser search would find "
-            f"{counts[0] / max(sum(counts) / 2, 1):.0%} or {counts[1] / np.mean(counts):.0%} as "
-            "many jumps. Brief dwells are probably missed, so the rates are too low."
-        )
-        notes.append(Note.warning("unsteady_count", text))
-    return notes
+def _exact_segmentation(samples: Samples, exact: ExactLevels) -> Segmentation:
+    pieces = Pieces.between(samples, samples.linked & (np.diff(exact.level) != 0))
+    heights = samples.value[pieces.first]
+    clarity = np.full(len(heights), np.inf)
+    told, outliers = _told(exact.values), np.empty(0, int)
+    return Segmentation("levels", told, pieces, Plateaus(heights), outliers, clarity, heights)
 
 
-def _segmentation(
-    samples: Samples,
-    level: Array,
-    means: Array,
-    baseline: Array,
-    noise: float,
-    outliers: Array,
-    notes: list[Note],
+def _noisy_segmentation(
+    samples: Samples, fit: LevelFit, baseline: Array, notes: list[Note]
 ) -> Segmentation:
-    pieces = Pieces.between(samples, samples.linked & (np.diff(level) != 0))
-    heights = means[level[pieces.first]] + baseline[(pieces.first + pieces.last) // 2]
+    model, steady = fit.model, _less(samples, baseline)
+    notes = [*notes, *doubts(steady, fit)]
+    if baseline.any():
+        text = f"The baseline drifts by {np.ptp(baseline):.2g}. The levels are at its median."
+        notes.append(Note("drifting_baseline", text))
+    pieces = Pieces.between(samples, fit.is_jump(samples))
+    at = fit.level[pieces.first]
+    heights = model.means[at] + baseline[(pieces.first + pieces.last) // 2]
     # A jump is as clear as the shorter of its two dwells is long.
     shorter = np.minimum(pieces.sizes, np.roll(pieces.sizes, -1))
-    clarity = np.abs(np.roll(heights, -1) - heights) * np.sqrt(shorter) / (noise or 1e-300)
-    labels = rounded_labels(means) if noise else means
-    told = f"jumps between {len(means)} levels ({', '.join(f'{each:g}' for each in labels)})"
-    modes = labels[level[pieces.first]]
-    return Segmentation("levels", told, pieces, Plateaus(heights), outliers, clarity, modes, notes)
+    clarity = np.abs(np.roll(heights, -1) - heights) * np.sqrt(shorter) / model.sds.mean()
+    labels, outliers = rounded_labels(model.means), np.flatnonzero(model.is_glitch(steady.value))
+    path = Plateaus(heights)
+    return Segmentation("levels", _told(labels), pieces, path, outliers, clarity, labels[at], notes)
 
 
-def _least_sd(values: Array) -> float:
-    """Half the step of rounded values, so that each whole count does not become a level."""
-    gaps = np.diff(np.unique(values[:200_000]))
-    return max(gaps.min() / 2 if len(gaps) else 1.0, 1e-6 * float(np.ptp(values)))
+def _told(labels: Array) -> str:
+    names = [f"{each:g}" for each in labels]
+    listed = ", ".join(names) if len(names) <= 8 else f"{names[0]} to {names[-1]}"
+    return f"jumps between {len(names)} levels ({listed})"
+
+
+def _rounding_step(values: Array) -> float:
+    """Give the step to which most values are rounded, or a tiny one. Glitches need not keep it."""
+    distinct, counts = np.unique(values[:: 1 + len(values) // 200_000], return_counts=True)
+    is_common = counts >= 4
+    is_rounded = is_common.sum() > 2 and counts[is_common].sum() > counts.sum() / 2
+    tiny = 1e-7 * float(np.ptp(values))
+    return max(float(np.diff(distinct[is_common]).min()), tiny) if is_rounded else tiny

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 
-_SHORTEST_WINDOW = 250  # samples, over which the best paths from all states have long since merged
+_MERGED = 120  # samples, over which the best paths from all states have merged
 
 
 def likeliest_states(log_density: Array, log_transition: Array, linked: Array) -> Array:
@@ -13,11 +13,11 @@ def likeliest_states(log_density: Array, log_transition: Array, linked: Array) -
     The log densities are (n, states), and the chain starts afresh wherever `linked` is False.
 
     The recursion v_i(b) = max_a [v_{i-1}(a) + log A(a, b)] + log p(y_i|b) is sequential. So the
-    samples are cut into about √n windows, which advance side by side. A first sweep gives the
-    scores at the end of each window, and a second starts each from those of the window before.
+    samples are cut into about √n windows, which advance side by side. A first sweep over the end
+    of each window gives its final scores, and a second starts from those of the window before.
     """
     count, states = log_density.shape
-    length = min(max(int(count**0.5), _SHORTEST_WINDOW), count)
+    length = min(max(int(count**0.5), _MERGED), count)
     windows = -(-count // length)
     padding = windows * length - count
     density = np.pad(log_density, [(0, padding), (0, 0)]).reshape(windows, length, states)
@@ -27,10 +27,10 @@ def likeliest_states(log_density: Array, log_transition: Array, linked: Array) -
 
     origins = np.empty((length, states, windows), np.uint8)
     scores = np.zeros((states, windows))
-    for _ in range(2 if windows > 1 else 1):
+    for start in (length - _MERGED, 0) if windows > 1 else (0,):
         scores = np.roll(scores, 1, axis=1)
-        for step in range(length):
-            candidates = scores[:, None] + log_transition[..., None] * follows[step]
+        for step in range(start, length):
+            candidates = scores[:, None] + np.where(follows[step], log_transition[..., None], 0)
             origins[step] = candidates.argmax(axis=0)
             scores = candidates.max(axis=0) + density[step]
     return _traced_back(origins, int(scores[:, -1].argmax()))[:count]

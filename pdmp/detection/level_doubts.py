@@ -1,0 +1,90 @@
+"""The signs that a search for levels has failed, as warnings."""
+
+import numpy as np
+
+from pdmp.core.notes import Note
+from pdmp.detection.level_model import LevelFit
+from pdmp.detection.level_passages import SHARP, rise_time
+from pdmp.detection.segmentation import Pieces, Samples
+
+_STEADY = 0.2  # the share by which the count may move when the evidence is doubled or halved
+_MOST_BLURRED = 0.2  # the share of dwells that may be about as brief as a jump
+_MISFIT = 5.0  # standard errors, by which the mean of a block of samples misses its level
+_MOST_MISFITS = 0.05  # stretches that do so, for each jump
+
+
+def unclear_levels(count: int) -> Note:
+    text = (
+        f"The path does not clearly switch between {count} levels, so these jumps may be noise or "
+        "a slow change. See the figure, and try other values of the options modes and kind."
+    )
+    return Note.warning("unclear_levels", text)
+
+
+def other_count(given: int, shown: int) -> Note:
+    text = (
+        f"The option modes asks for {given} levels, but the samples show {shown}. So "
+        f"{'some jumps are missed' if given < shown else 'some jumps may be noise'}. See the "
+        f"figure, and try modes={shown}."
+    )
+    return Note.warning("other_level_count", text)
+
+
+def doubts(samples: Samples, fit: LevelFit) -> list[Note]:
+    """Check a fit against the samples, from which the baseline has been taken."""
+    found = (check(samples, fit) for check in (_misfit, _unsteady_count, _blurred_dwells))
+    return [note for note in found if note is not None]
+
+
+def _misfit(samples: Samples, fit: LevelFit) -> Note | None:
+    """Warn if the samples often stay away from their level, by a good part of a jump."""
+    model = fit.model
+    size = int(4 + 2 * rise_time(samples, fit.level, model.means))
+    blocks = len(fit.level) // size
+    if not blocks:
+        return None
+    residuals = fit.residuals(samples)[: blocks * size].reshape(blocks, size)
+    error = model.sds[fit.level[: blocks * size : size]] * np.sqrt(min(model.memory / size, 1))
+    least = np.maximum(_MISFIT * error, np.diff(model.means).min() / 3)
+    is_missed = np.abs(np.median(residuals, axis=1)) > least
+    stretches = np.count_nonzero(np.diff(is_missed, prepend=False) & is_missed)
+    if stretches <= _MOST_MISFITS * fit.is_jump(samples).sum() and is_missed.mean() < 0.02:
+        return None
+    text = (
+        f"In {stretches:,} stretch(es) the samples miss their level by about as much as a jump. A "
+        "level was probably missed, or the baseline moves too fast to be followed. See the "
+        f"figure, and try modes={len(model.means) + 1} or another kind."
+    )
+    return Note.warning("missed_level", text)
+
+
+def _unsteady_count(samples: Samples, fit: LevelFit) -> Note | None:
+    """Warn if the number of jumps hangs on how much evidence is asked of each."""
+    excerpt = samples.excerpt(200_000)
+    strict, usual, loose = (
+        int(np.count_nonzero(np.diff(fit.model.decode(excerpt, evidence))[excerpt.linked]))
+        for evidence in (0.5, 1, 2)
+    )
+    if loose - strict <= 2 * _STEADY * max(usual, 5):
+        return None
+    text = (
+        "The levels are close for this noise: a stricter or a looser search would find "
+        f"{strict / max(usual, 1):.0%} or {loose / max(usual, 1):.0%} as many jumps. Brief dwells "
+        "are probably missed, so the rates are too low. If the figure shows levels that are only "
+        "noise, give fewer as the option modes."
+    )
+    return Note.warning("unsteady_count", text)
+
+
+def _blurred_dwells(samples: Samples, fit: LevelFit) -> Note | None:
+    """Warn if many dwells barely outlast a jump, as many more must then be hidden by the filter."""
+    rise = rise_time(samples, fit.level, fit.model.means)
+    pieces = Pieces.between(samples, fit.is_jump(samples))
+    dwells = pieces.sizes[pieces.begun & pieces.ended]
+    if rise < SHARP or len(dwells) < 10 or (share := np.mean(dwells < 2 * rise)) <= _MOST_BLURRED:
+        return None
+    text = (
+        f"A jump takes about {rise:.1f} samples, and {share:.0%} of the dwells are under twice as "
+        "long. Briefer ones are hidden by the recording's filter, so the rates are too low."
+    )
+    return Note.warning("blurred_dwells", text)
