@@ -15,10 +15,10 @@ _ON_PLATEAUS = 0.25  # and their least share of its samples
 _MANY_VISITS = 20  # which make a level, however brief they are, if the jumps are sharp
 _DIP = 0.7  # the density between two levels, relative to that at the rarer
 _STANDS_OUT = 7.0  # standard errors of a dwell's mean. Noise that is cut into levels gives up to 5
-_LONG_DWELL = 35  # memories of the noise. Beyond it the baseline's wander sets that error
+_LONG_DWELL = 50  # memories of the noise. Beyond it the baseline's wander sets that error
 _ABRUPT = 0.7  # the share of a jump that is made within a sixth of the dwells on either side
-_FAR_APART = 6.0  # sds of the noise. A curve that is cut into levels gives about 3.5
-_SMOOTHEST = 7.0  # the residuals' spread over that of their steps, at a correlation of 0.98
+_FAR_APART = 5.0  # sds of the noise. A curve that is cut into levels gives about 3.5
+_SMOOTHEST = 5.0  # the memory of the noise over the rise time. A filter gives 1.5 to 3
 _STEP = 6.0  # sds of a step in the residuals, beyond which it is a jump that levels do not explain
 _SIDE = 3  # samples that are averaged on either side of a step
 _HIDDEN = 3.5  # robust sds of such steps, beyond which one may be a jump
@@ -59,15 +59,15 @@ def are_levels(samples: Samples, fit: LevelFit) -> bool:
     for way in (before[is_up], before[~is_up]):
         if not len(way) or _abruptness(samples, fit, pieces, way) < _ABRUPT:
             return False
-    residuals = fit.residuals(samples)
-    steps = np.diff(residuals)[samples.linked & ~is_jump]
+    model = fit.model
+    # A filter smooths the noise only as much as the jumps.
+    is_smooth = model.filter_memory > _SMOOTHEST * rise_time(samples, fit.level, model.means)
+    if is_smooth and np.diff(model.means).min() < _FAR_APART * model.sds.mean():
+        return False
+    steps = np.diff(fit.residuals(samples))[samples.linked & ~is_jump]
     if not len(steps):
         return False
-    sd = np.quantile(np.abs(residuals), 0.9) / _NORMAL_90
     step_sd = np.quantile(np.abs(steps - np.median(steps)), 0.9) / _NORMAL_90
-    is_smooth = sd > _SMOOTHEST * step_sd / np.sqrt(2)
-    if is_smooth and np.diff(fit.model.means).min() < _FAR_APART * sd:
-        return False
     # A glitch steps out and back, but a reset goes one way.
     is_large = np.abs(steps) > _STEP * max(step_sd, fit.model.sds.min() / 2)
     return bool(abs(np.sign(steps[is_large]).sum()) <= max(is_jump.sum() / 2, 3))
@@ -85,7 +85,7 @@ def hides_jumps(samples: Samples, fit: LevelFit) -> bool:
     if not len(steps) or fit.model.is_poisson:
         return False
     steps -= np.median(steps)
-    least = max(_HIDDEN * MAD_TO_SD * np.median(np.abs(steps)), 1)
+    least = max(_HIDDEN * MAD_TO_SD * np.median(np.abs(steps)), 1, fit.model.step / sds.min())
     fewer = min(np.sum(steps > least), np.sum(steps < -least))
     return bool(fewer > max(fit.is_jump(samples).sum() / 20, 3))
 

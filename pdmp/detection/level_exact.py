@@ -64,8 +64,8 @@ def _are_dwells(dwells: Array, means: Array) -> bool:
 def _remembers(at: Array) -> bool:
     """Tell whether a jump between these successive levels depends on the one before.
 
-    Noise about a moving value tends to undo it, and a smooth path to go on. In a Markov chain, the way out of a level is independent of
-    the way into it.
+    Noise about a moving value tends to undo it, and a smooth path to go on. In a Markov chain, the
+    way out of a level is independent of the way into it.
     """
     way = np.sign(np.diff(at))
     surprise = way - (np.bincount(at[:-1], way) / np.maximum(np.bincount(at[:-1]), 1))[at[:-1]]

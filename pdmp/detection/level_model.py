@@ -22,7 +22,7 @@ _MOST_ROUNDS = 10
 _SETTLED = 2e-3  # the share of samples whose level a last round may change
 _ENOUGH = 100_000  # samples, to measure the noise
 _FORGOTTEN = 0.1  # the autocorrelation of the noise, below which it is no longer summed
-TEMPER = 0.25
+_LONGEST_LAG = 500
 _DISPERSION = (0.5, 1.3)  # the variance of counts over their mean, within which they are Poisson's
 _DARK = 1e-3  # the least mean of counts
 
@@ -42,11 +42,14 @@ class LevelModel:
     step: float  # to which the values are rounded, which is tiny if they are not
     degrees: float = _DEGREES[-1]
     memory: float = 1.0  # τ, in samples
+    filter_memory: float = 1.0  # τ without the long tail that hum or a wandering baseline adds
     is_poisson: bool = False
 
     @property
     def scales(self) -> Array:
-        return np.maximum(self.sds * self.memory**TEMPER, _LEAST_SCALE * np.diff(self.means).min())
+        return np.maximum(
+            self.sds * self.filter_memory**0.25, _LEAST_SCALE * np.diff(self.means).min()
+        )
 
     def is_glitch(self, values: Array) -> Array:
         reach = _GLITCH * self.scales
@@ -121,8 +124,10 @@ def refitted(samples: Samples, fit: LevelFit) -> LevelModel:
     residuals = samples.value[:_ENOUGH] - means[level]
     pooled = centre_and_spread(residuals, step)[1]
     sds = sds.clip(pooled / _UNEVEN_NOISE, pooled * _UNEVEN_NOISE)
-    memory = _memory((residuals / sds[level]).clip(-4, 4) * is_inner[:_ENOUGH])
-    model = LevelModel(means[order], sds[order], chain, step, memory=memory)
+    memory, filter_memory = _memories((residuals / sds[level]).clip(-4, 4) * is_inner[:_ENOUGH])
+    model = LevelModel(
+        means[order], sds[order], chain, step, memory=memory, filter_memory=filter_memory
+    )
     is_noise = ~model.is_glitch(samples.value[:_ENOUGH])
     errors = (residuals / model.scales[np.argsort(order)[level]])[is_noise]
     degrees = max(_DEGREES, key=lambda each: _log_student(errors, 1.0, each).sum())
@@ -157,12 +162,16 @@ def _log_student(errors: Array, scale: Array | float, degrees: float) -> Array:
     return -(degrees + 1) / 2 * np.log1p((errors / width) ** 2) - constant
 
 
-def _memory(noise: Array) -> float:
-    """Give τ = 1 + 2 Σ_j ρ_j, summed until the autocorrelation ρ_j has died away."""
-    memory, power = 1.0, noise @ noise
-    for lag in range(1, min(len(noise) // 4, 500)):
+def _memories(noise: Array) -> tuple[float, float]:
+    """Give τ = 1 + 2 Σ_j ρ_j, summed until the autocorrelation ρ_j has died away.
+
+    Give it also cut down to (1 + ρ_1)/(1 - ρ_1), its value if ρ_j fell as fast as it begins to.
+    """
+    power, correlations = noise @ noise, []
+    for lag in range(1, min(len(noise) // 4, _LONGEST_LAG)):
         product = noise[lag:] @ noise[:-lag]
         if product <= _FORGOTTEN * power:
             break
-        memory += 2 * product / power
-    return float(memory)
+        correlations.append(float(product / power))
+    memory, first = 1 + 2 * sum(correlations), correlations[0] if correlations else 0.0
+    return memory, min(memory, (1 + first) / (1 - first))

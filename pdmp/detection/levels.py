@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.detection.baseline import baseline_of, first_baseline
 from pdmp.detection.level_chain import bursting_chain
@@ -41,12 +40,11 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
     With `only_if_clear`, give None unless the path does switch between levels.
     """
     exact = exact_levels(samples)
-    if exact and (count == len(exact.values) or not (count or exact.may_be_noisy)):
-        return _exact_segmentation(samples, exact)
+    if exact and (count >= len(exact.values) if count else not exact.may_be_noisy):
+        return _exact_segmentation(samples, exact, count)
     if not np.ptp(samples.value):
-        if only_if_clear:
-            return None
-        raise InputError("All samples have the same value, so there are no levels. Check `value`.")
+        flat = ExactLevels(samples.value[:1], np.zeros(len(samples.value), int), False)
+        return None if only_if_clear else _exact_segmentation(samples, flat, count)
     step = _rounding_step(samples.value)
     baseline = first_baseline(samples.value, step)
     excerpt = _telling_excerpt(_less(samples, baseline))
@@ -58,7 +56,7 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
         and not count
         and not (fit and is_clear and 2 * len(fit.model.means) < len(exact.values))
     ):
-        return _exact_segmentation(samples, exact)
+        return _exact_segmentation(samples, exact, None)
     if only_if_clear and not is_clear:
         return None
 
@@ -125,12 +123,14 @@ def _polished(samples: Samples, model: LevelModel, baseline: Array) -> tuple[Lev
     return fit, baseline
 
 
-def _exact_segmentation(samples: Samples, exact: ExactLevels) -> Segmentation:
+def _exact_segmentation(samples: Samples, exact: ExactLevels, count: int | None) -> Segmentation:
     pieces = Pieces.between(samples, samples.linked & (np.diff(exact.level) != 0))
     heights = samples.value[pieces.first]
     clarity = np.full(len(heights), np.inf)
     told, outliers = _told(exact.values), np.empty(0, int)
-    return Segmentation("levels", told, pieces, Plateaus(heights), outliers, clarity, heights)
+    notes = [other_count(count, len(exact.values))] if count and count != len(exact.values) else []
+    path = Plateaus(heights)
+    return Segmentation("levels", told, pieces, path, outliers, clarity, heights, notes)
 
 
 def _noisy_segmentation(
