@@ -1,0 +1,357 @@
+"""A continuous path whose flow switches between a few modes: how many, and when it switches."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmp.core.arrays import Array, Table, divide
+from pdmp.core.errors import InputError
+from pdmp.core.notes import Note
+from pdmp.detection.levels import rounded_labels
+from pdmp.detection.segmentation import Pieces, Samples, Segmentation
+from pdmp.detection.slope_blocks import (
+    PERSISTENT,
+    block_means,
+    clearest_scale,
+    glitches_of,
+    noise_memory,
+    stretch_of,
+    with_samples_back,
+    without,
+)
+from pdmp.detection.slope_evidence import (
+    are_distinct,
+    are_sharp,
+    beats_smooth_rival,
+    chatters,
+    has_resets,
+    is_continuous,
+    is_straight,
+    missed_share,
+    stray_of,
+)
+from pdmp.detection.slope_fit import (
+    SlopeFit,
+    drift_of,
+    first_fit,
+    gaps_of,
+    lines_of,
+    model_of_modes,
+    pieces_of,
+    refitted,
+    speed_variances,
+    with_another_mode,
+)
+from pdmp.detection.slope_model import SlopeModel
+from pdmp.detection.slope_path import Kinked, Sojourns, fitted_path, with_fitted_kinks
+
+MOST_SLOPES = 5  # that are tried unasked
+_RELAXING = {None: [False, True], "linear": [False], "exponential": [False], "relaxing": [True]}
+_SCALE_FROM = 200_000  # samples
+_LEARNT_FROM = 15_000  # blocks. More find rarer modes, and take longer
+_FINER = 3  # blocks in one of the size at which the slope is clearest
+_MOST_SIZES = 3  # of block that are tried
+_PASSAGE = 1.5  # blocks, over which a filter may round off a kink
+_DRIFT_ROUNDS = 3
+_MISSED = 0.12  # the share of the jumps that may be lost with no warning
+_VARIED = 0.28  # the scatter of a speed that is warned of, as a share of the gap to the next
+_STRAY = 0.15  # of the way that a sojourn makes: the misfit beyond which jumps are in doubt
+_CURVED = 30  # samples' worth of misfit, which relaxing flows must gain over lines
+_STEADY = 0.1  # the share by which the count may move when a switch's cost is changed
+
+
+class _Learnt(NamedTuple):
+    excerpt: Samples
+    blocks: Samples  # its means
+    size: int  # of a block
+    fit: SlopeFit  # to the blocks
+    is_filtered: bool
+
+
+class _Placed(NamedTuple):
+    sojourns: Sojourns
+    pieces: Pieces
+    path: Kinked
+
+
+def find_slopes(
+    samples: Samples, count: int | None, flow: str | None, only_if_clear: bool
+) -> Segmentation | None:
+    """Find the switches between so many flows, or as many as the samples show to be distinct.
+
+    The flow is "linear", "exponential" or "relaxing"; by default the better of the first and the
+    last. With `only_if_clear`, give None unless the path does have kinks, and no jumps.
+    """
+    if flow == "exponential" and only_if_clear and samples.value.min() <= 0:
+        return None
+    samples = _on_the_flow_s_scale(samples, flow)
+    # 1. See on which time scale the slope shows.
+    glance = samples.excerpt(_SCALE_FROM)
+    glance = without(glance, glitches_of(glance))
+    memory = noise_memory(glance)
+    scale, persistence = clearest_scale(glance, memory)
+    if only_if_clear and persistence < PERSISTENT:
+        return None
+    # 2. Learn the modes from the means of an excerpt, on a finer scale.
+    glitches = glitches_of(samples)
+    clean = without(samples, glitches)
+    learnt = _learnt(clean, scale, memory, count, flow, only_if_clear)
+    excerpt, blocks, size, fit = learnt.excerpt, learnt.blocks, learnt.size, learnt.fit
+    is_clear = persistence >= PERSISTENT and is_continuous(blocks, size, fit)
+    if only_if_clear and not is_clear:
+        return None
+    # 3. Put the kinks among the samples themselves, which gives the flows more exactly.
+    model = replace(fit.model, noise=fit.model.noise * size)
+    found = _placed(excerpt, _sojourns(blocks, fit.decoded.mode, fit.drift), model, learnt)
+    is_clear &= beats_smooth_rival(blocks, fit) or are_sharp(excerpt, found.pieces, found.path)
+    if only_if_clear and not is_clear:
+        return None
+    exact, drift = refitted(
+        excerpt, found.pieces, found.sojourns.mode[found.pieces.of_sample], model
+    )
+    model = replace(exact, noise=model.noise, diffusion=model.diffusion)
+    # 4. Do so for all samples.
+    if excerpt is clean:
+        sojourns = replace(found.sojourns, drift=drift[found.pieces.first])
+    else:
+        sojourns = _all_sojourns(block_means(clean, size), fit)
+    sojourns, pieces, path = _placed(clean, sojourns, model, learnt)
+    notes = _doubts(blocks, fit, is_clear)
+    notes += _missed(pieces, sojourns, path, model) + _misfit(clean, pieces, path)
+    clarity = _clarity(pieces, path, model)
+    modes, told = _names(model, sojourns.mode, flow)
+    path = _as_reported(path, sojourns, model, flow)
+    pieces = with_samples_back(pieces, samples, glitches)
+    return Segmentation("slopes", told, pieces, path, glitches, clarity, modes, notes)
+
+
+def labelled_slopes(samples: Samples, mode: Array, labels: Array, flow: str | None) -> Segmentation:
+    """Take the (n,) mode of each sample from the user, and fit a flow to each mode."""
+    samples = _on_the_flow_s_scale(samples, flow)
+    pieces, count = pieces_of(samples, mode), len(labels)
+    glitches = glitches_of(samples)
+    if len(glitches):  # a piece must keep its samples, so these are mended and not left out
+        rows, value = np.delete(np.arange(len(mode)), glitches), samples.value.copy()
+        value[glitches] = np.interp(glitches, rows, value[rows])
+        samples = samples._replace(value=value)
+    fits = []
+    for is_relaxing in _RELAXING[flow]:
+        model, drift = model_of_modes(samples, mode, count, is_relaxing)
+        residuals = lines_of(samples, pieces, model.growths[mode[pieces.first]]).residuals
+        misfit = residuals @ residuals + 1e-12 * np.sum((samples.value - samples.value.mean()) ** 2)
+        fits.append((misfit * (1 + is_relaxing * _CURVED / len(mode)), model, drift))
+    _, model, drift = min(fits, key=lambda each: each[0])
+    sojourns = _sojourns(samples, mode, drift)
+    path = fitted_path(samples, pieces, sojourns, model)[0]
+    notes, told = (
+        _misfit(samples, pieces, path),
+        f"switches between {len(np.unique(mode))} given modes",
+    )
+    path, clarity = _as_reported(path, sojourns, model, flow), np.full(len(pieces.first), np.inf)
+    return Segmentation(
+        "slopes", told, pieces, path, glitches, clarity, labels[sojourns.mode], notes
+    )
+
+
+def _on_the_flow_s_scale(samples: Samples, flow: str | None) -> Samples:
+    """Take logarithms for an exponential flow, which makes it linear."""
+    if flow != "exponential":
+        return samples
+    if samples.value.min() <= 0:
+        raise InputError(
+            f"An exponential flow needs positive values, but one is {samples.value.min():g}. Give "
+            "the flow relaxing or linear."
+        )
+    return samples._replace(value=np.log(samples.value))
+
+
+def _learnt(
+    samples: Samples,
+    scale: int,
+    memory: int,
+    count: int | None,
+    flow: str | None,
+    only_if_clear: bool,
+) -> _Learnt:
+    """Fit the means over blocks that span the noise's memory, and are finer than the `scale`.
+
+    A filter may also show only in kinks so round that the modes chatter. Then the blocks grow.
+    """
+    size = max(round(scale / _FINER), memory)
+    for attempt in range(_MOST_SIZES):
+        excerpt = samples.excerpt(_LEARNT_FROM * size)
+        blocks, coarse = block_means(excerpt, size), max(round(scale / size), 1)
+        fits = [first_fit(blocks, coarse, is_relaxing) for is_relaxing in _RELAXING[flow]]
+        fit = min(fits, key=lambda each: each.cost)
+        is_hopeless = only_if_clear and has_resets(blocks, size, fit) and not chatters(blocks, fit)
+        if not is_hopeless:
+            fit = _with_enough_modes(blocks, coarse, fits, count)
+        learnt = _Learnt(excerpt, blocks, size, fit, memory > 1 or attempt > 0)
+        if not chatters(blocks, fit):
+            break
+        size *= 2
+    return learnt
+
+
+def _placed(samples: Samples, sojourns: Sojourns, model: SlopeModel, learnt: _Learnt) -> _Placed:
+    """Move the kinks from between the blocks to their best times, and fit the path."""
+    block = float(np.median(np.diff(learnt.blocks.time)[learnt.blocks.linked]))
+    if learnt.is_filtered:
+        sojourns = _without_passages(sojourns, model, _PASSAGE * block)
+    sojourns, pieces = with_fitted_kinks(samples, sojourns, model, block).on(samples)
+    return _Placed(sojourns, pieces, fitted_path(samples, pieces, sojourns, model)[0])
+
+
+def _with_enough_modes(
+    blocks: Samples, coarse: int, fits: list[SlopeFit], count: int | None
+) -> SlopeFit:
+    """Add modes to each fit of two while they pay, and take the likeliest with distinct modes."""
+    if count is not None:
+        for _ in range(count - 2):
+            fits = [with_another_mode(blocks, coarse, fit) for fit in fits]
+        return min(fits, key=lambda each: each.cost)
+    if len(fits) > 1 and is_straight(blocks, fits[1]):
+        fits = fits[:1]
+    candidates = list(fits)
+    for fit in fits:
+        if fit.cost > fits[0].cost:  # two relaxing flows did no better than two lines
+            continue
+        failures = 0
+        while len(fit.model.speeds) < MOST_SLOPES and failures < 2:
+            earlier, fit = fit, with_another_mode(blocks, coarse, fit)
+            if fit.cost >= earlier.cost and are_distinct(blocks, earlier):
+                break
+            if are_distinct(blocks, fit):
+                candidates.append(fit)
+            else:
+                failures += 1
+    return min(candidates, key=lambda each: each.cost)
+
+
+def _sojourns(blocks: Samples, mode: Array, drift: Array) -> Sojourns:
+    pieces = pieces_of(blocks, mode)
+    begin = np.where(pieces.begun, pieces.begin, -np.inf)
+    return Sojourns(
+        stretch_of(blocks)[pieces.first], begin, mode[pieces.first], drift[pieces.first]
+    )
+
+
+def _all_sojourns(blocks: Samples, fit: SlopeFit) -> Sojourns:
+    """Decode a whole recording with the model of its excerpt, in turn with the drift."""
+    model, drift = fit.model, np.zeros(len(blocks.time))
+    mode = (
+        replace(model, scatters=np.hypot(model.scatters, fit.drift.std()))
+        .decode(blocks, drift)
+        .mode
+    )
+    for _ in range(_DRIFT_ROUNDS):
+        pieces = pieces_of(blocks, mode)
+        of_piece = mode[pieces.first]
+        lines = lines_of(blocks, pieces, model.growths[of_piece])
+        weights = 1 / (speed_variances(lines, pieces, model) + model.scatters[of_piece] ** 2)
+        drift = drift_of(lines.speed - model.speeds[of_piece], weights)[pieces.of_sample]
+        if not (drift.any() or fit.drift.any()):
+            break
+        mode = model.decode(blocks, drift).mode
+    return _sojourns(blocks, mode, drift)
+
+
+def _without_passages(sojourns: Sojourns, model: SlopeModel, longest: float) -> Sojourns:
+    """Give to its neighbours each brief sojourn at a speed between theirs, as a filter makes it."""
+    begin, speed = sojourns.begin, model.speeds[sojourns.mode]
+    inner = np.flatnonzero(np.isfinite(begin[:-1]) & np.isfinite(begin[1:]))
+    is_between = (speed[inner] - speed[inner - 1]) * (speed[inner + 1] - speed[inner]) > 0
+    passages = inner[is_between & (begin[inner + 1] - begin[inner] < longest)]
+    begin, kept = begin.copy(), np.ones(len(begin), bool)
+    begin[passages + 1] = (begin[passages] + begin[passages + 1]) / 2
+    kept[passages] = False
+    return replace(sojourns, begin=begin).where(kept)
+
+
+def _doubts(blocks: Samples, fit: SlopeFit, is_clear: bool) -> list[Note]:
+    notes = []
+    if not is_clear:
+        text = (
+            f"The path does not clearly switch between {len(fit.model.speeds)} flows, so these "
+            "jumps may be noise, a smooth bend or a reset. See the figure, and try other values of "
+            "the options kind, modes and flow."
+        )
+        notes.append(Note.warning("unclear_slopes", text))
+    if is_clear and (fit.model.scatters > _VARIED * gaps_of(fit.model, blocks)).any():
+        text = (
+            "The speed differs much between the sojourns of one mode, so it may stand for several, "
+            "whose switches are missed. Try a larger number for the option modes."
+        )
+        notes.append(Note.warning("varied_slopes", text))
+    modes = [fit.model.decode(blocks, fit.drift, strictness).mode for strictness in (1.5, 1, 0.75)]
+    fewer, found, more = (pieces_of(blocks, mode).ended.sum() for mode in modes)
+    if more - fewer > 2 * _STEADY * max(found, 10):
+        text = (
+            "The slopes are close for this noise: a stricter or a looser search would find "
+            f"{fewer / max(found, 1):.0%} or {more / max(found, 1):.0%} as many jumps. Brief "
+            "sojourns are probably missed, so the rates are too low."
+        )
+        notes.append(Note.warning("unsteady_count", text))
+    return notes
+
+
+def _missed(pieces: Pieces, sojourns: Sojourns, path: Kinked, model: SlopeModel) -> list[Note]:
+    briefest, share = missed_share(pieces, sojourns.mode, path, model)
+    text = f"A sojourn of under about {briefest:.2g} is lost in the noise, with both its jumps."
+    if share < _MISSED:
+        return [Note("briefest_sojourn", text)]
+    text += (
+        f" So many are nearly that brief that about {share:.0%} of the jumps were probably missed. "
+        "Then the sojourns are too long, and the rates too low. Only a finer or less noisy "
+        "recording shows them."
+    )
+    return [Note.warning("missed_sojourns", text)]
+
+
+def _misfit(samples: Samples, pieces: Pieces, path: Kinked) -> list[Note]:
+    """Warn if, beyond their noise, the samples stray by much of the way that a sojourn makes."""
+    stray = stray_of(samples, pieces, path)
+    way = np.abs(path.finish - path.start).mean()
+    if stray <= _STRAY * way:
+        return []
+    text = (
+        f"Beyond their noise, the samples stray from the fitted path by about {stray:.2g}, where a "
+        f"sojourn moves by about {way:.2g}. Jumps may have been missed, and the positions are "
+        "rough. See the figure, and try other values of the options kind, modes and flow."
+    )
+    return [Note.warning("slope_misfit", text)]
+
+
+def _as_reported(path: Kinked, sojourns: Sojourns, model: SlopeModel, flow: str | None) -> Kinked:
+    """Give each piece the parameters of its mode. Its own would betray how long it lasts."""
+    speed, growth = model.speeds[sojourns.mode], model.growths[sojourns.mode]
+    if model.is_relaxing:
+        columns: Table = {"level": -(speed + sojourns.drift) / growth, "growth": growth}
+        return replace(path, formula="level + (x - level)*exp(growth*t)", columns=columns)
+    if flow == "exponential":
+        return replace(
+            path, formula="x*exp(growth*t)", columns={"growth": speed}, is_logarithm=True
+        )
+    return replace(path, columns={"slope": speed})
+
+
+def _names(model: SlopeModel, mode: Array, flow: str | None) -> tuple[Array, str]:
+    """Give the labels of the pieces' modes, and say what the jumps are."""
+    seen, codes = np.unique(mode, return_inverse=True)
+    labels = rounded_labels(
+        (-model.speeds / model.growths if model.is_relaxing else model.speeds)[seen]
+    )
+    what = "rates of growth" if flow == "exponential" else "slopes"
+    what = "levels that the path relaxes to" if model.is_relaxing else what
+    listed = ", ".join(f"{each:g}" for each in np.sort(labels))
+    return labels[codes], f"switches between {len(labels)} {what} ({listed})"
+
+
+def _clarity(pieces: Pieces, path: Kinked, model: SlopeModel) -> Array:
+    """Give each kink's change of slope, in sds of the slope of the shorter of its two pieces."""
+    slopes = divide(path.finish - path.start, path.duration, 0.0)
+    shorter = np.minimum(path.duration, np.roll(path.duration, -1))
+    sizes = np.minimum(pieces.sizes, np.roll(pieces.sizes, -1))
+    blur = np.sqrt(12 * model.noise / sizes + model.diffusion * shorter)
+    return np.abs(np.roll(slopes, -1) - slopes) * shorter / blur
