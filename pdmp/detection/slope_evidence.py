@@ -19,7 +19,8 @@ from pdmp.detection.slope_path import Kinked
 
 _LAGS = 12  # of the smooth rival. More let it follow a slower wave, and a regular zigzag too
 # Nats a switch, by which the modes may trail that rival. Their likeliest path alone is scored, and
-# the others that put a switch a little earlier or later would add about this. Smooth curves trail by 2 or more.
+# the others that put a switch a little earlier or later would add about this.
+# Smooth curves trail by 2 or more.
 _SLACK = 1.0
 _STRAIGHT = 0.1  # the share of the way to its level that a mean sojourn makes
 _SHARP = 0.65  # the least share of the fitted kinks' tips that the samples must show

@@ -67,7 +67,8 @@ def _clustered(blocks: Samples, coarse: int, count: int) -> SlopeModel:
     """Guess linear modes by Lloyd's k-means of the slopes between the means of `coarse` blocks."""
     means = block_means(blocks, coarse)
     slopes = velocities(means)[means.linked]
-    speeds = np.linspace(*np.quantile(slopes, [0.005, 0.995]), count)
+    low, high = np.quantile(slopes, [0.005, 0.995])
+    speeds = np.linspace(low, high, count)
     for _ in range(10):
         nearest = np.abs(slopes[:, None] - speeds).argmin(axis=1)
         sizes = np.bincount(nearest, minlength=count)
