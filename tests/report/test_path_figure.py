@@ -1,5 +1,7 @@
 """The figure of a recorded path."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,12 +47,13 @@ def test_the_whole_path_is_shown_with_a_tick_for_each_jump():
     np.testing.assert_allclose(drawn(whole, "Jumps found")[:, 0], np.arange(99.5, 5900, 100))
 
 
-def test_the_close_ups_find_a_false_jump_and_a_missed_event():
+def test_the_close_ups_find_the_least_clear_jump_and_a_missed_event():
     table = sawtooth()
-    table.loc[2050, "flag"] = 1
     table.loc[4030:4032, "value"] += 15
-    trace = Trace.of(found_in(table))
-    assert {view.title: view.focus for view in close_ups(trace)}["The least clear"] == 2049.5
+    found = found_in(table)
+    clarity = np.where(found.segmentation.pieces.last == 2099, 2.0, 50.0)
+    trace = Trace.of(replace(found, segmentation=replace(found.segmentation, clarity=clarity)))
+    assert {view.title: view.focus for view in close_ups(trace)}["The least clear"] == 2099.5
     assert misses(trace)[0].focus == 4031
 
 

@@ -168,7 +168,7 @@ def _set_scale(panel: Axes, time: Array, value: Array, fitted: Array, is_outlier
     shown = value[~(is_below | is_above)]
     low, high = shown.min(initial=low), shown.max(initial=high)
     span = high - low or abs(high) or 1.0
-    low, high = low - 0.06 * span, high + 0.16 * span
+    low, high = low - 0.12 * span, high + 0.16 * span  # room for the letters and the ticks
     for is_beyond, edge, marker in [(is_below, low, "v"), (is_above, high, "^")]:
         if len(far := time[is_beyond]):
             far = far[:: -(-len(far) // _MOST_CROSSES)]
