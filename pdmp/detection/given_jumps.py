@@ -1,5 +1,6 @@
 """Resets as the user defines them: by a size and a time, or by the passage of a value."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ def changes_of_size(
     samples: Samples, shape: JumpShape, resolution: float, size: float, within: float | None
 ) -> QuickChanges:
     """Find the changes of at least this size, made within this time or else the jumps' rise."""
+    from scipy.special import ndtr
+
     window = Window(shape.rise)
     changes = scan(samples, window, resolution)
     noise = float(np.median(changes.noise))
@@ -30,6 +33,8 @@ def changes_of_size(
     along = {1: rises, -1: falls, 0: np.maximum(rises, falls)}[shape.direction]
     links = without_doubles(samples, peaks_of(along, window, size * (1 - 1e-12)), along)
     threshold = Threshold.among(along[links] / noise, size / noise * (1 - 1e-12))
+    false = samples.linked.sum() * ndtr(-threshold.size * np.sqrt(averaged)) / shape.rise
+    threshold = replace(threshold, false=int(false))
     return QuickChanges(links, along[links] / changes.noise[links], threshold, noise)
 
 

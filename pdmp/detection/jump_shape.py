@@ -26,6 +26,7 @@ _SPIKE_WIDTH = 8  # rise times, within which a spike turns back
 class JumpShape:
     direction: int  # 1, -1, or 0 for both
     rise: int = 1  # the links that a jump takes
+    is_opposed: bool = False  # whether changes the other way are no noise, yet are not asked for
     spike: int = 0  # if it turns straight back, the links from its rise to the middle of its return
 
 
@@ -68,7 +69,7 @@ def jump_shape(
         return JumpShape(best.way, rise)
     fall = _rise(samples, resolution, against)
     shape = _two_way_shape(samples, best, rise, against, fall)
-    return shape if direction in (None, shape.direction) else JumpShape(best.way, rise)
+    return shape if direction in (None, shape.direction) else JumpShape(best.way, rise, True)
 
 
 def _two_way_shape(
@@ -78,9 +79,9 @@ def _two_way_shape(
     if fall > _SLOWER_RETURN * max(rise, 2):
         return JumpShape(along.way, rise)
     if delay := _return_delay(along.links, against.links, rise):
-        return JumpShape(along.way, rise, delay)
+        return JumpShape(along.way, rise, spike=delay)
     if delay := _return_delay(against.links, along.links, max(rise, fall)):
-        return JumpShape(against.way, fall, delay)
+        return JumpShape(against.way, fall, spike=delay)
     changes, limit = along.scan, noise_limit(len(samples.linked))
     clear = {way: peaks_of(way * changes.z, changes.window, limit) for way in (1, -1)}
     rarer, commoner = sorted(clear, key=lambda way: len(clear[way]))

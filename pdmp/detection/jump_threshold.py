@@ -24,6 +24,7 @@ class Threshold:
     marginal: int  # of those, the number that a stricter threshold would lose
     false: int = 0  # and the number that noise is expected to make
     passed_over: int = 0  # changes that stand out from the noise, but lie below a gap in the sizes
+    are_minor: bool = False  # whether all of those are far smaller than a typical jump
 
     @classmethod
     def among(cls, sizes: Array, size: float) -> "Threshold":
@@ -44,9 +45,13 @@ def jump_threshold(along: Array, against: Array, least: float) -> Threshold:
     lowest, true = int(np.argmax(found - 2 * false)), found - false
     chosen = lowest + _first_gap(along, sizes[lowest:], true[lowest:])
     chosen = max(chosen, int(np.searchsorted(sizes, _above_minor_changes(along, sizes[chosen]))))
-    threshold = Threshold.among(along, float(sizes[chosen]))
+    is_jump = along >= sizes[chosen]
     return replace(
-        threshold, false=int(false[chosen]), passed_over=int(true[lowest] - true[chosen])
+        Threshold.among(along, float(sizes[chosen])),
+        false=int(false[chosen]),
+        passed_over=int(true[lowest] - true[chosen]),
+        are_minor=is_jump.any()
+        and along[~is_jump].max(initial=0) < _MINOR * typical_size(along[is_jump]),
     )
 
 

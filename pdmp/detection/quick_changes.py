@@ -65,6 +65,8 @@ def _beyond_the_noise(
     excursions = np.empty((0, 2), int)
     if not shape.direction:  # with no mirror, the noise is taken to be normal
         along, against, least = np.union1d(along, against), against[:0], noise_limit(len(z))
+    elif shape.is_opposed:
+        against, least = against[:0], noise_limit(len(z))
     elif shape.spike:
         along, against = _spikes(changes, shape, along, against)
     else:

@@ -13,12 +13,12 @@ from pdmp.detection.segmentation import Pieces, Samples
 
 _MARGINAL = 0.05  # the share of marginal jumps at which, if sizes go on down, an eighth are missed
 _FEWEST_MARGINAL = 3
-# The user's own threshold is doubted below so many sds of the noise, with this share marginal.
-_NEAR_THE_NOISE, _MOSTLY_MARGINAL = 4.0, 0.5
+_FALSE = 0.1  # the share of the jumps that noise may be expected to make
 _PASSED_OVER = 0.2  # the number of smaller changes, as a share of the jumps, that is worth telling
 _SLOW = 0.4  # the share of the time that jumps may take
 _ROUGH = 0.03  # of a jump's size: the misfit of a flow beyond which positions are in doubt
-_SMOOTH = 0.5  # the share of the residuals' variance that such a misfit must make
+# The shares of the residuals' spread that a misfit must make, to be a missed jump or a rough flow.
+_BEYOND_NOISE, _MOSTLY_MISFIT = 1 / 3, 0.7
 _MISSED = 0.2  # the same for one sojourn, which a missed jump in a sawtooth makes about 0.25
 _NOISE_MEMORY = 4  # samples
 _OFTEN = 0.1  # the share of the samples in such sojourns that raises a warning
@@ -34,7 +34,7 @@ def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list
         text = (
             f"A jump{', with its return,' if resets.shape.spike else ''} is spread over about "
             f"{taken / len(resets.links):.2g} in time. It is put at its "
-            f"{'steepest' if options.crossing is None else 'crossing'}, the flow is fitted "
+            f"{'middle' if options.crossing is None else 'crossing'}, the flow is fitted "
             "without those samples, and two jumps so close may count as one."
         )
         notes.append(Note("blurred_jumps", text))
@@ -65,31 +65,38 @@ def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
     if threshold is None:
         return []
     size = threshold.size * resets.changes.noise
-    share = threshold.marginal / max(threshold.count, 1) * (threshold.marginal >= _FEWEST_MARGINAL)
-    lost = f"a threshold {STRICTER - 1:.0%} higher would lose {share:.0%} of them"
+    has_false = threshold.false >= max(_FALSE * threshold.count, _FEWEST_MARGINAL)
     if options.threshold is not None:
         text = (
             f"The threshold is so near the noise ({resets.changes.noise:.2g} in a change) that "
-            f"many of the jumps may be noise: {lost}. Raise it."
+            f"about {min(threshold.false, threshold.count):,} of the jumps may be noise. Raise it."
         )
-        is_noise = threshold.size < _NEAR_THE_NOISE and share > _MOSTLY_MARGINAL
-        return [Note.warning("unsteady_count", text)] * is_noise
+        return [Note.warning("unsteady_count", text)] * has_false
+    share = threshold.marginal / max(threshold.count, 1) * (threshold.marginal >= _FEWEST_MARGINAL)
     text = f"A change of under about {size:.2g} is not taken for a jump."
     notes = [Note("smallest_step", text)]
     if share > _MARGINAL:
         text = (
-            f"Many jumps are barely above the noise: {lost}. So smaller ones were likely missed, "
-            "and the rate is that of the larger. Say which count with the option threshold."
+            f"Many jumps are barely above the noise: a threshold {STRICTER - 1:.0%} higher would "
+            f"lose {share:.0%} of them. So smaller ones were likely missed, and the rate is that "
+            "of the larger. Say which count with the option threshold."
         )
         notes.append(Note.warning("faint_jumps", text))
+    elif has_false and options.direction is None:
+        text = (
+            f"{threshold.false:,} changes the other way are as large as a jump. If they are jumps "
+            "too, give direction=both. If they are noise, as many of the jumps may be."
+        )
+        notes.append(Note.warning("opposite_changes", text))
     if threshold.passed_over > max(_PASSED_OVER * len(resets.links), 5):
         text = (
             f"About {threshold.passed_over:,} smaller changes in the jumps' direction stand out "
             f"from the noise too, and are not counted. Say which count with the option threshold."
         )
-        is_far_smaller = threshold.size < np.median(resets.changes.clarity) / 4
         notes.append(
-            Note("smaller_changes", text, Severity.NOTE if is_far_smaller else Severity.WARNING)
+            Note(
+                "smaller_changes", text, Severity.NOTE if threshold.are_minor else Severity.WARNING
+            )
         )
     return notes
 
@@ -123,7 +130,7 @@ def misfit_notes(
     counts = np.bincount(piece)
     stray = np.sqrt(divide(np.bincount(piece, products), counts, 0.0).clip(0))
     spread = np.sqrt(divide(np.bincount(piece, residuals[lag:][same] ** 2), counts, 0.0))
-    share = counts[(stray > _MISSED * jump) & (stray > spread / 3)].sum() / counts.sum()
+    share = counts[(stray > _MISSED * jump) & (stray > _BEYOND_NOISE * spread)].sum() / counts.sum()
     if share > _OFTEN:
         text = (
             f"In sojourns that hold {share:.0%} of the samples, the {flow.kind} flow misses them "
@@ -132,14 +139,13 @@ def misfit_notes(
             "within, direction and kind."
         )
         return [Note.warning("missed_jumps", text)]
-    overall = np.sqrt(max(products.mean(), 0))
-    is_rough = overall > _ROUGH * jump and products.mean() > _SMOOTH * np.mean(residuals**2)
-    if options.flow is not None or not is_rough:
+    is_rough = (stray > _ROUGH * jump) & (stray > _MOSTLY_MISFIT * spread)
+    if options.flow is not None or counts[is_rough].sum() < counts.sum() / 2:
         return []
     text = (
-        f"Beyond their noise, the samples stray from the {flow.kind} flow by about {overall:.2g}, "
-        f"where a jump is about {jump:.2g}. So the positions are rough, and so is any term in x. "
-        "To accept that, name the option flow."
+        f"Beyond their noise, the samples stray from the {flow.kind} flow by about "
+        f"{np.median(stray[is_rough]):.2g}, where a jump is about {jump:.2g}. So the positions "
+        "are rough, and so is any term in x. To accept that, name the option flow."
     )
     is_sought = (options.flag, options.threshold, options.crossing) == (None, None, None)
     return [Note("flow_misfit", text, Severity.WARNING if is_sought else Severity.NOTE)]

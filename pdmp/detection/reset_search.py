@@ -10,7 +10,6 @@ from pdmp.detection.glitches import glitches_of
 from pdmp.detection.jump_shape import JumpShape, jump_shape
 from pdmp.detection.path_options import DIRECTIONS, PathOptions
 from pdmp.detection.quick_changes import QuickChanges, quick_changes
-from pdmp.detection.scan import Window, scan
 from pdmp.detection.segmentation import Samples
 
 _LEARNT_FROM = 400_000  # samples, from which the jumps' shape is learnt if they show any
@@ -18,7 +17,6 @@ _DENSEST = 4  # samples that are searched in one usual step; a log of changes ha
 _FEWEST_SPIKES = 10  # glitches, from which they may be the jumps themselves
 _ONE_WAY = 0.8  # the mean of their signs, weighted by squared size, that this needs
 _MOSTLY_BRIEF = 3  # the factor by which they multiply the count, from which that is a doubt
-_SHOWS_ITS_STEEPEST = 15  # sds of the noise; a fainter jump is placed by means of samples
 _IN_MOTION = 0.04  # of its top speed, above which a jump is still going on
 
 
@@ -26,7 +24,7 @@ _IN_MOTION = 0.04  # of its top speed, above which a jump is still going on
 class Resets:
     shape: JumpShape
     changes: QuickChanges
-    links: Array  # of all the samples: for each jump, its steepest
+    links: Array  # of all the samples: for each jump, that at which it is half made
     is_outlier: Array  # (n,)
     in_jump: Array  # (n,): whether a sample is taken while a jump goes on
     are_glitches: bool = False  # whether the jumps are so brief that they might be outliers
@@ -68,8 +66,11 @@ def _search(
     in_jump = _between(first, last, count) & bool(before or after)
     out, back = changes.excursions.T
     is_outlier = is_outlier | _between(rows[out], rows[back + 1], count)
-    steps = _along(np.diff(samples.value), shape)
-    links = _largest_in(steps, rows[changes.links], rows[changes.links + 1])
+    # Where samples were left out of the search, a jump is the largest step among them.
+    steps = np.diff(samples.value)
+    steps = shape.direction * steps if shape.direction else np.abs(steps)
+    bounds = zip(rows[changes.links], rows[changes.links + 1], strict=True)
+    links = np.array([low + steps[low:high].argmax() for low, high in bounds], int)
     return Resets(shape, changes, links, is_outlier, in_jump)
 
 
@@ -96,23 +97,32 @@ def _changes(
         changes = quick_changes(samples, shape, resolution)
     else:
         changes = QuickChanges(np.empty(0, int), np.empty(0))
-    return shape, _at_steepest(samples, shape, changes, resolution)
+    return shape, _half_made(samples, shape, changes)
 
 
-def _at_steepest(
-    samples: Samples, shape: JumpShape, changes: QuickChanges, resolution: float
-) -> QuickChanges:
-    """Move each jump from the middle of its window to its steepest link."""
-    if shape.rise == 1 or not len(changes.links):
+def _half_made(samples: Samples, shape: JumpShape, changes: QuickChanges) -> QuickChanges:
+    """Move each jump from the middle of its window to the link at which it is half made.
+
+    The samples short of the half-way value are counted, which noise sways less than a crossing.
+    """
+    if shape.rise == 1:
         return changes
-    is_faint = np.median(changes.clarity) < _SHOWS_ITS_STEEPEST
-    edge = Window(1, (shape.rise + 1) // 2 if is_faint else 1)
-    steps = _along(scan(samples, edge, resolution, plain=True).excess, shape)
+    reach, averaged = shape.rise // 2 + 1, shape.rise // 4 + 1
     first, last = (bound[changes.links] for bound in samples.stretch_bounds())
-    first = np.maximum(changes.links - shape.rise // 2, first)
-    last = np.minimum(changes.links + 1 + shape.rise // 2, last)
-    links, kept = np.unique(_largest_in(steps, first, last), return_index=True)
-    return replace(changes, links=links, clarity=changes.clarity[kept])
+    starts = np.maximum(changes.links + 1 - reach - averaged, first)
+    stops = np.minimum(changes.links + reach + averaged, last) + 1
+    links = []
+    for start, stop in zip(starts, stops, strict=True):
+        values = samples.value[start:stop]
+        values = values * (shape.direction or np.sign(values[-1] - values[0]))
+        before, after = values[:averaged].mean(), values[-averaged:].mean()
+        if shape.spike:
+            values = values[: values.argmax() + 1]
+            before, after = values.min(), values[-1]
+        short = np.count_nonzero(values < (before + after) / 2)
+        links.append(np.clip(start + short - 1, start, stop - 2))
+    distinct, kept = np.unique(np.array(links, int), return_index=True)
+    return replace(changes, links=distinct, clarity=changes.clarity[kept])
 
 
 def _thinned(samples: Samples) -> Array:
@@ -130,27 +140,20 @@ def _commoner_way(samples: Samples, options: PathOptions) -> int:
     return 0 if 3 * min(up, down) >= max(up, down) else 1 if up > down else -1
 
 
-def _along(steps: Array, shape: JumpShape) -> Array:
-    return shape.direction * steps if shape.direction else np.abs(steps)
-
-
-def _largest_in(steps: Array, first: Array, last: Array) -> Array:
-    """Give the link with the largest step between each first and last sample."""
-    return np.array([a + steps[a:b].argmax() for a, b in zip(first, last, strict=True)], int)
-
-
 def _extent(samples: Samples, centres: Array, shape: JumpShape) -> tuple[int, int]:
-    """Count the links before and after the steepest, over which the median jump is in motion."""
+    """Count the links before and after its middle, over which the median jump is in motion."""
     if not len(centres) or (shape.rise == 1 and not shape.spike):
         return 0, 0
     change = np.diff(samples.value)
     change -= np.median(change)
     lags = np.arange(-2 * shape.rise, 2 * (shape.rise + shape.spike) + 1)
     centres = centres[:: len(centres) // 500 + 1, None]
-    profile = change[(centres + lags).clip(0, len(change) - 1)] * np.sign(change[centres])
+    profile = change[(centres + lags).clip(0, len(change) - 1)]
+    profile *= shape.direction or np.sign(change[centres])
     speed = np.median(profile, axis=0)
-    moving = lags[(np.abs(speed) if shape.spike else speed) >= _IN_MOTION * speed[lags == 0]]
-    return -int(moving.min()), int(moving.max())
+    moving = lags[(np.abs(speed) if shape.spike else speed) >= _IN_MOTION * speed.max()]
+    margin = (shape.rise + 6) // 8  # as some jumps take longer
+    return margin - int(moving.min(initial=0)), margin + int(moving.max(initial=0))
 
 
 def _between(first: Array, last: Array, count: int) -> Array:
