@@ -50,7 +50,7 @@ def jump_threshold(along: Array, against: Array, least: float) -> Threshold:
         Threshold.among(along, float(sizes[chosen])),
         false=int(false[chosen]),
         passed_over=int(true[lowest] - true[chosen]),
-        are_minor=is_jump.any()
+        are_minor=bool(is_jump.any())
         and along[~is_jump].max(initial=0) < _MINOR * typical_size(along[is_jump]),
     )
 

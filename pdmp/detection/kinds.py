@@ -2,32 +2,75 @@
 
 import numpy as np
 
+from pdmp.core.arrays import Array
 from pdmp.detection.levels import find_levels, labelled_levels
 from pdmp.detection.path_options import PathOptions
 from pdmp.detection.paths import Paths
 from pdmp.detection.resets import find_resets
 from pdmp.detection.segmentation import Samples, Segmentation
+from pdmp.detection.slopes import find_slopes, labelled_slopes
+
+_FLEETING_LEVEL = 3  # samples, which nine in ten dwells at such a level do not outlast
+_FLEETING_SLOPE = 0.1  # of the time
+# Resets are then taken if their misfit is under this share. Where nothing flows, levels are meant.
+_AS_GOOD = {"levels": 0.8, "slopes": 1.02}
+_BETTER = 0.5  # the share of the misfit of levels, below which given modes are taken for slopes
 
 
 def segment(samples: Samples, paths: Paths) -> Segmentation:
-    """Take the kind that the options ask for, or levels if the path clearly has them, or resets."""
+    """Take the kind that the options ask for, or else the one that the path clearly is.
+
+    Levels and slopes have tests of their own. Resets ask least of a path, so they come last.
+    """
     options = paths.options
     if paths.flags is not None:
         return find_resets(samples, options, samples.linked & (np.diff(paths.flags) > 0))
     if paths.modes is not None:
-        return labelled_levels(samples, *paths.modes)
+        return _labelled(samples, *paths.modes, options)
     count = options.modes if isinstance(options.modes, int) else None
-    is_asked = options.kind == "levels" or count is not None
-    if is_asked or _allow_levels(options):
-        levels = find_levels(samples, count, not is_asked)
-        if levels is not None and (is_asked or _are_apart(levels, options.threshold)):
-            return levels
-    return find_resets(samples, options, None)
+    kinds = options.possible_kinds
+    found = find_levels(samples, count, len(kinds) > 1) if "levels" in kinds else None
+    if found is not None and not _are_apart(found, options.threshold):
+        found = None
+    if found is None and "slopes" in kinds:
+        found = find_slopes(samples, count, options.flow, len(kinds) > 1)
+    if "resets" not in kinds:
+        found = found or find_levels(samples, count, False)
+        assert found is not None
+        return found
+    if found is not None and not _has_fleeting_mode(found):
+        return found
+    resets = find_resets(samples, options, None)
+    if found is None or _misfit(samples, resets) < _AS_GOOD[found.kind] * _misfit(samples, found):
+        return resets
+    return found
 
 
-def _allow_levels(options: PathOptions) -> bool:
-    of_resets = options.kind, options.flow, options.within, options.crossing
-    return all(each is None for each in of_resets) and options.direction in (None, "both")
+def _has_fleeting_mode(found: Segmentation) -> bool:
+    """Tell whether a mode is so brief that it may be a spike, or the time that a reset takes."""
+    assert found.modes is not None
+    modes, sizes = np.unique(found.modes, return_inverse=True)[1], found.pieces.sizes
+    if found.kind == "slopes":
+        return bool(np.bincount(modes, sizes).min() < _FLEETING_SLOPE * sizes.sum())
+    is_brief = np.bincount(modes, sizes <= _FLEETING_LEVEL) > 0.9 * np.bincount(modes)
+    return bool(is_brief.any())
+
+
+def _labelled(samples: Samples, mode: Array, labels: Array, options: PathOptions) -> Segmentation:
+    """Take the user's modes for levels, unless slopes fit the samples far better."""
+    if "levels" not in options.possible_kinds:
+        return labelled_slopes(samples, mode, labels, options.flow)
+    levels = labelled_levels(samples, mode, labels)
+    if "slopes" not in options.possible_kinds or not (misfit := _misfit(samples, levels)):
+        return levels
+    slopes = labelled_slopes(samples, mode, labels, None)
+    return slopes if _misfit(samples, slopes) < _BETTER * misfit else levels
+
+
+def _misfit(samples: Samples, found: Segmentation) -> float:
+    piece = found.pieces.of_sample
+    fitted = found.path.at(piece, samples.time - found.pieces.begin[piece])
+    return float(np.abs(samples.value - fitted).mean())
 
 
 def _are_apart(levels: Segmentation, threshold: float | None) -> bool:

@@ -24,8 +24,8 @@ _SHARED = (
     "header",
     "sheet",
 )
-_OF_RESETS = ("within", "crossing")
-_SEARCH = ("kind", "modes", "direction", "threshold", *_OF_RESETS)
+_OF_RESETS = ("direction", "threshold", "within", "crossing")
+_SEARCH = ("kind", "modes", *_OF_RESETS)
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0}
 _COLUMNS = {"type": ["string", "integer", "array"], "items": {"type": ["string", "integer"]}}
 _column = partial(option, metavar="COLUMN", schema={"type": ["string", "integer"]}, group="columns")
@@ -117,6 +117,22 @@ class PathOptions:
             self._refuse(_OF_RESETS, f"The jumps of {self.kind} are no resets")
         elif self.modes is not None:
             self._refuse(_OF_RESETS, "With modes, the jumps are no resets")
+        if self.kind == "levels":
+            self._refuse(("flow",), "A path stands still at each of its levels")
+
+    @property
+    def possible_kinds(self) -> tuple[str, ...]:
+        """The kinds of recording that these options leave open."""
+        if self.kind is not None:
+            return (self.kind,)
+        with_modes = ("slopes",) if self.flow else ("levels", "slopes")
+        if self.modes is not None:
+            return with_modes
+        if (self.within, self.crossing) != (None, None) or self.direction in ("up", "down"):
+            return ("resets",)
+        if (self.threshold, self.direction) != (None, None):  # which describe switches of level too
+            return ("resets",) if self.flow else ("levels", "resets")
+        return (*with_modes, "resets")
 
     def _refuse(self, names: Sequence[str], reason: str) -> None:
         if given := [name for name in names if getattr(self, name) is not None]:
