@@ -10,9 +10,8 @@ from pdmp.detection.resets import find_resets
 from pdmp.detection.segmentation import Samples, Segmentation
 from pdmp.detection.slopes import find_slopes, labelled_slopes
 
-_FLEETING_LEVEL = 3  # samples, which nine in ten dwells at such a level do not outlast
-_FLEETING_SLOPE = 0.1  # of the time
-# Resets are then taken if their misfit is under this share. Where nothing flows, levels are meant.
+_FLEETING = 3  # samples, which nine in ten dwells at such a level do not outlast
+# Resets are taken instead if their misfit is under this share. Where nothing flows, levels are meant.
 _AS_GOOD = {"levels": 0.8, "slopes": 1.02}
 _BETTER = 0.5  # the share of the misfit of levels, below which given modes are taken for slopes
 
@@ -38,21 +37,19 @@ def segment(samples: Samples, paths: Paths) -> Segmentation:
         found = found or find_levels(samples, count, False)
         assert found is not None
         return found
-    if found is not None and not _has_fleeting_mode(found):
+    if found is not None and found.kind == "levels" and not _has_fleeting_level(found):
         return found
+    # A steep slope may be a reset that is badly fitted, and a fleeting level a spike.
     resets = find_resets(samples, options, None)
     if found is None or _misfit(samples, resets) < _AS_GOOD[found.kind] * _misfit(samples, found):
         return resets
     return found
 
 
-def _has_fleeting_mode(found: Segmentation) -> bool:
-    """Tell whether a mode is so brief that it may be a spike, or the time that a reset takes."""
+def _has_fleeting_level(found: Segmentation) -> bool:
     assert found.modes is not None
     modes, sizes = np.unique(found.modes, return_inverse=True)[1], found.pieces.sizes
-    if found.kind == "slopes":
-        return bool(np.bincount(modes, sizes).min() < _FLEETING_SLOPE * sizes.sum())
-    is_brief = np.bincount(modes, sizes <= _FLEETING_LEVEL) > 0.9 * np.bincount(modes)
+    is_brief = np.bincount(modes, sizes <= _FLEETING) > 0.9 * np.bincount(modes)
     return bool(is_brief.any())
 
 
