@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from switching import LEAVING, assert_gives_the_dependence, telegraph, thermostat_jumps
+from switching import LEAVING, assert_gives_the_dependence, telegraph, thermostat
 
 from pdmp.cli.main import main
 
@@ -101,7 +101,13 @@ def test_an_empty_table_has_no_next_step(run):
     assert "Warning" in told and "Fit it" not in told
 
 
-def test_a_saved_table_of_slopes_is_fitted_with_its_flow(run):
-    thermostat_jumps(600).to_csv("jumps.csv", index=False)
-    flags = "--method additive --terms x --effects apart --flow 'x + slope*t' --format csv"
-    assert_gives_the_dependence(pd.read_csv(io.StringIO(run(f"estimate jumps.csv {flags}").out)))
+@pytest.mark.slow
+def test_a_thermostat_gives_back_its_dependence_in_one_step_and_in_two(run):
+    thermostat(400, step=0.2).to_csv("room.csv", index=False)
+    flags = "--method additive --terms x --effects apart --format csv"
+    at_once = run(f"estimate room.csv --find-jumps {flags}").out
+    assert_gives_the_dependence(pd.read_csv(io.StringIO(at_once)))
+    told = run("find-jumps room.csv --out jumps.csv").err
+    assert "'s(x, by=state)' --flow 'x + slope*t'" in told and "--resolution" not in told
+    saved = run(f"estimate jumps.csv {flags} --flow 'x + slope*t'").out
+    assert_gives_the_dependence(pd.read_csv(io.StringIO(saved)))

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from study_folder import StudyFolder
-from switching import LEAVING, assert_gives_the_dependence, telegraph, thermostat_jumps
+from switching import LEAVING, assert_gives_the_dependence, telegraph, thermostat
 
 pytestmark = pytest.mark.workflow
 
 
 def test_a_telegraph_and_a_thermostat_give_back_their_rates(tmp_path):
     telegraph(400).to_csv(tmp_path / "current.csv", index=False)
-    thermostat_jumps(600).to_csv(tmp_path / "room.csv", index=False)
+    thermostat(400, step=0.2).to_csv(tmp_path / "room.csv", index=False)
     config = {
         "estimators": {
             "constant": {"method": "parametric", "family": "exponential"},
@@ -19,7 +19,7 @@ def test_a_telegraph_and_a_thermostat_give_back_their_rates(tmp_path):
         },
         "datasets": {
             "channel": {"file": "current.csv", "find_jumps": True, "estimators": "constant"},
-            "room": {"file": "room.csv", "flow": "x + slope*t", "estimators": "in_x"},
+            "room": {"file": "room.csv", "find_jumps": True, "estimators": "in_x"},
         },
     }
     results = tmp_path / "results"
