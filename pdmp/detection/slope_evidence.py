@@ -22,6 +22,7 @@ _LAGS = 12  # of the smooth rival. More let it follow a slower wave, and a regul
 # the others that put a switch a little earlier or later would add about this.
 # Smooth curves trail by 2 or more.
 _SLACK = 1.0
+_FORESEEN = 8.0  # nats: about the most that it saves to know when a switch comes
 _STRAIGHT = 0.1  # the share of the way to its level that a mean sojourn makes
 _SHARP = 0.65  # the least share of the fitted kinks' tips that the samples must show
 _CLOSE = 0.02  # of the way that a sojourn makes. Beyond it, a sharp tip may be one of diffusion
@@ -35,8 +36,10 @@ _FEWEST_SWITCHES = 3
 _APART, _RESOLVED = 5.0, 3.0
 _PASSAGE = 3.0  # blocks: a mode whose median sojourn is no longer only rounds off a kink
 # A mode is a reset if it is over in so few samples, or takes so small a share of the time. It is
-# also one if it takes a modest share and always about as long, as a sensor's response does.
-_QUICK, _RARE, _MODEST, _ALIKE = 6.0, 0.03, 0.2, 0.35
+# also one if it takes a modest share and always about as long, as a sensor's response does;
+# or a minor share, if the other sojourns do vary.
+_QUICK, _RARE, _MODEST, _MINOR = 6.0, 0.03, 0.2, 0.3
+_ALIKE = 0.35  # the interquartile range of durations, over their median
 
 
 def are_distinct(blocks: Samples, fit: SlopeFit) -> bool:
@@ -87,18 +90,24 @@ def is_continuous(blocks: Samples, size: int, fit: SlopeFit) -> bool:
     return not has_resets(blocks, size, fit)
 
 
-def beats_smooth_rival(blocks: Samples, fit: SlopeFit) -> bool:
-    """Tell whether the modes predict the path as well as any linear filter can."""
+def has_kinks(
+    blocks: Samples, fit: SlopeFit, samples: Samples, pieces: Pieces, path: Kinked
+) -> bool:
+    """Tell whether the modes predict the blocks about as well as any linear filter can.
+
+    A filter foresees the kinks of a regular zigzag, so there it is enough that they are sharp.
+    """
     switches = pieces_of(blocks, fit.decoded.mode).ended.sum()
-    return bool(fit.cost < _smooth_cost(blocks) + _SLACK * switches)
+    behind = (fit.cost - _smooth_cost(blocks)) / max(switches, 1)
+    return bool(behind < _SLACK or (behind < _FORESEEN and _are_sharp(samples, pieces, path)))
 
 
-def are_sharp(samples: Samples, pieces: Pieces, path: Kinked) -> bool:
+def _are_sharp(samples: Samples, pieces: Pieces, path: Kinked) -> bool:
     """Tell whether the samples turn as sharply as the fitted path, and keep close to it.
 
     Around each kink, from the middle of one piece to that of the next, a parabola is taken from
     both. The regression of what is left of the samples on what is left of the path is then 1 for
-    kinks, and at most 1/4 for a wave. This also shows a regular zigzag, which a filter predicts.
+    kinks, and at most 1/4 for a wave.
     """
     piece = pieces.of_sample
     age = samples.time - pieces.begin[piece]
@@ -164,20 +173,25 @@ def missed_share(
 
 def has_resets(blocks: Samples, size: int, fit: SlopeFit) -> bool:
     """Tell whether the mode in which the path moves fastest is just a jump that takes a while."""
-    pieces = pieces_of(blocks, fit.decoded.mode)
-    of_piece, durations = fit.decoded.mode[pieces.first], pieces.end - pieces.begin
-    ways = np.abs(blocks.value[pieces.last] - blocks.value[pieces.first])
-    times = np.bincount(of_piece, blocks.time[pieces.last] - blocks.time[pieces.first])
-    is_fastest = of_piece == np.argmax(divide(np.bincount(of_piece, ways), times, 0.0))
-    if not is_fastest.any():
-        return False
+    model, mode = fit.model, fit.decoded.mode
+    pieces = pieces_of(blocks, mode)
+    of_piece, durations = mode[pieces.first], pieces.end - pieces.begin
+    speeds = np.abs(model.speeds[mode] + model.growths[mode] * blocks.value + fit.drift)
+    is_fastest = of_piece == divide(np.bincount(mode, speeds), np.bincount(mode), -1.0).argmax()
+    block = durations.sum() / blocks.linked.sum()
+    quick = _QUICK * block / size
+    # A flow that relaxes within a few samples is a jump between levels.
+    if durations[is_fastest].mean() < quick or -model.growths.min() * quick > 2:
+        return True
     share = durations[is_fastest].sum() / durations.sum()
-    low, middle, high = np.quantile(durations[is_fastest], [0.25, 0.5, 0.75])
-    is_alike = high - low <= _ALIKE * middle + np.median(durations / pieces.sizes)
-    step = durations.sum() / (size * blocks.linked.sum())
-    is_quick = durations[is_fastest].mean() < _QUICK * step
-    is_quick |= -fit.model.growths.min() * _QUICK * step > 2
-    return bool(is_quick or share < _RARE or (share < _MODEST and is_alike))
+    if share < _RARE or share > _MINOR or not _are_alike(durations[is_fastest], block):
+        return bool(share < _RARE)
+    return bool(share < _MODEST or not _are_alike(durations[~is_fastest], block))
+
+
+def _are_alike(durations: Array, resolution: float) -> bool:
+    low, middle, high = np.quantile(durations, [0.25, 0.5, 0.75])
+    return bool(high - low <= _ALIKE * middle + resolution)
 
 
 def _smooth_cost(blocks: Samples) -> float:

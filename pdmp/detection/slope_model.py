@@ -124,6 +124,7 @@ class SlopeModel:
         own = ((speed + growth * x + u) * reach)[:, None]
         other = (speed + growth * x[:, None]) * reach
         own_xx = kept**2 * xx + 2 * kept * reach * xu + reach**2 * uu + self.diffusion * span
+        own_xx = np.maximum(own_xx, 0)  # against rounding errors
         stays = np.eye(len(x), dtype=bool)[..., None] & (span > 0)
         new_uu = self.scatters[:, None] ** 2
         return _Belief(

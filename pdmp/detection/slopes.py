@@ -22,9 +22,8 @@ from pdmp.detection.slope_blocks import (
 )
 from pdmp.detection.slope_evidence import (
     are_distinct,
-    are_sharp,
-    beats_smooth_rival,
     chatters,
+    has_kinks,
     has_resets,
     is_continuous,
     is_straight,
@@ -104,7 +103,7 @@ def find_slopes(
     # 3. Put the kinks among the samples themselves, which gives the flows more exactly.
     model = replace(fit.model, noise=fit.model.noise * size)
     found = _placed(excerpt, _sojourns(blocks, fit.decoded.mode, fit.drift), model, learnt)
-    is_clear &= beats_smooth_rival(blocks, fit) or are_sharp(excerpt, found.pieces, found.path)
+    is_clear = is_clear and has_kinks(blocks, fit, excerpt, found.pieces, found.path)
     if only_if_clear and not is_clear:
         return None
     exact, drift = refitted(
@@ -176,9 +175,10 @@ def _learnt(
 ) -> _Learnt:
     """Fit the means over blocks that span the noise's memory, and are finer than the `scale`.
 
-    A filter may also show only in kinks so round that the modes chatter. Then the blocks grow.
+    That memory tends to be underrated, so they span nearly twice it where the scale allows. A
+    filter may also show only in kinks so round that the modes chatter. Then the blocks grow.
     """
-    size = max(round(scale / _FINER), memory)
+    size = max(round(scale / _FINER), memory, min(scale // 2, 2 * memory - 1))
     for attempt in range(_MOST_SIZES):
         excerpt = samples.excerpt(_LEARNT_FROM * size)
         blocks, coarse = block_means(excerpt, size), max(round(scale / size), 1)
