@@ -24,7 +24,9 @@ _LAGS = 12  # of the smooth rival. More let it follow a slower wave, and a regul
 _SLACK = 1.0
 _FORESEEN = 8.0  # nats: about the most that it saves to know when a switch comes
 _STRAIGHT = 0.1  # the share of the way to its level that a mean sojourn makes
-_SHARP = 0.65  # the least share of the fitted kinks' tips that the samples must show
+# The least share of the fitted kinks' tips that the samples must show, and the least if the modes
+# trail by more than that.
+_SHARP, _VERY_SHARP = 0.65, 0.85
 _CLOSE = 0.02  # of the way that a sojourn makes. Beyond it, a sharp tip may be one of diffusion
 _JUDGED = 200_000  # residuals
 _UNSURE = 1.5  # the factor by which the variance of the noise may be underrated
@@ -95,14 +97,16 @@ def has_kinks(
 ) -> bool:
     """Tell whether the modes predict the blocks about as well as any linear filter can.
 
-    A filter foresees the kinks of a regular zigzag, so there it is enough that they are sharp.
+    A filter foresees the kinks of a regular zigzag, and much of a noise that was itself filtered.
+    So it is also enough that the kinks are sharp.
     """
     switches = pieces_of(blocks, fit.decoded.mode).ended.sum()
     behind = (fit.cost - _smooth_cost(blocks)) / max(switches, 1)
-    return bool(behind < _SLACK or (behind < _FORESEEN and _are_sharp(samples, pieces, path)))
+    least = _SHARP if behind < _FORESEEN else _VERY_SHARP
+    return bool(behind < _SLACK or _are_sharp(samples, pieces, path, least))
 
 
-def _are_sharp(samples: Samples, pieces: Pieces, path: Kinked) -> bool:
+def _are_sharp(samples: Samples, pieces: Pieces, path: Kinked, least: float) -> bool:
     """Tell whether the samples turn as sharply as the fitted path, and keep close to it.
 
     Around each kink, from the middle of one piece to that of the next, a parabola is taken from
@@ -129,7 +133,7 @@ def _are_sharp(samples: Samples, pieces: Pieces, path: Kinked) -> bool:
         divide(np.sum(np.bincount(window, tip * (seen - sharpness * tip)) ** 2), (tip @ tip) ** 2)
     )
     way = np.abs(path.finish - path.start).mean()
-    return bool(sharpness - 3 * error > _SHARP and stray_of(samples, pieces, path) < _CLOSE * way)
+    return bool(sharpness - 3 * error > least and stray_of(samples, pieces, path) < _CLOSE * way)
 
 
 def stray_of(samples: Samples, pieces: Pieces, path: Kinked) -> float:
@@ -181,7 +185,7 @@ def has_resets(blocks: Samples, size: int, fit: SlopeFit) -> bool:
     block = durations.sum() / blocks.linked.sum()
     quick = _QUICK * block / size
     # A flow that relaxes within a few samples is a jump between levels.
-    if durations[is_fastest].mean() < quick or -model.growths.min() * quick > 2:
+    if durations[is_fastest].mean() < quick or -model.growths.min() * quick > 1:
         return True
     share = durations[is_fastest].sum() / durations.sum()
     if share < _RARE or share > _MINOR or not _are_alike(durations[is_fastest], block):
