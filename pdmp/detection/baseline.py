@@ -10,7 +10,9 @@ from pdmp.core.arrays import Array
 _BLOCKS = 60  # into which the samples are cut. More follow a faster drift, and are noisier
 _FEWEST_SAMPLES = 100  # in a block
 _BINS = 200  # of a histogram, over the range of the values
-_REACH = 8.0  # bins: the sd of the prior on the baseline's move from one block to the next
+_REACH = 24  # bins, by which the baseline may move from one block to the next
+_PULL = 0.2  # how much less an overlap counts at that move, on a log scale. More lags behind
+_STAY = 0.2  # added to each overlap, so that a block at a level not seen before is not moved
 _SHARPER = 0.05  # the fall in entropy, in nats, for which a first guess is taken
 _DWELLS_PER_BLOCK = 8  # fewer follow a faster drift, and take more of a missed jump for one
 _WORTH_IT = 0.97  # the share of the residuals' spread, below which a drift is kept
@@ -32,13 +34,13 @@ def first_baseline(values: Array, step: float) -> Array:
     parts = np.array_split(values, blocks)
     counts = np.array([np.histogram(part, 3 * _BINS, span)[0] for part in parts], float)
     histograms = gaussian_filter1d(counts, blur)
-    moves = np.arange(-3 * int(_REACH), 3 * int(_REACH) + 1)
+    moves = np.arange(-_REACH, _REACH + 1)
     aligned, shifts = histograms[0].copy(), [0]
     for histogram in histograms[1:]:
         shifted = histogram[(np.arange(3 * _BINS) + shifts[-1] + moves[:, None]) % (3 * _BINS)]
-        # The constant keeps a block at a level not seen before where it is.
-        overlap = np.sqrt(shifted) @ np.sqrt(aligned / aligned.sum() / histogram.sum()) + 0.2
-        best = np.argmax(overlap * np.exp(-0.05 * (moves / _REACH) ** 2))
+        # Bhattacharyya's coefficient, Σ √(p q).
+        overlap = np.sqrt(shifted) @ np.sqrt(aligned / aligned.sum() / histogram.sum())
+        best = np.argmax((overlap + _STAY) * np.exp(-_PULL * (moves / _REACH) ** 2))
         aligned += shifted[best]
         shifts.append(shifts[-1] + moves[best])
     if _entropy(aligned) > _entropy(histograms.sum(axis=0)) - _SHARPER:

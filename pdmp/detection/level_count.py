@@ -36,6 +36,8 @@ def chosen_fit(samples: Samples, step: float) -> LevelFit | None:
 
 
 def fit_of_count(samples: Samples, count: int, step: float) -> LevelFit:
+    if count > MOST_LEVELS:
+        return fit_levels(samples, _spread_levels(samples.value, count), step)
     return next(fit for fit in growing_fits(samples, step) if len(fit.model.means) == count)
 
 
@@ -44,14 +46,11 @@ def growing_fits(samples: Samples, step: float) -> Iterator[LevelFit]:
 
     One starts from levels spread over the range. The other adds a level to the fit before.
     """
-    low, high = np.quantile(samples.value, [0.002, 0.998])
-    high = max(high, low + step)
     means = np.median(samples.value, keepdims=True)
     path, sd = np.full(len(samples.value), means[0]), max(samples.value.std(), step)
     while True:
         count = len(means) + 1
-        spread = low + (high - low) * (np.arange(count) + 0.5) / count
-        spread = _k_means(samples.value.clip(low, high), spread)
+        spread = _spread_levels(samples.value, count)
         starts = [spread, np.union1d(means, _missing_level(samples.value, path, sd))]
         fits = [fit_levels(samples, start, step) for start in starts if len(start) == count]
         fit = max(fits, key=lambda each: each.log_likelihood(samples))
@@ -80,9 +79,11 @@ def _missing_level(values: Array, path: Array, sd: float) -> float:
     return float(heights[gains.sum(axis=0).argmax()])
 
 
-def _k_means(values: Array, means: Array) -> Array:
-    """Move each mean to that of the values nearest to it, by Lloyd's method."""
-    values = np.sort(values)
+def _spread_levels(values: Array, count: int) -> Array:
+    """Spread levels evenly, and move each to the mean of the values nearest to it (Lloyd, 1982)."""
+    low, high = np.quantile(values, [0.002, 0.998])
+    means = low + (high - low or np.ptp(values)) * (np.arange(count) + 0.5) / count
+    values = np.sort(values.clip(low, high))
     totals = np.append(0, np.cumsum(values))
     for _ in range(30):
         cuts = np.r_[0, np.searchsorted(values, (means[1:] + means[:-1]) / 2), len(values)]

@@ -17,6 +17,7 @@ _DIP = 0.7  # the density between two levels, relative to that at the rarer
 _STANDS_OUT = 7.0  # standard errors of a dwell's mean. Noise that is cut into levels gives up to 5
 _LONG_DWELL = 50  # memories of the noise. Beyond it the baseline's wander sets that error
 _ABRUPT = 0.7  # the share of a jump that is made within a sixth of the dwells on either side
+_FEW_JUMPS = 4  # between two levels, which may all look abrupt by chance
 _FAR_APART = 5.0  # sds of the noise. A curve that is cut into levels gives about 3.5
 _SMOOTHEST = 5.0  # the memory of the noise over the rise time. A filter gives 1.5 to 3
 _STEP = 6.0  # sds of a step in the residuals, beyond which it is a jump that levels do not explain
@@ -115,19 +116,16 @@ def _are_apart(samples: Samples, fit: LevelFit, pieces: Pieces, pair: Array) -> 
     if _dips(samples.value, low, high, model):
         return True
     dwells = np.array([pieces.sizes[at == k].mean() for k in pair])
-    error = np.sqrt(
-        np.mean(
-            model.sds[pair] ** 2 * model.memory / np.minimum(dwells, _LONG_DWELL * model.memory)
-        )
-    )
+    sd, worth = model.sds[pair].max(), np.minimum(dwells / model.memory, _LONG_DWELL)
+    error = sd * np.sqrt(np.mean(1 / worth))
     # Rounding can hide all the noise but its peaks, which then look like brief dwells.
     briefest = _LONGEST_GLITCH * (3 if high - low < 1.5 * model.step else 1)
     if high - low < _STANDS_OUT * error or dwells.min() < briefest:
         return False
     between = np.flatnonzero(pieces.ended & np.isin(at, pair) & np.isin(np.roll(at, -1), pair))
-    if not len(between):
-        return bool(high - low > _FAR_APART / 2 * model.sds[pair].mean())
-    return _abruptness(samples, fit, pieces, between) >= _ABRUPT
+    if len(between) < _FEW_JUMPS and high - low < _FAR_APART / 2 * sd:
+        return False
+    return not len(between) or _abruptness(samples, fit, pieces, between) >= _ABRUPT
 
 
 def _dips(values: Array, low: float, high: float, model: LevelModel) -> bool:
