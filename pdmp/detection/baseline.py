@@ -12,7 +12,7 @@ _FEWEST_SAMPLES = 100  # in a block
 _BINS = 200  # of a histogram, over the range of the values
 _REACH = 24  # bins, by which the baseline may move from one block to the next
 _PULL = 0.2  # how much less an overlap counts at that move, on a log scale. More lags behind
-_STAY = 0.2  # added to each overlap, so that a block at a level not seen before is not moved
+_LEAST_OVERLAP = 0.1
 _SHARPER = 0.05  # the fall in entropy, in nats, for which a first guess is taken
 _DWELLS_PER_BLOCK = 8  # fewer follow a faster drift, and take more of a missed jump for one
 _WORTH_IT = 0.97  # the share of the residuals' spread, below which a drift is kept
@@ -40,7 +40,9 @@ def first_baseline(values: Array, step: float) -> Array:
         shifted = histogram[(np.arange(3 * _BINS) + shifts[-1] + moves[:, None]) % (3 * _BINS)]
         # Bhattacharyya's coefficient, Σ √(p q).
         overlap = np.sqrt(shifted) @ np.sqrt(aligned / aligned.sum() / histogram.sum())
-        best = np.argmax((overlap + _STAY) * np.exp(-_PULL * (moves / _REACH) ** 2))
+        best = int(np.argmax(overlap * np.exp(-_PULL * (moves / _REACH) ** 2)))
+        if overlap[best] < _LEAST_OVERLAP or best in (0, len(moves) - 1):
+            best = _REACH  # no move, as the block is at a level not seen before
         aligned += shifted[best]
         shifts.append(shifts[-1] + moves[best])
     if _entropy(aligned) > _entropy(histograms.sum(axis=0)) - _SHARPER:

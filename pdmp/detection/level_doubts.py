@@ -65,7 +65,7 @@ def _unsteady_count(samples: Samples, fit: LevelFit) -> Note | None:
         int(np.count_nonzero(np.diff(fit.model.decode(excerpt, evidence))[excerpt.linked]))
         for evidence in (0.5, 1, 2)
     )
-    if loose - strict <= 2 * _STEADY * max(usual, 5):
+    if loose - strict <= 2 * _STEADY * max(usual, 10):
         return None
     text = (
         "The levels are close for this noise: a stricter or a looser search would find "

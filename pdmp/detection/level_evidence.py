@@ -24,6 +24,7 @@ _STEP = 6.0  # sds of a step in the residuals, beyond which it is a jump that le
 _SIDE = 3  # samples that are averaged on either side of a step
 _HIDDEN = 3.5  # robust sds of such steps, beyond which one may be a jump
 _PASSING = 0.65  # the share of dwells that are left the way they were entered. Chance gives a half
+_FEWEST_PASSES = 8
 _STEADY_PACE = 0.45  # the median log ratio of two dwells. Exponential ones have log 3
 _NORMAL_90 = 1.645  # the 90th percentile of the size of a standard normal variable
 
@@ -97,7 +98,7 @@ def is_rounded_slope(pieces: Pieces, level: Array) -> bool:
     is_inner = ((at > 0) & (at < at.max()) & pieces.begun & pieces.ended)[1:-1]
     change = np.diff(at)
     is_passed = is_inner & (change[:-1] * change[1:] > 0)
-    if is_passed.sum() < max(is_inner.sum() * _PASSING, 3):
+    if is_passed.sum() < max(is_inner.sum() * _PASSING, _FEWEST_PASSES):
         return False
     # Each dwell is compared with the last one that passed the same level.
     order = np.argsort(at[1:-1][is_passed], kind="stable")
@@ -123,8 +124,11 @@ def _are_apart(samples: Samples, fit: LevelFit, pieces: Pieces, pair: Array) -> 
     if high - low < _STANDS_OUT * error or dwells.min() < briefest:
         return False
     between = np.flatnonzero(pieces.ended & np.isin(at, pair) & np.isin(np.roll(at, -1), pair))
-    if len(between) < _FEW_JUMPS and high - low < _FAR_APART / 2 * sd:
-        return False
+    if len(between) < _FEW_JUMPS:
+        # Close levels that never meet are one, as it lies in different traces or under a drift.
+        sizes = np.abs(np.diff(model.means[at]))[pieces.ended[:-1]]
+        if not len(sizes) or high - low < max(_FAR_APART / 2 * sd, np.median(sizes) / 3):
+            return False
     return not len(between) or _abruptness(samples, fit, pieces, between) >= _ABRUPT
 
 

@@ -12,7 +12,8 @@ _MOST_VALUES = 1000
 _COMMON = 0.02  # the share of the visits, from which a value's dwells are looked at
 _FLICKER = 1.5  # samples: a mean dwell as brief as that of white noise
 _BRIEF = 5.0  # and as that of filtered noise
-_LEAST_SCATTER = 0.65  # the variance of the dwells, relative to a Markov chain's
+_LEAST_SCATTER = 0.65  # the variance of brief dwells and their share of 1s, over a Markov chain's
+_ENOUGH = 50  # brief dwells, to tell that
 _MOST_CORRELATION = 0.25  # of successive dwells
 _MOST_MEMORY = 0.05  # the covariance of a jump's direction with that of the last
 
@@ -50,13 +51,17 @@ def exact_levels(samples: Samples) -> ExactLevels | None:
 def _are_dwells(dwells: Array, means: Array) -> bool:
     """Tell whether dwells with these means m are as random as a Markov chain's.
 
-    Those are independent, with the variance m (m - 1). A rounded curve stays about as long at one
-    value as at the last, and the peaks of filtered noise are all about equally wide.
+    Those are independent, have the variance m (m - 1), and are 1 with the probability 1/m. A
+    rounded curve stays about as long at one value as at the last, and the peaks of filtered noise
+    are all about equally wide.
     """
     scores = (dwells - means) / np.sqrt(np.maximum(means * (means - 1), 1e-9))
     is_brief = (means > 1) & (means < _BRIEF)
-    if is_brief.sum() > 30 and np.mean(scores[is_brief] ** 2) < _LEAST_SCATTER:
-        return False
+    if is_brief.sum() > _ENOUGH:
+        scatter = np.mean(scores[is_brief] ** 2)
+        blips = np.mean(dwells[is_brief] == 1) / np.mean(1 / means[is_brief])
+        if min(scatter, blips) < _LEAST_SCATTER:
+            return False
     most = _MOST_CORRELATION + 1 / np.sqrt(len(scores))
     return bool(scores[1:] @ scores[:-1] <= most * (scores @ scores))
 

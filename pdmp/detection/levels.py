@@ -1,6 +1,7 @@
 """A path that switches between a few levels, and when it switches."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pdmp.detection.segmentation import Pieces, Samples, Segmentation
 
 _STRETCHES, _STRETCH = 40, 1000  # to learn levels from. More find rarer ones, and take longer
 _POLISHING_ROUNDS = 2
+_MANY_JUMPS = 50  # which come too quickly for a baseline to follow them
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,7 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
         flat = ExactLevels(samples.value[:1], np.zeros(len(samples.value), int), False)
         return None if only_if_clear else _exact_segmentation(samples, flat, count)
     step = _rounding_step(samples.value)
-    baseline = first_baseline(samples.value, step)
-    excerpt = _telling_excerpt(_less(samples, baseline))
-    fit = chosen_fit(excerpt, step)
-    is_clear = fit is not None and are_levels(excerpt, fit)
+    baseline, excerpt, fit, is_clear = _first_search(samples, step)
     # Rounded noise gives each level several values.
     if (
         exact
@@ -64,9 +63,9 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
     whole, baseline = _polished(samples, fit.model, baseline)
     if baseline.any():
         # The first guess of a drift may have hidden a level, or made one up.
-        excerpt = _telling_excerpt(_less(samples, baseline))
-        if (again := chosen_fit(excerpt, step)) and are_levels(excerpt, again):
-            fit, is_clear = again, True
+        again = _search(samples, baseline, step)
+        if again.fit and again.is_clear:
+            excerpt, fit, is_clear = again.excerpt, again.fit, True
     shown = len(fit.model.means)
     notes = [] if is_clear else [unclear_levels(count or shown)]
     if count and count != shown:
@@ -91,6 +90,29 @@ def rounded_labels(values: Array) -> Array:
     gaps = np.diff(np.unique(values))
     scale = gaps.min() if len(gaps) else np.abs(values).max() or 1.0
     return np.round(values, 2 - int(np.floor(np.log10(scale)))) + 0.0
+
+
+class _Search(NamedTuple):
+    baseline: Array
+    excerpt: Samples  # less the baseline
+    fit: LevelFit | None  # to the excerpt
+    is_clear: bool
+
+
+def _search(samples: Samples, baseline: Array, step: float) -> _Search:
+    excerpt = _telling_excerpt(_less(samples, baseline))
+    fit = chosen_fit(excerpt, step)
+    return _Search(baseline, excerpt, fit, fit is not None and are_levels(excerpt, fit))
+
+
+def _first_search(samples: Samples, step: float) -> _Search:
+    """Search above a guessed baseline, and with none if the guess may have taken in rare jumps."""
+    search = _search(samples, first_baseline(samples.value, step), step)
+    jumps = search.fit.is_jump(search.excerpt).sum() if search.fit and search.is_clear else 0
+    if jumps >= _MANY_JUMPS or not search.baseline.any():
+        return search
+    flat = _search(samples, np.zeros(len(samples.value)), step)
+    return flat if flat.is_clear else search
 
 
 def _less(samples: Samples, baseline: Array) -> Samples:

@@ -178,6 +178,11 @@ def test_a_rare_level_is_found_far_into_a_long_recording(random):
     assert_found(level, noisy(random, level, 0.15), 1)
 
 
+def test_a_few_long_dwells_are_not_taken_for_a_drift(random):
+    level = np.repeat(np.arange(6) % 2, [900, 4000, 6500, 1200, 300, 9000])
+    assert not assert_found(level, noisy(random, level, 0.25), 1).notes
+
+
 def test_a_short_recording_shows_its_levels(random):
     level = np.repeat([0, 1, 0, 1, 0], [12, 9, 20, 6, 10])
     assert_found(level, noisy(random, level, 0.1), 1)
