@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms bench-continuum
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms bench-continuum bench-recordings
 .DELETE_ON_ERROR:
 
 run: setup
@@ -51,6 +51,9 @@ bench-terms: setup
 
 bench-continuum: setup
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/continuum.py
+
+bench-recordings: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/recordings.py
 
 bench-scale: setup
 	$(BIN)/python benchmarks/scale.py
