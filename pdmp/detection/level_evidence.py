@@ -19,6 +19,8 @@ _LONG_DWELL = 50  # memories of the noise. Beyond it the baseline's wander sets 
 _ABRUPT = 0.7  # the share of a jump that is made within a sixth of the dwells on either side
 _FEW_JUMPS = 4  # between two levels, which may all look abrupt by chance
 _FAR_APART = 5.0  # sds of the noise. A curve that is cut into levels gives about 3.5
+_SMOOTH = 8.0  # the memory of the noise, from which it may be a curve or a random walk
+_MANY_JUMPS, _BEYOND_CHANCE = 30, 7.0  # fewer jumps in such noise must be of so many sds
 _SMOOTHEST = 5.0  # the memory of the noise over the rise time. A filter gives 1.5 to 3
 _STEP = 6.0  # sds of a step in the residuals, beyond which it is a jump that levels do not explain
 _SIDE = 3  # samples that are averaged on either side of a step
@@ -62,9 +64,13 @@ def are_levels(samples: Samples, fit: LevelFit) -> bool:
         if not len(way) or _abruptness(samples, fit, pieces, way) < _ABRUPT:
             return False
     model = fit.model
+    gap = np.diff(model.means).min() / model.sds.mean()
+    # Among a few turns of a smooth path, some look abrupt by chance.
+    if model.filter_memory > _SMOOTH and len(before) < _MANY_JUMPS and gap < _BEYOND_CHANCE:
+        return False
     # A filter smooths the noise only as much as the jumps.
     is_smooth = model.filter_memory > _SMOOTHEST * rise_time(samples, fit.level, model.means)
-    if is_smooth and np.diff(model.means).min() < _FAR_APART * model.sds.mean():
+    if is_smooth and gap < _FAR_APART:
         return False
     steps = np.diff(fit.residuals(samples))[samples.linked & ~is_jump]
     if not len(steps):

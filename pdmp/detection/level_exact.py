@@ -9,6 +9,7 @@ from pdmp.detection.level_evidence import is_rounded_slope
 from pdmp.detection.segmentation import Pieces, Samples
 
 _MOST_VALUES = 1000
+_FEW_VALUES = 8  # a path that moves quickly among more is likelier a rounded flow
 _COMMON = 0.02  # the share of the visits, from which a value's dwells are looked at
 _FLICKER = 1.5  # samples: a mean dwell as brief as that of white noise
 _BRIEF = 5.0  # and as that of filtered noise
@@ -39,7 +40,8 @@ def exact_levels(samples: Samples) -> ExactLevels | None:
     if len(values) == 2:
         return ExactLevels(values, level, False)
     common = dwells[visits >= min(_COMMON * len(at), visits.max())]
-    if visits.mean() < 2 or (common < _FLICKER).sum() > 1 or pieces.sizes.mean() < _FLICKER:
+    least_dwell = _FLICKER if len(values) <= _FEW_VALUES else 2 * _FLICKER
+    if visits.mean() < 2 or (common < _FLICKER).sum() > 1 or pieces.sizes.mean() < least_dwell:
         return None
     if is_rounded_slope(pieces, level) or not _are_dwells(pieces.sizes, dwells[at]):
         return None
