@@ -9,8 +9,10 @@ from pdmp.detection.segmentation import Pieces, Samples
 
 _STEADY = 0.2  # the share by which the count may move when the evidence is doubled or halved
 _MOST_BLURRED = 0.2  # the share of dwells that may be about as brief as a jump
-_MISFIT = 5.0  # standard errors, by which the mean of a block of samples misses its level
+_MISFIT = 6.5  # standard errors of a mean, by which the median of a block misses its level
 _MOST_MISFITS = 0.05  # stretches that do so, for each jump
+_BY_CHANCE = 1e-4  # and for each block
+_MOST_MISSED = 0.02  # the share of blocks that do so
 
 
 def unclear_levels(count: int) -> Note:
@@ -48,7 +50,8 @@ def _misfit(samples: Samples, fit: LevelFit) -> Note | None:
     least = np.maximum(_MISFIT * error, np.diff(model.means).min() / 3)
     is_missed = np.abs(np.median(residuals, axis=1)) > least
     stretches = np.count_nonzero(np.diff(is_missed, prepend=False) & is_missed)
-    if stretches <= _MOST_MISFITS * fit.is_jump(samples).sum() and is_missed.mean() < 0.02:
+    allowed = _MOST_MISFITS * fit.is_jump(samples).sum() + _BY_CHANCE * blocks
+    if stretches <= allowed and is_missed.mean() < _MOST_MISSED:
         return None
     text = (
         f"In {stretches:,} stretch(es) the samples miss their level by about as much as a jump. A "
