@@ -185,7 +185,7 @@ def scaling(targets, kind, samples):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--seeds", type=int, default=45, help="recordings of each kind")
+    parser.add_argument("--seeds", type=int, default=36, help="recordings of each kind")
     parser.add_argument("--peer-seeds", type=int, default=15, help="of which the peers get so many")
     parser.add_argument("--samples", type=int, default=10**7, help="in the longest recording")
     arguments = parser.parse_args()
