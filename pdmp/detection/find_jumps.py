@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pdmp.core.arrays import Array
 from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.options import with_keywords
 from pdmp.detection.found_jumps import Found, found_jumps
@@ -20,13 +21,16 @@ if TYPE_CHECKING:
 
 @with_keywords(path_fields())
 def find_jumps(
-    source: Readable, *, figure: "str | PathLike[str] | Axes | None" = None, **options: Any
+    source: "Readable | pd.Series | Array",
+    *,
+    figure: "str | PathLike[str] | Axes | None" = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Find the jumps of sampled paths, and fit a flow to each sojourn between them.
 
     Args:
-        source: A file or a DataFrame with a row for each sample, or a list of files that are each
-            a path.
+        source: A file or a DataFrame with a row for each sample, a list of files that are each
+            a path, or an array or a Series of values.
         figure: A .png, .pdf or .svg file, or Matplotlib axes, for the path with its jumps. A
             file shows whole paths and close-ups; axes show the first 30 jumps.
         {options}
@@ -41,7 +45,8 @@ def find_jumps(
         InputError: If the table cannot be read beyond doubt. It names the line and the mend.
 
     Warns:
-        DataWarning: If many jumps are barely above the noise, or no flow fits the path.
+        DataWarning: If few jumps are found, their number hangs on the threshold, or the fitted
+            path misses the samples.
 
     Examples:
         >>> path = pd.DataFrame({"time": range(32), "size": [k % 10 for k in range(32)]})

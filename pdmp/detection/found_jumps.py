@@ -102,8 +102,10 @@ def _notes(paths: Paths, samples: Samples, segmentation: Segmentation) -> list[N
     pieces, options = segmentation.pieces, paths.options
     text = (
         f"{(~pieces.begun).sum():,} stretch(es) at the start of a path or after a gap began at an "
-        "unknown time, and are left out. A jump is put half-way between its two samples."
+        "unknown time, and are left out."
     )
+    if segmentation.kind != "slopes":
+        text += " A jump is put half-way between its two samples."
     notes = [Note("unknown_starts", text)]
     if gaps := np.count_nonzero(~samples.linked & (np.diff(paths.trajectory) == 0)):
         text = f"{gaps:,} gap(s) in the sampling could hide a jump, so a sojourn is censored there."
