@@ -17,7 +17,7 @@ from pdmp.cli.flags import add_grouped_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
 from pdmp.core.wrapping import bullet
-from pdmp.detection.path_options import path_fields
+from pdmp.detection.options import path_fields
 
 if TYPE_CHECKING:
     from pdmp.detection.found_jumps import Found
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from pdmp.detection.find_jumps import draw_path, require_figure
     from pdmp.detection.found_jumps import found_jumps
-    from pdmp.detection.paths import read_paths
+    from pdmp.detection.paths.read import read_paths
     from pdmp.report.tables import print_csv, require_table_file, write_jumps
 
     require_table_file(options.out)

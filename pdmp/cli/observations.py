@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pdmp.cli.flags import add_flag, add_grouped_flags, flag_of
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
-from pdmp.detection.path_options import FLOWS, path_fields
+from pdmp.detection.options import FLOWS, path_fields
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import needed_columns
 from pdmp.reading.options import Options, keeping

@@ -11,8 +11,8 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.options import with_keywords
 from pdmp.detection.found_jumps import Found, found_jumps
-from pdmp.detection.path_options import path_fields
-from pdmp.detection.paths import read_paths
+from pdmp.detection.options import path_fields
+from pdmp.detection.paths.read import read_paths
 from pdmp.reading.jumps import Readable
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note, Severity, notes_as_metadata
 from pdmp.detection.kinds import segment
-from pdmp.detection.paths import Paths
+from pdmp.detection.paths.read import Paths
 from pdmp.detection.segmentation import Samples, Segmentation
 
 # A gap is longer than so many times both the median time between samples and its 95th percentile.

@@ -3,15 +3,15 @@
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.levels import find_levels, labelled_levels
-from pdmp.detection.path_options import PathOptions
-from pdmp.detection.paths import Paths
-from pdmp.detection.resets import find_resets
+from pdmp.detection.levels.search import find_levels, labelled_levels
+from pdmp.detection.options import PathOptions
+from pdmp.detection.paths.read import Paths
+from pdmp.detection.resets.search import find_resets
 from pdmp.detection.segmentation import Samples, Segmentation
-from pdmp.detection.slopes import find_slopes, labelled_slopes
+from pdmp.detection.slopes.search import find_slopes, labelled_slopes
 
 _FLEETING = 3  # samples, which nine in ten dwells at such a level do not outlast
-# Resets are taken instead if their misfit is under this share. Where nothing flows, levels are meant.
+# Resets win with a misfit under this share. A tie with levels means that nothing flows.
 _AS_GOOD = {"levels": 0.8, "slopes": 1.02}
 _BETTER = 0.5  # the share of the misfit of levels, below which given modes are taken for slopes
 
@@ -28,11 +28,13 @@ def segment(samples: Samples, paths: Paths) -> Segmentation:
         return _labelled(samples, *paths.modes, options)
     count = options.modes if isinstance(options.modes, int) else None
     kinds = options.possible_kinds
-    found = find_levels(samples, count, len(kinds) > 1) if "levels" in kinds else None
-    if found is not None and not _are_apart(found, options.threshold):
-        found = None
-    if found is None and "slopes" in kinds:
-        found = find_slopes(samples, count, options.flow, len(kinds) > 1)
+    only_if_clear = len(kinds) > 1
+    # Slopes go first, as their path can pass for a few levels on a drifting baseline.
+    found = find_slopes(samples, count, options.flow, only_if_clear) if "slopes" in kinds else None
+    if found is None and "levels" in kinds:
+        found = find_levels(samples, count, only_if_clear)
+        if found is not None and not _are_apart(found, options.threshold):
+            found = None
     if "resets" not in kinds:
         found = found or find_levels(samples, count, False)
         assert found is not None

@@ -6,8 +6,8 @@ from typing import Any
 from pdmp.core.errors import InputError
 from pdmp.core.sojourns import POSITION_BEFORE, START_POSITION, Sojourns
 from pdmp.detection.found_jumps import Found, found_jumps
-from pdmp.detection.path_options import FLOWS, path_fields
-from pdmp.detection.paths import read_paths
+from pdmp.detection.options import FLOWS, path_fields
+from pdmp.detection.paths.read import read_paths
 from pdmp.reading.jumps import Readable, read_sojourns
 from pdmp.reading.options import keeping
 

@@ -96,3 +96,10 @@ class Segmentation:
     clarity: Array  # for each piece, how far the jump that ends it stands out, in noise sds
     modes: Array | None = None  # for levels and slopes, the label of each piece's mode
     notes: list[Note] = field(default_factory=list)
+
+
+def rounded_labels(values: Array) -> Array:
+    """Name modes by their values, to three digits of the least gap between them."""
+    gaps = np.diff(np.unique(values))
+    scale = gaps.min() if len(gaps) else np.abs(values).max() or 1.0
+    return np.round(values, 2 - int(np.floor(np.log10(scale)))) + 0.0

@@ -10,11 +10,11 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 import pdmp
-from pdmp.detection.level_chain import bursting_chain
-from pdmp.detection.level_passages import rise_time
-from pdmp.detection.levels import find_levels
+from pdmp.detection.levels.chain import bursting_chain
+from pdmp.detection.levels.passages import rise_time
+from pdmp.detection.levels.search import find_levels
+from pdmp.detection.levels.viterbi import likeliest_states
 from pdmp.detection.segmentation import Samples
-from pdmp.detection.viterbi import likeliest_states
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from random_recordings import JUMPLESS, f_score, random_recording
 from scipy.signal import lfilter
 
 import pdmp
-from pdmp.detection.jump_threshold import jump_threshold
-from pdmp.detection.scan import Window, scan
+from pdmp.detection.resets.scan import Window, scan
+from pdmp.detection.resets.threshold import jump_threshold
 from pdmp.detection.segmentation import Samples
 
 

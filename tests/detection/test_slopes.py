@@ -9,10 +9,10 @@ from scipy.stats import multivariate_normal
 
 import pdmp
 from pdmp.core.errors import InputError
-from pdmp.detection import slopes
 from pdmp.detection.segmentation import Samples
-from pdmp.detection.slope_model import SlopeModel
-from pdmp.detection.slopes import find_slopes, labelled_slopes
+from pdmp.detection.slopes import search as slopes_search
+from pdmp.detection.slopes.model import SlopeModel
+from pdmp.detection.slopes.search import find_slopes, labelled_slopes
 
 
 def samples_of(value, time=None, path=None):
@@ -121,7 +121,7 @@ def test_a_regular_zigzag_is_no_wave():
 
 
 def test_a_long_recording_is_decoded_with_the_model_of_an_excerpt(monkeypatch):
-    monkeypatch.setattr(slopes, "_LEARNT_FROM", 3000)
+    monkeypatch.setattr(slopes_search, "_LEARNT_FROM", 3000)
     random = np.random.default_rng(6)
     path, kinks, _ = zigzag(random, count=400)
     found = find_slopes(samples_of(path + random.normal(0, 0.5, len(path))), 2, "linear", True)

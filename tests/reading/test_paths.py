@@ -6,7 +6,7 @@ import pytest
 
 import pdmp
 from pdmp.cli.main import main
-from pdmp.detection.paths import read_paths
+from pdmp.detection.paths.read import read_paths
 
 COUNT = 300
 TIME = np.arange(COUNT) / 4

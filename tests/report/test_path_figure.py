@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pdmp.detection.found_jumps import found_jumps
-from pdmp.detection.paths import read_paths
+from pdmp.detection.paths.read import read_paths
 from pdmp.report.figures.path import envelope, plot_path
 from pdmp.report.figures.path_views import Trace, close_ups, misses
 from pdmp.report.figures.style import save_figure

@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from pdmp.core.errors import InputError, suggest
 from pdmp.core.installation import TEMPLATE
-from pdmp.detection.path_options import path_fields
+from pdmp.detection.options import path_fields
 from pdmp.estimators.methods import METHODS, all_options, options_of
 from pdmp.reading.options import Options
 

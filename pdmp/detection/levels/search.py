@@ -7,14 +7,14 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.notes import Note
-from pdmp.detection.baseline import baseline_of, first_baseline
-from pdmp.detection.level_chain import bursting_chain
-from pdmp.detection.level_count import chosen_fit, fit_of_count
-from pdmp.detection.level_doubts import doubts, other_count, unclear_levels
-from pdmp.detection.level_evidence import are_levels
-from pdmp.detection.level_exact import ExactLevels, exact_levels
-from pdmp.detection.level_model import LevelFit, LevelModel, refitted
-from pdmp.detection.segmentation import Pieces, Samples, Segmentation
+from pdmp.detection.levels.baseline import baseline_of, first_baseline
+from pdmp.detection.levels.chain import bursting_chain
+from pdmp.detection.levels.count import chosen_fit, fit_of_count
+from pdmp.detection.levels.doubts import doubts, other_count, unclear_levels
+from pdmp.detection.levels.evidence import are_levels
+from pdmp.detection.levels.exact import ExactLevels, exact_levels
+from pdmp.detection.levels.model import LevelFit, LevelModel, refitted
+from pdmp.detection.segmentation import Pieces, Samples, Segmentation, rounded_labels
 
 _STRETCHES, _STRETCH = 40, 1000  # to learn levels from. More find rarer ones, and take longer
 _POLISHING_ROUNDS = 2
@@ -83,13 +83,6 @@ def labelled_levels(samples: Samples, mode: Array, labels: Array) -> Segmentatio
     told = f"jumps between {len(np.unique(mode))} given modes"
     clarity, modes = np.full(len(heights), np.inf), labels[mode[pieces.first]]
     return Segmentation("levels", told, pieces, Plateaus(heights), np.empty(0, int), clarity, modes)
-
-
-def rounded_labels(values: Array) -> Array:
-    """Name modes by their values, to three digits of the least gap between them."""
-    gaps = np.diff(np.unique(values))
-    scale = gaps.min() if len(gaps) else np.abs(values).max() or 1.0
-    return np.round(values, 2 - int(np.floor(np.log10(scale)))) + 0.0
 
 
 class _Search(NamedTuple):

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.notes import Note
-from pdmp.detection.path_columns import PathFinder, time_names
-from pdmp.detection.path_options import PathOptions
+from pdmp.detection.options import PathOptions
+from pdmp.detection.paths.columns import PathFinder, time_names
 from pdmp.reading.formats.files import open_source
 from pdmp.reading.formats.header_row import numbered_headers
 from pdmp.reading.inspected import INSPECTED

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from pdmp.core.arrays import Array
-from pdmp.detection.level_model import MAD_TO_SD, LevelFit, LevelModel
-from pdmp.detection.level_passages import SHARP, rise_time
+from pdmp.detection.levels.model import MAD_TO_SD, LevelFit, LevelModel
+from pdmp.detection.levels.passages import SHARP, rise_time
 from pdmp.detection.segmentation import Pieces, Samples
 
 _PLATEAU = 2.5  # rise times. A shorter dwell may be a spike, or one that a filter has cut down

@@ -7,7 +7,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
-from pdmp.detection.path_columns import Columns, Value
+from pdmp.detection.paths.columns import Columns, Value
 from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
 from pdmp.reading.layouts.censoring import word_of
 from pdmp.reading.layouts.numerals import (

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.level_evidence import hides_jumps, real_levels
-from pdmp.detection.level_model import LevelFit, fit_levels
+from pdmp.detection.levels.evidence import hides_jumps, real_levels
+from pdmp.detection.levels.model import LevelFit, fit_levels
 from pdmp.detection.segmentation import Samples
 
 MOST_LEVELS = 12  # that are tried unasked

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdmp.core.notes import Note
-from pdmp.detection.level_model import LevelFit
-from pdmp.detection.level_passages import SHARP, rise_time
+from pdmp.detection.levels.model import LevelFit
+from pdmp.detection.levels.passages import SHARP, rise_time
 from pdmp.detection.segmentation import Pieces, Samples
 
 _STEADY = 0.2  # the share by which the count may move when the evidence is doubled or halved

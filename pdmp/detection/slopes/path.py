@@ -6,8 +6,8 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide
 from pdmp.detection.segmentation import Pieces, Samples
-from pdmp.detection.slope_blocks import stretch_of
-from pdmp.detection.slope_model import SlopeModel, reach_of
+from pdmp.detection.slopes.blocks import stretch_of
+from pdmp.detection.slopes.model import SlopeModel, reach_of
 
 _ROUNDS = 6
 _HEAVY = 3.0  # sds, beyond which a residual pulls no harder

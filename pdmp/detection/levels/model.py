@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import betaln, xlogy
 
 from pdmp.core.arrays import Array
-from pdmp.detection.level_chain import Chain, counted_chain, sticky_chain
-from pdmp.detection.level_passages import without_passages
+from pdmp.detection.levels.chain import Chain, counted_chain, sticky_chain
+from pdmp.detection.levels.passages import without_passages
+from pdmp.detection.levels.viterbi import likeliest_states
 from pdmp.detection.segmentation import Samples
-from pdmp.detection.viterbi import likeliest_states
 
 MAD_TO_SD = 1.4826
 _DEGREES = (4.0, 7.0, 12.0, 25.0, 200.0)  # of freedom, from heavy tails to normal ones

@@ -8,8 +8,8 @@ import pandas as pd
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
-from pdmp.detection.path_columns import Columns, first_numbers
-from pdmp.detection.path_options import PathOptions
+from pdmp.detection.options import PathOptions
+from pdmp.detection.paths.columns import Columns, first_numbers
 from pdmp.reading.checks import vocabulary
 from pdmp.reading.checks.missing_codes import likely_codes, told_codes
 from pdmp.reading.inspected import INSPECTED

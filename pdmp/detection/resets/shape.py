@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.glitches import excursions_of
-from pdmp.detection.jump_threshold import typical_size
-from pdmp.detection.scan import Scan, Window, noise_limit, peaks_of, scan
+from pdmp.detection.resets.glitches import excursions_of
+from pdmp.detection.resets.scan import Scan, Window, noise_limit, peaks_of, scan
+from pdmp.detection.resets.threshold import typical_size
 from pdmp.detection.segmentation import Samples
 
 _FEWEST_JUMPS = 4  # from which a shape is learnt; one slow change is no evidence of jumps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.level_evidence import is_rounded_slope
+from pdmp.detection.levels.evidence import is_rounded_slope
 from pdmp.detection.segmentation import Pieces, Samples
 
 _MOST_VALUES = 1000

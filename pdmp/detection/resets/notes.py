@@ -4,11 +4,11 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.core.notes import Note, Severity
-from pdmp.detection.flow_fit import FlowFit
-from pdmp.detection.jump_threshold import STRICTER
-from pdmp.detection.path_options import PathOptions
-from pdmp.detection.reset_search import Resets
-from pdmp.detection.resolution import is_staircase, moves_at_random
+from pdmp.detection.options import PathOptions
+from pdmp.detection.resets.flow_fit import FlowFit
+from pdmp.detection.resets.links import Resets
+from pdmp.detection.resets.resolution import is_staircase, moves_at_random
+from pdmp.detection.resets.threshold import STRICTER
 from pdmp.detection.segmentation import Pieces, Samples
 
 _MARGINAL = 0.05  # the share of marginal jumps at which, if sizes go on down, an eighth are missed

@@ -9,13 +9,18 @@ import numpy as np
 from pdmp.core.arrays import Array, order_by
 from pdmp.core.errors import InputError, require_choice
 from pdmp.core.notes import Note
-from pdmp.detection.path_columns import Columns, assign_columns
-from pdmp.detection.path_doubts import doubt_codes, doubt_columns, doubt_flags, refuse_unnamed_times
-from pdmp.detection.path_options import PathOptions, path_fields
-from pdmp.detection.path_source import open_recording
-from pdmp.detection.path_ties import untie
-from pdmp.detection.path_times import read_times
-from pdmp.detection.path_values import read_flags, read_modes, read_values
+from pdmp.detection.options import PathOptions, path_fields
+from pdmp.detection.paths.columns import Columns, assign_columns
+from pdmp.detection.paths.doubts import (
+    doubt_codes,
+    doubt_columns,
+    doubt_flags,
+    refuse_unnamed_times,
+)
+from pdmp.detection.paths.source import open_recording
+from pdmp.detection.paths.ties import untie
+from pdmp.detection.paths.times import read_times
+from pdmp.detection.paths.values import read_flags, read_modes, read_values
 from pdmp.reading.checks.missing_codes import is_doubting
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.missing import emptied, find_coded

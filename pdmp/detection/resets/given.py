@@ -8,10 +8,10 @@ import pandas as pd
 from pandas.api.indexers import BaseIndexer
 
 from pdmp.core.arrays import Array
-from pdmp.detection.jump_shape import JumpShape
-from pdmp.detection.jump_threshold import Threshold
-from pdmp.detection.quick_changes import QuickChanges
-from pdmp.detection.scan import Window, peaks_of, scan, without_doubles
+from pdmp.detection.resets.quick_changes import QuickChanges
+from pdmp.detection.resets.scan import Window, peaks_of, scan, without_doubles
+from pdmp.detection.resets.shape import JumpShape
+from pdmp.detection.resets.threshold import Threshold
 from pdmp.detection.segmentation import Samples
 
 _CLEAR = 6.0  # sds of a change, which the threshold should be worth

@@ -9,7 +9,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.formula import CONSTANTS, Formula, names_in
-from pdmp.detection.path_options import PathOptions
+from pdmp.detection.options import PathOptions
 from pdmp.reading.formats.header_row import plain
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.headers import Finder, listed

@@ -4,13 +4,13 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.notes import Note
-from pdmp.detection.flow_fit import best_flow
-from pdmp.detection.glitches import glitches_of
-from pdmp.detection.path_options import PathOptions
-from pdmp.detection.reset_notes import misfit_notes, search_notes
-from pdmp.detection.reset_search import search_resets
-from pdmp.detection.resolution import resolution_of
-from pdmp.detection.scan import Window, scan
+from pdmp.detection.options import PathOptions
+from pdmp.detection.resets.flow_fit import best_flow
+from pdmp.detection.resets.glitches import glitches_of
+from pdmp.detection.resets.links import search_resets
+from pdmp.detection.resets.notes import misfit_notes, search_notes
+from pdmp.detection.resets.resolution import resolution_of
+from pdmp.detection.resets.scan import Window, scan
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
 
 _WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.scan import Scan, Window, noise_limit, scan
+from pdmp.detection.resets.scan import Scan, Window, noise_limit, scan
 from pdmp.detection.segmentation import Samples
 
 _LONGEST = 4  # samples. A longer excursion is judged later, against the length of a sojourn

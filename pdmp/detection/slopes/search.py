@@ -8,9 +8,8 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
-from pdmp.detection.levels import rounded_labels
-from pdmp.detection.segmentation import Pieces, Samples, Segmentation
-from pdmp.detection.slope_blocks import (
+from pdmp.detection.segmentation import Pieces, Samples, Segmentation, rounded_labels
+from pdmp.detection.slopes.blocks import (
     PERSISTENT,
     block_means,
     clearest_scale,
@@ -20,7 +19,7 @@ from pdmp.detection.slope_blocks import (
     with_samples_back,
     without,
 )
-from pdmp.detection.slope_evidence import (
+from pdmp.detection.slopes.evidence import (
     are_distinct,
     chatters,
     has_kinks,
@@ -30,7 +29,7 @@ from pdmp.detection.slope_evidence import (
     missed_share,
     stray_of,
 )
-from pdmp.detection.slope_fit import (
+from pdmp.detection.slopes.fit import (
     SlopeFit,
     drift_of,
     first_fit,
@@ -42,8 +41,8 @@ from pdmp.detection.slope_fit import (
     speed_variances,
     with_another_mode,
 )
-from pdmp.detection.slope_model import SlopeModel
-from pdmp.detection.slope_path import Kinked, Sojourns, fitted_path, with_fitted_kinks
+from pdmp.detection.slopes.model import SlopeModel
+from pdmp.detection.slopes.path import Kinked, Sojourns, fitted_path, with_fitted_kinks
 
 MOST_SLOPES = 5  # that are tried unasked
 _RELAXING = {None: [False, True], "linear": [False], "exponential": [False], "relaxing": [True]}

@@ -6,16 +6,16 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.detection.segmentation import Pieces, Samples
-from pdmp.detection.slope_blocks import bend_size, noise_memory, stretch_of
-from pdmp.detection.slope_fit import (
+from pdmp.detection.slopes.blocks import bend_size, noise_memory, stretch_of
+from pdmp.detection.slopes.fit import (
     SlopeFit,
     least_noise,
     lines_of,
     pieces_of,
     speed_variances,
 )
-from pdmp.detection.slope_model import SlopeModel, step_cost, surprise_cost
-from pdmp.detection.slope_path import Kinked
+from pdmp.detection.slopes.model import SlopeModel, step_cost, surprise_cost
+from pdmp.detection.slopes.path import Kinked
 
 _LAGS = 12  # of the smooth rival. More let it follow a slower wave, and a regular zigzag too
 # Nats a switch, by which the modes may trail that rival. Their likeliest path alone is scored, and

@@ -9,8 +9,8 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.detection.segmentation import Pieces, Samples
-from pdmp.detection.slope_blocks import bend_size, block_means, velocities
-from pdmp.detection.slope_model import Decoded, SlopeModel, reach_of
+from pdmp.detection.slopes.blocks import bend_size, block_means, velocities
+from pdmp.detection.slopes.model import Decoded, SlopeModel, reach_of
 
 _MOST_ROUNDS = 8
 _SETTLED = 2e-3  # nats a sample, which a last round may gain

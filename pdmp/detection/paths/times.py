@@ -8,8 +8,8 @@ import pandas as pd
 from pdmp.core.arrays import Array, run_starts
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
-from pdmp.detection.path_columns import UNIT, Columns, PathFinder, first_numbers
-from pdmp.detection.path_options import PathOptions
+from pdmp.detection.options import PathOptions
+from pdmp.detection.paths.columns import UNIT, Columns, PathFinder, first_numbers
 from pdmp.reading.checks.stamp_checks import doubt_stamps
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.calendar_parts import TIME_OF_DAY, compact_stamps, read_times_of_day

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.given_jumps import changes_of_size, crossings
-from pdmp.detection.glitches import glitches_of
-from pdmp.detection.jump_shape import JumpShape, jump_shape
-from pdmp.detection.path_options import DIRECTIONS, PathOptions
-from pdmp.detection.quick_changes import QuickChanges, quick_changes
+from pdmp.detection.options import DIRECTIONS, PathOptions
+from pdmp.detection.resets.given import changes_of_size, crossings
+from pdmp.detection.resets.glitches import glitches_of
+from pdmp.detection.resets.quick_changes import QuickChanges, quick_changes
+from pdmp.detection.resets.shape import JumpShape, jump_shape
 from pdmp.detection.segmentation import Samples
 
 _LEARNT_FROM = 400_000  # samples, from which the jumps' shape is learnt if they show any

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.detection.glitches import excursions_of
-from pdmp.detection.jump_shape import JumpShape
-from pdmp.detection.jump_threshold import SPAN, Threshold, jump_threshold
-from pdmp.detection.scan import Scan, Window, noise_limit, peaks_of, scan, without_doubles
+from pdmp.detection.resets.glitches import excursions_of
+from pdmp.detection.resets.scan import Scan, Window, noise_limit, peaks_of, scan, without_doubles
+from pdmp.detection.resets.shape import JumpShape
+from pdmp.detection.resets.threshold import SPAN, Threshold, jump_threshold
 from pdmp.detection.segmentation import Samples
 
 _LEAST_SDS = 3.5  # of the noise, below which no change is taken for a jump

@@ -1,0 +1,1 @@
+"""Recordings whose path switches between a few levels."""

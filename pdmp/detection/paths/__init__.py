@@ -1,0 +1,1 @@
+"""Reading a recording: its columns, times and values."""

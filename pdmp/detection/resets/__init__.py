@@ -1,0 +1,1 @@
+"""Recordings whose path follows a flow, and is reset by quick changes."""

@@ -1,0 +1,1 @@
+"""Recordings whose path is continuous, and whose flow switches."""
