@@ -147,3 +147,10 @@ def test_the_model_of_levels_is_a_chain_on_them(levels, options):
     means = simulated.groupby("state")["duration"].mean()
     pd.testing.assert_series_equal(means, levels.groupby("state")["duration"].mean(), rtol=0.1)
     assert fit.simulation_check()["fits"].all()
+
+
+def test_no_jump_lands_at_the_start_of_another_trajectory(jumps):
+    is_kept = np.arange(len(jumps)) % 10 < 6
+    runs = jumps.assign(trajectory=np.arange(len(jumps)) // 10)[is_kept]
+    law = pdmp.estimate(runs, "additive", **IN_X).transition_law()
+    assert (law["changes_x"] == 0).all()
