@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from pdmp.detection.found_jumps import Found
     from pdmp.inference.fit.result import Fit
 
+_TERMS_OF_RESETS = "s(t) + s(x)"
 _OF_TERMS = ("effects", "parameters", "smooth_tests", "log_rank", "likelihood")
 
 
@@ -71,8 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         metavar="NAME",
-        default="adaptive",
-        help=f"{', '.join(METHODS)}, or a Python file that defines `estimate` (default: adaptive)",
+        help=f"{', '.join(METHODS)}, or a Python file that defines `estimate` (default: adaptive; "
+        f"for a recording's resets, additive with the terms {_TERMS_OF_RESETS})",
     )
     for name, option in all_options().items():
         add_flag(group, option, f"{', '.join(methods_with(name))}: ")
@@ -93,6 +94,8 @@ def run(options: argparse.Namespace) -> None:
     flags = vars(options) | {"flow": observations.flow}
     given = {name: value for name, value in flags.items() if value is not None}
     tuning = {name: given[name] for name in all_options() if name in given}
+    is_open = options.method is None and not tuning
+    options.method = given["method"] = options.method or "adaptive"
     if options.method == "adaptive" and "groups" in tuning:
         options.method = given["method"] = "additive"
     if options.method.endswith(".py"):
@@ -100,6 +103,11 @@ def run(options: argparse.Namespace) -> None:
     else:
         estimator = declared_estimator({"method": options.method} | tuning)
     sojourns, found = observations.read([estimator])
+    if is_open and found is not None and not estimator.can_tell_apart(sojourns.visits):
+        given["method"], tuning = "additive", {"terms": _TERMS_OF_RESETS}
+        estimator = declared_estimator({"method": "additive"} | tuning)
+        choice = f"--method additive --terms '{_TERMS_OF_RESETS}'"
+        print(f"The states do not recur, so the fit is that of {choice}.", file=sys.stderr)
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
         fit = Fit(Analysis(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):

@@ -101,7 +101,7 @@ def _understood(paths: Paths, segmentation: Segmentation) -> str:
 def _notes(paths: Paths, samples: Samples, segmentation: Segmentation) -> list[Note]:
     pieces, options = segmentation.pieces, paths.options
     text = (
-        f"{(~pieces.begun).sum():,} stretch(es) at the start of a path or after a gap began at an "
+        f"{(~pieces.begun).sum():,} sojourn(s) at the start of a path or after a gap began at an "
         "unknown time, and are left out."
     )
     if segmentation.kind != "slopes":

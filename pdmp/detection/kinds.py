@@ -26,26 +26,33 @@ def segment(samples: Samples, paths: Paths) -> Segmentation:
         return find_resets(samples, options, samples.linked & (np.diff(paths.flags) > 0))
     if paths.modes is not None:
         return _labelled(samples, *paths.modes, options)
-    count = options.modes if isinstance(options.modes, int) else None
-    kinds = options.possible_kinds
-    only_if_clear = len(kinds) > 1
-    # Slopes go first, as their path can pass for a few levels on a drifting baseline.
-    found = find_slopes(samples, count, options.flow, only_if_clear) if "slopes" in kinds else None
-    if found is None and "levels" in kinds:
-        found = find_levels(samples, count, only_if_clear)
-        if found is not None and not _are_apart(found, options.threshold):
-            found = None
-    if "resets" not in kinds:
-        found = found or find_levels(samples, count, False)
-        assert found is not None
-        return found
-    if found is not None and found.kind == "levels" and not _has_fleeting_level(found):
-        return found
+    with_modes = _with_modes(samples, options)
+    if with_modes is None:
+        return find_resets(samples, options, None)
     # A steep slope may be a reset that is badly fitted, and a fleeting level a spike.
+    has_rival = with_modes.kind == "slopes" or _has_fleeting_level(with_modes)
+    if "resets" not in options.possible_kinds or not has_rival:
+        return with_modes
     resets = find_resets(samples, options, None)
-    if found is None or _misfit(samples, resets) < _AS_GOOD[found.kind] * _misfit(samples, found):
-        return resets
-    return found
+    to_beat = _AS_GOOD[with_modes.kind] * _misfit(samples, with_modes)
+    return resets if _misfit(samples, resets) < to_beat else with_modes
+
+
+def _with_modes(samples: Samples, options: PathOptions) -> Segmentation | None:
+    """Give the slopes or the levels, if the path clearly has them or the options demand them.
+
+    Slopes go first, as their path can pass for a few levels on a drifting baseline.
+    """
+    kinds, count = options.possible_kinds, options.modes if isinstance(options.modes, int) else None
+    if "slopes" in kinds:
+        slopes = find_slopes(samples, count, options.flow, only_if_clear=len(kinds) > 1)
+        if slopes is not None:
+            return slopes
+    if "levels" in kinds:
+        levels = find_levels(samples, count, only_if_clear="resets" in kinds)
+        if levels is not None and _are_apart(levels, options.threshold):
+            return levels
+    return None
 
 
 def _has_fleeting_level(found: Segmentation) -> bool:
@@ -67,9 +74,7 @@ def _labelled(samples: Samples, mode: Array, labels: Array, options: PathOptions
 
 
 def _misfit(samples: Samples, found: Segmentation) -> float:
-    piece = found.pieces.of_sample
-    fitted = found.path.at(piece, samples.time - found.pieces.begin[piece])
-    return float(np.abs(samples.value - fitted).mean())
+    return float(np.abs(found.pieces.residuals(samples, found.path)).mean())
 
 
 def _are_apart(levels: Segmentation, threshold: float | None) -> bool:

@@ -1,6 +1,7 @@
 """How to find the jumps of sampled paths. Each field is a keyword, a config key and a flag."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import Field, dataclass, fields
 from functools import partial
@@ -90,12 +91,14 @@ class PathOptions:
     )
 
     def __post_init__(self) -> None:
-        require_choice("direction", self.direction or "up", DIRECTIONS)
-        require_choice("kind", self.kind or "resets", KINDS)
-        require_choice("flow", self.flow or "linear", FLOWS)
+        choices: dict[str, Any] = {"direction": DIRECTIONS, "kind": KINDS, "flow": FLOWS}
+        for name, allowed in choices.items():
+            object.__setattr__(self, name, getattr(self, name) or None)  # "" leaves it open
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), allowed)
         for name in ("step", "threshold", "within", "gap"):
-            given = getattr(self, name)
-            if given is not None and not (is_number(given) and given > 0):
+            given, largest = getattr(self, name), math.inf if name == "gap" else sys.float_info.max
+            if given is not None and not (is_number(given) and 0 < given <= largest):
                 raise InputError(f"The option {name} is a positive number, not {given!r}.")
         if self.step == math.inf:
             raise InputError("The option step is a finite number, not inf.")

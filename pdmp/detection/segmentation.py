@@ -18,10 +18,17 @@ class Samples(NamedTuple):
     value: Array  # (n,)
     linked: Array  # (n - 1,): whether each is joined to the next, as no path or gap ends there
 
+    @property
+    def stretch(self) -> Array:
+        """For each sample, the number of its stretch: a run with no gap, and of one path."""
+        return np.append(0, np.cumsum(~self.linked))
+
+    def without(self, dropped: Array) -> "Samples":
+        return self.take(np.delete(np.arange(len(self.time)), dropped))
+
     def take(self, rows: Array) -> "Samples":
         """Keep these samples. Two stay linked if all the links between them were."""
-        stretch = np.append(0, np.cumsum(~self.linked))
-        return Samples(self.time[rows], self.value[rows], np.diff(stretch[rows]) == 0)
+        return Samples(self.time[rows], self.value[rows], np.diff(self.stretch[rows]) == 0)
 
     def stretch_bounds(self) -> tuple[Array, Array]:
         """Give for each sample the first and the last of those that are linked to it."""
@@ -69,6 +76,10 @@ class Pieces:
     @property
     def of_sample(self) -> Array:
         return np.repeat(np.arange(len(self.first)), self.sizes)
+
+    def residuals(self, samples: Samples, path: "FittedPath") -> Array:
+        piece = self.of_sample
+        return samples.value - path.at(piece, samples.time - self.begin[piece])
 
 
 class FittedPath(Protocol):

@@ -61,9 +61,15 @@ class Estimator(ABC):
                 )
         self.require_repeated_visits(sojourns.visits)
 
+    def can_tell_apart(self, visits: Array) -> bool:
+        """Tell whether states with so many visits recur enough for this method."""
+        states = np.count_nonzero(visits)
+        is_continuous = states > MAX_STATES or (states >= 10 and states > visits.sum() / 2)
+        return self.pools_states or not is_continuous
+
     def require_repeated_visits(self, visits: Array) -> None:
         states, jumps = np.count_nonzero(visits), int(visits.sum())
-        if not self.pools_states and (states > MAX_STATES or (states >= 10 and states > jumps / 2)):
+        if not self.can_tell_apart(visits):
             raise InputError(
                 f"The {jumps:,} sojourns start from {states:,} different states (the limit is "
                 f"{MAX_STATES:,}, each seen twice on average), so the state looks continuous. "

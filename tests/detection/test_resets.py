@@ -1,5 +1,6 @@
 """Resets of every shape, and the faults of real recordings, against the jumps that made them."""
 
+import json
 import warnings
 
 import numpy as np
@@ -9,6 +10,7 @@ from random_recordings import JUMPLESS, f_score, random_recording
 from scipy.signal import lfilter
 
 import pdmp
+from pdmp.cli.main import main
 from pdmp.detection.resets.scan import Window, scan
 from pdmp.detection.resets.threshold import jump_threshold
 from pdmp.detection.segmentation import Samples
@@ -197,12 +199,30 @@ def test_a_curved_flow_does_not_hide_its_jumps():
     assert_found(values, at, warned=["flow_misfit"])
 
 
-def test_far_smaller_changes_are_left_out_and_counted():
-    sizes = np.where(np.arange(120) % 2, 1.0, 0.03)
-    values, at = shot_noise(sizes, 0.001)
-    found = assert_found(values, at[1::2])
-    assert "smaller changes" in " ".join(found.attrs["pdmp"]["notes"])
-    assert_found(values, at, threshold=0.015)
+def test_jumps_of_two_sizes_all_count():
+    values, at = shot_noise(np.where(np.arange(120) % 2, 1.0, 0.03), 0.001)
+    assert_found(values, at)
+    assert_found(values, at[1::2], threshold=0.5)
+
+
+def test_small_spikes_beside_large_ones_are_left_out_and_counted():
+    values, at = spike_train()
+    bump = np.exp(-((np.arange(-15, 16) / 5) ** 2))
+    values += np.convolve(np.isin(np.arange(len(values)), at + 150), 3 * bump, "same")
+    assert "smaller changes" in " ".join(assert_found(values, at, 1.1).attrs["pdmp"]["notes"])
+
+
+@pytest.mark.parametrize("options", [{"kind": "resets"}, {"flow": "linear", "threshold": 0.5}])
+def test_brief_dwells_between_jumps_both_ways_are_no_glitches(options):
+    random = np.random.default_rng(0)
+    lengths = random.geometric(1 / 12, 300)
+    values = np.repeat(np.arange(300) % 2, lengths) + random.normal(0, 0.05, lengths.sum())
+    found = search(values, **options)[0]
+    assert f_score(found["start_time"], lengths.cumsum()[:-1] - 0.5, 0.1) > 0.99
+
+
+def test_within_is_only_an_upper_bound():
+    assert_found(*sawtooth(), within=15)
 
 
 def test_noise_makes_one_crossing_of_each_passage():
@@ -240,3 +260,34 @@ def test_random_recordings_are_right_or_doubted(kind):
         scores.append(f_score(found["start_time"], recording.jumps, recording.tolerance))
         assert scores[-1] >= 0.8 or doubts, recording.about
     assert np.median(scores) > 0.98 or kind != "resets"
+
+
+@pytest.mark.parametrize("end", [0, -1])
+@pytest.mark.parametrize("glitch", [-10, 10])
+def test_a_glitch_at_the_end_of_a_path_is_no_jump(end, glitch):
+    values, at = sawtooth()
+    values[end] += glitch
+    np.testing.assert_allclose(assert_found(values, at)["state"], 0, atol=0.1)
+
+
+def test_glitches_that_a_flag_keeps_are_doubted():
+    values, at = sawtooth()
+    values[at[5] + 8] = 100
+    flagged = pd.DataFrame({"t": range(len(values)), "y": values})
+    with pytest.warns(pdmp.DataWarning, match="1 sample.s. look like glitches"):
+        pdmp.find_jumps(flagged.assign(new=flagged["t"].isin(at)), flag="new")
+
+
+def test_a_peak_of_one_sample_before_each_reset_is_no_level():
+    random = np.random.default_rng(0)
+    lengths = random.integers(60, 120, 101)
+    values = np.concatenate([np.append(np.linspace(0, 1, each), 4) for each in lengths])[:-1]
+    values += random.normal(0, 0.1, len(values))
+    assert f_score(search(values)[0]["start_time"], (lengths + 1).cumsum()[:-1], 1.6) > 0.98
+
+
+def test_the_command_fits_resets_with_no_method_named(tmp_path, capsys):
+    values, _ = sawtooth()
+    pd.DataFrame({"t": range(len(values)), "y": values}).to_csv(tmp_path / "a.csv", index=False)
+    assert main(["estimate", str(tmp_path / "a.csv"), "--find-jumps", "--format", "json"]) == 0
+    assert json.loads(capsys.readouterr().out)["method"] == "additive"

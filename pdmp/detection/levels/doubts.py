@@ -8,6 +8,7 @@ from pdmp.detection.levels.passages import SHARP, rise_time
 from pdmp.detection.segmentation import Pieces, Samples
 
 _STEADY = 0.2  # the share by which the count may move when the evidence is doubled or halved
+_BUSY, _SHARED = 5, 0.7  # a path with so many jumps a level should visit this share of the levels
 _MOST_BLURRED = 0.2  # the share of dwells that may be about as brief as a jump
 _MISFIT = 6.5  # standard errors of a mean, by which the median of a block misses its level
 _MOST_MISFITS = 0.05  # stretches that do so, for each jump
@@ -27,14 +28,15 @@ def other_count(given: int, shown: int) -> Note:
     text = (
         f"The option modes asks for {given} levels, but the samples show {shown}. So "
         f"{'some jumps are missed' if given < shown else 'some jumps may be noise'}. See the "
-        f"figure, and try modes={shown}."
+        f"figure{f', and try modes={shown}' if shown > 1 else ''}."
     )
     return Note.warning("other_level_count", text)
 
 
 def doubts(samples: Samples, fit: LevelFit) -> list[Note]:
     """Check a fit against the samples, from which the baseline has been taken."""
-    found = (check(samples, fit) for check in (_misfit, _unsteady_count, _blurred_dwells))
+    checks = (_misfit, _unshared_levels, _unsteady_count, _blurred_dwells)
+    found = (check(samples, fit) for check in checks)
     return [note for note in found if note is not None]
 
 
@@ -54,11 +56,27 @@ def _misfit(samples: Samples, fit: LevelFit) -> Note | None:
     if stretches <= allowed and is_missed.mean() < _MOST_MISSED:
         return None
     text = (
-        f"In {stretches:,} stretch(es) the samples miss their level by about as much as a jump. A "
+        f"In {stretches:,} place(s) the samples miss their level by about as much as a jump. A "
         "level was probably missed, or the baseline moves too fast to be followed. See the "
         f"figure, and try modes={len(model.means) + 1} or another kind."
     )
     return Note.warning("missed_level", text)
+
+
+def _unshared_levels(samples: Samples, fit: LevelFit) -> Note | None:
+    """Warn if paths that jump often each keep to a few of the levels, as with unlike brightness."""
+    count, stretch = len(fit.model.means), samples.stretch
+    jumps = np.bincount(stretch[1:], fit.is_jump(samples), stretch[-1] + 1)
+    visited = np.bincount(np.unique(stretch * count + fit.level) // count)
+    is_busy = jumps >= _BUSY * visited
+    if is_busy.sum() < 2 or np.median(visited[is_busy]) > _SHARED * count:
+        return None
+    text = (
+        f"Most paths keep to {np.median(visited[is_busy]):.0f} of the {count} levels, so one level "
+        "may have several heights, and its rate be split among them. Put the paths on one scale "
+        "with a formula as the option value, or give the option modes."
+    )
+    return Note.warning("unshared_levels", text)
 
 
 def _unsteady_count(samples: Samples, fit: LevelFit) -> Note | None:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from pdmp.core.arrays import Array
-from pdmp.detection.levels.model import MAD_TO_SD, LevelFit, LevelModel
+from pdmp.detection.levels.model import LevelFit, LevelModel
 from pdmp.detection.levels.passages import SHARP, rise_time
-from pdmp.detection.segmentation import Pieces, Samples
+from pdmp.detection.segmentation import MAD_TO_SD, Pieces, Samples
 
 _PLATEAU = 2.5  # rise times. A shorter dwell may be a spike, or one that a filter has cut down
 _LONGEST_GLITCH = 3  # samples

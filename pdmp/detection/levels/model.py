@@ -9,9 +9,8 @@ from pdmp.core.arrays import Array
 from pdmp.detection.levels.chain import Chain, counted_chain, sticky_chain
 from pdmp.detection.levels.passages import without_passages
 from pdmp.detection.levels.viterbi import likeliest_states
-from pdmp.detection.segmentation import Samples
+from pdmp.detection.segmentation import MAD_TO_SD, Samples
 
-MAD_TO_SD = 1.4826
 _DEGREES = (4.0, 7.0, 12.0, 25.0, 200.0)  # of freedom, from heavy tails to normal ones
 # No noise is taken as less than this share of the least gap between levels. A sample that a filter
 # leaves between two levels then counts for the nearer, and is an outlier of neither.

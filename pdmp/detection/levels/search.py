@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.notes import Note
@@ -18,6 +19,7 @@ from pdmp.detection.segmentation import Pieces, Samples, Segmentation, rounded_l
 
 _STRETCHES, _STRETCH = 40, 1000  # to learn levels from. More find rarer ones, and take longer
 _POLISHING_ROUNDS = 2
+_VARIED = 0.1  # heights vary if this share of the samples miss theirs by this share of a jump
 _MANY_JUMPS = 50  # which come too quickly for a baseline to follow them
 
 
@@ -50,11 +52,8 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
     step = _rounding_step(samples.value)
     baseline, excerpt, fit, is_clear = _first_search(samples, step)
     # Rounded noise gives each level several values.
-    if (
-        exact
-        and not count
-        and not (fit and is_clear and 2 * len(fit.model.means) < len(exact.values))
-    ):
+    fitted = len(fit.model.means) if fit and is_clear else np.inf
+    if exact and not count and len(exact.values) <= 2 * fitted:
         return _exact_segmentation(samples, exact, None)
     if only_if_clear and not is_clear:
         return None
@@ -77,9 +76,9 @@ def find_levels(samples: Samples, count: int | None, only_if_clear: bool) -> Seg
 
 
 def labelled_levels(samples: Samples, mode: Array, labels: Array) -> Segmentation:
-    """Take the (n,) mode of each sample from the user, and put each piece at its mean value."""
+    """Take the (n,) mode of each sample from the user, and put each piece at its median."""
     pieces = Pieces.between(samples, samples.linked & (np.diff(mode) != 0))
-    heights = np.add.reduceat(samples.value, pieces.first) / pieces.sizes
+    heights = _medians(samples, pieces)
     told = f"jumps between {len(np.unique(mode))} given modes"
     clarity, modes = np.full(len(heights), np.inf), labels[mode[pieces.first]]
     return Segmentation("levels", told, pieces, Plateaus(heights), np.empty(0, int), clarity, modes)
@@ -159,12 +158,39 @@ def _noisy_segmentation(
     pieces = Pieces.between(samples, fit.is_jump(samples))
     at = fit.level[pieces.first]
     heights = model.means[at] + baseline[(pieces.first + pieces.last) // 2]
+    own, is_varied = _own_heights(samples, pieces, heights, model)
+    if is_varied:
+        heights = own
+        text = (
+            "A level's height differs between its dwells, as when a signal fades. The states are "
+            "the usual heights, and the positions each dwell's own."
+        )
+        notes = [
+            *(note for note in notes if note.code != "drifting_baseline"),
+            Note("varied_heights", text),
+        ]
     # A jump is as clear as the shorter of its two dwells is long.
     shorter = np.minimum(pieces.sizes, np.roll(pieces.sizes, -1))
     clarity = np.abs(np.roll(heights, -1) - heights) * np.sqrt(shorter) / model.sds.mean()
     labels, outliers = rounded_labels(model.means), np.flatnonzero(model.is_glitch(steady.value))
     path = Plateaus(heights)
     return Segmentation("levels", _told(labels), pieces, path, outliers, clarity, labels[at], notes)
+
+
+def _own_heights(
+    samples: Samples, pieces: Pieces, fitted: Array, model: LevelModel
+) -> tuple[Array, bool]:
+    """Give each dwell's median, and whether those miss the fitted heights beyond their noise."""
+    medians = _medians(samples, pieces)
+    errors = model.sds.min() * np.sqrt(np.minimum(model.filter_memory / pieces.sizes, 1))
+    least = np.maximum(3 * errors, _VARIED * np.diff(model.means).min())
+    return medians, bool(
+        pieces.sizes[np.abs(medians - fitted) > least].sum() > _VARIED * len(samples.time)
+    )
+
+
+def _medians(samples: Samples, pieces: Pieces) -> Array:
+    return pd.Series(samples.value).groupby(pieces.of_sample).median().to_numpy()
 
 
 def _told(labels: Array) -> str:

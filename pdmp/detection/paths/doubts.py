@@ -35,7 +35,8 @@ def refuse_unnamed_times(source: Source, columns: Columns, options: PathOptions)
         header, steps = source.headers[column], np.diff(first_numbers(source, column))
         rises, falls = np.mean(steps > 0), np.mean(steps < 0)
         if column in guessed:  # a sawtooth mostly rises too
-            is_clock = rises > 0.5 and (steps >= 0).all()
+            is_only = options.step is not None and len(source.headers) == 1
+            is_clock = rises > 0.5 and (steps >= 0).all() and not is_only
             mend = "If not, name the position with the option value (--value)."
         else:
             is_clock = rises > _LEAST_RISING and falls < _FALLS_PER_RISE * rises

@@ -46,7 +46,7 @@ def _numbers(source: Source, column: int) -> Array:
         is_bad,
         column,
         "{} is not a finite number. Correct it, or leave the cell empty; if it stands for no "
-        "value, give it with the option missing.",
+        "value, give it with the option missing. A column of modes is named with the option modes.",
     )
     return values
 

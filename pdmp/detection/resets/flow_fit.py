@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide
+from pdmp.detection.segmentation import MAD_TO_SD
 
 _TIE = 10  # samples' worth of misfit
 _SEARCHED = 10_000  # samples from which a shared level is found
@@ -132,7 +133,7 @@ def _shrunk(speeds: Array, variances: Array) -> Array:
     sure = variances <= np.median(variances[known])
     centre = np.median(speeds[sure])
     spread = max(
-        (1.4826 * np.median(np.abs(speeds[sure] - centre))) ** 2 - np.median(variances[sure]), 0
+        (MAD_TO_SD * np.median(np.abs(speeds[sure] - centre))) ** 2 - np.median(variances[sure]), 0
     )
     # One that is far out by its own error keeps its value.
     spread = np.maximum(spread, (speeds - centre) ** 2 - 9 * variances)

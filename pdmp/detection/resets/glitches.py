@@ -6,7 +6,7 @@ from pdmp.core.arrays import Array
 from pdmp.detection.resets.scan import Scan, Window, noise_limit, scan
 from pdmp.detection.segmentation import Samples
 
-_LONGEST = 4  # samples. A longer excursion is judged later, against the length of a sojourn
+LONGEST_GLITCH = 4  # samples. A longer excursion is judged against the length of a sojourn
 _LARGER, _SMALLER = 4.0, 2.5  # the sds of noise that the two steps of a glitch must pass
 _RETURNED = 0.45  # the share of the larger step that the smaller must undo
 _ABRUPT = 0.3  # the most that a link beside a glitch may add to its step; a spike's flank adds more
@@ -18,9 +18,9 @@ def glitches_of(samples: Samples, resolution: float) -> Array:
     """Mark the (n,) samples in runs of a few, which one step leads to and an opposite one from."""
     z = scan(samples, Window(), resolution).z
     steps = np.flatnonzero(np.abs(z) > _SMALLER)
-    stretch, padded = np.cumsum(~samples.linked), np.pad(z, 1)
+    stretch, padded = samples.stretch[1:], np.pad(z, 1)
     pairs: list[tuple[float, int, int]] = []
-    for apart in range(1, _LONGEST + 1):
+    for apart in range(1, LONGEST_GLITCH + 1):
         out = steps[steps + apart < len(z)]
         back = out + apart
         small, large = np.sort(np.abs([z[out], z[back]]), axis=0)
@@ -47,7 +47,7 @@ def excursions_of(samples: Samples, changes: Scan, along: Array, against: Array)
     """
     is_clear = np.abs(changes.z) > noise_limit(len(changes.z))
     along, against = along[is_clear[along]], against[is_clear[against]]
-    size, stretch = np.abs(changes.excess), np.cumsum(~samples.linked)
+    size, stretch = np.abs(changes.excess), samples.stretch[1:]
     longest = _EXCURSION * (np.median(np.diff(along)) if len(along) > 1 else len(size))
     pairs, is_free = [], np.ones(len(along), bool)
     for link, place in zip(against, np.searchsorted(along, against), strict=True):

@@ -1,5 +1,6 @@
 """From the samples to the links that hold a reset, and the samples that its flow should skip."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,16 +8,21 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.detection.options import DIRECTIONS, PathOptions
 from pdmp.detection.resets.given import changes_of_size, crossings
-from pdmp.detection.resets.glitches import glitches_of
+from pdmp.detection.resets.glitches import LONGEST_GLITCH, glitches_of
 from pdmp.detection.resets.quick_changes import QuickChanges, quick_changes
 from pdmp.detection.resets.shape import JumpShape, jump_shape
 from pdmp.detection.segmentation import Samples
 
 _LEARNT_FROM = 400_000  # samples, from which the jumps' shape is learnt if they show any
+_WIDER = 4  # times the rise that the jumps show, up to which the option within widens the window
 _DENSEST = 4  # samples that are searched in one usual step; a log of changes has far more in a jump
 _FEWEST_SPIKES = 10  # glitches, from which they may be the jumps themselves
 _ONE_WAY = 0.8  # the mean of their signs, weighted by squared size, that this needs
 _MOSTLY_BRIEF = 3  # the factor by which they multiply the count, from which that is a doubt
+_LIKE_A_JUMP = 1.5  # the factor by which a step may lie outside the usual sizes of the jumps
+_BY_CHANCE = 4  # times the next briefest sojourns, up to which such glitches are sojourns too
+_LONGER = 1 / 8  # of the rise, by which a jump may outlast the median one on either side
+_END_GLITCH = 2.0  # times nearly all jumps, from which a step at the end of a path is a glitch
 _IN_MOTION = 0.04  # of its top speed, above which a jump is still going on
 
 
@@ -28,6 +34,7 @@ class Resets:
     is_outlier: Array  # (n,)
     in_jump: Array  # (n,): whether a sample is taken while a jump goes on
     are_glitches: bool = False  # whether the jumps are so brief that they might be outliers
+    doubtful_glitches: int = 0  # that were passed over, and might be pairs of jumps
 
 
 def search_resets(samples: Samples, options: PathOptions, resolution: float) -> Resets:
@@ -41,6 +48,8 @@ def search_resets(samples: Samples, options: PathOptions, resolution: float) -> 
     found = _search(samples, rows, is_glitch, options, resolution)
 
     steps = np.diff(samples.value)[is_glitch[1:] & ~is_glitch[:-1]]
+    if not found.shape.direction and len(found.links) and len(steps):
+        return _with_brief_dwells(samples, rows, found, is_glitch, options, resolution)
     if len(steps) < _FEWEST_SPIKES:
         return found
     way = np.average(np.sign(steps), weights=steps**2)
@@ -53,6 +62,30 @@ def search_resets(samples: Samples, options: PathOptions, resolution: float) -> 
     return brief if brief.shape.spike and len(brief.links) > len(found.links) else found
 
 
+def _with_brief_dwells(
+    samples: Samples,
+    rows: Array,
+    found: Resets,
+    is_glitch: Array,
+    options: PathOptions,
+    resolution: float,
+) -> Resets:
+    """Where jumps go both ways, a glitch of their size may be two of them. Count it so if it is.
+
+    Sojourns as brief as a glitch should then be about as common as those of up to twice its length.
+    """
+    steps = np.abs(np.diff(samples.value))
+    small, large = np.quantile(steps[found.links], [0.05, 0.95])
+    begins = np.append(False, is_glitch[1:] & ~is_glitch[:-1])
+    sizes = steps[begins[1:]]
+    is_like_a_jump = (sizes > small / _LIKE_A_JUMP) & (sizes < large * _LIKE_A_JUMP)
+    nearly_as_brief = np.count_nonzero(np.diff(found.links) <= 2 * LONGEST_GLITCH)
+    if is_like_a_jump.sum() > _BY_CHANCE * nearly_as_brief:
+        return replace(found, doubtful_glitches=int(is_like_a_jump.sum()))
+    is_dwell = np.append(False, is_like_a_jump)[np.cumsum(begins)]
+    return _search(samples, rows, is_glitch & ~is_dwell, options, resolution)
+
+
 def _search(
     samples: Samples, rows: Array, is_outlier: Array, options: PathOptions, resolution: float
 ) -> Resets:
@@ -60,6 +93,10 @@ def _search(
     rows = rows[~is_outlier[rows]]
     searched, count = samples.take(rows), len(samples.time)
     shape, changes = _changes(searched, options, resolution)
+    if len(ends := _glitches_at_ends(searched, shape, changes, options)):
+        is_outlier = is_outlier | np.isin(np.arange(count), rows[ends])
+        rows, searched = np.delete(rows, ends), searched.without(ends)
+        shape, changes = _changes(searched, options, resolution)
     before, after = _extent(searched, changes.links, shape)
     first = rows[np.maximum(changes.links - before, 0)]
     last = rows[np.minimum(changes.links + 1 + after, len(rows) - 1)]
@@ -74,6 +111,24 @@ def _search(
     return Resets(shape, changes, links, is_outlier, in_jump)
 
 
+def _glitches_at_ends(
+    samples: Samples, shape: JumpShape, changes: QuickChanges, options: PathOptions
+) -> Array:
+    """Give the first and last samples of paths that a step parts from the rest, and no jump could.
+
+    Such a glitch has no way back, so it is known by being against the jumps, or far larger.
+    """
+    if len(changes.links) < _FEWEST_SPIKES or options.crossing is not None:
+        return np.empty(0, int)
+    steps, linked = np.diff(samples.value), np.pad(samples.linked, 1)
+    sizes = changes.clarity * changes.noise if shape.rise > 1 else np.abs(steps[changes.links])
+    typical, large = np.quantile(sizes, [0.5, 0.95])
+    is_odd = (np.abs(steps) > _END_GLITCH * large) | (-shape.direction * steps > typical / 2)
+    is_odd &= samples.linked & (not shape.spike)
+    firsts, lasts = is_odd & ~linked[:-2] & linked[2:], is_odd & linked[:-2] & ~linked[2:]
+    return np.union1d(np.flatnonzero(firsts), np.flatnonzero(lasts) + 1)
+
+
 def _changes(
     samples: Samples, options: PathOptions, resolution: float
 ) -> tuple[JumpShape, QuickChanges]:
@@ -85,6 +140,8 @@ def _changes(
     shape = learnt or JumpShape(_commoner_way(samples, options) if direction is None else direction)
     if options.within is not None:
         links = options.within / np.median(np.diff(samples.time)[samples.linked])
+        if learnt is not None and options.threshold is None:  # far wider would merge jumps
+            links = min(links, _WIDER * learnt.rise)
         shape = replace(shape, rise=int(np.clip(round(links), 1, len(samples.linked))))
 
     if options.crossing is not None:
@@ -152,7 +209,7 @@ def _extent(samples: Samples, centres: Array, shape: JumpShape) -> tuple[int, in
     profile *= shape.direction or np.sign(change[centres])
     speed = np.median(profile, axis=0)
     moving = lags[(np.abs(speed) if shape.spike else speed) >= _IN_MOTION * speed.max()]
-    margin = (shape.rise + 6) // 8  # as some jumps take longer
+    margin = math.ceil((shape.rise - 1) * _LONGER)
     return margin - int(moving.min(initial=0)), margin + int(moving.max(initial=0))
 
 

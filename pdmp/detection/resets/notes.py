@@ -38,12 +38,13 @@ def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list
             "without those samples, and two jumps so close may count as one."
         )
         notes.append(Note("blurred_jumps", text))
-        if taken > _SLOW * spans.sum() and options.crossing is None and not resets.shape.spike:
+        is_timed = (options.within, options.crossing) != (None, None)
+        if taken > _SLOW * spans.sum() and not (is_timed or resets.shape.spike):
             text = (
                 f"The jumps take {taken / spans.sum():.0%} of the time, so they may be a second "
                 "flow. Try the option kind=slopes, or say how long a jump takes with within."
             )
-            notes += [Note.warning("slow_jumps", text)] * (options.within is None)
+            notes.append(Note.warning("slow_jumps", text))
     is_defined = options.threshold is not None or options.crossing is not None
     if resets.are_glitches and not is_defined:
         text = (
@@ -51,6 +52,13 @@ def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list
             "they are real, as spikes are, say so with the option threshold or crossing."
         )
         notes.append(Note.warning("brief_jumps", text))
+    if resets.doubtful_glitches >= max(_FALSE * len(resets.links), _FEWEST_MARGINAL):
+        text = (
+            f"{resets.doubtful_glitches:,} brief excursions as large as a jump were passed over "
+            "as outliers. If they are real, each is two jumps: try the option kind=levels, or "
+            "crossing."
+        )
+        notes.append(Note.warning("doubtful_outliers", text))
     if not is_defined and is_staircase(samples) and not moves_at_random(samples):
         text = (
             "The path moves in steps at even times, as a smooth one does when it is rounded. If "
@@ -58,6 +66,19 @@ def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list
         )
         notes.append(Note.warning("even_steps", text))
     return notes
+
+
+def kept_glitch_notes(samples: Samples, is_glitch: Array, flagged: Array) -> list[Note]:
+    """Warn of glitches larger than a flagged jump, as they pull the flow of their sojourn."""
+    steps = np.abs(np.diff(samples.value))
+    is_out = is_glitch[1:] & ~is_glitch[:-1] & ~flagged
+    if not flagged.any() or not (count := np.sum(steps[is_out] > np.median(steps[flagged]))):
+        return []
+    text = (
+        f"{count:,} sample(s) look like glitches larger than a jump, and distort the positions of "
+        "their sojourns. With the option flag none is passed over, so empty those cells."
+    )
+    return [Note.warning("kept_glitches", text)]
 
 
 def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
@@ -71,7 +92,7 @@ def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
             f"The threshold is so near the noise ({resets.changes.noise:.2g} in a change) that "
             f"about {min(threshold.false, threshold.count):,} of the jumps may be noise. Raise it."
         )
-        return [Note.warning("unsteady_count", text)] * has_false
+        return [Note.warning("unsteady_count", text)] if has_false else []
     share = threshold.marginal / max(threshold.count, 1) * (threshold.marginal >= _FEWEST_MARGINAL)
     text = f"A change of under about {size:.2g} is not taken for a jump."
     notes = [Note("smallest_step", text)]
@@ -88,15 +109,14 @@ def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
             "too, give direction=both. If they are noise, as many of the jumps may be."
         )
         notes.append(Note.warning("opposite_changes", text))
+    is_harmless = threshold.are_minor and resets.shape.rise > 1  # as beside spikes or slow resets
     if threshold.passed_over > max(_PASSED_OVER * len(resets.links), 5):
         text = (
             f"About {threshold.passed_over:,} smaller changes in the jumps' direction stand out "
             f"from the noise too, and are not counted. Say which count with the option threshold."
         )
         notes.append(
-            Note(
-                "smaller_changes", text, Severity.NOTE if threshold.are_minor else Severity.WARNING
-            )
+            Note("smaller_changes", text, Severity.NOTE if is_harmless else Severity.WARNING)
         )
     return notes
 
@@ -119,9 +139,7 @@ def misfit_notes(
     ends = flow.at(slice(None), pieces.end - pieces.begin)
     jump = float(np.median(np.abs(np.roll(flow.start, -1) - ends)[pieces.ended]))
     jump = max(jump, height)
-    piece = pieces.of_sample
-    residuals = samples.value - flow.at(piece, samples.time - pieces.begin[piece])
-    piece, residuals = piece[is_fitted], residuals[is_fitted]
+    piece, residuals = pieces.of_sample[is_fitted], pieces.residuals(samples, flow)[is_fitted]
     lag = int(np.clip(np.median(pieces.sizes) // 10, 1, _NOISE_MEMORY))
     same = piece[lag:] == piece[:-lag]
     piece, products = piece[lag:][same], (residuals[lag:] * residuals[:-lag])[same]

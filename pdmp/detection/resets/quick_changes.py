@@ -73,7 +73,7 @@ def _beyond_the_noise(
         excursions = excursions_of(samples, changes, along, against)
         along, against = np.setdiff1d(along, excursions), np.setdiff1d(against, excursions)
     sizes = np.abs(z)
-    threshold = jump_threshold(sizes[along], sizes[against], least)
+    threshold = jump_threshold(sizes[along], sizes[against], least, has_minor=bool(shape.spike))
     links = without_doubles(samples, along[sizes[along] >= threshold.size], sizes)
     noise = float(np.median(changes.noise))
     return QuickChanges(links, sizes[links], threshold, noise, excursions), threshold

@@ -1,5 +1,6 @@
 """The change of a path across each link, set against what its flow and its noise would make."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -141,20 +142,22 @@ def peaks_of(height: Array, window: Window, least: float) -> Array:
     if window == Window():
         return np.flatnonzero(height > least)
     # The path is padded, so that a peak may lie at its end.
-    links, about = find_peaks(
-        np.pad(height.clip(0), 1),
-        height=least,
-        distance=max(window.rise, window.averaged),
-        prominence=least / 2,
-        wlen=8 * window.reach + 1,
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "some peaks have a prominence of 0")  # they are dropped
+        links, about = find_peaks(
+            np.pad(height.clip(0), 1),
+            height=least,
+            distance=max(window.rise, window.averaged),
+            prominence=least / 2,
+            wlen=8 * window.reach + 1,
+        )
     return links[about["prominences"] > about["peak_heights"] / 3] - 1
 
 
 def without_doubles(samples: Samples, links: Array, size: Array) -> Array:
     """Where no sojourn is nearly so short, take steps on neighbouring links for one jump."""
     apart = np.diff(links)
-    is_whole = np.diff(np.cumsum(~samples.linked)[links]) == 0
+    is_whole = np.diff(samples.stretch[links]) == 0
     close, others = is_whole & (apart == 1), apart[is_whole & (apart > 1)]
     if not len(others) or close.sum() <= (others <= 4).sum() or np.quantile(others, 0.1) <= 5:
         return links

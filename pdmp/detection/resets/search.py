@@ -8,7 +8,7 @@ from pdmp.detection.options import PathOptions
 from pdmp.detection.resets.flow_fit import best_flow
 from pdmp.detection.resets.glitches import glitches_of
 from pdmp.detection.resets.links import search_resets
-from pdmp.detection.resets.notes import misfit_notes, search_notes
+from pdmp.detection.resets.notes import kept_glitch_notes, misfit_notes, search_notes
 from pdmp.detection.resets.resolution import resolution_of
 from pdmp.detection.resets.scan import Window, scan
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
@@ -29,8 +29,9 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
         notes = search_notes(samples, resets, options)
     else:  # the user vouches for the samples, so none is passed over
         is_jump, is_skipped, outliers = flagged, np.zeros(len(samples.time), bool), np.empty(0, int)
-        noise = _noise(samples, glitches_of(samples, resolution), resolution)
-        told, notes = "flagged jumps", []
+        is_glitch = glitches_of(samples, resolution)
+        noise = _noise(samples, is_glitch, resolution)
+        told, notes = "flagged jumps", kept_glitch_notes(samples, is_glitch, flagged)
 
     pieces = Pieces.between(samples, is_jump)
     piece = pieces.of_sample

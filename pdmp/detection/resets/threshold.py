@@ -32,19 +32,24 @@ class Threshold:
         return cls(size, int(count), int(count - stricter))
 
 
-def jump_threshold(along: Array, against: Array, least: float) -> Threshold:
+def jump_threshold(
+    along: Array, against: Array, least: float, has_minor: bool = False
+) -> Threshold:
     """Choose it from the sizes of the peaks in the jumps' direction, and of those against it.
 
     Noise is taken to be symmetric, and of any law. So if A(h) peaks along and B(h) against pass h,
     about B are false and A - B true (the mirror estimate of Barber and Candès, 2015). The fewest
     errors are made at the h that maximises A - 2B. From there the threshold moves up to a gap in
-    the sizes if there is one, as an uneven flow leaves small changes that are not symmetric.
+    the sizes if there is one, as an uneven flow leaves small changes that are not symmetric. With
+    `has_minor`, it also passes over a class of changes that are far smaller than the rest.
     """
     sizes = np.geomspace(least, along.max(initial=least), 400)
     found, false = _beyond(along, sizes), _beyond(against, sizes)
     lowest, true = int(np.argmax(found - 2 * false)), found - false
     chosen = lowest + _first_gap(along, sizes[lowest:], true[lowest:])
-    chosen = max(chosen, int(np.searchsorted(sizes, _above_minor_changes(along, sizes[chosen]))))
+    if has_minor:
+        above = _above_minor_changes(along, sizes[chosen])
+        chosen = max(chosen, int(np.searchsorted(sizes, above)))
     is_jump = along >= sizes[chosen]
     return replace(
         Threshold.among(along, float(sizes[chosen])),

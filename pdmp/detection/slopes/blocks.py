@@ -16,7 +16,7 @@ _ALL_KINKS = 0.9  # bends that always grow by this power of the lag show kinks, 
 _LEVELLED_OFF = 0.6  # the power of the lag with which bends grow; diffusion alone gives 0.5
 
 
-def glitches_of(samples: Samples) -> Array:
+def far_samples(samples: Samples) -> Array:
     """Give the indices of the samples that lie far from the running median of their stretch."""
     from scipy.ndimage import median_filter
 
@@ -24,7 +24,7 @@ def glitches_of(samples: Samples) -> Array:
     limit = _GLITCH * np.quantile(np.abs(np.diff(value))[samples.linked], 0.98)
     far = np.flatnonzero(np.abs(value - median_filter(value, _MEDIAN_OF, mode="mirror")) > limit)
     # That median ran across the ends of stretches, so the suspects are judged again within theirs.
-    stretch = stretch_of(samples)
+    stretch = samples.stretch
     around = (far[:, None] + np.arange(_MEDIAN_OF) - _MEDIAN_OF // 2).clip(0, len(value) - 1)
     neighbours = np.where(stretch[around] == stretch[far, None], value[around], np.nan)
     if not limit or not len(far):
@@ -34,12 +34,6 @@ def glitches_of(samples: Samples) -> Array:
     return glitches[~is_whole[stretch[glitches]]]
 
 
-def without(samples: Samples, dropped: Array) -> Samples:
-    """Leave out the samples with these indices, and link their neighbours."""
-    linked = np.diff(np.delete(stretch_of(samples), dropped)) == 0
-    return Samples(np.delete(samples.time, dropped), np.delete(samples.value, dropped), linked)
-
-
 def with_samples_back(pieces: Pieces, samples: Samples, dropped: Array) -> Pieces:
     """Count the dropped samples in again, in pieces that were found without them."""
     first = np.delete(np.arange(len(samples.time)), dropped)[pieces.first]
@@ -47,16 +41,11 @@ def with_samples_back(pieces: Pieces, samples: Samples, dropped: Array) -> Piece
     return replace(pieces, first=first, last=np.append(first[1:], len(samples.time)) - 1)
 
 
-def stretch_of(samples: Samples) -> Array:
-    """Number the unbroken stretches, and give that of each sample."""
-    return np.append(0, np.cumsum(~samples.linked))
-
-
 def block_means(samples: Samples, size: int) -> Samples:
     """Average each stretch over blocks of about so many samples."""
     if size == 1:
         return samples
-    stretch = stretch_of(samples)
+    stretch = samples.stretch
     lengths = np.bincount(stretch)
     counts = np.maximum(lengths // size, 1)
     place = np.arange(len(stretch)) - (lengths.cumsum() - lengths)[stretch]
@@ -100,7 +89,7 @@ def clearest_scale(samples: Samples, least: int) -> tuple[int, float]:
 
 def bend_size(samples: Samples, lag: int = 1) -> float:
     """Give the sd of white noise with the typical y(i - lag) - 2y(i) + y(i + lag) of the path."""
-    value, stretch = samples.value, stretch_of(samples)
+    value, stretch = samples.value, samples.stretch
     bends = np.abs(value[: -2 * lag] - 2 * value[lag:-lag] + value[2 * lag :])
     bends = bends[stretch[: -2 * lag] == stretch[2 * lag :]]
     if not len(bends):
@@ -115,7 +104,7 @@ def noise_memory(samples: Samples) -> int:
     moves = changes[changes > 0]
     is_coarse = len(moves) > 0 and np.quantile(moves, 0.9) < 1.5 * moves.min()
     memory = max(_filter_memory(samples), round(len(changes) / len(moves)) if is_coarse else 1)
-    return max(min(memory, int(np.bincount(stretch_of(samples)).max()) // _FEWEST_BLOCKS), 1)
+    return max(min(memory, int(np.bincount(samples.stretch).max()) // _FEWEST_BLOCKS), 1)
 
 
 def _filter_memory(samples: Samples) -> int:

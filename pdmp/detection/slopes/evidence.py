@@ -6,7 +6,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.detection.segmentation import Pieces, Samples
-from pdmp.detection.slopes.blocks import bend_size, noise_memory, stretch_of
+from pdmp.detection.slopes.blocks import bend_size, noise_memory
 from pdmp.detection.slopes.fit import (
     SlopeFit,
     least_noise,
@@ -138,9 +138,7 @@ def _are_sharp(samples: Samples, pieces: Pieces, path: Kinked, least: float) -> 
 
 def stray_of(samples: Samples, pieces: Pieces, path: Kinked) -> float:
     """Give the sd by which the samples stray from the path, beyond their noise."""
-    piece = pieces.of_sample
-    residuals = samples.value - path.at(piece, samples.time - pieces.begin[piece])
-    left = samples._replace(value=residuals).excerpt(_JUDGED)
+    left = samples._replace(value=pieces.residuals(samples, path)).excerpt(_JUDGED)
     return float(
         np.sqrt(max(left.value.var() - _UNSURE * bend_size(left, noise_memory(left)) ** 2, 0))
     )
@@ -204,7 +202,7 @@ def _smooth_cost(blocks: Samples) -> float:
     It predicts each change from the position and the changes before. That is about the best that
     can be done for noise, a random walk, a wave or any smooth curve, but not for kinks.
     """
-    changes, stretch = np.diff(blocks.value) * blocks.linked, stretch_of(blocks)[1:]
+    changes, stretch = np.diff(blocks.value) * blocks.linked, blocks.stretch[1:]
     rows = np.flatnonzero(blocks.linked)
     earlier = rows[:, None] - np.arange(1, min(_LAGS, len(rows) // 8) + 1)
     is_known = (earlier >= 0) & (stretch[earlier] == stretch[rows, None])

@@ -6,7 +6,6 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide
 from pdmp.detection.segmentation import Pieces, Samples
-from pdmp.detection.slopes.blocks import stretch_of
 from pdmp.detection.slopes.model import SlopeModel, reach_of
 
 _ROUNDS = 6
@@ -57,7 +56,7 @@ class Sojourns:
 
     def first_samples(self, samples: Samples) -> Array:
         """Give the index of the first sample at or after each begin, within its stretch."""
-        stretch = stretch_of(samples)
+        stretch = samples.stretch
         bounds = np.searchsorted(stretch, np.arange(stretch[-1] + 2))
         low, high = bounds[self.stretch], bounds[self.stretch + 1] - 1
         while (low < high).any():  # bisection

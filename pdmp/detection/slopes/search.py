@@ -7,18 +7,16 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide
 from pdmp.core.errors import InputError
-from pdmp.core.notes import Note
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation, rounded_labels
 from pdmp.detection.slopes.blocks import (
     PERSISTENT,
     block_means,
     clearest_scale,
-    glitches_of,
+    far_samples,
     noise_memory,
-    stretch_of,
     with_samples_back,
-    without,
 )
+from pdmp.detection.slopes.doubts import doubts, misfit_notes, missed_sojourns, rough_flow
 from pdmp.detection.slopes.evidence import (
     are_distinct,
     chatters,
@@ -26,14 +24,11 @@ from pdmp.detection.slopes.evidence import (
     has_resets,
     is_continuous,
     is_straight,
-    missed_share,
-    stray_of,
 )
 from pdmp.detection.slopes.fit import (
     SlopeFit,
     drift_of,
     first_fit,
-    gaps_of,
     lines_of,
     model_of_modes,
     pieces_of,
@@ -52,11 +47,8 @@ _FINER = 3  # blocks in one of the size at which the slope is clearest
 _MOST_SIZES = 3  # of block that are tried
 _PASSAGE = 1.5  # blocks, over which a filter may round off a kink
 _DRIFT_ROUNDS = 3
-_MISSED = 0.12  # the share of the jumps that may be lost with no warning
-_VARIED = 0.28  # the scatter of a speed that is warned of, as a share of the gap to the next
-_STRAY = 0.15  # of the way that a sojourn makes: the misfit beyond which jumps are in doubt
+_FEWEST_SHARING = 3  # sojourns of a path in one mode, for it to have a speed of its own
 _CURVED = 30  # samples' worth of misfit, which relaxing flows must gain over lines
-_STEADY = 0.1  # the share by which the count may move when a switch's cost is changed
 
 
 class _Learnt(NamedTuple):
@@ -86,14 +78,14 @@ def find_slopes(
     samples = _on_the_flow_s_scale(samples, flow)
     # 1. See on which time scale the slope shows.
     glance = samples.excerpt(_SCALE_FROM)
-    glance = without(glance, glitches_of(glance))
+    glance = glance.without(far_samples(glance))
     memory = noise_memory(glance)
     scale, persistence = clearest_scale(glance, memory)
     if only_if_clear and persistence < PERSISTENT:
         return None
     # 2. Learn the modes from the means of an excerpt, on a finer scale.
-    glitches = glitches_of(samples)
-    clean = without(samples, glitches)
+    glitches = far_samples(samples)
+    clean = samples.without(glitches)
     learnt = _learnt(clean, scale, memory, count, flow, only_if_clear)
     excerpt, blocks, size, fit = learnt.excerpt, learnt.blocks, learnt.size, learnt.fit
     is_clear = persistence >= PERSISTENT and is_continuous(blocks, size, fit)
@@ -115,11 +107,12 @@ def find_slopes(
     else:
         sojourns = _all_sojourns(block_means(clean, size), fit)
     sojourns, pieces, path = _placed(clean, sojourns, model, learnt)
-    notes = _doubts(blocks, fit, is_clear)
-    notes += _missed(pieces, sojourns, path, model) + _misfit(clean, pieces, path)
+    notes = doubts(blocks, fit, is_clear)
+    notes += missed_sojourns(pieces, sojourns, path, model) + misfit_notes(clean, pieces, path)
     clarity = _clarity(pieces, path, model)
     modes, told = _names(model, sojourns.mode, flow)
     path = _as_reported(path, sojourns, model, flow)
+    notes += rough_flow(path, sojourns, model)
     pieces = with_samples_back(pieces, samples, glitches)
     return Segmentation("slopes", told, pieces, path, glitches, clarity, modes, notes)
 
@@ -128,7 +121,7 @@ def labelled_slopes(samples: Samples, mode: Array, labels: Array, flow: str | No
     """Take the (n,) mode of each sample from the user, and fit a flow to each mode."""
     samples = _on_the_flow_s_scale(samples, flow)
     pieces, count = pieces_of(samples, mode), len(labels)
-    glitches = glitches_of(samples)
+    glitches = far_samples(samples)
     if len(glitches):  # a piece must keep its samples, so these are mended and not left out
         rows, value = np.delete(np.arange(len(mode)), glitches), samples.value.copy()
         value[glitches] = np.interp(glitches, rows, value[rows])
@@ -143,7 +136,7 @@ def labelled_slopes(samples: Samples, mode: Array, labels: Array, flow: str | No
     sojourns = _sojourns(samples, mode, drift)
     path = fitted_path(samples, pieces, sojourns, model)[0]
     notes, told = (
-        _misfit(samples, pieces, path),
+        misfit_notes(samples, pieces, path),
         f"switches between {len(np.unique(mode))} given modes",
     )
     path, clarity = _as_reported(path, sojourns, model, flow), np.full(len(pieces.first), np.inf)
@@ -231,9 +224,7 @@ def _with_enough_modes(
 def _sojourns(blocks: Samples, mode: Array, drift: Array) -> Sojourns:
     pieces = pieces_of(blocks, mode)
     begin = np.where(pieces.begun, pieces.begin, -np.inf)
-    return Sojourns(
-        stretch_of(blocks)[pieces.first], begin, mode[pieces.first], drift[pieces.first]
-    )
+    return Sojourns(blocks.stretch[pieces.first], begin, mode[pieces.first], drift[pieces.first])
 
 
 def _all_sojourns(blocks: Samples, fit: SlopeFit) -> Sojourns:
@@ -268,66 +259,23 @@ def _without_passages(sojourns: Sojourns, model: SlopeModel, longest: float) -> 
     return replace(sojourns, begin=begin).where(kept)
 
 
-def _doubts(blocks: Samples, fit: SlopeFit, is_clear: bool) -> list[Note]:
-    notes = []
-    if not is_clear:
-        text = (
-            f"The path does not clearly switch between {len(fit.model.speeds)} flows, so these "
-            "jumps may be noise, a smooth bend or a reset. See the figure, and try other values of "
-            "the options kind, modes and flow."
-        )
-        notes.append(Note.warning("unclear_slopes", text))
-    if is_clear and (fit.model.scatters > _VARIED * gaps_of(fit.model, blocks)).any():
-        text = (
-            "The speed differs much between the sojourns of one mode, so it may stand for several, "
-            "whose switches are missed. Try a larger number for the option modes."
-        )
-        notes.append(Note.warning("varied_slopes", text))
-    modes = [fit.model.decode(blocks, fit.drift, strictness).mode for strictness in (1.5, 1, 0.75)]
-    fewer, found, more = (pieces_of(blocks, mode).ended.sum() for mode in modes)
-    if more - fewer > 2 * _STEADY * max(found, 10):
-        text = (
-            "The slopes are close for this noise: a stricter or a looser search would find "
-            f"{fewer / max(found, 1):.0%} or {more / max(found, 1):.0%} as many jumps. Brief "
-            "sojourns are probably missed, so the rates are too low."
-        )
-        notes.append(Note.warning("unsteady_count", text))
-    return notes
-
-
-def _missed(pieces: Pieces, sojourns: Sojourns, path: Kinked, model: SlopeModel) -> list[Note]:
-    briefest, share = missed_share(pieces, sojourns.mode, path, model)
-    text = f"A sojourn of under about {briefest:.2g} is lost in the noise, with both its jumps."
-    if share < _MISSED:
-        return [Note("briefest_sojourn", text)]
-    text += (
-        f" So many are nearly that brief that about {share:.0%} of the jumps were probably missed. "
-        "Then the sojourns are too long, and the rates too low. Only a finer or less noisy "
-        "recording shows them."
-    )
-    return [Note.warning("missed_sojourns", text)]
-
-
-def _misfit(samples: Samples, pieces: Pieces, path: Kinked) -> list[Note]:
-    """Warn if, beyond their noise, the samples stray by much of the way that a sojourn makes."""
-    stray = stray_of(samples, pieces, path)
-    way = np.abs(path.finish - path.start).mean()
-    if stray <= _STRAY * way:
-        return []
-    text = (
-        f"Beyond their noise, the samples stray from the fitted path by about {stray:.2g}, where a "
-        f"sojourn moves by about {way:.2g}. Jumps may have been missed, and the positions are "
-        "rough. See the figure, and try other values of the options kind, modes and flow."
-    )
-    return [Note.warning("slope_misfit", text)]
-
-
 def _as_reported(path: Kinked, sojourns: Sojourns, model: SlopeModel, flow: str | None) -> Kinked:
     """Give each piece the parameters of its mode. Its own would betray how long it lasts."""
     speed, growth = model.speeds[sojourns.mode], model.growths[sojourns.mode]
     if model.is_relaxing:
         columns: Table = {"level": -(speed + sojourns.drift) / growth, "growth": growth}
         return replace(path, formula="level + (x - level)*exp(growth*t)", columns=columns)
+    # A path may have its own speed in a mode. Many sojourns share that, so it betrays none.
+    _, group, sojourns_in = np.unique(
+        sojourns.stretch * len(model.speeds) + sojourns.mode,
+        return_inverse=True,
+        return_counts=True,
+    )
+    moved = path.finish - path.start
+    own = divide(np.bincount(group, moved), np.bincount(group, path.duration), 0.0)[group]
+    own = np.where(sojourns_in[group] >= _FEWEST_SHARING, own, speed)
+    if np.abs(moved - own * path.duration).sum() < np.abs(moved - speed * path.duration).sum() / 2:
+        speed = own
     if flow == "exponential":
         return replace(
             path, formula="x*exp(growth*t)", columns={"growth": speed}, is_logarithm=True
