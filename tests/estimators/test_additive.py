@@ -268,7 +268,10 @@ def test_a_kept_column_may_have_the_name_of_the_position(name):
 def test_a_code_for_missing_among_a_covariates_numbers_is_told(code):
     jumps = trial(1)
     jumps.loc[:4, "dose"] = code
-    with pytest.warns(pdmp.DataWarning, match=f"5 sojourn.s. have dose at {code} or beyond"):
+    with (
+        pytest.warns(pdmp.DataWarning, match=f"--missing {code}"),
+        pytest.warns(pdmp.DataWarning, match=f"5 sojourn.s. have dose at {code} or beyond"),
+    ):
         additive(jumps, "dose")
 
 
