@@ -13,6 +13,7 @@ from pdmp.detection.slopes.search import find_slopes, labelled_slopes
 _FLEETING = 3  # samples, which nine in ten dwells at such a level do not outlast
 # Resets win with a misfit under this share. A tie with levels means that nothing flows.
 _AS_GOOD = {"levels": 0.8, "slopes": 1.02}
+_MANY_LEVELS, _FAR_LARGER = 12, 5  # levels and times a step, from which a count is a sawtooth
 _BETTER = 0.5  # the share of the misfit of levels, below which given modes are taken for slopes
 
 
@@ -27,7 +28,7 @@ def segment(samples: Samples, paths: Paths) -> Segmentation:
     if paths.modes is not None:
         return _labelled(samples, *paths.modes, options)
     with_modes = _with_modes(samples, options)
-    if with_modes is None:
+    if with_modes is None or ("resets" in options.possible_kinds and _is_sawtooth(with_modes)):
         return find_resets(samples, options, None)
     # A steep slope may be a reset that is badly fitted, and a fleeting level a spike.
     has_rival = with_modes.kind == "slopes" or _has_fleeting_level(with_modes)
@@ -53,6 +54,21 @@ def _with_modes(samples: Samples, options: PathOptions) -> Segmentation | None:
         if levels is not None and _are_apart(levels, options.threshold):
             return levels
     return None
+
+
+def _is_sawtooth(found: Segmentation) -> bool:
+    """Tell whether many levels are passed in small steps one way, and in far larger ones back.
+
+    That is a flow in whole units with resets, as of molecules that decay between bursts.
+    """
+    assert found.modes is not None
+    if found.kind != "levels" or len(np.unique(found.modes)) < _MANY_LEVELS:
+        return False
+    steps = np.diff(found.modes)[found.pieces.ended[:-1]]
+    if not ((steps > 0).any() and (steps < 0).any()):
+        return False
+    small, large = sorted([np.median(steps[steps > 0]), -np.median(steps[steps < 0])])
+    return bool(large >= _FAR_LARGER * small)
 
 
 def _has_fleeting_level(found: Segmentation) -> bool:

@@ -291,3 +291,13 @@ def test_the_command_fits_resets_with_no_method_named(tmp_path, capsys):
     pd.DataFrame({"t": range(len(values)), "y": values}).to_csv(tmp_path / "a.csv", index=False)
     assert main(["estimate", str(tmp_path / "a.csv"), "--find-jumps", "--format", "json"]) == 0
     assert json.loads(capsys.readouterr().out)["method"] == "additive"
+
+
+def test_bursts_of_molecules_that_decay_one_by_one_are_resets():
+    random, counts, at = np.random.default_rng(0), [0], []
+    for sample in range(1, 6000):
+        counts.append(random.binomial(counts[-1], 0.98))
+        if random.random() < 0.012:
+            counts[-1] += 10 + random.geometric(0.05)
+            at.append(sample)
+    assert f_score(search(np.array(counts))[0]["start_time"], np.array(at) - 0.5, 0.1) > 0.97
