@@ -47,6 +47,10 @@ _SPELLINGS = str.maketrans(
 )
 
 
+class Symbolic:
+    """A stand-in for an array, which records the operations on it. A formula passes it on."""
+
+
 class Formula:
     """A parsed formula in the given variables. Call it with their values by name."""
 
@@ -75,6 +79,8 @@ class Formula:
                     stack[-count:] = [step(*stack[-count:])]
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
+        if isinstance(stack[0], Symbolic):
+            return stack[0]  # type: ignore[return-value]
         result, shapes = np.asarray(stack[0], dtype=float), {np.shape(v) for v in values.values()}
         if shapes == {result.shape} and len(self._program) > 1:  # usual, and thrice as quick
             return result

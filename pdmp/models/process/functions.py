@@ -23,7 +23,7 @@ class ModelFunctions:
         self.has_boundary = "boundary" in functions
         has_past = landing == "reset"
         self.rate_asks = _past_asked(functions["rate"], 1) if has_past else []
-        self._reset_asks = _past_asked(functions["reset"], 2) if has_past else []
+        self.reset_asks = _past_asked(functions["reset"], 2) if has_past else []
 
     def flow(self, ages: Array, starts: Array) -> Array:
         return self._call("flow", starts.shape, ages, starts, dtype=starts.dtype)
@@ -40,7 +40,7 @@ class ModelFunctions:
         return self._call("kernel", (len(x), states), x)
 
     def reset(self, x: Array, random: np.random.Generator, ages: Array, starts: Array) -> Array:
-        past = {name: starts if name == "x0" else ages for name in self._reset_asks}
+        past = {name: starts if name == "x0" else ages for name in self.reset_asks}
         # A copy, which the function is free to change in place.
         return self._call("reset", x.shape, x.copy(), random, **past)
 

@@ -1,0 +1,1 @@
+"""Simulation on a continuum by compiled loops, which interpret the traced model."""

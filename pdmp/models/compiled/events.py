@@ -1,0 +1,107 @@
+"""What may happen within a step: the jump, the boundary, or a feature between its stages."""
+
+import numpy as np
+
+from pdmp.models.compiled.cache import compiled
+from pdmp.models.compiled.interpreter import enclose, output, run
+from pdmp.models.compiled.program import BOUNDARY, MOTION, Program
+from pdmp.models.compiled.runge_kutta import STAGES, Step, dense_output, value_at
+
+_NARROWEST = 1e-7  # the share of a step down to which a crossing is bracketed
+_MOST_BRACKETS, _THEN_NARROWEST = 400, 1 / 64  # where bounds stay too wide to exclude one
+_LOOSENESS = 4.0  # times the range of the stages, by which honest bounds may overshoot it
+
+
+@compiled
+def share_at_level(step: Step, width: float, level: float) -> float:
+    """Solve Λ(t + θh) = level for θ by Newton's method, or by halving where that strays."""
+    last = len(step.begin) - 1
+    a, b, c, d = dense_output(step, width, last)
+    left = level - step.begin[last]
+    low, high, share = 0.0, 1.0, left / (step.end[last] - step.begin[last])
+    for _ in range(60):
+        excess = share * (a + share * (b + share * (c + share * d))) - left
+        if excess < 0:
+            low = share
+        else:
+            high = share
+        move = excess / (a + share * (2 * b + share * (3 * c + share * 4 * d)))
+        share -= move
+        if not low <= share <= high:
+            share = (low + high) / 2
+        elif abs(move) <= 1e-7 * share:  # and so the next would be under 1e-13
+            break
+    return share
+
+
+@compiled
+def first_crossing(program: Program, step: Step, age: float, width: float, side: float) -> float:
+    """Give the first share of the step at which the boundary function leaves its side, or inf.
+
+    It marches in parts, which are halved until the bounds of the function exclude 0. So two
+    crossings in one step are found, which the signs at its ends would not show.
+    """
+    gap = output(program, BOUNDARY, 0)
+    reached, part, brackets = 0.0, 1.0, 0
+    while reached < 1:
+        ahead = min(reached + part, 1.0)
+        _box(step, age, width, reached, ahead)
+        enclose(program, BOUNDARY, step.low, step.high)
+        brackets += 1
+        if min(side * step.low[gap], side * step.high[gap]) > 0:
+            reached, part = ahead, 2 * part
+            continue
+        after = side * boundary_at(program, step, age, width, ahead)
+        is_given_up = brackets > _MOST_BRACKETS and after > 0
+        if part > (_THEN_NARROWEST if is_given_up else _NARROWEST):
+            part /= 2
+        elif after > 0:
+            reached, part = ahead, _THEN_NARROWEST if is_given_up else part
+        else:
+            before = side * boundary_at(program, step, age, width, reached)
+            between = before / (before - after)
+            return reached + (ahead - reached) * (between if 0 <= between <= 1 else 0.0)
+    return np.inf
+
+
+@compiled
+def boundary_at(program: Program, step: Step, age: float, width: float, share: float) -> float:
+    program.registers[0] = age + share * width
+    for i in range(len(step.begin) - 1):
+        program.registers[1 + i] = value_at(step, width, i, share) if share else step.begin[i]
+    run(program, BOUNDARY)
+    return program.registers[output(program, BOUNDARY, 0)]
+
+
+@compiled
+def may_hide_a_feature(
+    program: Program, step: Step, age: float, width: float, tolerance: float, floor: float
+) -> bool:
+    """Tell whether the rate or a speed may, between the stages, lie far outside what they saw."""
+    _box(step, age, width, 0.0, 1.0)
+    enclose(program, MOTION, step.low, step.high)
+    last = len(step.begin) - 1
+    for i in range(len(step.begin)):
+        least = most = step.slopes[0, i]
+        for stage in range(1, STAGES):
+            least, most = min(least, step.slopes[stage, i]), max(most, step.slopes[stage, i])
+        result = output(program, MOTION, i)
+        overshoot = max(step.high[result] - most, least - step.low[result])
+        size = 1.0 if i == last else abs(step.begin[i]) + floor
+        is_far = overshoot > _LOOSENESS * (most - least) + 0.01 * max(most, -least)
+        if is_far and overshoot * width > tolerance * size:
+            return True
+    return False
+
+
+@compiled
+def _box(step: Step, age: float, width: float, first: float, last: float) -> None:
+    """Set the bounds of the age and the position to their ranges between two shares of the step."""
+    step.low[0], step.high[0] = age + first * width, age + last * width
+    for i in range(len(step.begin) - 1):
+        a, b, c, d = dense_output(step, width, i)
+        least, most = np.inf, -np.inf
+        for share in (first, (first + last) / 2, last):
+            value = step.begin[i] + share * (a + share * (b + share * (c + share * d)))
+            least, most = min(least, value), max(most, value)
+        step.low[1 + i], step.high[1 + i] = least, most
