@@ -34,15 +34,15 @@ class Program(NamedTuple):
 def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program:
     """Trace the functions on one position of this shape. Whatever they raise is passed on."""
     dimension, given = int(np.prod(shape)), functions.given
-    age = _inputs(0, ())
+    age = inputs(0, ())
 
     def start() -> Traced:  # anew each time, as a function may change its argument in place
-        return _inputs(1 + dimension, shape)
+        return inputs(1 + dimension, shape)
 
     def position() -> Traced:
         """Along a sojourn, a closed flow is part of each routine."""
         if functions.is_ode:
-            return _inputs(1, shape)
+            return inputs(1, shape)
         return Traced(np.reshape(vector(given["flow"](age.copy(), start())), (1, *shape)))
 
     def vector(result: Any) -> list[Term]:
@@ -64,14 +64,14 @@ def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program
         vector(position()),
         optional("boundary", position, 1.0),
         optional("exit_time", start, np.inf),
-        vector(given["reset"](_inputs(1, shape), random, **past(functions.reset_asks))),
+        vector(given["reset"](inputs(1, shape), random, **past(functions.reset_asks))),
     ]
     draws = [
         (draw.law, len(routines) + k, 0 if random.shares_draws else draw.call)
         for k, draw in enumerate(random.draws)
     ]
     routines += [list(draw.arguments) for draw in random.draws]
-    assembler = _Assembler(1 + 2 * dimension + len(draws))
+    assembler = Assembler(1 + 2 * dimension + len(draws))
     bounds = [assembler.add_routine(each) for each in routines]
     return Program(
         np.array(assembler.code, np.uint32).reshape(-1, 5),
@@ -85,12 +85,12 @@ def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program
     )
 
 
-def _inputs(first: int, shape: tuple[int, ...]) -> Traced:
+def inputs(first: int, shape: tuple[int, ...]) -> Traced:
     terms = [Expression(Op.INPUT, (first + k,)) for k in range(int(np.prod(shape)))]
     return Traced(np.reshape(np.array(terms, dtype=object), (1, *shape)))
 
 
-class _Assembler:
+class Assembler:
     def __init__(self, inputs: int) -> None:
         self.code: list[tuple[int, ...]] = []
         self.outputs: list[int] = []
