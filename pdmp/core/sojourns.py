@@ -9,7 +9,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
-from pdmp.core.labels import CENSORED, labelled_frame
+from pdmp.core.labels import CENSORED, decode, labelled_frame
 from pdmp.core.notes import Note, notes_as_metadata
 from pdmp.core.space import StateSpace
 
@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 
 # A file says 0.3 where 1 - 0.7 is 0.30000000000000004.
 EXIT_TOLERANCE = 1e-9
+CAUSE = "cause"  # the column of the kind of each jump
+NO_CAUSE = -1  # its code where the sojourn was censored, or the kind is not known
 # The fields that have a value for each sojourn, by their names in tables.
 COLUMNS = {
     "state": "state",
     "duration": "duration",
     "next_state": "next_state",
+    CAUSE: "cause",
     "trajectory": "trajectory",
     "observed_from": "entry",
     "case_weight": "weight",
@@ -60,6 +63,8 @@ class Sojourns:
     notes: tuple[Note, ...] = ()  # on the reading, with its warnings
     # Whether each state is only a mode. Then x starts at a covariate, and `flow` is that of x.
     has_positions: bool = False
+    cause: Array | None = None  # a code or NO_CAUSE, if the jumps are of named kinds
+    causes: tuple[str, ...] = ()  # the name of each such code
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -175,6 +180,8 @@ class Sojourns:
             origin["flow"] = self.flow
         if self.coordinates:
             origin["coordinates"] = list(self.coordinates)
+        if self.causes:
+            origin["causes"] = list(self.causes)
         if self.grid is not None:
             origin["grid"] = self.grid
         if self.covariates:
@@ -189,6 +196,8 @@ class Sojourns:
         if (censored := self.next_state == CENSORED).any():
             table["censored"] = censored
         table |= {k: v for k, v in self.columns().items() if not k.startswith("source_")}
+        if self.cause is not None:
+            table[CAUSE] = decode(self.cause, np.array(self.causes, dtype=object))
         if self.trajectories is not None:
             table["trajectory"] = self.trajectories[self.trajectory]
         return labelled_frame(table | dict(self.covariates), self.states)

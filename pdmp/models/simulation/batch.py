@@ -1,5 +1,6 @@
 """A batch of trajectories that are simulated side by side, a jump at a time, and their table."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ from pdmp.core.arrays import Array, Table, distinct_rows, order_by, stack_tables
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, UNKNOWN
 from pdmp.core.limits import MAX_ROWS
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import CAUSE, NO_CAUSE, Sojourns
 from pdmp.core.space import StateSpace
 
 LAST = "last:"  # named so that no covariate is
@@ -55,8 +56,11 @@ def run_batch(
     return take_rows(table, order_by(table["trajectory"]))
 
 
-def as_sojourns(table: Table, space: StateSpace) -> Sojourns:
-    """Turn simulated rows into sojourns. On a continuum each position seen becomes a label."""
+def as_sojourns(table: Table, space: StateSpace, causes: Sequence[str] = ()) -> Sojourns:
+    """Turn simulated rows into sojourns. On a continuum each position seen becomes a label.
+
+    If there are `causes`, the table's column cause holds the index of each jump's.
+    """
     state, next_state, labels = table["state"], table["next_state"], space.labels
     censored = table.get("censored", np.zeros(len(state), bool))
     if space.is_continuum:
@@ -83,6 +87,8 @@ def as_sojourns(table: Table, space: StateSpace) -> Sojourns:
         table["trajectory"] if several else None,
         entry=table.get("observed_from"),
         coordinates=space.given_names,
+        cause=np.where(censored, NO_CAUSE, table[CAUSE]).astype(np.intp) if causes else None,
+        causes=tuple(causes),
     )
 
 

@@ -47,6 +47,7 @@ class FittedSimulator(Simulator):
     assumptions: list[Note] = field(default_factory=list)
     truths: dict[str, float] = field(default_factory=dict)  # of the fit's terms, for a study
     time_unit: str | None = None
+    cause_names: tuple[str, ...] = ()  # of the kinds of jump, if the data named them
 
     def __post_init__(self) -> None:
         self.variables = self.hazard.variables

@@ -59,7 +59,7 @@ class Simulator(ABC):
         """Simulate the table that users hold. Its attrs say what the columns do not."""
         sojourns = self.sojourns(extent, random)
         jumps, origin = sojourns.to_frame(), sojourns.origin()
-        kept = ("covariates", "coordinates", "flow", "time_unit")
+        kept = ("causes", "covariates", "coordinates", "flow", "time_unit")
         jumps.attrs["pdmp"] = {name: origin[name] for name in kept if origin.get(name)}
         return jumps
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import COLUMNS
+from pdmp.core.sojourns import CAUSE, COLUMNS
 from pdmp.reading.formats.header_row import plain
 from pdmp.reading.layouts.numerals import NOT_MEASURED, as_text, is_numeric, matches
 from pdmp.reading.layouts.states import numbers_of
 from pdmp.reading.source import Source
 
-_RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored")}
+_RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored") if name != CAUSE}
 
 
 def read_covariates(source: Source, columns: dict[str, int]) -> dict[str, Any]:
