@@ -14,7 +14,14 @@ from pdmp.models.simulation.cumulative_hazard import (
     CumulativeHazard,
     tabulate_hazard,
 )
-from pdmp.models.simulation.orbit import HUGE, ClosedFormOrbit, SolvedOrbit, blow_up
+from pdmp.models.simulation.orbit import (
+    HUGE,
+    LATEST_TIME,
+    MOST_CAPPED_STEPS,
+    ClosedFormOrbit,
+    SolvedOrbit,
+    blow_up,
+)
 from pdmp.numerics.panels import TooRoughError
 
 # Levels of Λ at which the kernel is tried, from the shortest sojourns to the longest.
@@ -53,6 +60,12 @@ class Characteristics:
             self.hazard = self.tabulate(MAX_CUMULATIVE_HAZARD)
         self._refuse_poles()
         if self.hazard.total < MAX_CUMULATIVE_HAZARD and self.hazard.end < self.exit_time:
+            if self.hazard.end < LATEST_TIME:
+                raise InputError(
+                    f"From state {name} the process may not have jumped by time "
+                    f"{self.hazard.end:.6g}, after {MOST_CAPPED_STEPS:,} steps of max_step. Give "
+                    "a larger max_step."
+                )
             raise InputError(
                 f"From state {name} the process never jumps, with probability "
                 f"{np.exp(-self.hazard.total):.3g}: the rate vanishes and there is no boundary. "
@@ -68,7 +81,12 @@ class Characteristics:
         """Integrate Λ(t) = ∫ λ(Φ(s|x)) ds until it reaches `enough`, or t the exit time."""
         try:
             return tabulate_hazard(
-                self.rate, self.checked_rate, self.exit_time, self.orbit.solved_until, enough
+                self.rate,
+                self.checked_rate,
+                self.exit_time,
+                self.orbit.solved_until,
+                enough,
+                self.orbit.max_step,
             )
         except TooRoughError as error:
             raise InputError(

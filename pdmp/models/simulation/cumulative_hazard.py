@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
-from pdmp.models.simulation.orbit import LATEST_TIME
+from pdmp.models.simulation.orbit import CAPPED_STEPS_AT_ONCE, LATEST_TIME, MOST_CAPPED_STEPS
 from pdmp.numerics.panels import Panels, TooRoughError, horner, refine
 
 # From (m,) times to the (m,) rates along the orbit.
@@ -162,22 +162,26 @@ def tabulate_hazard(
     exit_time: float,
     cheap_until: float,
     enough: float = MAX_CUMULATIVE_HAZARD,
+    max_step: float = np.inf,
 ) -> CumulativeHazard:
     """Tabulate the rate from time 0 until the exit time, or until Λ has reached `enough`.
 
     The panels grow geometrically, so that no unit of time is special. `rough_rate` scouts ahead
     and may return anything. `checked_rate` raises on a bad value, and sees only times that a
     sojourn can reach. Past `cheap_until` the orbit is not yet solved, so the scouting is shorter.
+    The table is held against the rate every `max_step`, and ends early if those steps run out.
     """
-    end = min(exit_time, LATEST_TIME)
+    end = min(exit_time, LATEST_TIME, MOST_CAPPED_STEPS * max_step)
+    longest_window = CAPPED_STEPS_AT_ONCE * max_step
     target = enough + 1  # with a margin for the error of the scouting
     first_edge = _typical_time(rough_rate, min(end, cheap_until)) * _FIRST_PANEL
+    first_edge = min(first_edge, longest_window)
     edges = np.array([0.0, first_edge])
     parts: list[Panels] = []
     total = 0.0
     while total < enough and edges[0] < end:
         # 1. Lay out the next window.
-        stop = min(end, max(cheap_until, _COSTLY_GROWTH * edges[-1]))
+        stop = min(end, edges[-1] + longest_window, max(cheap_until, _COSTLY_GROWTH * edges[-1]))
         edges = np.append(edges, np.unique(np.minimum(edges[-1] * _WINDOW, stop)))
         edges = edges[np.append(True, np.diff(edges) > 0)]
 
@@ -188,7 +192,8 @@ def tabulate_hazard(
         # 3. Refine it. Past the rare level, the tolerance is on the probability exp(−Λ).
         at_starts = rough_levels[: len(edges) - 1]
         slack = np.exp(np.clip(at_starts - _RARE_LEVEL, 0, _MAX_LOG_SLACK))
-        part = _verified_panels(checked_rate, edges, _PANEL_TOLERANCE * slack, target - total)
+        tolerance = _PANEL_TOLERANCE * slack
+        part = _verified_panels(checked_rate, edges, tolerance, target - total, max_step)
         parts.append(part)
         total += part.integrals.sum()
         edges = part.edges[-1:]
@@ -203,7 +208,9 @@ def _midpoint_integral(rate: RateOfTime, edges: Array) -> Array:
     return np.append(0.0, np.cumsum(np.nan_to_num(steps, posinf=0).clip(0, 1e300)))
 
 
-def _verified_panels(rate: RateOfTime, edges: Array, tolerance: Array, enough: float) -> Panels:
+def _verified_panels(
+    rate: RateOfTime, edges: Array, tolerance: Array, enough: float, max_step: float
+) -> Panels:
     """Refine the panels until they also agree with the rate at fresh points.
 
     Refinement alone would miss a pulse that lies between a panel's nodes. A pulse that a probe
@@ -218,7 +225,9 @@ def _verified_panels(rate: RateOfTime, edges: Array, tolerance: Array, enough: f
         end = panels.edges[-1]
 
         count = _FIRST_PROBES if attempt == 0 else _LATER_PROBES
-        missed = _missed_times(rate, panels, _probe_times(edges, end, count, attempt))
+        even_times = np.linspace(edges[0], end, int((end - edges[0]) / max_step) + 2)[1:-1]
+        times = np.append(_probe_times(edges, end, count, attempt), even_times)
+        missed = _missed_times(rate, panels, times)
         if len(missed) == 0:
             return panels
 

@@ -23,6 +23,10 @@ Function = Callable[[Array], Array]
 LATEST_TIME = 1e290
 # A position of this size, reached at a steady pace, is about to overflow and no blow-up.
 HUGE = 1e200
+# A user's max_step is taken so many times in one call of a function, which trades calls against
+# memory, and so many times in all, which trades the reach against the wait for a refusal.
+CAPPED_STEPS_AT_ONCE = 2**16
+MOST_CAPPED_STEPS = 2**25
 # The solver's tolerances; the absolute one is a share of each coordinate's scale. Looser ones take
 # fewer steps, and would show in the cumulative hazard.
 _RELATIVE_TOLERANCE = 1e-12
@@ -53,8 +57,11 @@ class ClosedFormOrbit:
 
     solved_until = np.inf
 
-    def __init__(self, flow: Callable[[Array, Array], Array], start: Array) -> None:
+    def __init__(
+        self, flow: Callable[[Array, Array], Array], start: Array, max_step: float
+    ) -> None:
         self._flow = flow
+        self.max_step = max_step
         self._start = start
         self.boundary_time = np.inf
 
@@ -62,10 +69,29 @@ class ClosedFormOrbit:
         return self._flow(times, np.repeat(self._start, len(times), axis=0))
 
     def seek_boundary(self, boundary: Function | None, rate: Function) -> None:
-        """Set `boundary_time`, by a search from 2⁻⁸⁰ to 2⁸⁰ that has no need of the rate."""
-        if boundary is not None:
-            times = np.append(0.0, 2 ** np.arange(-80, 80, 1 / _PROBES_PER_OCTAVE))
-            self.boundary_time = _first_crossing(lambda t: boundary(self(t)), times)
+        """Set `boundary_time`, by a search at times that grow geometrically from 2⁻⁸⁰ to 2⁸⁰.
+
+        A `max_step` adds a search at even times, until a sojourn has all but surely ended.
+        """
+        if boundary is None:
+            return
+
+        def gap(t: Array) -> Array:
+            return boundary(self(t))
+
+        at_start = float(gap(np.zeros(1))[0])
+        times = np.append(0.0, 2 ** np.arange(-80, 80, 1 / _PROBES_PER_OCTAVE))
+        self.boundary_time = _first_crossing(gap, times, at_start)
+        if self.max_step == np.inf:
+            return
+        hazard = 0.0  # a lower bound, from the lesser rate at the ends of each step
+        for first in range(0, MOST_CAPPED_STEPS, CAPPED_STEPS_AT_ONCE):
+            times = self.max_step * (first + np.arange(CAPPED_STEPS_AT_ONCE + 1.0))
+            if times[0] >= self.boundary_time or hazard >= _SEARCHED_HAZARD:
+                return
+            self.boundary_time = min(self.boundary_time, _first_crossing(gap, times, at_start))
+            rates = np.nan_to_num(rate(self(times)), posinf=0).clip(0, HUGE)
+            hazard += np.minimum(rates[:-1], rates[1:]).sum() * self.max_step
 
 
 class SolvedOrbit:
@@ -75,12 +101,15 @@ class SolvedOrbit:
     1983) if the ODE seems stiff. Each of its steps is kept as one panel of a piecewise polynomial.
     """
 
-    def __init__(self, vector_field: Function, start: Array, scale: Array, name: str) -> None:
+    def __init__(
+        self, vector_field: Function, start: Array, scale: Array, name: str, max_step: float
+    ) -> None:
         from scipy.integrate import DOP853
 
         self.boundary_time = np.inf
         self._start = start
         self._name = name
+        self.max_step = max_step
         self._boundary: Function | None = None
         self._edges = [0.0]
         self._values: list[Array] = []  # for each step, (coordinates, nodes)
@@ -90,6 +119,7 @@ class SolvedOrbit:
         self._field = lambda _, y: vector_field(y.reshape(start.shape)).ravel()
         self._options = {
             "t_bound": LATEST_TIME,
+            "max_step": max_step,
             "rtol": _RELATIVE_TOLERANCE,
             "atol": _ABSOLUTE_TOLERANCE * scale,
         }

@@ -44,10 +44,12 @@ class PoolSimulator(Simulator, HoldsCaches):
         states: Iterable[Any] | Mapping[Any, Any],
         given: Mapping[str, Callable[..., Any]],
         coordinates: Sequence[str] | None,
+        max_step: float = np.inf,
     ) -> None:
+        """Nothing in the flow, the rate or the boundary that outlasts `max_step` is missed."""
         functions = ModelFunctions(given, "kernel")
         space = StateSpace.of_model(*_labels_and_positions(states), coordinates)
-        self._orbits = StateOrbits(functions, space)
+        self._orbits = StateOrbits(functions, space, max_step)
         self._kernel = WeightKernel(functions, space)
         flow = written_flow(given.get("flow"), self._orbits.flow, space)
         hazard = FunctionHazard(functions, space, flow)

@@ -18,9 +18,10 @@ Orbit = ClosedFormOrbit | SolvedOrbit
 class StateOrbits(HoldsCaches):
     caches = ("_solved",)
 
-    def __init__(self, functions: ModelFunctions, space: StateSpace) -> None:
+    def __init__(self, functions: ModelFunctions, space: StateSpace, max_step: float) -> None:
         self._functions = functions
         self._space = space
+        self._max_step = max_step
         if functions.is_ode and space.require_positions().dtype.kind != "f":
             raise InputError(
                 "An ODE needs numeric states. Number the modes, and label the states with a "
@@ -65,12 +66,12 @@ class StateOrbits(HoldsCaches):
         functions = self._functions
         orbit: Orbit
         if not functions.is_ode:
-            orbit = ClosedFormOrbit(_quietly(functions.flow), start)
+            orbit = ClosedFormOrbit(_quietly(functions.flow), start, self._max_step)
         elif (key := start.tobytes()) in self._solved:
             return self._solved[key]
         else:
             field = _quietly(functions.vector_field)
-            orbit = SolvedOrbit(field, start, self._scale, name or str(start[0]))
+            orbit = SolvedOrbit(field, start, self._scale, name or str(start[0]), self._max_step)
             self._solved[key] = orbit
         boundary = _quietly(functions.boundary) if functions.has_boundary else None
         orbit.seek_boundary(boundary, self.rate)
