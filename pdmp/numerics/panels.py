@@ -87,6 +87,17 @@ def horner(powers: Array, z: Array) -> Array:
     return result + powers[0]
 
 
+def polynomial_and_slope(values: Array, shares: Array) -> tuple[Array, Array]:
+    """Evaluate one panel's polynomial, and its derivative by the share of the panel.
+
+    The (components, nodes) values and the (m,) shares in [0, 1] give two (components, m) arrays.
+    """
+    powers = values @ _TO_POWERS.T
+    monomials = np.vander(2 * shares - 1, _ORDER, increasing=True).T
+    slope_powers = 2 * np.arange(1, _ORDER) * powers[:, 1:]
+    return powers @ monomials, slope_powers @ monomials[:-1]
+
+
 def refine(function: Callable[[Array], Array], edges: Array, tolerance: Array | float) -> Panels:
     """Split the panels between these edges until the error of each one's integral is tolerable.
 

@@ -17,11 +17,12 @@ from pdmp.models.simulation.cumulative_hazard import (
 from pdmp.models.simulation.orbit import (
     HUGE,
     LATEST_TIME,
-    MOST_CAPPED_STEPS,
     ClosedFormOrbit,
+    EndlessError,
     SolvedOrbit,
     blow_up,
 )
+from pdmp.models.simulation.orbit_probes import MOST_CAPPED_STEPS, PROBE_SPACING
 from pdmp.numerics.panels import TooRoughError
 
 # Levels of Λ at which the kernel is tried, from the shortest sojourns to the longest.
@@ -42,7 +43,10 @@ class Characteristics:
         exit_time: float,
         rate: Callable[[Array], Array],
         kernel: WeightKernel,
+        until: float = np.inf,
     ) -> None:
+        """A sojourn is followed no further than the age `until`, and need not end by then."""
+        self._until = until
         self._code = code
         self.name = name = space.mode_name(code)
         self.orbit = orbit
@@ -59,23 +63,17 @@ class Characteristics:
             self.exit_time = orbit.boundary_time
             self.hazard = self.tabulate(MAX_CUMULATIVE_HAZARD)
         self._refuse_poles()
-        if self.hazard.total < MAX_CUMULATIVE_HAZARD and self.hazard.end < self.exit_time:
-            if self.hazard.end < LATEST_TIME:
-                raise InputError(
-                    f"From state {name} the process may not have jumped by time "
-                    f"{self.hazard.end:.6g}, after {MOST_CAPPED_STEPS:,} steps of max_step. Give "
-                    "a larger max_step."
-                )
-            raise InputError(
-                f"From state {name} the process never jumps, with probability "
-                f"{np.exp(-self.hazard.total):.3g}: the rate vanishes and there is no boundary. "
-                "Give the state an exit time, or a rate whose integral diverges."
-            )
-        kernel.cumulated(self.departures(self.probed_times))  # which refuses bad weights
+        self.is_cut_short = self.hazard.end < self.exit_time and self.hazard.end == until
+        is_spent = self.hazard.total >= MAX_CUMULATIVE_HAZARD or self.hazard.end >= self.exit_time
+        if not (is_spent or self.is_cut_short):
+            raise self._endless()
+        if len(self.probed_times):
+            kernel.cumulated(self.departures(self.probed_times))  # which refuses bad weights
 
     @cached_property
     def probed_times(self) -> Array:
-        return np.unique(self.hazard.invert(_PROBED_LEVELS))
+        times = np.unique(self.hazard.invert(_PROBED_LEVELS))
+        return times[times < self._until] if self.is_cut_short else times
 
     def tabulate(self, enough: float) -> CumulativeHazard:
         """Integrate Λ(t) = ∫ λ(Φ(s|x)) ds until it reaches `enough`, or t the exit time."""
@@ -83,7 +81,7 @@ class Characteristics:
             return tabulate_hazard(
                 self.rate,
                 self.checked_rate,
-                self.exit_time,
+                min(self.exit_time, self._until),
                 self.orbit.solved_until,
                 enough,
                 self.orbit.max_step,
@@ -115,6 +113,17 @@ class Characteristics:
         if infinite.any() and np.ptp(times[infinite]) > 1e-9 * times[infinite].max():
             bad |= infinite  # a stretch of time, not a pole
         if bad.any():
+            vanished = bad & ~infinite & self._is_valid_within_error(positions)
+            if self._until < np.inf:
+                bad &= ~vanished
+                rates = np.where(vanished, 0.0, rates)
+            elif vanished[bad].all():
+                raise EndlessError(
+                    f"The rate from state {self.name} has died away by time "
+                    f"{times[bad].min():.6g}, and the process may never jump. Simulate `until` a "
+                    "time at which the trajectory is censored."
+                )
+        if bad.any():
             first = np.flatnonzero(bad)[times[bad].argmin()]
             raise InputError(
                 f"The rate from state {self.name} is {rates[first]:.6g} at time "
@@ -123,9 +132,42 @@ class Characteristics:
             )
         return np.where(rates >= 0, rates, np.nan)
 
+    def ends_by_solver_error(self) -> bool:
+        """Tell whether long sojourns end at a rate that the solver cannot tell from 0."""
+        if isinstance(self.orbit, ClosedFormOrbit) or self.hazard.end == self.exit_time:
+            return False
+        position = self.orbit(self.probed_times[-1:])
+        rate = self._rate(position)[0]
+        nearby = np.concatenate([self._rate(each) for each in self.orbit.within_error(position)])
+        return bool((np.abs(nearby - rate) > 2 * rate).any())
+
     def departures(self, ages: Array) -> Departures:
         """Describe jumps at these ages for the kernel."""
         return Departures(np.broadcast_to(self._code, len(ages)), ages, self.orbit(ages))
+
+    def _is_valid_within_error(self, positions: Array) -> Array:
+        """Tell where a bad rate may be only the solver's error, as when x tends to 0 at rate x."""
+        if isinstance(self.orbit, ClosedFormOrbit):
+            return np.zeros(len(positions), dtype=bool)
+        return np.any(
+            [self._rate(each) >= 0 for each in self.orbit.within_error(positions)], axis=0
+        )
+
+    def _endless(self) -> EndlessError:
+        """Give the error for a table that ends before the sojourn is sure to."""
+        if self.hazard.end < LATEST_TIME:
+            return EndlessError(
+                f"From state {self.name} the process may not have jumped by time "
+                f"{self.hazard.end:.6g}, after {MOST_CAPPED_STEPS:,} steps of max_step. Give a "
+                "larger max_step, or simulate `until` an earlier time."
+            )
+        return EndlessError(
+            f"From state {self.name} the process never jumps, with probability "
+            f"{np.exp(-self.hazard.total):.3g}: the rate vanishes and there is no boundary. "
+            "Simulate `until` a time at which the trajectory is censored, or give the state an "
+            "exit time. If the rate is high only in windows briefer than "
+            f"{PROBE_SPACING:.1%} of their age, give the model a max_step below their length."
+        )
 
     def _outgrows_floats(self, by: float) -> bool:
         """Tell whether the position overflows steadily by this time, as x·exp(t) does.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
-from pdmp.models.simulation.orbit import CAPPED_STEPS_AT_ONCE, LATEST_TIME, MOST_CAPPED_STEPS
+from pdmp.models.simulation.orbit import LATEST_TIME
+from pdmp.models.simulation.orbit_probes import CAPPED_STEPS_AT_ONCE, MOST_CAPPED_STEPS, probe_times
 from pdmp.numerics.panels import Panels, TooRoughError, horner, refine
 
 # From (m,) times to the (m,) rates along the orbit.
@@ -40,8 +41,8 @@ _WINDOW = 2 ** (np.arange(1, 12 * 48 + 1) / 48)
 _FIRST_PANEL = 2.0**-9  # as a share of the typical time
 _COSTLY_GROWTH = 1.2  # of the time in one window, where the orbit must be solved as it goes
 
-# The panels are checked at so many fresh points, and at far more once one check has failed. More
-# see narrower pulses, and cost time.
+# Beside the regular probes, the panels are checked at so many random points, and at far more once
+# one check has failed. More see narrower pulses, and cost time.
 _FIRST_PROBES = 2**10
 _LATER_PROBES = 2**18
 # A probe fails if the table is off by this share of the rate, and by this much of Λ over its panel.
@@ -225,8 +226,8 @@ def _verified_panels(
         end = panels.edges[-1]
 
         count = _FIRST_PROBES if attempt == 0 else _LATER_PROBES
-        even_times = np.linspace(edges[0], end, int((end - edges[0]) / max_step) + 2)[1:-1]
-        times = np.append(_probe_times(edges, end, count, attempt), even_times)
+        regular = probe_times(edges[0], end, max_step)[1:-1]
+        times = np.append(regular, _random_times(edges, end, count, attempt))
         missed = _missed_times(rate, panels, times)
         if len(missed) == 0:
             return panels
@@ -239,7 +240,7 @@ def _verified_panels(
     raise TooRoughError(float(pulses[0]))
 
 
-def _probe_times(edges: Array, end: float, count: int, attempt: int) -> Array:
+def _random_times(edges: Array, end: float, count: int, attempt: int) -> Array:
     """Give times before `end`, from a stratified sample with equally many between any two edges.
 
     After the first attempt, as many again are even in time. The attempt is also the seed, so that
@@ -258,9 +259,9 @@ def _missed_times(rate: RateOfTime, panels: Panels, times: Array) -> Array:
     tabulated = panels(times)[0]
     with np.errstate(invalid="ignore"):
         error = np.abs(exact - tabulated)
-    panel, _ = panels.locate(times)
-    missed = (error > _RELATIVE_MISS * exact) & (error * panels.widths[panel] > _ABSOLUTE_MISS)
-    return np.sort(times[missed])
+    far = error > _RELATIVE_MISS * exact
+    panel, _ = panels.locate(times[far])
+    return np.sort(times[far][error[far] * panels.widths[panel] > _ABSOLUTE_MISS])
 
 
 def _typical_time(rate: RateOfTime, end: float) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
 from pdmp.core.errors import InputError, require_count
-from pdmp.core.labels import label_array
+from pdmp.core.labels import label_array, name_states
 from pdmp.core.limits import MAX_ROWS, MAX_STATES
 from pdmp.core.notes import Note
 from pdmp.core.pickling import HoldsCaches
@@ -28,6 +28,8 @@ from pdmp.models.process.process import Process
 from pdmp.models.simulation.assumptions import broken_assumptions
 from pdmp.models.simulation.batch import as_sojourns
 from pdmp.models.simulation.characteristics import Characteristics
+from pdmp.models.simulation.orbit import EndlessError
+from pdmp.models.simulation.orbit_probes import PROBE_SPACING
 from pdmp.models.simulation.simulator import Extent, Simulator
 from pdmp.models.simulation.state_orbits import StateOrbits
 
@@ -35,9 +37,18 @@ _WEIGHTS_PER_BLOCK = 2**16  # the kernel's weights for a block then fit in the p
 _FIRST_LEG = 64  # jumps, from whose pace those needed to reach a time are judged
 _LEG_GROWTH = 8  # a leg has at most so many times the jumps before it, as the pace may mislead
 
+_PULSE_NOTE = (
+    "From {}, the vector field has a brief pulse, which was followed. One that lasts under {:.1%} "
+    "of the time since the jump can be missed, unless the model's max_step is below its length."
+)
+_FADED_NOTE = (
+    "From {}, the rate dies away to the error of the ODE's solver, so the longest sojourns may in "
+    "truth never end. Simulate `until` a time at which the trajectory is censored."
+)
+
 
 class PoolSimulator(Simulator, HoldsCaches):
-    caches = ("characteristics",)
+    caches = ("characteristics", "_censored")
 
     def __init__(
         self,
@@ -58,16 +69,24 @@ class PoolSimulator(Simulator, HoldsCaches):
 
     @cached_property
     def characteristics(self) -> list[Characteristics]:
-        space, orbits = self.process.space, self._orbits
-        return [
-            Characteristics(code, space, *orbits.from_state(code), orbits.rate, self._kernel)
-            for code in range(len(space.labels))
-        ]
+        return [self._from_state(code) for code in range(len(self.process.space.labels))]
 
     def notes(self) -> list[Note]:
-        return broken_assumptions(
-            self.process.space.labels, self.characteristics, self._orbits.flow
-        )
+        try:
+            by_state = self.characteristics
+        except EndlessError as error:  # the model can still be simulated until a time
+            return [Note("endless", str(error))]
+        labels = self.process.space.labels
+        notes = broken_assumptions(labels, by_state, self._orbits.flow)
+        pulsed = [local.orbit.has_pulse and local.orbit.max_step == np.inf for local in by_state]
+        if any(pulsed):
+            notes.append(
+                Note("pulse", _PULSE_NOTE.format(name_states(labels[pulsed]), PROBE_SPACING))
+            )
+        faded = [local.ends_by_solver_error() for local in by_state]
+        if any(faded):
+            notes.append(Note.warning("faded_rate", _FADED_NOTE.format(name_states(labels[faded]))))
+        return notes
 
     def typical_points(self) -> None:
         return None
@@ -76,16 +95,46 @@ class PoolSimulator(Simulator, HoldsCaches):
         space = self.process.space
         start = 0 if extent.start is None else int(space.states_of([extent.start])[0])
         if extent.trajectories == 1 and extent.until == np.inf:
-            sojourns = self._walk(extent.jumps, start, random)
+            sojourns = self._walk(self.characteristics, extent.jumps, start, random)
             return replace(sojourns, coordinates=space.given_names)
+        by_state = self._characteristics_until(extent.until)
         parts = []
         for trajectory in range(extent.trajectories):
-            part = self._walk_until(extent, start, random)
+            part = self._walk_until(by_state, extent, start, random)
             parts.append(part | {"trajectory": np.full(len(part["state"]), trajectory)})
         return as_sojourns(stack_tables(parts, parts[0]), space)
 
-    def _walk(self, n: int, state: int, random: np.random.Generator) -> Sojourns:
-        by_state = self.characteristics
+    def _from_state(self, code: int, until: float = np.inf) -> Characteristics:
+        orbit, exit_time = self._orbits.from_state(code)
+        space = self.process.space
+        return Characteristics(
+            code, space, orbit, exit_time, self._orbits.rate, self._kernel, until
+        )
+
+    def _characteristics_until(self, until: float) -> list[Characteristics]:
+        """Give each state's whole law, or else its law up to the time of censoring.
+
+        A sojourn that may never end, or a flow that fails later, is then no fault.
+        """
+        if until not in self._censored:
+            try:
+                return self.characteristics
+            except InputError:
+                if until == np.inf:
+                    raise
+            codes = range(len(self.process.space.labels))
+            self._censored.clear()
+            self._censored[until] = [self._from_state(code, until) for code in codes]
+        return self._censored[until]
+
+    @cached_property
+    def _censored(self) -> dict[float, list[Characteristics]]:
+        """The laws up to the last time of censoring, for a model that has no whole ones."""
+        return {}
+
+    def _walk(
+        self, by_state: Sequence[Characteristics], n: int, state: int, random: np.random.Generator
+    ) -> Sojourns:
         count = len(by_state)
         drawn: list[list[Array]] = [[] for _ in by_state]
         sizes = [0] * count
@@ -117,25 +166,38 @@ class PoolSimulator(Simulator, HoldsCaches):
     def _draw(
         self, local: Characteristics, size: int, random: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Draw independent durations, S = Λ⁻¹(E) with E ~ Exp(1), and their next states."""
-        states = len(self.characteristics)
+        """Draw independent durations, S = Λ⁻¹(E) with E ~ Exp(1), and their next states.
+
+        A sojourn that outlasts a table which was cut short is infinite, and has no jump to draw.
+        """
+        states = len(self.process.space.labels)
         durations = np.empty(size)
-        targets = np.empty(size, np.min_scalar_type(states - 1))
+        targets = np.zeros(size, np.min_scalar_type(states - 1))
         levels = random.standard_exponential(size)
         step = max(_WEIGHTS_PER_BLOCK // max(states, 8), 1)
-        for first in range(0, size, step):
-            block = slice(first, first + step)
+        blocks: list[slice | Array] = [slice(first, first + step) for first in range(0, size, step)]
+        if local.is_cut_short:
+            durations[:] = np.inf
+            ending = np.flatnonzero(levels < local.hazard.total)
+            blocks = [ending[first : first + step] for first in range(0, len(ending), step)]
+        for block in blocks:
             durations[block] = local.hazard.invert(levels[block])
             targets[block] = self._kernel.draw(local.departures(durations[block]), random)
         return durations, targets
 
-    def _walk_until(self, extent: Extent, state: int, random: np.random.Generator) -> Table:
+    def _walk_until(
+        self,
+        by_state: Sequence[Characteristics],
+        extent: Extent,
+        state: int,
+        random: np.random.Generator,
+    ) -> Table:
         """Walk one trajectory in legs until it has its jumps or its time, and censor it there."""
         legs: list[Sojourns] = []
         size = extent.jumps if extent.until == np.inf else _FIRST_LEG
         done, time = 0, 0.0
         while done < extent.jumps and time < extent.until:
-            legs.append(self._walk(min(size, extent.jumps - done), state, random))
+            legs.append(self._walk(by_state, min(size, extent.jumps - done), state, random))
             done += len(legs[-1].state)
             time += legs[-1].duration.sum()
             state = int(legs[-1].next_state[-1])
@@ -144,7 +206,7 @@ class PoolSimulator(Simulator, HoldsCaches):
                 size = min(missing, _LEG_GROWTH * done)
                 require_count("The number of jumps", size, MAX_ROWS - done + 1)
         table = stack_tables((leg.columns() for leg in legs), ("state", "duration", "next_state"))
-        time_left = extent.until - (np.cumsum(table["duration"]) - table["duration"])
+        time_left = extent.until - np.append(0.0, np.cumsum(table["duration"][:-1]))
         table["censored"] = table["duration"] >= time_left
         table["exit_time"] = legs[-1].exit_times[table["state"]]
         table["duration"] = np.minimum(table["duration"], time_left)
