@@ -7,6 +7,7 @@ dependencies:
   - jinja2>=3.1
   - jsonschema>=4.18
   - matplotlib-base>=3.10
+  - numba>=0.68
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.3

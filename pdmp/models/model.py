@@ -7,20 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError
+from pdmp.core.errors import InputError, is_number
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.models.process.process import Process
 from pdmp.models.simulation.characteristics import Characteristics
-from pdmp.models.simulation.continuum import StretchSimulator
+from pdmp.models.simulation.continuum import ContinuumSimulator
 from pdmp.models.simulation.pools import PoolSimulator
 from pdmp.models.simulation.simulator import Simulator
+from pdmp.models.written import Formulas, checked_jumps, has_formulas
 
 if TYPE_CHECKING:
     from os import PathLike
 
     import pandas as pd
 
-Function = Callable[..., Any]
+Part = Callable[..., Any] | str | float | Mapping[str, Any]  # a function, or formulas
 
 
 class Model(HoldsFunctions):
@@ -30,6 +31,9 @@ class Model(HoldsFunctions):
 
     Every function takes and returns NumPy arrays. ``x`` holds m positions: it has shape (m,)
     for scalar states and (m, d) for vectors. A model can be pickled, lambdas included.
+
+    In place of any function may stand a formula, as in the config: ``"0.2 + x^2"``, or a mapping
+    of formulas by coordinate or by mode. A formula is arithmetic, and is never run as code.
 
     Args:
         states: The post-jump positions, or a mapping from labels to them.
@@ -45,6 +49,14 @@ class Model(HoldsFunctions):
         reset: ``reset(x, random)``, the landing points of jumps from x, drawn with that NumPy
             generator. It too may name ``t`` and ``x0``.
         start: The first position; or ``start(count, random)``, which draws so many.
+        jumps: Named kinds of jump, instead of one rate and reset. Each is a mapping with its
+            ``rate``, its ``reset`` and any ``draws``. The model's own ``reset`` is then for the
+            jumps that a boundary forces.
+        draws: Random numbers that the reset's formula names, as ``{"share": "beta(50, 50)"}``.
+        modes: Names for the values 0, 1, … of the coordinate ``mode``.
+        parameters: Numbers that the formulas name.
+        max_step: The longest step in time with which the flow and the rate are followed. Give it
+            if they have a feature that is far briefer than a sojourn.
 
     Attributes:
         states: The labels of the post-jump states; empty on a continuum.
@@ -62,6 +74,11 @@ class Model(HoldsFunctions):
         >>> pdmp.Model(flow=lambda t, x: x + t, rate=lambda x: x, reset=lambda x, random: x / 2,
         ...            start=1.0)
         <Model: a continuum, coordinates x>
+        >>> counts = pdmp.Model(flow="x", start=3, jumps={
+        ...     "birth": {"rate": "6", "reset": "x + 1"},
+        ...     "death": {"rate": "2*x", "reset": "x - 1"}})
+        >>> pdmp.simulate(counts, 100, seed=1)["cause"].nunique()
+        2
 
     References:
         Davis (1984), Piecewise-deterministic Markov processes.
@@ -70,26 +87,50 @@ class Model(HoldsFunctions):
     def __init__(
         self,
         states: Iterable[Any] | Mapping[Any, Any] | None = None,
-        flow: Callable[[Array, Array], Any] | None = None,
-        rate: Function | None = None,
-        kernel: Function | None = None,
-        exit_time: Function | None = None,
+        flow: Part | None = None,
+        rate: Part | None = None,
+        kernel: Part | None = None,
+        exit_time: Part | None = None,
         *,
-        vector_field: Function | None = None,
-        boundary: Function | None = None,
+        vector_field: Part | None = None,
+        boundary: Part | None = None,
         coordinates: Sequence[str] | None = None,
-        reset: Callable[..., Any] | None = None,
+        reset: Part | None = None,
         start: Any = None,
+        jumps: Mapping[str, Mapping[str, Any]] | None = None,
+        draws: Mapping[str, str] | None = None,
+        modes: Sequence[str] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        max_step: float | None = None,
     ) -> None:
-        given = {"flow": flow, "rate": rate, "kernel": kernel, "exit_time": exit_time}
-        given |= {"vector_field": vector_field, "boundary": boundary, "reset": reset}
-        functions = {name: each for name, each in given.items() if each is not None}
-        if (states is None) == (reset is None) or (kernel if states is None else start) is not None:
-            raise InputError("A model needs either states and a kernel, or a start and a reset.")
+        given: dict[str, Any] = {"flow": flow, "rate": rate, "kernel": kernel, "reset": reset}
+        given |= {"vector_field": vector_field, "boundary": boundary, "exit_time": exit_time}
+        given["draws"] = draws
+        parts = {name: each for name, each in given.items() if each is not None}
+        named = {} if jumps is None else checked_jumps(jumps)
+        lands_anywhere = reset is not None or bool(named)
+        if (states is None) != lands_anywhere or (kernel if lands_anywhere else start) is not None:
+            raise InputError(
+                "A model needs either states and a kernel, or a start and a reset or named jumps."
+            )
+        if max_step is not None and not (is_number(max_step) and max_step > 0):
+            raise InputError(f"max_step is a positive time, not {max_step!r}.")
+
+        if has_formulas(parts, named) or modes or parameters:
+            formulas = Formulas(tuple(coordinates or ["x"]), modes or [], parameters or {})
+            positions = None
+            if states is not None:
+                states = formulas.states(states)
+                positions = np.array(list(states.values()) if isinstance(states, dict) else states)
+                positions = positions.reshape(len(positions), -1)
+            elif start is not None and not callable(start):
+                start = formulas.placed(start)
+            parts = dict(formulas.functions(parts, positions))
+            named = {name: formulas.functions(jump) for name, jump in named.items()}
         if states is None:
-            self._adopt(StretchSimulator(start, functions, coordinates))
+            self._adopt(ContinuumSimulator(start, parts, named, coordinates, max_step or np.inf))
         else:
-            self._adopt(PoolSimulator(states, functions, coordinates))
+            self._adopt(PoolSimulator(states, parts, coordinates, max_step or np.inf))
 
     def _adopt(self, simulator: Simulator) -> None:
         self._simulator, self._process = simulator, simulator.process
@@ -183,8 +224,8 @@ class Model(HoldsFunctions):
         """Try the model from every state, or on a continuum for some jumps.
 
         Returns:
-            Notes on the assumptions of Azaïs and Genadot that it breaks. For a fitted model,
-            what it assumes.
+            Notes on the assumptions of Azaïs and Genadot that it breaks. On a continuum,
+            whether it is simulated in compiled loops. For a fitted model, what it assumes.
 
         Raises:
             InputError: If it cannot run. The message names the state and the time.

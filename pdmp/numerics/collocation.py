@@ -1,7 +1,6 @@
 """A function on a stretch of time as the polynomial through its values at Chebyshev's points."""
 
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -45,7 +44,6 @@ POWERS, INTEGRAL_POWERS = _powers(_SERIES), _powers(_INTEGRAL)
 RUNNING = running(SIZE, SIZE)
 WHOLE = _INTEGRAL.sum(axis=0)
 _EDGES = np.concatenate([[-1], POINTS, [1]])
-_BRACKETS = list(pairwise(_EDGES.tolist()))
 _COUNTDOWN = np.arange(SIZE, 0, -1, dtype=np.uint8)[:, None]  # argmax down a column is slow
 
 
@@ -80,26 +78,3 @@ def first_roots(powers: Array, at_points: Array) -> Array:
             z, low, high, lanes = z[going], low[going], high[going], lanes[going]
             powers, slopes = powers.compress(going, 1), slopes.compress(going, 1)
     return roots
-
-
-def first_root(powers: list[float], at_points: list[float], level: float = 0.0) -> float:
-    """The same for one polynomial and any level, without the overhead of arrays."""
-    after = 0
-    while after < SIZE and not at_points[after] >= level:
-        after += 1
-    (low, high), share = _BRACKETS[after], 0.5
-    if 0 < after < SIZE:
-        share = (level - at_points[after - 1]) / (at_points[after] - at_points[after - 1])
-    z, descending = low + (high - low) * share, powers[::-1]
-    descending[-1] -= level
-    for _ in range(60):
-        excess = slope = 0.0
-        for coefficient in descending:
-            excess, slope = excess * z + coefficient, slope * z + excess
-        low, high = (z, high) if excess < 0 else (low, z)
-        z -= (step := excess / slope if slope > 0 else 9.0)
-        if not low <= z <= high:
-            z = (low + high) / 2
-        elif abs(step) < 1e-6:
-            break
-    return z

@@ -158,7 +158,8 @@ def test_each_trajectory_has_draws_of_its_own(share, alone):
     model = window(reset=lambda x, random: x * share(x, random))
     jumps = pdmp.simulate(model, 1, seed=1, trajectories=500)
     assert stats.kstest(jumps["next_state"] / jumps["position_before"], "uniform").pvalue > 1e-3
-    assert len(model.check()) == alone
+    notes = " ".join(model.check())
+    assert ("for each alone" in notes) == (alone and "calling its functions" in notes)
 
 
 @pytest.mark.parametrize("trajectories", [1, 5])

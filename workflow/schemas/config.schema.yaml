@@ -22,6 +22,7 @@ $defs:
   formula: {type: [string, number]}
   formula_by_mode: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula"}}
   motion: {type: [string, number, object], additionalProperties: {$ref: "#/$defs/formula_by_mode"}}
+  draws: {type: object, propertyNames: {type: string}, additionalProperties: {type: string}}
   position: {type: [number, string, array], items: {$ref: "#/$defs/formula"}}
   covariates: {type: object, additionalProperties: {type: [number, string, boolean]}}
   compare: {type: [boolean, array], items: {type: string}, uniqueItems: true}
@@ -63,9 +64,12 @@ $defs:
           additionalProperties: false
           properties: {dataset: {}, estimator: {}, covariates: {}}
         else:
-          if: {anyOf: [{required: [reset]}, {required: [start]}]}
-          then: {required: [start, rate, reset]}
-          else: {required: [states, rate, kernel]}
+          if: {required: [jumps]}
+          then: {required: [start]}
+          else:
+            if: {anyOf: [{required: [reset]}, {required: [start]}]}
+            then: {required: [start, rate, reset]}
+            else: {required: [states, rate, kernel]}
           dependentRequired:
             {draws: [reset], kernel: [states], states: [kernel], estimator: [dataset], covariates: [dataset]}
         properties:
@@ -74,7 +78,20 @@ $defs:
           covariates: {$ref: "#/$defs/covariates"}
           start: {$ref: "#/$defs/position"}
           reset: {$ref: "#/$defs/motion"}
-          draws: {type: object, propertyNames: {type: string}, additionalProperties: {type: string}}
+          draws: {$ref: "#/$defs/draws"}
+          jumps:
+            type: object
+            minProperties: 1
+            propertyNames: {type: string}
+            additionalProperties:
+              type: object
+              additionalProperties: false
+              required: [rate, reset]
+              properties:
+                rate: {$ref: "#/$defs/formula_by_mode"}
+                reset: {$ref: "#/$defs/motion"}
+                draws: {$ref: "#/$defs/draws"}
+          max_step: {type: number, exclusiveMinimum: 0}
           type: false
           file: false
           states:

@@ -83,7 +83,7 @@ def may_hide_a_feature(
     last = len(step.begin) - 1
     for i in range(len(step.begin)):
         least = most = step.slopes[0, i]
-        for stage in range(1, STAGES):
+        for stage in range(2, STAGES):  # the second has no weight in the step or its error
             least, most = min(least, step.slopes[stage, i]), max(most, step.slopes[stage, i])
         result = output(program, MOTION, i)
         overshoot = max(step.high[result] - most, least - step.low[result])

@@ -13,11 +13,12 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.models.compiled.expression import Expression, Op, Term
 from pdmp.models.compiled.tracing import Traced, TracedGenerator, terms_of
-from pdmp.models.process.functions import ModelFunctions
+from pdmp.models.process.functions import ModelFunctions, total_rate
 
 # The routines that every program has. MOTION gives the speed of each coordinate of an ODE, and
-# then the rate. The others give the position, the boundary function, and the given exit time.
-MOTION, POSITION, BOUNDARY, EXIT_TIME, LANDING = range(5)
+# then the rate. The next give the position, the boundary function, the given exit time, and the
+# rate of each cause. LANDING + k is the reset of the k-th cause.
+MOTION, POSITION, BOUNDARY, EXIT_TIME, RATES, LANDING = range(6)
 
 
 class Program(NamedTuple):
@@ -25,10 +26,11 @@ class Program(NamedTuple):
     routines: Array  # (routines, 4): the bounds of each one's instructions, and of its outputs
     outputs: Array  # registers
     registers: Array
-    draws: Array  # (draws, 3): the law, the routine of its arguments, and the generator's call
+    draws: Array  # (draws, 4): the law, its arguments' routine, the generator's call, the cause
     dimension: int
     is_ode: bool
     has_boundary: bool
+    named_causes: int  # not counting the boundary; 0 if the model has just one rate and reset
 
 
 def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program:
@@ -43,7 +45,7 @@ def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program
         """Along a sojourn, a closed flow is part of each routine."""
         if functions.is_ode:
             return inputs(1, shape)
-        return Traced(np.reshape(vector(given["flow"](age.copy(), start())), (1, *shape)))
+        return Traced(vector(given["flow"](age.copy(), start()))).reshape(1, *shape)
 
     def vector(result: Any) -> list[Term]:
         return list(np.broadcast_to(terms_of(result), (1, *shape)).flat)
@@ -51,26 +53,32 @@ def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program
     def scalar(result: Any) -> list[Term]:
         return list(np.broadcast_to(terms_of(result), (1,)))
 
-    def past(asked: list[str]) -> dict[str, Traced]:
-        return {name: start() if name == "x0" else age.copy() for name in asked}
+    def called(name: str, x: Traced, random: TracedGenerator | None = None) -> Any:
+        positional, named = functions.arguments(name, x, age.copy(), start(), random)
+        return given[name](*positional, **named)
 
     def optional(name: str, at: Callable[[], Traced], otherwise: float) -> list[Term]:
         return scalar(given[name](at())) if name in given else [otherwise]
 
-    random = TracedGenerator(1 + 2 * dimension)
+    rates = [Traced(scalar(called(name, position()))) for name in functions.rates]
+    speeds = vector(given["vector_field"](position())) if functions.is_ode else []
     routines = [
-        (vector(given["vector_field"](position())) if functions.is_ode else [])
-        + scalar(given["rate"](position(), **past(functions.rate_asks))),
+        speeds + scalar(total_rate(rates)),
         vector(position()),
         optional("boundary", position, 1.0),
         optional("exit_time", start, np.inf),
-        vector(given["reset"](inputs(1, shape), random, **past(functions.reset_asks))),
+        [term for rate in rates for term in scalar(rate)],
     ]
-    draws = [
-        (draw.law, len(routines) + k, 0 if random.shares_draws else draw.call)
-        for k, draw in enumerate(random.draws)
-    ]
-    routines += [list(draw.arguments) for draw in random.draws]
+    draws: list[tuple[int, int, int, int]] = []
+    arguments: list[list[Term]] = []
+    for cause, name in enumerate(functions.resets):
+        random = TracedGenerator(1 + 2 * dimension + len(draws))
+        routines.append(vector(called(name, inputs(1, shape), random)))
+        for draw in random.draws:
+            routine = LANDING + len(functions.resets) + len(draws)
+            draws.append((draw.law, routine, 0 if random.shares_draws else draw.call, cause))
+            arguments.append(list(draw.arguments))
+    routines += arguments
     assembler = Assembler(1 + 2 * dimension + len(draws))
     bounds = [assembler.add_routine(each) for each in routines]
     return Program(
@@ -78,10 +86,11 @@ def traced_program(functions: ModelFunctions, shape: tuple[int, ...]) -> Program
         np.array(bounds, np.uint32),
         np.array(assembler.outputs, np.uint32),
         np.array(assembler.registers),
-        np.array(draws, np.int64).reshape(-1, 3),
+        np.array(draws, np.int64).reshape(-1, 4),
         dimension,
         functions.is_ode,
         functions.has_boundary,
+        len(rates) if functions.causes else 0,
     )
 
 

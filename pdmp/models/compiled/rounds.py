@@ -1,6 +1,5 @@
 """Trajectories side by side, a jump of each in a round, with random numbers in NumPy's order."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,13 @@ from pdmp.core.arrays import Array
 from pdmp.models.compiled.cache import EntryPoint, compiled
 from pdmp.models.compiled.events import boundary_at
 from pdmp.models.compiled.interpreter import output, run
-from pdmp.models.compiled.program import EXIT_TIME, LANDING, POSITION, Program
+from pdmp.models.compiled.jumps import Rows, choose_causes, land
+from pdmp.models.compiled.program import EXIT_TIME, POSITION, Program
 from pdmp.models.compiled.runge_kutta import Step
 from pdmp.models.compiled.sojourn import Ending, Solver, follow
-from pdmp.models.compiled.tracing import Law
 
 _MOST_STEPS = 200_000  # of a sojourn, beyond which its ODE is taken to be stiff
+_LEAST_FIRST_STEP = 1e-3  # of the last sojourn, as a rate that is singular at 0 would shrink it
 _STEPS_PAST_A_JUMP = 40  # in which the boundary is still sought, for the table's exit time
 
 
@@ -25,27 +25,6 @@ class Batch(NamedTuple):
     state: Array  # (m, d)
     time_left: Array  # (m,)
     width: Array  # (m,) of the first step
-
-
-class Rows(NamedTuple):
-    """The sojourns, round after round."""
-
-    trajectory: Array
-    state: Array  # (rows, d)
-    duration: Array
-    position_before: Array  # (rows, d)
-    next_state: Array  # (rows, d)
-    exit_time: Array
-    censored: Array
-    drawn: Array  # (rows, draws) by the reset
-
-    @classmethod
-    def empty(cls, count: int, program: Program) -> "Rows":
-        state, before, landed = np.zeros((3, count, program.dimension))
-        duration, exit_time = np.zeros((2, count))
-        trajectory, censored = np.zeros(count, np.int64), np.zeros(count, bool)
-        drawn = np.zeros((count, len(program.draws)))
-        return cls(trajectory, state, duration, before, landed, exit_time, censored, drawn)
 
 
 @EntryPoint
@@ -65,7 +44,8 @@ def run_rounds(
             ending = _sojourn(program, solver, step, batch, k, rows, first + k, random)
             if ending >= Ending.UNDEFINED:
                 return ending, first + k + 1, going
-        _land(program, rows, first, first + going, random)
+        choose_causes(program, rows, first, first + going, random)
+        land(program, rows, first, first + going, random)
         kept = 0
         for k in range(going):
             row = first + k
@@ -93,6 +73,11 @@ def outputs_at(program: Program, routine: int, inputs: Array, outputs: Array) ->
         run(program, routine)
         for i in range(outputs.shape[1]):
             outputs[row, i] = program.registers[output(program, routine, i)]
+
+
+@EntryPoint
+def land_rows(program: Program, rows: Rows, random: np.random.Generator) -> None:
+    land(program, rows, 0, len(rows.duration), random)
 
 
 @compiled
@@ -124,7 +109,7 @@ def _sojourn(
     ending, age, width = follow(
         program, solver, step, 0.0, level, limit, batch.width[k], _MOST_STEPS
     )
-    batch.width[k] = width or batch.width[k]
+    batch.width[k] = max(width, _LEAST_FIRST_STEP * age) or batch.width[k]
     rows.duration[row], rows.censored[row] = age, age >= batch.time_left[k]
     registers[0] = age
     for i in range(moving):
@@ -140,68 +125,3 @@ def _sojourn(
         )
     rows.exit_time[row] = at if met == Ending.BOUNDARY else exit_time
     return ending
-
-
-@compiled
-def _land(program: Program, rows: Rows, first: int, stop: int, random: np.random.Generator) -> None:
-    """Apply the reset to these rows. Each call of the generator draws for all before the next."""
-    registers, draws, dimension = program.registers, program.draws, program.dimension
-    begin = 0
-    while begin < len(draws):
-        end = begin + 1
-        while end < len(draws) and draws[end, 2] == draws[begin, 2]:
-            end += 1
-        for row in range(first, stop):
-            for k in range(begin, end):
-                _load(program, rows, row)
-                law, routine = draws[k, 0], draws[k, 1]
-                run(program, routine)
-                a, b = (
-                    registers[output(program, routine, 0)],
-                    registers[output(program, routine, 1)],
-                )
-                rows.drawn[row, k] = _draw(law, a, b, random)
-        begin = end
-    for row in range(first, stop):
-        _load(program, rows, row)
-        run(program, LANDING)
-        for i in range(dimension):
-            rows.next_state[row, i] = registers[output(program, LANDING, i)]
-
-
-@compiled
-def _load(program: Program, rows: Rows, row: int) -> None:
-    """Put the end of a sojourn in the input registers."""
-    registers, dimension = program.registers, program.dimension
-    registers[0] = rows.duration[row]
-    for i in range(dimension):
-        registers[1 + i] = rows.position_before[row, i]
-        registers[1 + dimension + i] = rows.state[row, i]
-    for k in range(len(program.draws)):
-        registers[1 + 2 * dimension + k] = rows.drawn[row, k]
-
-
-@partial(compiled, makes_arrays=True)
-def _draw(law: int, a: float, b: float, random: np.random.Generator) -> float:
-    """Draw as NumPy's method of that name does, or give NaN where it refuses the arguments."""
-    if not np.isfinite(a + b):
-        return np.nan
-    if law == Law.UNIFORM and a <= b:
-        return random.uniform(a, b)
-    if law == Law.NORMAL and b >= 0:
-        return random.normal(a, b)
-    if law == Law.LOGNORMAL and b >= 0:
-        return random.lognormal(a, b)
-    if law == Law.EXPONENTIAL and a >= 0:
-        return random.exponential(a)
-    if law == Law.GAMMA and a >= 0 and b >= 0:
-        return random.gamma(a, b)
-    if law == Law.BETA and a > 0 and b > 0:
-        return random.beta(a, b)
-    if law == Law.POISSON and 0 <= a < 1e18:
-        return float(random.poisson(a))
-    if law == Law.BINOMIAL and 0 <= a < 1e18 and 0 <= b <= 1:
-        return float(random.binomial(int(a), b))
-    if law == Law.INTEGERS and int(a) < int(b):
-        return float(random.integers(int(a), int(b)))
-    return np.nan

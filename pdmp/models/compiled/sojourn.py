@@ -17,7 +17,10 @@ from pdmp.models.compiled.runge_kutta import STAGES, Step, attempt, evaluate, va
 
 _SAFETY, _SHRINKING, _GROWING = 0.9, 0.2, 5.0  # on the change of width from step to step
 _BEYOND_THE_LEVEL = 2.0  # times the time in which the present rate would reach it: the widest step
-_FINEST_FEATURE = 1e-7  # as a share of the age
+# A step is taken again to have its event at this share, unless that is near its end or the step's
+# error is a negligible share of the tolerance.
+_AIMED_AT, _NEAR_THE_END, _NEGLIGIBLE = 0.999, 0.95, 0.01
+_FINEST_FEATURE = 1e-7  # as a share of the age, or at age 0 of the step
 _MOST_DOUBTS = 2000  # halvings in one sojourn, after which the bounds are taken to be of no use
 
 
@@ -57,7 +60,8 @@ def follow(
     The start x0 is in the registers. Leave y at the end in `step.begin`, and give the kind of
     ending, its age, and a width with which to begin next time.
     """
-    last, doubts, first_width = len(step.begin) - 1, 0, 0.0
+    last, first_width = len(step.begin) - 1, 0.0
+    doubts, doubted = 0, 0.0  # how many steps were halved for what they might hide, and the first
     evaluate(program, age, step.begin, step.slopes, 0)
     if not step.slopes[0, last] < np.inf:  # a rate may be singular at age 0 alone
         step.slopes[0, last] = 0.0
@@ -73,16 +77,22 @@ def follow(
         if error > 1 and not is_least:
             width *= factor
             continue
-        is_checked = doubts < _MOST_DOUBTS and width > _FINEST_FEATURE * age
+        is_checked = doubts < _MOST_DOUBTS and width > _FINEST_FEATURE * (age or doubted)
         if is_checked and may_hide_a_feature(
             program, step, age, width, solver.tolerance, solver.floor
         ):
-            width, doubts = width / 2, doubts + 1
+            doubts, doubted = doubts + 1, doubted or width
+            width /= 2
             continue
         first_width = first_width or width * factor
 
         # 2. End the sojourn if the step holds its end.
         ending, share = _ending(program, solver, step, age, width, level)
+        if (
+            0 < share < _NEAR_THE_END and error > _NEGLIGIBLE
+        ):  # the dense output is an order rougher
+            width *= share / _AIMED_AT
+            continue
         if share <= 1:
             for i in range(len(step.begin)):
                 step.begin[i] = value_at(step, width, i, share)

@@ -234,7 +234,8 @@ class TracedGenerator:
         return self._draw(Law.BINOMIAL, n, p, size)
 
     def integers(self, low: Any, high: Any = None, size: Any = None) -> Traced:
-        return self._draw(Law.INTEGERS, *((0, low) if high is None else (low, high)), size)
+        low, high = (0, low) if high is None else (low, high)
+        return self._draw(Law.INTEGERS, low, high, size)
 
     def choice(self, a: Any, size: Any = None, *, p: Any = None) -> Traced:
         values = np.arange(a) if np.ndim(a) == 0 else np.asarray(a, dtype=float)

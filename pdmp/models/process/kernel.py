@@ -12,6 +12,7 @@ from pdmp.core.space import StateSpace
 from pdmp.models.process.functions import ModelFunctions
 from pdmp.models.process.reset_check import shares_draws
 
+NO_CAUSE = -1  # of a sojourn that ends with no jump
 _SHORT_AXIS = 64  # states, up to which adding row by row is several times faster than cumsum
 
 
@@ -81,37 +82,58 @@ def _cumulate(weights: Array) -> Array:
 
 
 class ResetKernel(Kernel):
-    """The user's function that draws a landing point anywhere."""
+    """The user's function that draws a landing point anywhere, or one for each named jump."""
 
     def __init__(self, functions: ModelFunctions) -> None:
         self._functions = functions
-        self.one_by_one = False  # whether it must be called for each jump alone
+        self.one_by_one: set[int] = set()  # the resets that must be called for each jump alone
 
     def weights(self, positions: Array) -> Array:
         raise InputError("A kernel needs finitely many states, and this model has a reset.")
 
     def draw(self, departures: Departures, random: np.random.Generator) -> Array:
+        return self.land(departures, self.causes(departures, random), random)
+
+    def causes(self, departures: Departures, random: np.random.Generator) -> Array:
+        """Choose the cause k of each jump with the chance λ_k/Σλ. It is NO_CAUSE if Σλ is 0."""
         count = len(departures.age)
-        if self.one_by_one:
-            singles = (slice(row, row + 1) for row in range(count))
-            landed = np.concatenate([self._reset(departures, rows, random) for rows in singles])
-        else:
-            landed = self._reset(departures, slice(None), random)
+        if not self._functions.causes:
+            return np.zeros(count, np.intp)
+        rates = self._functions.rates_by_cause(
+            departures.position, departures.age, departures.state
+        )
+        cumulated = np.cumsum(rates, axis=0)
+        causes = (cumulated[:-1] <= random.random(count) * cumulated[-1]).sum(axis=0)
+        causes[~(cumulated[-1] > 0)] = NO_CAUSE
+        if departures.forced is not None:
+            causes[departures.forced] = len(rates)
+        return causes
+
+    def land(self, departures: Departures, causes: Array, random: np.random.Generator) -> Array:
+        """Apply each cause's reset, in their order. A jump with NO_CAUSE stays where it is."""
+        landed = departures.position.copy()
+        for cause in range(len(self._functions.resets)):
+            rows = np.flatnonzero(causes == cause)
+            for part in rows[:, None] if cause in self.one_by_one else [rows] * bool(len(rows)):
+                landed[part] = self._reset(departures, cause, part, random)
         if np.count_nonzero(np.isfinite(landed)) < landed.size:  # quicker than all()
-            bad = np.isfinite(landed.reshape(count, -1)).all(axis=1).argmin()
+            bad = np.isfinite(landed.reshape(len(landed), -1)).all(axis=1).argmin()
             raise InputError(
-                f"The reset from {departures.position[bad]} gave {landed[bad]}, which is not "
-                "finite."
+                f"The {self._functions.resets[causes[bad]]} from {departures.position[bad]} gave "
+                f"{landed[bad]}, which is not finite."
             )
         return landed
 
-    def try_out(self, departures: Departures) -> None:
-        """Find out whether the function draws one number for all the jumps that it is given."""
-        self.one_by_one |= shares_draws(partial(self._reset, departures), len(departures.age))
+    def try_out(self, departures: Departures, causes: Array) -> None:
+        """Find out whether a reset draws one number for all the jumps that it is given."""
+        for cause in set(causes.tolist()) - {NO_CAUSE}:
+            rows = np.flatnonzero(causes == cause)
+            if shares_draws(partial(self._reset, departures, cause), rows):
+                self.one_by_one.add(cause)
 
     def _reset(
-        self, departures: Departures, rows: Array | slice, random: np.random.Generator
+        self, departures: Departures, cause: int, rows: Array, random: np.random.Generator
     ) -> Array:
         return self._functions.reset(
-            departures.position[rows], random, departures.age[rows], departures.state[rows]
+            cause, departures.position[rows], random, departures.age[rows], departures.state[rows]
         )

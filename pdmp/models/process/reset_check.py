@@ -28,9 +28,9 @@ class _Recording(np.random.Generator):
         return recorded
 
 
-def shares_draws(reset: Callable[[Array, np.random.Generator], Array], count: int) -> bool:
+def shares_draws(reset: Callable[[Array, np.random.Generator], Array], rows: Array) -> bool:
     """Whether a draw stays the same size for twice the jumps. The reset takes the jumps' rows."""
-    once, twice, rows = _Recording(), _Recording(), np.arange(count)
+    once, twice = _Recording(), _Recording()
     if not np.array_equal(reset(rows, once), reset(rows, _Recording()), equal_nan=True):
         raise InputError(
             "The reset gives other landing points for the same seed. Draw from its second "

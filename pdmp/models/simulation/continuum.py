@@ -1,8 +1,9 @@
-"""Trajectories of a model whose jumps may land anywhere, followed stretch by stretch."""
+"""Trajectories of a model whose jumps may land anywhere: compiled if it can be, or else batched."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,15 +14,17 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.core.space import StateSpace
 from pdmp.core.userfile import user_code
+from pdmp.models.compiled.program import traced_program
 from pdmp.models.process.boundary import FunctionBoundary
 from pdmp.models.process.flow import written_flow
-from pdmp.models.process.functions import ModelFunctions
+from pdmp.models.process.functions import Functions, ModelFunctions
 from pdmp.models.process.hazard import FunctionHazard
-from pdmp.models.process.kernel import Departures, ResetKernel
+from pdmp.models.process.kernel import ResetKernel
 from pdmp.models.process.process import Process
-from pdmp.models.simulation.batch import as_sojourns, run_batch
+from pdmp.models.simulation.batch import as_sojourns
+from pdmp.models.simulation.batched import BatchedSolver
+from pdmp.models.simulation.failures import STIFF, EndlessSojournError, NotCompiledError
 from pdmp.models.simulation.motion import Motion
-from pdmp.models.simulation.pilot import pilot_widths
 from pdmp.models.simulation.simulator import (
     MOST_JUDGED_MODES,
     Extent,
@@ -29,30 +32,41 @@ from pdmp.models.simulation.simulator import (
     Simulator,
     judged_shares,
 )
-from pdmp.models.simulation.stretches import Ends, follow, follow_one
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TRAJECTORIES_PER_BLOCK = 2048  # whose points then fit in the processor's cache
+    from pdmp.models.compiled.simulation import CompiledModel
+
 _SEARCHED_HAZARD = 200.0  # a boundary is sought until a sojourn has survived exp(-this)
+_TRIAL = Extent(jumps=4, trajectories=48)  # by which a model is checked
 # The run that shows where jumps usually land, once so many have made it forget its start.
 _SURVEY, _BURN_IN = Extent(jumps=30, trajectories=100), 10
 _NEAR_THE_BOUNDARY = 0.98  # the share of the exit time up to which a rate is judged
 _COLUMNS = ("state", "duration", "next_state", "exit_time", "censored", "trajectory")
 
 
-class StretchSimulator(Simulator):
+class ContinuumSimulator(Simulator):
     def __init__(
-        self, start: Any, given: Mapping[str, Callable[..., Any]], coordinates: Sequence[str] | None
+        self,
+        start: Any,
+        given: Functions,
+        jumps: Mapping[str, Functions],
+        coordinates: Sequence[str] | None,
+        max_step: float,
     ) -> None:
-        functions = ModelFunctions(given, "reset")
+        self._functions = functions = ModelFunctions(given, "reset", jumps)
         if start is None:
             raise InputError("A model with a reset needs a start, its first position.")
         self._start = start
+        self._max_step = max_step
         self._usual_starts = _draw_starts(start, 2, np.random.default_rng(0))
         self._motion = Motion(functions, self._usual_starts)
         self._kernel = ResetKernel(functions)
+        self._batched = BatchedSolver(
+            self._motion, self._kernel, partial(_draw_starts, start), bool(jumps), max_step
+        )
+        self._why_batched = ""  # in the last run
         space = StateSpace.of_model(np.empty(0), self._usual_starts[:0], coordinates)
         flow = written_flow(given.get("flow"), self._flow, space)
         hazard = FunctionHazard(functions, space, flow)
@@ -60,21 +74,38 @@ class StretchSimulator(Simulator):
         self.process = Process(space, flow, hazard, self._kernel, boundary)
 
     def notes(self) -> list[Note]:
-        self._widths  # noqa: B018  (the pilot run, which raises if the model cannot run)
+        notes = []
+        try:
+            self._run(_TRIAL, np.random.default_rng(0))
+        except EndlessSojournError as endless:
+            if not any(map(self._jumps_with, range(_TRIAL.jumps))):
+                raise
+            notes.append(Note("endless_sojourn", f"A sojourn may never end. {endless}"))
+        if not self._why_batched:
+            return [Note.assumption("compiled", "It is simulated in compiled loops."), *notes]
+        text = (
+            "It is simulated by calling its functions, which is slow but for many trajectories at "
+            f"once. Compiled loops cannot be used, as {self._why_batched}."
+        )
+        if self._max_step == np.inf:
+            text += (
+                " A feature far briefer than a sojourn can be stepped over; max_step prevents that."
+            )
+        notes.insert(0, Note("batched", text))
         text = (
             "The reset draws one number for all the positions that it is given, so it is called "
             "for each alone. That is slower than drawing with size=len(x)."
         )
-        return [Note("reset_one_by_one", text)] if self._kernel.one_by_one else []
+        return notes + [Note("reset_one_by_one", text)] * bool(self._kernel.one_by_one)
 
     def sojourns(self, extent: Extent, random: np.random.Generator) -> Sojourns:
         table, space = self._run(extent, random), self.process.space
         covariates = {} if space.is_vector else {POSITION_BEFORE: table[POSITION_BEFORE]}
-        return replace(as_sojourns(table, space), covariates=covariates)
+        return replace(as_sojourns(table, space, self._functions.causes), covariates=covariates)
 
     def jump_table(self, extent: Extent, random: np.random.Generator) -> "pd.DataFrame":
         """Scalar positions go straight into the table, without the sort that codes would take."""
-        if self.process.space.is_vector or self._motion.has_boundary:
+        if self.process.space.is_vector or self._motion.has_boundary or self._functions.causes:
             return super().jump_table(extent, random)
         import pandas as pd
 
@@ -108,77 +139,64 @@ class StretchSimulator(Simulator):
 
     def _usual_ages(self, start: Array) -> Array:
         levels = -np.log1p(-judged_shares(9))
-        with np.errstate(all="ignore"):
-            ends = self._follow(start[None].repeat(len(levels), axis=0), levels)
+        starts = start[None].repeat(len(levels), axis=0)
+        ends = self._batched.follow(starts, levels, np.full(len(levels), np.inf))
         return np.unique(np.minimum(ends.duration, ends.exit_time * _NEAR_THE_BOUNDARY))
 
+    def _jumps_with(self, seed: int) -> bool:
+        """Tell whether the first sojourn ends, with this seed."""
+        try:
+            self._run(Extent(jumps=1), np.random.default_rng(seed))
+        except EndlessSojournError:
+            return False
+        return True
+
     def _run(self, extent: Extent, random: np.random.Generator) -> Table:
-        count = extent.trajectories
-        starts = _draw_starts(self._start if extent.start is None else extent.start, count, random)
+        start = self._start if extent.start is None else extent.start
+        starts = _draw_starts(start, extent.trajectories, random)
         if starts.shape[1:] != self._usual_starts.shape[1:]:
             raise _bad_start(extent.start)
-        most, until = np.full(count, extent.jumps), np.full(count, extent.until)
-        return run_batch(self._step, {"state": starts}, most, until, random)
+        self._require_flow_from_start()
+        seeded = random.bit_generator.state
+        try:
+            self._why_batched = ""
+            with np.errstate(all="ignore"):
+                return self._compiled().run(starts, extent.jumps, extent.until, random)
+        except NotCompiledError as reason:
+            self._why_batched = str(reason)
+        self._batched.is_stiff |= self._why_batched == STIFF
+        random.bit_generator.state = seeded
+        return self._batched.run(starts, extent.jumps, extent.until, random)
 
-    def _step(self, batch: Table, limits: Array, random: np.random.Generator) -> Table:
-        starts = batch["state"]
-        levels = random.standard_exponential(len(limits))
-        if len(starts) == 1:
-            level, limit = float(levels[0]), float(limits[0])
-            ends = follow_one(self._motion, starts, level, limit, *self._widths)
-        else:
-            ends = self._follow(starts, levels, limits)
-        batch["state"] = self._kernel.draw(Departures(starts, ends.duration, ends.position), random)
-        return {
-            "state": starts,
-            "duration": ends.duration,
-            "next_state": batch["state"],
-            "exit_time": ends.exit_time,
-            POSITION_BEFORE: ends.position,
-        }
+    def _compiled(self) -> "CompiledModel":
+        """Trace the functions anew for each run, as a value that they close over may change."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                program = traced_program(self._functions, self._usual_starts.shape[1:])
+        except (Exception, SystemExit) as error:  # a real fault recurs when they get arrays
+            raise NotCompiledError(f"a function cannot be traced ({str(error)[:100]})") from None
+        from pdmp.models.compiled.simulation import CompiledModel
+
+        return CompiledModel(program, self._functions, self._motion, self._kernel, self._max_step)
+
+    def _require_flow_from_start(self) -> None:
+        starts = self._usual_starts
+        if not self._motion.is_ode:
+            at_zero = self._flow(np.zeros(2), starts.copy())
+            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * self._motion.scale):
+                raise InputError("At time 0 the flow must be at its start. It takes (t, x).")
 
     def _flow(self, ages: Array, starts: Array) -> Array:
-        with np.errstate(all="ignore"):
-            if not self._motion.is_ode:
+        if not self._motion.is_ode:
+            with np.errstate(all="ignore"):
                 return self._motion.closed_flow(ages, starts)
-            return self._follow(starts.copy(), None, ages).position if len(ages) else starts
+        return self._batched.follow(starts.copy(), None, ages).position if len(ages) else starts
 
     def _exit_times(self, starts: Array) -> Array:
         if not self._motion.has_boundary:
             return self._motion.given_exit_times(starts)
-        return self._follow(starts, np.full(len(starts), _SEARCHED_HAZARD)).exit_time
-
-    def _follow(self, starts: Array, levels: Array | None, limits: Array | None = None) -> Ends:
-        """Follow each sojourn to its level of the cumulative hazard, or to its limit of the age."""
-        first, widest = self._widths
-        if levels is None:  # then no window in the rate can be stepped over
-            widest = np.inf
-        if limits is None:
-            limits = np.full(len(starts), np.inf)
-        parts = []
-        for low in range(0, len(starts), _TRAJECTORIES_PER_BLOCK):
-            block = slice(low, low + _TRAJECTORIES_PER_BLOCK)
-            own_levels = None if levels is None else levels[block]
-            parts.append(
-                follow(self._motion, starts[block], own_levels, limits[block], first, widest)
-            )
-        return Ends(
-            np.concatenate([part.duration for part in parts]),
-            np.concatenate([part.position for part in parts]),
-            np.concatenate([part.exit_time for part in parts]),
-        )
-
-    @cached_property
-    def _widths(self) -> tuple[float, float]:
-        """The first stretch that takes least work, and the widest that steps over nothing."""
-        motion, starts = self._motion, self._usual_starts
-        with np.errstate(all="ignore"):
-            at_zero = starts if motion.is_ode else motion.closed_flow(np.zeros(2), starts)
-            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * motion.scale):
-                raise InputError("At time 0 the flow must be at its start. It takes (t, x).")
-            return pilot_widths(
-                motion, self._kernel, lambda count, random: _draw_starts(self._start, count, random)
-            )
+        levels, limits = np.full(len(starts), _SEARCHED_HAZARD), np.full(len(starts), np.inf)
+        return self._batched.follow(starts, levels, limits).exit_time
 
 
 def _draw_starts(start: Any, count: int, random: np.random.Generator) -> Array:

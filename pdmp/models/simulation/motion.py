@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.core.errors import InputError
 from pdmp.models.process.functions import ModelFunctions
+from pdmp.models.simulation.failures import outside
 
 
 class Motion:
@@ -24,7 +24,7 @@ class Motion:
     def rates(self, path: Array, ages: Array, starts: Array) -> Array:
         x = path.reshape(-1, *path.shape[2:])
         tiled = None
-        if "x0" in self._functions.rate_asks:
+        if self._functions.rate_needs_start:
             tiled = starts[None].repeat(len(path), axis=0).reshape(x.shape)
         return self._functions.rate(x, ages.ravel(), tiled).reshape(ages.shape)
 
@@ -36,7 +36,7 @@ class Motion:
     def side(self, starts: Array) -> Array:
         """Give the boundary function at each start, whose sign must be that at the model's."""
         gaps = self._functions.boundary(starts)
-        _require_inside(starts, gaps * self._inner_side)
+        _require_inside(starts, gaps * self.inner_side)
         return gaps
 
     def given_exit_times(self, starts: Array) -> Array:
@@ -46,13 +46,13 @@ class Motion:
         return times
 
     @cached_property
-    def _inner_side(self) -> float:
+    def inner_side(self) -> float:
+        """The sign of the boundary function at the model's start."""
+        if not self.has_boundary:
+            return 1.0
         return float(np.sign(self._functions.boundary(self._usual_starts[:1])[0]))
 
 
 def _require_inside(starts: Array, margins: Array) -> None:
     if not (margins > 0).all():
-        raise InputError(
-            f"A sojourn starts at {starts[np.argmin(margins > 0)]}, on the boundary or beyond "
-            "it. The start and every reset must lie strictly inside."
-        )
+        raise outside(starts[np.argmin(margins > 0)])

@@ -21,26 +21,38 @@ _FINER = 64  # stretches to a sojourn, with which to look for what wider ones st
 
 
 def pilot_widths(
-    motion: Motion, kernel: ResetKernel, draw_starts: Callable[[int, np.random.Generator], Array]
+    motion: Motion,
+    kernel: ResetKernel,
+    draw_starts: Callable[[int, np.random.Generator], Array],
+    until: float,
+    max_step: float,
 ) -> tuple[float, float]:
-    random, never = np.random.default_rng(0), np.full(_LANES, np.inf)
+    """Give the first stretch that takes least work, and the widest that steps over nothing."""
+    random, limits = np.random.default_rng(0), np.full(_LANES, until)
     starts, first, missed = draw_starts(_LANES, random), _SHORT, False
     for _ in range(_JUMPS):
-        run = partial(follow, motion, starts, random.standard_exponential(_LANES), never)
+        levels = random.standard_exponential(_LANES)
+        run = partial(follow, motion, starts, levels, limits, widest=max_step)
         try:
             ends = run(_SHORT if missed else first, wary=missed)
         except InputError:
             ends, missed = run(_SHORT, wary=True), True
-        departures = Departures(starts, ends.duration, ends.position)
-        kernel.try_out(departures)
-        starts, first = kernel.draw(departures, random), float(np.median(ends.duration))
+        departures = Departures(starts, ends.duration, ends.position, ends.is_forced)
+        causes = kernel.causes(departures, random)
+        kernel.try_out(departures, causes)
+        landed, first = kernel.land(departures, causes, random), float(np.median(ends.duration))
+        jumped = ends.duration < until
+        starts = starts.copy()
+        starts[jumped] = landed[jumped]
+    if max_step < np.inf:  # the user has said how wide is safe
+        return first, max_step
     with suppress(InputError):  # as with a long tail, for which wary stretches are too short
         if not _agree(careful := run(_SHORT, wary=True), ends):
             ends, missed = careful, True
     finer = float(np.quantile(ends.duration, 0.9)) / _FINER
     for _ in range(8):
         try:
-            again = run(finer, finer)
+            again = run(finer, widest=finer)
         except InputError:
             if missed:
                 raise
@@ -53,7 +65,7 @@ def pilot_widths(
             return finer, finer
         tried = np.quantile(ends.duration, 0.9) * 2.0 ** np.arange(1, -5, -0.5)
         return float(min(tried, key=lambda width: run(width).work)), np.inf
-    raise InputError("The rate has windows too narrow to be found with certainty.")
+    raise InputError("The rate has windows too narrow to be found with certainty. Give max_step.")
 
 
 def _agree(one: Ends, other: Ends) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.core.errors import InputError
+from pdmp.models.simulation.failures import EndlessSojournError, undefined
 from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.orbit import LATEST_TIME
 from pdmp.numerics import collocation
@@ -17,8 +17,10 @@ _PICARD_STEPS, _SETTLED = 40, 0.5 * TOLERANCE  # the last move bounds those to c
 _FIRST_SIZES = range(2, 10)  # each of Picard's steps gains an order, so needs a point more
 _SHRINKING, _GROWING = 3.0, 2.0
 _EASY = 1e-3  # a stretch grows if it uses under this share of the tolerance
-_ORDERS, _COLUMN = np.arange(SIZE, dtype=float)[None], SHARES[:, None]
-_AT_ONCE = np.vstack([TAIL, WHOLE, RUNNING, INTEGRAL_POWERS])
+_COLUMN = SHARES[:, None]
+_FINE = (
+    np.vander(np.linspace(-1.05, 1.05, 65), SIZE, increasing=True) @ POWERS
+)  # just past each end
 
 
 @dataclass
@@ -27,6 +29,10 @@ class Ends:
     position: Array  # just before the end
     exit_time: Array  # infinite unless known
     work: int = 0  # stretches tried
+
+    @property
+    def is_forced(self) -> Array:
+        return self.duration >= self.exit_time
 
 
 def follow(
@@ -53,7 +59,7 @@ def follow(
     )
     widest, width = np.full(count, widest), np.minimum(np.full(count, first), widest)
     side = motion.side(starts) if levels is not None and motion.has_boundary else None
-    for _ in range(_MOST_STRETCHES // (10 if wary else 1)):
+    for _ in range(_MOST_STRETCHES // (10 if wary or motion.is_ode else 1)):
         stop = np.minimum(exits[lanes], limits[lanes])
         last = width >= stop - age
         width = np.where(last, stop - age, width)
@@ -63,6 +69,7 @@ def follow(
         if side is not None:
             gaps, unknown = -side[lanes] * motion.gaps(path), exits[lanes] == np.inf
             rough = np.abs(TAIL @ gaps).sum(axis=0) / np.abs(gaps).max(axis=0)
+            rough[_may_turn_back(gaps)] = 1.0
             error = np.maximum(error, np.where(unknown, rough, 0))
             crossed = (
                 unknown
@@ -86,7 +93,7 @@ def follow(
             exits[lanes[met]], last, spent = age[met], last | met, np.where(met, 0, spent)
             if (lost := stuck & ~met & ~np.isfinite(error)).any():
                 k = lost.argmax()
-                raise _failure(start[k], age[k], path[:, k], rates[:, k])
+                raise undefined(start[k], age[k], path[:, k], rates[:, k])
             good |= stuck
             path[:, met] = x[met]
         jumped = good & (spent >= left)
@@ -122,60 +129,19 @@ def follow(
             return ends
         if age.max() > LATEST_TIME:
             break
-    raise InputError(
-        f"From {starts[lanes[age.argmax()]]} the process was followed to time {age.max():.6g}, and "
-        "had not jumped. Its rate may vanish with no boundary ahead, or vary too fast, or its ODE "
-        "may be stiff."
-    )
+    raise EndlessSojournError(starts[lanes[age.argmax()]], age.max())
 
 
-def follow_one(
-    motion: Motion, start: Array, level: float, limit: float, first: float, widest: float
-) -> Ends:
-    """As `follow`, with the overhead of a tenth of its arrays. It leaves all trouble to that."""
-    age, left, x, width = 0.0, level, start, min(first, widest)
-    exit_time = float(motion.given_exit_times(start)[0])
-    side = motion.side(start) if motion.has_boundary else None
-    for _ in range(400):
-        stop = min(exit_time, limit)
-        last, width = width >= stop - age, min(width, stop - age)
-        ages = age + width * _COLUMN
-        if motion.is_ode:
-            path, error = _solved_once(motion, x, width)
-        else:
-            path, error = motion.closed_flow(ages[:, 0], start.repeat(SIZE, axis=0))[:, None], 0.0
-        if side is not None and exit_time == np.inf:
-            gaps = -side * motion.gaps(path)[:, 0]
-            error = max(float(np.abs(TAIL @ gaps).sum() / np.abs(gaps).max()), error) + 0 * error
-            if error < TOLERANCE and (gaps.max() >= 0 or POWERS.sum(axis=0) @ gaps >= 0):
-                exit_time = (
-                    age
-                    + width
-                    * (collocation.first_root((POWERS @ gaps).tolist(), gaps.tolist()) + 1)
-                    / 2
-                )
-                continue
-        rates = motion.rates(path, ages, start)[:, 0]
-        a, b, spent, *rest = _AT_ONCE.dot(rates * width).tolist()
-        error += abs(a) + abs(b)
-        if not (error < TOLERANCE and min(rates.tolist()) >= 0):
-            width /= _SHRINKING
-            continue
-        z = 1.0
-        if spent >= left:
-            z = collocation.first_root(rest[SIZE:], rest, left)
-        if motion.is_ode:
-            x = (z**_ORDERS).dot(POWERS).dot(path[:, 0])
-        age += width * (z + 1) / 2
-        if spent >= left or last:
-            duration = np.array([age if spent >= left else stop])
-            x = x if motion.is_ode else motion.closed_flow(duration, start)
-            return Ends(duration, x, np.array([exit_time]))
-        left, width = (
-            left - spent,
-            min(width * (_GROWING if error < _EASY * TOLERANCE else 1), widest),
-        )
-    return follow(motion, start, np.array([level]), np.array([limit]), first, widest)
+def _may_turn_back(gaps: Array) -> Array:
+    """Tell for each column of values whether their polynomial has a peak that may reach 0.
+
+    Such a stretch may cross the boundary and come back between two of its points.
+    """
+    values = _FINE @ gaps
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    is_peak = (middle > before) & (middle >= after)
+    highest = middle + (2 * middle - before - after) / 8  # of a parabola through the three
+    return np.asarray((is_peak & (highest >= 0)).any(axis=0))
 
 
 def _path(
@@ -205,40 +171,6 @@ def _path(
     return path.reshape(shape), error.reshape(len(x), -1).max(axis=1)
 
 
-def _solved_once(motion: Motion, x: Array, width: float) -> tuple[Array, float]:
-    """`_path` for one lane of an ODE, in which the tests are on plain numbers."""
-    path, running, floor = x.repeat(SIZE, axis=0), RUNNING * width, 1e-6 * motion.scale
-    origin, starts, field = path, x.ravel().tolist(), motion.field
-    for _ in range(_PICARD_STEPS):
-        earlier, path = path, running.dot(speeds := field(path))
-        path += origin
-        reached = path.item(-1)
-        if abs(reached - earlier.item(-1)) > _SETTLED * (abs(reached) + abs(starts[-1]) + floor):
-            continue
-        tails, error, count = TAIL.dot(speeds), 0.0, len(starts)
-        for k in range(-count, 0):
-            size = abs(starts[k]) + abs(path.item(k)) + floor
-            if not abs(path.item(k) - earlier.item(k)) <= _SETTLED * size:
-                break
-            error = max(error, (abs(tails.item(k)) + abs(tails.item(k - count))) / size)
-        else:
-            return path[:, None], width * error
-    return path[:, None], np.inf
-
-
 def _between(path: Array, z: Array) -> Array:
     powers = (POWERS @ path.reshape(SIZE, -1)).reshape(path.shape)
     return collocation.polynomial(powers, z.reshape(-1, *[1] * (path.ndim - 2)))
-
-
-def _failure(start: Array, age: float, path: Array, rates: Array) -> InputError:
-    if not np.isfinite(path).all() or (rates >= 0).all():
-        return InputError(
-            f"The flow or the rate from {start} blows up or is undefined at time {age:.6g}, before "
-            "the jump. Add a boundary that it meets before then."
-        )
-    bad = int(np.argmin(rates >= 0))
-    return InputError(
-        f"The rate from {start} is {rates[bad]:.6g} at time {age:.6g} (position {path[bad]}). It "
-        "must be finite and not negative all along the flow."
-    )
