@@ -102,6 +102,13 @@ class Sojourns:
         return np.zeros(len(self.state), np.intp) if self.trajectory is None else self.trajectory
 
     @property
+    def cause_codes(self) -> Array:
+        """The cause of each jump, and NO_CAUSE where a sojourn is censored or has none."""
+        if self.cause is None:
+            return np.full(len(self.state), NO_CAUSE)
+        return np.where(self.next_state == CENSORED, NO_CAUSE, self.cause)
+
+    @property
     def start_positions(self) -> Array:
         """Where each sojourn began, if `has_positions`."""
         if START_POSITION not in self.covariates:
@@ -197,7 +204,7 @@ class Sojourns:
             table["censored"] = censored
         table |= {k: v for k, v in self.columns().items() if not k.startswith("source_")}
         if self.cause is not None:
-            table[CAUSE] = decode(self.cause, np.array(self.causes, dtype=object))
+            table[CAUSE] = decode(self.cause_codes, np.array(self.causes, dtype=object))
         if self.trajectories is not None:
             table["trajectory"] = self.trajectories[self.trajectory]
         return labelled_frame(table | dict(self.covariates), self.states)

@@ -17,6 +17,7 @@ from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.formats.files import refuse_many_rows
 from pdmp.reading.layouts import exit_times, intervals, selection
 from pdmp.reading.layouts.account import account_of
+from pdmp.reading.layouts.causes import code_causes, with_causes
 from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.event_log import rows_of_log
@@ -44,7 +45,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
             f"{source.name} has a header but no rows. Columns found: {', '.join(source.headers)}."
         )
     refuse_many_rows(source.name, source.rows)
-    used = [*roles.used, *roles.covariates.values()]
+    used = [*roles.used, *roles.kept]
     source.require_values(used)
     parsed = roles.used if source.lines is None else used
     source.decimal = find_decimal_mark(source, parsed, options.decimal)
@@ -58,6 +59,9 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     rows = Rows(state, next_state, censored, times, trajectory)
     warnings = Doubts(source, options, roles, states, rows).warnings() if doubting else []
     covariates = read_covariates(source, roles.covariates)
+    causes: list[str] = []
+    if roles.cause is not None:
+        rows.cause, causes = code_causes(source, roles.cause)
     exits = None
     if roles.exit_time is not None:
         exits = exit_times.from_column(clock, roles.exit_time, state, states)
@@ -97,6 +101,8 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
         understood=account_of(source, layout, roles, rows, sojourns),
         notes=(*warnings, *source.notes, *label_notes(sojourns.states)),
     )
+    if rows.cause is not None:
+        sojourns = with_causes(sojourns, rows.cause, causes)
     if doubting and options.rounding is None and roles.duration is not None:
         sojourns = doubt_rounding(sojourns)
     sojourns = apply_rounding(sojourns, source, options, roles.duration)
@@ -109,9 +115,7 @@ def _without_codes(source: Source, roles: Roles, options: Options) -> tuple[Sour
     Only where each row is a sojourn can one be left out, with no harm to those beside it.
     """
     marks = {*roles.trajectory, roles.flag}  # in which 0 or 999 means just that
-    columns = [
-        k for k in dict.fromkeys([*roles.used, *roles.covariates.values()]) if k not in marks
-    ]
+    columns = [k for k in dict.fromkeys([*roles.used, *roles.kept]) if k not in marks]
     coded = find_coded(source, columns, options.missing)
     is_incomplete = np.zeros(source.rows, dtype=bool)
     if roles.duration is None or options.merge_repeats:

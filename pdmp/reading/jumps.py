@@ -13,8 +13,10 @@ import pyarrow as pa
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.notes import distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.reading.formats.files import open_source
+from pdmp.reading.layouts.causes import in_order_of
+from pdmp.reading.layouts.headers import listed
 from pdmp.reading.layouts.quantize import quantize_states
 from pdmp.reading.options import Options
 from pdmp.reading.positions import interpret_with_positions
@@ -37,8 +39,8 @@ def read_jumps(source: Readable, **options: Any) -> pd.DataFrame:
 
     Returns:
         A DataFrame with state, duration and next_state, and where they apply exit_time,
-        censored, trajectory, observed_from (from ``entry``), case_weight (from ``weight``) and
-        the covariates. Its ``attrs`` take the unit, the grid and the notes to `estimate`.
+        censored, trajectory, observed_from (from ``entry``), case_weight (from ``weight``), cause
+        and the covariates. Its ``attrs`` take the unit, the grid and the notes to `estimate`.
 
     Raises:
         InputError: If the table cannot be read beyond doubt. It names the line and the mend.
@@ -82,9 +84,16 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         raise InputError("This table has been read with its rounding. Leave the option out.")
     source = Source.of_frame(frame)
     source.unit = earlier.get("time_unit")
-    settled = set(frame) <= {*_WRITTEN, *kept} and _was_settled(frame, earlier)
+    written = {*_WRITTEN, *kept}
     asked = replace(options, covariates=kept) if options.covariates is None else options
+    if earlier.get("causes") and CAUSE in frame:  # that column is then ours, and not a user's
+        written.add(CAUSE)
+        if options.cause is None and CAUSE not in listed(asked.covariates):
+            asked = replace(asked, cause=CAUSE)
+    settled = set(frame) <= written and _was_settled(frame, earlier)
     sojourns = interpret_with_positions(source, asked, earlier, doubting=not settled)
+    if asked.cause == CAUSE:
+        sojourns = in_order_of(sojourns, earlier.get("causes", ()))
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)

@@ -40,6 +40,10 @@ class Options:
     censored: str | None = _column("The column that says if observation ended before the jump.")
     event: str | None = _column("Or the column in which 1 or true says that the jump happened.")
     weight: str | None = _column("The column of frequencies: how many sojourns a row stands for.")
+    cause: str | None = _column(
+        "The column that names the kind of each jump, for a fit by transition. It is used only "
+        "if it is named here."
+    )
     covariates: str | Sequence[str] | None = _column("Columns to keep.", schema=NAMES)
 
     exit_time: Any = _process(

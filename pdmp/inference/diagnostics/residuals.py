@@ -6,7 +6,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.rate import Rate
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import CAUSE, Sojourns
 
 
 def cox_snell(sojourns: Sojourns, rate: Rate) -> Table:
@@ -30,7 +30,7 @@ def residual_table(sojourns: Sojourns, rate: Rate) -> Table:
     table = cox_snell(sojourns, rate)
     table["source_row"] = _source_rows(sojourns)
     for name, column in sojourns.columns().items():
-        if name not in ("next_state", "trajectory"):
+        if name not in ("next_state", "trajectory", CAUSE):
             table[name] = column
     known = ~np.isnan(table["residual"])
     return {name: column[known] for name, column in table.items()}

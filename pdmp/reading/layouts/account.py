@@ -14,6 +14,7 @@ def account_of(source: Source, layout: str, roles: Roles, rows: Rows, sojourns: 
 
     columns = [named(k, [getattr(roles, k)]) for k in SINGLE_ROLES if getattr(roles, k) is not None]
     columns += [named("trajectory", roles.trajectory)] if roles.trajectory else []
+    columns += [] if roles.cause is None else [named("cause", [roles.cause])]
     columns += ["no state"] if roles.state is None else []
     whole = sojourns.whole
     count = whole.visits.sum()

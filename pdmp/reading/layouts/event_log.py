@@ -49,6 +49,10 @@ def rows_of_log(rows: Rows, times: Array, clock: Clock, roles: Roles) -> None:
     if options.origin not in (None, ""):
         _begin_at_origin(rows, times, clock, roles, first, ends)
         ends, last = (np.append(np.zeros(first.sum(), bool), each) for each in (ends, last))
+    if rows.cause is not None:
+        # A row names the jump at its own time, which ends the sojourn before. Those from the origin
+        # stand in front, and have their causes already.
+        rows.cause[-len(times) :] = rows.cause[-len(times) :][following]
     in_time = np.argsort(rows.source_rows, kind="stable")
     if rows.row is not None:
         rows.take(in_time)

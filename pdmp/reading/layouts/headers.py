@@ -38,11 +38,17 @@ class Roles:
     censored: int | None = None
     event: int | None = None
     weight: int | None = None
+    cause: int | None = None  # which may have another role too
 
     @property
     def used(self) -> list[int]:
         columns = (getattr(self, role) for role in SINGLE_ROLES)
         return [column for column in columns if column is not None] + self.trajectory
+
+    @property
+    def kept(self) -> list[int]:
+        """The columns that go into the jump table beside the sojourns."""
+        return [*self.covariates.values(), *([] if self.cause is None else [self.cause])]
 
     @property
     def measure(self) -> int:
@@ -75,6 +81,8 @@ def assign_roles(source: Source, options: Options) -> Roles:
     trajectory = [finder.required("trajectory", key) for key in keys]
     taken = set(finder.taken)
     covariates = {name: finder.required("covariates", name) for name in kept}
+    if options.cause:
+        found["cause"] = finder.required("cause", options.cause)
     finder.taken, finder.named = taken, set(covariates.values())
     for role in ("entry", "origin", "end", "exit_time"):  # a column, or a value
         given = getattr(options, role)
@@ -152,7 +160,8 @@ def _find_times(finder: "Finder", found: dict[str, Any], options: Options) -> bo
     if times and options.time is None:
         found["time"] = times[0]
         return bool(options.event) and not logged
-    free = [k for k in range(len(source.headers)) if k not in finder.taken | {source.file_column}]
+    taken = finder.taken | {source.file_column, found.get("cause")}
+    free = [k for k in range(len(source.headers)) if k not in taken]
     if source.headerless and len(free) == 2 and options.state is None:
         distinct = [source.column(column).iloc[:_SAMPLED].nunique() for column in free]
         if 2 * min(distinct) <= max(distinct):

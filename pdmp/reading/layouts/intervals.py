@@ -99,7 +99,9 @@ def join_pieces(rows: Rows, gap: Array, covariates: Mapping[str, Any]) -> None:
     ending = rows.next_state[lasts], rows.censored[lasts]
     if rows.trajectory is None and (goes_on & ~joined).any():
         rows.trajectory = np.zeros(count, int)  # by which a fit knows the pieces again
+    cause = None if rows.cause is None else rows.cause[lasts]
     rows.take(firsts)
+    rows.cause = cause
     (rows.next_state, rows.censored), rows.duration, rows.entry = ending, age[lasts], entry[firsts]
     if joined.any():
         rows.left_out["joined to the row before"] = joined.sum()

@@ -8,6 +8,8 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 
+_ARRAYS = ("state", "next_state", "censored", "duration", "trajectory", "row", "entry", "cause")
+
 
 @dataclass
 class Rows:
@@ -20,6 +22,7 @@ class Rows:
     trajectory: Array | None
     row: Array | None = None  # in the source; None while that is the order
     entry: Array | None = None
+    cause: Array | None = None  # of the jump that ends each
     noise: float = 0.0  # the rounding in a duration that is a difference of times
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by the reason
 
@@ -33,7 +36,7 @@ class Rows:
 
     def take(self, chosen: Array) -> None:
         self.row = self.source_rows
-        for name in ("state", "next_state", "censored", "duration", "trajectory", "row", "entry"):
+        for name in _ARRAYS:
             if (values := getattr(self, name)) is not None:
                 setattr(self, name, values[chosen])
 

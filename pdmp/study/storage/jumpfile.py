@@ -31,11 +31,12 @@ def sojourn_table(sojourns: Sojourns) -> Table:
 
 def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
     origin = stage.about.get("origin", {})
+    causes = tuple(origin.get("causes", ()))
     for replicate, table in stage.tables():
         if "dimension" in stage.about:
             covariates = {name: table[COVARIATE + name] for name in origin.get("covariates", [])}
             space = continuum_of(stage.about)
-            found = as_sojourns(joined_positions(table, stage.about["dimension"]), space)
+            found = as_sojourns(joined_positions(table, stage.about["dimension"]), space, causes)
             yield replicate, replace(found, covariates=covariates, flow=origin.get("flow"))
             continue
         columns: dict[str, Any] = {
@@ -52,6 +53,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             flow=origin.get("flow", origin.get(FLOW_OF_START)),
             has_positions=FLOW_OF_START in origin,
             coordinates=tuple(origin.get("coordinates", stage.about.get("coordinates", ()))),
+            causes=causes,
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
             notes=notes_from_metadata(origin),
@@ -72,6 +74,7 @@ def write_replicates(task: "Task") -> None:
             if header["on_grid"]:
                 header["origin"] = {"simulated": True, "covariates": list(sojourns.covariates)}
                 header["origin"] |= {"flow": sojourns.flow} if sojourns.flow else {}
+                header["origin"] |= {"causes": list(sojourns.causes)} if sojourns.causes else {}
             if space.is_continuum:
                 table |= as_positions(sojourns, space)
                 for name in ("state", "next_state"):

@@ -20,7 +20,8 @@ from pdmp import __version__
 from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import InputError
-from pdmp.core.labels import CENSORED, label_array, labelled_frame
+from pdmp.core.labels import CENSORED, decode, label_array, labelled_frame
+from pdmp.core.sojourns import CAUSE
 from pdmp.core.space import StateSpace
 from pdmp.study.storage.stamps import Stamp
 
@@ -184,6 +185,8 @@ def read_stage(path: str | Path) -> "pd.DataFrame":
     stage = StageFile(path)
     tables = [table for _, table in stage.tables(stage.columns)]
     table = tables[0] if len(tables) == 1 else stack_tables(tables, stage.columns)
+    if stage.about["kind"] == "jumps" and CAUSE in table:
+        table[CAUSE] = decode(table[CAUSE], np.array(stage.about["origin"]["causes"], dtype=object))
     table = {name.removeprefix(COVARIATE): column for name, column in table.items()}
     if stage.about["kind"] == "jumps" and "dimension" in stage.about:
         return _frame_of_positions(joined_positions(table, stage.about["dimension"]), stage.about)
