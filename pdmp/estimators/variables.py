@@ -14,6 +14,7 @@ from pdmp.core.labels import show_state, words_among_numbers
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import FEW_VALUES, StateSpace
+from pdmp.estimators.counts import with_counts
 from pdmp.estimators.flows import (
     FlowOption,
     coordinates_of,
@@ -26,8 +27,9 @@ from pdmp.estimators.history import OF_HISTORY, history_column
 from pdmp.models.process.formulas import MODE
 from pdmp.models.process.variables import HISTORY, Variables
 
-# What has a rate of its own: nothing, each mode (or state, where there are none), or each state.
-Apart = Literal["none", "modes", "states"]
+# What has a rate of its own: nothing, each mode (or state, where there are none), each state, or
+# each cause in each mode.
+Apart = Literal["none", "modes", "states", "causes"]
 _EXACTLY = 1e-7  # a jump below this share of the way flowed is the error of an ODE's solver
 
 
@@ -154,13 +156,15 @@ def _with_modes(variables: Variables, sojourns: Sojourns, apart: Apart) -> Varia
         middles = positions_before(variables, sojourns, -sojourns.duration / 2)
         moved = ~(_is_same(ends, starts) & _is_same(middles, starts)) & ~np.isnan(ends)
         steady = [name for k, name in enumerate(space.coordinates) if not moved[:, k].any()]
-        fits_by_state = apart != "none" and not space.has_many_states
+        fits_by_state = apart in ("modes", "states") and not space.has_many_states
         if space.is_placed and not fits_by_state:
             flowing = [k for k in space.discrete if _is_continuous(k, space, sojourns, ends)]
             space = space.with_continuous(sorted([*space.continuous, *flowing]))
     elif MODE in (space.coordinates[k] for k in space.discrete):
         steady = [MODE]
-    if apart == "states" or (apart == "modes" and not space.has_modes):
+    if apart == "causes" and "state" not in variables.names:
+        space = with_counts(space, variables.names, sojourns)
+    elif apart == "states" or (apart != "none" and not space.has_modes):
         space = space.as_states()
     levels = dict(variables.levels)
     if "state" in variables.names:

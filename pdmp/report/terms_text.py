@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.labels import show_state
+from pdmp.core.sojourns import CAUSE
+from pdmp.estimators.regression.strata import stratum_name
 from pdmp.inference.fit.result import Fit
 
 _TITLES = {
@@ -13,7 +15,8 @@ _TITLES = {
     "log_rank": "Groups: the jumps observed, and expected if all had one rate",
 }
 _MOST_TOLD = 10
-PLACES = ["state", "next_state", "mode", "next_mode"]  # the columns that name a stratum
+PLACES = ["state", "next_state", "mode", "next_mode"]  # the columns of a stratum's two ends
+STRATA = [*PLACES, CAUSE]  # all the columns that name a stratum
 
 
 def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -21,7 +24,7 @@ def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, title in _TITLES.items():
         if name in fit.tables and len(table := fit.table(name)):
-            idle = [k for k in PLACES if k in table and table[k].isna().all()]
+            idle = [k for k in STRATA if k in table and table[k].isna().all()]
             if "state" in table and np.count_nonzero(fit.rates["visits"]) == 1:
                 idle.append("state")
             tests = ["statistic", "df", "p_value", "p_robust"] if name == "log_rank" else []
@@ -43,7 +46,7 @@ def test_findings(fit: Fit) -> list[str]:
     findings = []
     if "log_rank" in fit.tables:
         tests = fit.table("log_rank")
-        for _, row in tests.drop_duplicates(tests.columns.intersection([*PLACES, "df"])).iterrows():
+        for _, row in tests.drop_duplicates(tests.columns.intersection([*STRATA, "df"])).iterrows():
             told = f"Log-rank test{_place(fit, row)}: χ²({row['df']}) = {row['statistic']:.3g}"
             told += f", p {_p(row['p_value'])}"
             if "p_robust" in row:
@@ -60,6 +63,8 @@ def test_findings(fit: Fit) -> list[str]:
 
 def _place(fit: Fit, row: pd.Series) -> str:
     named = [show_state(row[k]) for k in PLACES if pd.isna(row.get(k)) is not True]
+    if pd.isna(row.get(CAUSE)) is not True:
+        return f" ({stratum_name(named, row[CAUSE])})"
     several = len(named) > 1 or np.count_nonzero(fit.rates["visits"]) > 1
     return f" (from {' to '.join(named)})" if named and several else ""
 

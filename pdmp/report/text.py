@@ -153,6 +153,7 @@ def table_text(table: pd.DataFrame, most: int = _MOST_ROWS, rows: str = "states"
             "next_state",
             "mode",
             "next_mode",
+            "cause",
             "term",
             "group",
             "name",

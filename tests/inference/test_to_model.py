@@ -177,7 +177,7 @@ def test_a_file_of_format_1_gives_its_stored_jumps():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda content: content | {"format": 3}, "upgrade"),
+        (lambda content: content | {"format": 4}, "upgrade"),
         (lambda content: content | {"causes": []}, "damaged"),
         (lambda content: [content], "damaged"),
         (

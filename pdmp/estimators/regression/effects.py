@@ -53,7 +53,7 @@ def effect_table(
     margin = tests.multiplier[columns] * std_error
 
     stratum = np.array([c.where(level).get(STRATUM, -1) for c, level in effects], dtype=int)
-    table = strata.columns(stratum) if (stratum >= 0).any() and len(strata) > 1 else {}
+    table = strata.columns(stratum) if (stratum >= 0).any() and strata.need_names else {}
     with np.errstate(over="ignore"):
         return table | {
             "term": np.array([design.label(c, level) for c, level in effects], dtype=object),

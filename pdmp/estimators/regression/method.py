@@ -12,7 +12,7 @@ from pdmp.core.terms import Term, parse_terms
 from pdmp.estimators.flows import FlowEstimator, coordinates_of
 from pdmp.estimators.jackknife import WithErrors, wants_trajectories
 from pdmp.estimators.regression.stack import Stack
-from pdmp.estimators.variables import covariates_among, variables_of
+from pdmp.estimators.variables import Apart, covariates_among, variables_of
 from pdmp.models.process.variables import Variables
 
 _BY = ["state", "transition", "none"]
@@ -33,7 +33,8 @@ class Regression(FlowEstimator, WithErrors):
     )
     by: str | None = option(
         "What has a baseline of its own. By default each state, unless the states are positions. "
-        "Where a state is a mode and a position, state and transition go by the mode.",
+        "Where a state is a mode and a position, state and transition go by the mode. "
+        "Where the jumps have causes, each cause is a transition.",
         None,
         {"enum": _BY},
     )
@@ -67,9 +68,15 @@ class Regression(FlowEstimator, WithErrors):
         return self.effects == "apart" or (self.effects is None and self.by == "transition")
 
     def variables(self, sojourns: Sojourns) -> Variables:
-        by_mode = self.by in ("state", "transition") or "state" in self.names
-        flow = self.flow or sojourns.flow
-        return variables_of(self.names, flow, sojourns, "modes" if by_mode else "none")
+        apart: Apart = "none"
+        if self.is_by_cause(sojourns):
+            apart = "causes"
+        elif self.by in ("state", "transition") or "state" in self.names:
+            apart = "modes"
+        return variables_of(self.names, self.flow or sojourns.flow, sojourns, apart)
+
+    def is_by_cause(self, sojourns: Sojourns) -> bool:
+        return self.by == "transition" and bool(sojourns.causes)
 
     def stack(self, sojourns: Sojourns) -> Stack:
         variables = self.variables(sojourns)

@@ -10,8 +10,9 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, stack_tables
 from pdmp.core.errors import InputError, require_choice, require_count
 from pdmp.core.formula import Formula, names_in
+from pdmp.core.labels import show_state
 from pdmp.core.notes import Note
-from pdmp.core.options import FORMULA, option
+from pdmp.core.options import FORMULA_OR_TABLE, option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.terms import Term, category_of
@@ -26,7 +27,7 @@ from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
-from pdmp.estimators.regression.strata import STRATUM
+from pdmp.estimators.regression.strata import STRATUM, Strata
 from pdmp.models.process.fitted_hazard import Piece
 from pdmp.numerics.maximum import differences
 
@@ -53,7 +54,12 @@ class Parametric(Regression):
     components: int | None = option(
         "Of that mixture. By default their number is chosen by BIC.", "N", {"type": "integer"}
     )
-    rate: str | None = option("Or the rate as a formula, such as 'a*(x/2)^k'.", "FORMULA", FORMULA)
+    rate: str | Mapping[str, str] | None = option(
+        "Or the rate as a formula, such as 'a*(x/2)^k'; or a table with one for each cause, on the "
+        "command line as in 'birth=a,death=b*x'.",
+        "FORMULA",
+        FORMULA_OR_TABLE,
+    )
     parameters: Mapping[str, Any] | None = option(
         "Its parameters, each with a starting value or a start, a lower and an upper end; on the "
         "command line as in 'a=1,p=0.5:0:1'.",
@@ -75,15 +81,21 @@ class Parametric(Regression):
                 raise InputError(f"The option components is for the family {_MIXTURE}.")
         if (self.rate is None) != (self.parameters is None):
             raise InputError("A rate and its parameters go together, as in parameters={'a': 1}.")
+        if isinstance(self.rate, Mapping):
+            if self.by not in (None, "transition"):
+                raise InputError(f"A rate for each cause is a fit by transition, not by {self.by}.")
+            object.__setattr__(self, "by", "transition")
+            self._require_parameters_of_each_cause()
         super().__post_init__()
 
     @property
     def names(self) -> set[str]:
         if self.rate is None:
             return super().names
-        return super().names | (names_in(self.rate) - set(self._parameters))
+        return super().names | (self._names_in_rate - set(self._parameters))
 
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
+        self._require_known_causes(sojourns)
         data = self.stack(sojourns)
         self._require_fixed_terms(data)
         terms, as_written = self._centred(data)
@@ -97,6 +109,49 @@ class Parametric(Regression):
             starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
             likelihood = LikelihoodOfLaws(design, matrix, data, robust, starts)
             return _ParametricRate(likelihood, as_written, confidence)
+
+    @property
+    def _rates_by_cause(self) -> dict[str, str]:
+        """The option `rate` if it is a table, as text."""
+        table = self.rate if isinstance(self.rate, Mapping) else {}
+        return {show_state(cause): str(formula) for cause, formula in table.items()}
+
+    @property
+    def _names_in_rate(self) -> set[str]:
+        formulas = self._rates_by_cause.values() if isinstance(self.rate, Mapping) else [self.rate]
+        return {name for formula in formulas for name in names_in(str(formula))}
+
+    def _require_parameters_of_each_cause(self) -> None:
+        """Each cause is fitted on its own, so a parameter in two rates would get two values."""
+        owners: dict[str, str] = {}
+        for cause, formula in self._rates_by_cause.items():
+            names = sorted(names_in(formula) & self._parameters.keys())
+            if not names:
+                raise InputError(f"The rate of {cause}, {formula}, has no parameter to be fitted.")
+            for name in names:
+                if owners.setdefault(name, cause) != cause:
+                    raise InputError(
+                        f"The parameter {name} is in the rates of {owners[name]} and {cause}, but "
+                        "each cause is fitted on its own. Give it another name in one of them."
+                    )
+
+    def _require_known_causes(self, sojourns: Sojourns) -> None:
+        if isinstance(self.rate, Mapping) and not sojourns.causes:
+            raise InputError(
+                "The rate is a table by cause, but the jumps have no causes. Name their column "
+                "with the reading option cause (--cause)."
+            )
+        for cause in self._rates_by_cause:
+            require_choice("cause", cause, sojourns.causes)
+
+    def _rate_of(self, strata: Strata, stratum: int) -> str:
+        """Give the formula of one stratum's rate."""
+        if not isinstance(self.rate, Mapping):
+            return str(self.rate)
+        cause = strata.causes[strata.cause[stratum]]
+        if cause not in self._rates_by_cause:
+            raise InputError(f"Jumps have the cause {cause!r}. Give the rate a formula for it too.")
+        return self._rates_by_cause[cause]
 
     def _require_fixed_terms(self, data: Stack) -> None:
         for term in self.parsed:
@@ -161,7 +216,7 @@ class Parametric(Regression):
         parameters = {}
         for name, given in self.parameters.items():
             parameters[name] = _read_parameter(name, given)
-            if name in ("t", "x", "x0") or name not in names_in(str(self.rate)):
+            if name in ("t", "x", "x0") or name not in self._names_in_rate:
                 raise InputError(f"The parameter {name!r} is not in the rate, or is a variable.")
         return parameters
 
@@ -174,8 +229,9 @@ class Parametric(Regression):
         if self.rate is None:
             return fit_family(FAMILIES[self._family], data.exposure.take(rows))
 
-        parameters = self._parameters
-        formula = Formula(self.rate, [*data.at_ends, *parameters])
+        text = self._rate_of(data.strata, stratum)
+        parameters = {k: each for k, each in self._parameters.items() if k in names_in(text)}
+        formula = Formula(text, [*data.at_ends, *parameters])
         categories = (formula.names & set(data.variables.levels)) - set(parameters)
         if categories:
             raise InputError(

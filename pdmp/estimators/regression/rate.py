@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, stack_tables
-from pdmp.core.errors import InputError, is_number
-from pdmp.core.labels import UNKNOWN, find_state, name_states
+from pdmp.core.errors import InputError, is_number, require_choice
+from pdmp.core.labels import UNKNOWN, find_state, name_states, show_state
 from pdmp.core.notes import Note
 from pdmp.core.pickling import HoldsFunctions
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
@@ -22,7 +22,7 @@ from pdmp.estimators.flows import require_start
 from pdmp.estimators.regression.design import Design
 from pdmp.estimators.regression.setting import Setting
 from pdmp.estimators.regression.stack import Stack
-from pdmp.estimators.regression.strata import STRATUM
+from pdmp.estimators.regression.strata import STRATUM, stratum_name
 from pdmp.estimators.tabulation import SharedRate
 from pdmp.estimators.variables import rows_of
 from pdmp.models.process.fitted_hazard import Cause, FittedHazard, Piece
@@ -118,6 +118,14 @@ class RegressionRate(SharedRate, HoldsFunctions):
         is_ours = self.strata.next_mode == self.space.listed_modes[next_state]
         return self._changed(_active=np.flatnonzero(is_ours).tolist())
 
+    def of_cause(self, name: Any) -> Self:
+        """Give the rate of the jumps of one cause. It is 0 in a mode where that never occurred."""
+        strata = self.strata
+        fitted = [strata.causes[code] for code in np.unique(strata.cause)]
+        require_choice(CAUSE, show_state(name), fitted)
+        is_ours = strata.cause == strata.causes.index(show_state(name))
+        return self._changed(_active=np.flatnonzero(is_ours).tolist())
+
     def of_stratum(self, stratum: int) -> tuple[Self, int]:
         """Give one stratum's rate, and a typical state that is at risk in it."""
         states = self.curve_states
@@ -126,6 +134,9 @@ class RegressionRate(SharedRate, HoldsFunctions):
         return self._changed(_active=[stratum]), int(states[len(states) // 2])
 
     def from_start(self, start: Array, ages: Array) -> Table:
+        if self.strata.are_by_cause and not self.space.is_continuum:
+            state = find_state(self.space.labels_of(start[None])[0], self.space.labels)
+            return self.at(np.full(len(ages), state), ages)
         if self.strata.are_by_mode and not self.space.has_modes and self._visited[1:].size:
             raise InputError(
                 "On a continuum no state has a rate of its own. Set the option by to none."
@@ -170,6 +181,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
             with np.errstate(all="ignore"):
                 variables = self.variables.at(rows, times[at_risk, None])
                 log_rate, slopes = self.log_rate(variables, stratum)
+                slopes[log_rate == -np.inf] = 0  # as for the deaths in a count of 0
                 rate[at_risk] += np.exp(log_rate)
                 gradient[at_risk] += np.exp(log_rate)[:, None] * slopes
         if not self.setting.is_within_the_data:
@@ -242,7 +254,8 @@ class RegressionRate(SharedRate, HoldsFunctions):
             ]
             mode = int(self.strata.mode[stratum]) if self.strata.are_by_mode else None
             target = int(self.strata.next_mode[stratum]) if self.strata.are_by_transition else None
-            causes.append(Cause(mode, target, pieces))
+            code = int(self.strata.cause[stratum]) if self.strata.are_by_cause else None
+            causes.append(Cause(mode, target, pieces, code))
         return FittedHazard(self.variables, causes)
 
     def residuals(self, sojourns: Sojourns) -> tuple[Array, Array]:
@@ -393,6 +406,11 @@ class RegressionRate(SharedRate, HoldsFunctions):
         space = self.space
         unit = "mode" if space.has_modes else "state"
         count = space.mode_count if space.has_modes else len(self._visited)
+        if self.strata.are_by_cause:
+            where = f"in each {unit} where it occurs"
+            if not self.strata.are_by_mode:
+                where = "across all states"
+            return f"Each cause has one baseline {where}. Curves and rates on entry are their sum."
         if count < 2:
             return ""
         if self.strata.are_by_mode:
@@ -406,11 +424,14 @@ class RegressionRate(SharedRate, HoldsFunctions):
 
 
 def _by_state(table: Table) -> Table:
-    """Give a table of terms the columns state and next_state. Modes go into the term's name."""
+    """Give a table of terms the columns state and next_state. Modes and causes join the term."""
     terms = table["term"]
-    if "mode" in table:
-        ends = zip(table["mode"], table.get("next_mode", [None] * len(terms)), strict=True)
-        places = (" to ".join(filter(None, modes)) for modes in ends)
+    if table.keys() & {"mode", CAUSE}:
+        columns = (table.get(name, [None] * len(terms)) for name in ("mode", "next_mode", CAUSE))
+        places = (
+            stratum_name(list(filter(None, ends)), cause)
+            for *ends, cause in zip(*columns, strict=True)
+        )
         named = [f"{k} ({place})" if place else k for k, place in zip(terms, places, strict=True)]
         terms = np.array(named, dtype=object)
     everywhere = np.full(len(terms), UNKNOWN)

@@ -115,7 +115,7 @@ def smooth_tests(design: Design, data: Stack, fit: PenalisedFit, errors: Errors)
     components = [smooth.component for smooth in smooths]
     strata = np.array([each.where(0).get(STRATUM, -1) for each in components], dtype=int)
     influence = fit.covariance @ fit.information
-    table = data.strata.columns(strata) if len(data.strata) > 1 else {}
+    table = data.strata.columns(strata) if data.strata.need_names else {}
     return table | {
         "term": np.array([design.label(each) for each in components], dtype=object),
         "df": np.array([fit.freedom[each.columns].sum() for each in components], float),

@@ -40,7 +40,7 @@ class Stack:
         if not usable.any():
             raise InputError(" ".join(["No sojourn is left to fit.", *(n.text for n in notes)]))
         notes += _covariate_warnings(variables, take_rows(values, usable), sojourns.weights[usable])
-        strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable), variables.space)
+        strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable), variables)
         rows, stratum, event = strata.stack(sojourns, usable)
         exposure = exposure.take(rows)
         if np.mean(exposure.width[exposure.event] > 0) > 0.5:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,7 @@ class Fit:
         state: Any = None,
         next_state: Any = None,
         *,
+        cause: str | None = None,
         interval: bool = False,
         covariates: Mapping[str, Any] | None = None,
     ) -> Any:
@@ -87,6 +88,8 @@ class Fit:
             next_state: For the cause-specific rate of that transition alone; where there are
                 modes, the next mode. Unless the fit is by transition, the method is fitted again
                 with the other jumps as censoring.
+            cause: For the rate of that kind of jump alone, if the jumps have causes and the fit
+                is by transition.
             interval: Whether to give pointwise intervals too.
             covariates: For additive and parametric fits, their values by name; x0 is the start.
                 Others are as the notes say.
@@ -103,6 +106,13 @@ class Fit:
             array([ 5.,  5., nan])
         """
         rate, code, times = self._point(t, state, covariates, next_state)
+        if cause is not None:
+            if not _is_by_cause(rate):
+                raise InputError(
+                    "The rate of a cause needs jumps that have causes, and an additive or "
+                    "parametric fit with by='transition'."
+                )
+            rate = rate.of_cause(cause)
         table = rate.at(np.full(times.size, code), times.ravel())
         return _shaped(times, "rate", table, interval)
 
@@ -646,6 +656,8 @@ class Fit:
     def _rate_to(self, code: int, next_state: Any) -> Rate:
         """Give the rate of one transition, and warn if many jumps have no known next state."""
         sojourns, rate = self._analysis.sojourns, self._analysis.rate
+        if _is_by_cause(rate):
+            raise InputError("This fit is by cause. Name a cause in place of the next state.")
         if isinstance(rate, RegressionRate) and rate.space.has_modes:
             modes = rate.space.listed_modes
             is_alike = modes == modes[code]
@@ -685,6 +697,10 @@ def notes_of(fit: Fit) -> list[Note]:
 def space_of(fit: Fit) -> StateSpace:
     """Give what the states of a fit's data are."""
     return fit._analysis.sojourns.space  # noqa: SLF001
+
+
+def _is_by_cause(rate: Rate) -> TypeGuard[RegressionRate]:
+    return isinstance(rate, RegressionRate) and rate.strata.are_by_cause
 
 
 def _set_for(

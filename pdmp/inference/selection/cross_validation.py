@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table
+from pdmp.core.arrays import Array, Table, divide
 from pdmp.core.errors import InputError, require_count
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import NO_CAUSE, Sojourns
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.history import with_history
@@ -32,6 +32,11 @@ _FEWEST_JUMPS = 20  # with fewer, a fold has too few to judge by
 # log-likelihood too, as the error leaves out the fits' own noise. Lower would name false winners.
 _CLEAR_QUANTILE = 0.975
 _CLEAR_LOG_LIKELIHOOD = 4
+_WITH_CAUSES = "The score counts when each jump came, and by which cause."
+_WITHOUT_CAUSES = (
+    "The score counts only when each jump came. It would count the cause too, if every candidate "
+    "were fitted by transition."
+)
 
 
 class Verdict(StrEnum):
@@ -49,7 +54,8 @@ def cross_validate(
     """Rank the candidates by K-fold cross-validation (Stone 1974), and say how that was done.
 
     A candidate's score is Σᵢ ℓᵢ / D, where ℓᵢ is the log-likelihood of sojourn i under the fit that
-    did not see it, and D is the number of unforced jumps.
+    did not see it, and D is the number of unforced jumps. If every candidate is fitted by cause, ℓᵢ
+    is that of the duration and the cause together. Otherwise it is that of the duration alone.
 
     Returns:
         A table with a row for each candidate, best first: its name and score, the difference from
@@ -64,8 +70,16 @@ def cross_validate(
         raise InputError(f"A comparison needs {_FEWEST_JUMPS} unforced jumps, not {jumps}.")
 
     split = make_folds(sojourns, folds)
+    by_cause = [
+        isinstance(each, Regression) and each.is_by_cause(sojourns) for each in candidates.values()
+    ]
+    if any(by_cause):
+        notes.append(Note("scored_causes", _WITH_CAUSES if all(by_cause) else _WITHOUT_CAUSES))
     likelihoods = np.array(
-        [_row_likelihoods(sojourns, name, each, split) for name, each in candidates.items()]
+        [
+            _row_likelihoods(sojourns, name, each, split, all(by_cause))
+            for name, each in candidates.items()
+        ]
     )
     best_first = np.argsort(-likelihoods.sum(axis=1), kind="stable")
     likelihoods = likelihoods[best_first]
@@ -94,12 +108,14 @@ def in_words(ranking: "Table | pd.DataFrame") -> str:
     return f"{best} leads {others[0]} by {by}, but is not clearly ahead of {', '.join(close)}."
 
 
-def _row_likelihoods(sojourns: Sojourns, name: str, estimator: Estimator, split: Folds) -> Array:
+def _row_likelihoods(
+    sojourns: Sojourns, name: str, estimator: Estimator, split: Folds, with_causes: bool
+) -> Array:
     """Give the held-out log-likelihood of all the sojourns of each row, in the shape (rows,)."""
     likelihoods = np.zeros(len(sojourns.state))
     for held in split.held_out:
         try:
-            per_sojourn = _held_out_likelihoods(sojourns, estimator, held)
+            per_sojourn = _held_out_likelihoods(sojourns, estimator, held, with_causes)
         except InputError as cause:
             raise InputError(f"The candidate {name}: {cause}") from cause
         likelihoods[held > 0] += held[held > 0] * per_sojourn
@@ -193,7 +209,9 @@ def _complete_rows(
     return sojourns.take(~left_out), [Note("incomplete_rows", text)]
 
 
-def _held_out_likelihoods(sojourns: Sojourns, estimator: Estimator, held: Array) -> Array:
+def _held_out_likelihoods(
+    sojourns: Sojourns, estimator: Estimator, held: Array, with_causes: bool
+) -> Array:
     """Fit all but the `held` weight of each row, and give the log-likelihood of each row held."""
     remaining = sojourns.weights - held
     training = sojourns.take(remaining > 0)
@@ -216,4 +234,19 @@ def _held_out_likelihoods(sojourns: Sojourns, estimator: Estimator, held: Array)
     time_at_risk = (training.duration - training.entries) @ training.weights
     least = 0.5 / (time_at_risk or 1)
     last_rate = np.where(hazard.has_rate_in(rows["state"]), np.maximum(last_rate, 1e-300), least)
-    return exposure.event * ending(np.log(last_rate), exposure.width)[0] - cumulative
+    of_jump = ending(np.log(last_rate), exposure.width)[0]
+    if with_causes:
+        rates = hazard.by_code(rows, exposure.middle, len(sojourns.causes))
+        rarest = 0.5 / (training.weights @ training.is_event)
+        of_jump = of_jump + _log_shares(rates, sojourns.cause_codes[held > 0], rarest)
+    return exposure.event * of_jump - cumulative
+
+
+def _log_shares(rates: Array, cause: Array, rarest: float) -> Array:
+    """Give log(λ_c / Σ_k λ_k) for each row's cause c, from the (rows, causes) rates at its end.
+
+    A cause with no rate, as the other folds never saw it in this mode, has the `rarest` share. A
+    row with no cause gets 0.
+    """
+    share = divide(rates[np.arange(len(cause)), cause], rates.sum(axis=1), 0.0)
+    return np.where(cause == NO_CAUSE, 0.0, np.log(np.where(share > 0, share, rarest)))

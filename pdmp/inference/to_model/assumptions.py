@@ -31,7 +31,13 @@ def _of_the_rate(model: FittedSimulator) -> Iterator[tuple[str, str]]:
 
 def _of_the_kernel(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, str]]:
     space, kernel = model.space, model.kernel
-    if model.hazard.is_by_transition:
+    by_rates = model.hazard.is_by_transition or model.hazard.is_by_cause
+    if model.hazard.is_by_cause:
+        text = (
+            "The cause of an unforced jump follows the fitted rates, and has its own landing law. "
+            "A trajectory ends where all the rates are 0."
+        )
+    elif by_rates:
         text = "Where an unforced jump lands follows the fitted rates of the transitions."
     elif space.is_continuum and space.is_vector:
         text = _kinds_in_words(model)
@@ -41,7 +47,7 @@ def _of_the_kernel(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, 
             f"Where a jump lands depends on the {variable} that it leaves, and past those seen is "
             "as at the last of them."
         )
-    if model.variables.covariates and space.mode_count > 1 and not model.hazard.is_by_transition:
+    if model.variables.covariates and space.mode_count > 1 and not by_rates:
         text += " It ignores the covariates, unless they are fitted by transition."
     if text:
         yield "kernel", text.strip()
@@ -50,7 +56,7 @@ def _of_the_kernel(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, 
     for k, words in space.words.items():
         numbered = ", ".join(f"{word} is {code}" for code, word in enumerate(words[:_MOST_NAMED]))
         yield "numbered_words", f"In a path, {space.coordinates[k]} is a number: {numbered}."
-    if kernel.outcomes and not space.is_continuum:
+    if not space.is_continuum and any(outcome.laws for outcome in kernel.outcomes):
         yield "nearest_state", "A jump is drawn to any point, and lands on the nearest state."
     for wall in model.boundary.walls[:_MOST_NAMED]:
         where = f" in {space.mode_name(wall.mode)}" if space.has_modes else ""

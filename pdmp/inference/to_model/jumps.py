@@ -1,6 +1,6 @@
 """The sojourns of a fit as a model needs them: their modes, and where each began, ended and led."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -37,16 +37,23 @@ class Jumps:
         """Describe these rows of the analysis on the space that its rate was fitted on."""
         names: frozenset[str] = frozenset()
         apart: Apart = "states"
+        space_of_causes = None
         if isinstance(analysis.rate, SharedRate):
             hazard = analysis.rate.hazard
             names = hazard.variables.names
             if hazard.variables.space.is_continuum or not hazard.is_by_mode:
                 apart = "none"
+            if hazard.is_by_cause:
+                space_of_causes = hazard.variables.space
         flow = flow_of(analysis)
         if flow is not None:
             coordinates = variables_of(names, flow, sojourns, apart).space.coordinates
             names |= set(coordinates if sojourns.space.is_vector else coordinates_of(flow))
-        return cls(sojourns, variables_of(names, flow, sojourns, apart))
+        variables = variables_of(names, flow, sojourns, apart)
+        if space_of_causes is not None:  # whose counts are continuous
+            space = variables.space.as_states().with_continuous(space_of_causes.continuous)
+            variables = replace(variables, space=space)
+        return cls(sojourns, variables)
 
     @property
     def space(self) -> StateSpace:
@@ -107,7 +114,8 @@ class Jumps:
         size = self.after - self.before
         changed = np.abs(size) > self._exact_to
         complete = np.flatnonzero(self.is_complete)
-        _, transitions = distinct_rows(np.c_[self.mode, self.next_mode][complete])
+        kinds = np.c_[self.mode, self.next_mode, self.sojourns.cause_codes]
+        _, transitions = distinct_rows(kinds[complete])
         for transition, k in product(np.unique(transitions), self.space.continuous):
             rows = complete[transitions == transition]
             slight = rows[np.abs(size[rows, k]) <= self.measured_to[k]]

@@ -1,9 +1,13 @@
 """The kernel of a fitted model: which state or kind of jump comes next, and where it lands."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
 from pdmp.core.arrays import Array, distinct_rows
 from pdmp.core.errors import InputError
+from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import are_mostly_seldom
 from pdmp.inference.to_model.choices import ChoiceEstimate, best_choice
@@ -23,6 +27,8 @@ def fitted_kernel(jumps: Jumps) -> FittedKernel:
     space = jumps.space
     if space.is_continuum or _lands_on_a_line(jumps):
         return _kernel_of_outcomes(jumps)
+    if jumps.sojourns.causes:
+        return _kernel_of_causes_among_states(jumps)
     left = jumps.before[:, 0] if _shares_a_law(jumps) else None
     choices = state_choices(jumps.sojourns, left)
     return FittedKernel(space, {code: choice.law for code, choice in choices.items()}, [])
@@ -68,6 +74,26 @@ def mode_choices(
     return choices
 
 
+def _kernel_of_causes_among_states(jumps: Jumps) -> FittedKernel:
+    """Make an outcome of each cause with each state that it leads to, and fit their chances."""
+    sojourns = jumps.sojourns
+    known = sojourns.next_state >= 0
+    _require_few_targets(sojourns, jumps.mode, known)
+    if not known.any():  # as in a survival table, where each subject's jump is its last
+        known = sojourns.next_state != CENSORED
+    pairs = np.c_[jumps.next_mode, sojourns.cause_codes][known]
+    first, kind = distinct_rows(pairs)
+    outcomes = [Outcome(state, [], cause) for state, cause in pairs[first].tolist()]
+    laws = {}
+    for state in np.unique(jumps.mode[known]).tolist():
+        left = sojourns.take(known & (jumps.mode == state))
+        target = kind[jumps.mode[known] == state]
+        laws[state] = ChoiceEstimate.of(
+            None, left.duration, target, left.weights, left.is_event
+        ).law
+    return FittedKernel(jumps.space, laws, outcomes)
+
+
 def _kernel_of_outcomes(jumps: Jumps) -> FittedKernel:
     """Sort the jumps into kinds, fit each one's landing, and then the chance of each kind."""
     space, sojourns, complete = jumps.space, jumps.sojourns, np.flatnonzero(jumps.is_complete)
@@ -78,15 +104,21 @@ def _kernel_of_outcomes(jumps: Jumps) -> FittedKernel:
     modes = (
         np.c_[jumps.mode, jumps.next_mode] if space.is_continuum else np.zeros((len(changed), 2))
     )
-    steps = _whole_steps(jumps)
-    first, kind = distinct_rows(np.c_[modes, changed, steps, sojourns.is_event][complete])
+    cause = sojourns.cause_codes
+    if sojourns.causes:
+        changed, steps = _moves_of_causes(jumps, changed)
+    else:
+        steps = _whole_steps(jumps)
+    first, kind = distinct_rows(np.c_[modes, changed, steps, sojourns.is_event, cause][complete])
     outcomes = []
     for index, example in enumerate(complete[first]):
         rows = complete[kind == index]
         before, after, weights = jumps.before[rows], jumps.after[rows], sojourns.weights[rows]
         moved = np.flatnonzero(changed[example]).tolist()
         laws = landing_laws(before, after, weights, moved, np.flatnonzero(steps[example]).tolist())
-        outcomes.append(Outcome(int(modes[example, 1]), laws))
+        if sojourns.causes:
+            laws = [replace(law, is_whole=_is_count(jumps, law.coordinate)) for law in laws]
+        outcomes.append(Outcome(int(modes[example, 1]), laws, int(cause[example])))
     if len(outcomes) == 1 and not space.has_modes:
         return FittedKernel(space, {}, outcomes)
     target = np.full(len(changed), -1)
@@ -105,6 +137,35 @@ def _whole_steps(jumps: Jumps) -> Array:
         if are_few and (known == np.round(known)).all():
             steps[:, k] = sizes[:, k]
     return steps
+
+
+def _moves_of_causes(jumps: Jumps, changed: Array) -> tuple[Array, Array]:
+    """Find how each cause moves the counts.
+
+    Returns:
+        The (sojourns, d) mask `changed`, in which a cause that ever changes a count always does,
+        since a reset to 0 is still one when it leaves from 0. Then the (sojourns, d) steps of the
+        causes that always add the same number, and 0 for the others.
+    """
+    changed = changed.copy()
+    sizes, steps = jumps.after - jumps.before, np.zeros(jumps.start.shape)
+    cause = jumps.sojourns.cause_codes
+    counts = [k for k in jumps.space.continuous if _is_count(jumps, k)]
+    for code, k in product(np.unique(cause[jumps.is_complete]), counts):
+        rows = jumps.is_complete & (cause == code)
+        changed[rows, k] = sizes[rows, k].any()
+        # A rare reset to 0 may always have left from the same number.
+        is_reset = np.ptp(jumps.after[rows, k]) == 0 and abs(sizes[rows, k][0]) > 1
+        if np.ptp(sizes[rows, k]) == 0 and not is_reset:
+            steps[rows, k] = sizes[rows, k]
+    return changed, steps
+
+
+def _is_count(jumps: Jumps, coordinate: int) -> bool:
+    """Tell whether a continuous coordinate is a whole number on both sides of every jump."""
+    sides = np.append(jumps.before[jumps.is_complete], jumps.after[jumps.is_complete], axis=0)
+    values = sides[:, coordinate]
+    return coordinate in jumps.space.continuous and bool((values == np.round(values)).all())
 
 
 def _shares_a_law(jumps: Jumps) -> bool:

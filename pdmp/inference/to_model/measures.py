@@ -9,7 +9,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.core.labels import CENSORED, UNKNOWN
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import NO_CAUSE, Sojourns
 from pdmp.core.space import StateSpace
 from pdmp.counting.life_table import life_table
 from pdmp.inference.to_model.cohort import Runs
@@ -78,7 +78,7 @@ class Measuring:
 
     def of(self, sample: Sample) -> list[Measure]:
         """Every sample gives the same quantities, in the same order."""
-        measures = [*self._durations(sample), *self._next_modes(sample)]
+        measures = [*self._durations(sample), *self._next_modes(sample), *self._causes(sample)]
         for k in self._continuous:
             measures += self._landing_points(sample, k)
         if self._space.is_vector and sample.before is not None:
@@ -129,6 +129,15 @@ class Measuring:
         for target, share in zip(self._targets, shares, strict=True):
             quantity = f"share of jumps to {self._space.mode_name(target)}"
             yield Measure(Kind.LANDING, quantity, share, among=among)
+
+    def _causes(self, sample: Sample) -> Iterator[Measure]:
+        sojourns = sample.sojourns
+        if len(sojourns.causes) < 2:
+            return
+        cause, weights = sojourns.cause_codes, sojourns.weights
+        for code, name in enumerate(sojourns.causes):
+            share = _mean(cause[cause != NO_CAUSE] == code, weights[cause != NO_CAUSE])
+            yield Measure(Kind.LANDING, f"share of jumps by {name}", share, among=weights.sum())
 
     def _landing_points(self, sample: Sample, coordinate: int) -> Iterator[Measure]:
         assert sample.after is not None, "A continuous coordinate has positions."

@@ -43,6 +43,7 @@ def fitted_model(analysis: Analysis) -> FittedSimulator:
         cohort=fitted_cohort(jumps),
         truths=_truths(analysis),
         time_unit=sojourns.time_unit,
+        cause_names=sojourns.causes,
     )
     return replace(model, assumptions=assumptions_of(model, jumps))
 

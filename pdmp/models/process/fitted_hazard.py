@@ -68,11 +68,12 @@ def _cell_and_share(x: Array, grid: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Cause:
-    """The jumps from one mode to another, whose log rate is the sum of the pieces."""
+    """The jumps from one mode to another, or of a named kind. Their log rate sums the pieces."""
 
     state: int | None  # the mode left; None for all
     next_state: int | None  # the mode reached; None for all
     pieces: list[Piece]
+    code: int | None = None  # of the kind's name, if the jumps were fitted by their causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,10 @@ class FittedHazard(Hazard):
     @property
     def is_by_transition(self) -> bool:
         return self.causes[0].next_state is not None
+
+    @property
+    def is_by_cause(self) -> bool:
+        return self.causes[0].code is not None
 
     @property
     def is_by_mode(self) -> bool:
@@ -112,6 +117,13 @@ class FittedHazard(Hazard):
         for cause, in_mode, rates in self._by_cause(rows, ages[:, None]):
             by_mode[in_mode, cause.next_state] = rates[:, 0]
         return by_mode
+
+    def by_code(self, rows: Table, ages: Array, count: int) -> Array:
+        """Give the (m, count) rates of the named causes at the (m,) ages."""
+        by_code = np.zeros((len(ages), count))
+        for cause, in_mode, rates in self._by_cause(rows, ages[:, None]):
+            by_code[in_mode, cause.code] = rates[:, 0]
+        return by_code
 
     def has_rate_in(self, modes: Array) -> Array:
         rated = [cause.state for cause in self.causes]

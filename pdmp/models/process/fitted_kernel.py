@@ -1,11 +1,13 @@
 """Where the jumps of a fitted model land, given the age or the position that they leave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.core.labels import UNKNOWN
+from pdmp.core.sojourns import NO_CAUSE
 from pdmp.core.space import StateSpace
 from pdmp.models.process.kernel import Departures, Kernel
 
@@ -47,6 +49,7 @@ class LandingLaw:
     residuals: Array  # standardised
     range: Array  # the lowest and the highest landing point
     slopes: Array  # (d,)
+    is_whole: bool = False  # whether the coordinate is a count, and so is rounded
 
     def landing(self, positions: Array, residual: Array) -> Array:
         """Give the (m,) landing points from the (m, d) positions, with these residuals' indices."""
@@ -55,6 +58,8 @@ class LandingLaw:
         if self.slopes.any():
             mean += positions @ self.slopes
         landed = mean + np.interp(x, self.grid, self.sd) * self.residuals[residual]
+        if self.is_whole:
+            landed = np.round(landed)
         return landed.clip(*self.range)
 
 
@@ -62,11 +67,13 @@ class LandingLaw:
 class Outcome:
     """A kind of jump on a continuum. It leaves alone each continuous coordinate that has no law.
 
-    The laws have their residuals in the same order of jumps, which keeps their dependence.
+    The laws have their residuals in the same order of jumps, which keeps their dependence. Among
+    listed states, an outcome with no laws lands on the state that is its mode.
     """
 
     mode: int  # that it leads to
     laws: list[LandingLaw]
+    cause: int = NO_CAUSE  # its code, if the jumps have causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,25 +86,52 @@ class FittedKernel(Kernel):
 
     @property
     def needs_position(self) -> bool:
-        return bool(self.outcomes) or any(law.coordinate is not None for law in self.laws.values())
+        return self._places or any(law.coordinate is not None for law in self.laws.values())
 
     def draw(self, departures: Departures, random: np.random.Generator) -> Array:
-        """A jump from a mode with no law lands on UNKNOWN, or on a continuum on NaN."""
+        return self.draw_with_causes(departures, random)[0]
+
+    def draw_with_causes(
+        self, departures: Departures, random: np.random.Generator, by_cause: bool = False
+    ) -> tuple[Array, Array]:
+        """Draw the m next states, and the cause of each jump.
+
+        With `by_cause`, the departures have the rates of the causes and not of the next modes. A
+        jump from a mode with no law lands on UNKNOWN, or on a continuum on NaN.
+        """
         positions = departures.position.reshape(len(departures.age), -1)
         if self.outcomes and not self.laws:
             targets = np.zeros(len(positions), np.intp)
         else:
-            targets = self._choose(departures, positions, random)
+            targets = self._choose(departures, positions, random, by_cause)
+        causes = np.full(len(targets), NO_CAUSE)
         if not self.outcomes:
-            return targets
+            return targets, causes
+        is_known = targets != UNKNOWN
+        causes[is_known] = self._causes[targets[is_known]]
+        if not self._places:
+            return np.where(is_known, self._next_modes[targets.clip(0)], UNKNOWN), causes
         landed = np.full(positions.shape, np.nan)
         for target in sorted(set(targets.tolist()) - {UNKNOWN}):
             rows = targets == target
             landed[rows] = self._place(self.outcomes[target], positions[rows], random)
-        return self.space.states_at(landed.reshape(departures.position.shape))
+        return self.space.states_at(landed.reshape(departures.position.shape)), causes
+
+    @cached_property
+    def _places(self) -> bool:
+        """Whether its outcomes place a jump from the position left."""
+        return any(self.space.is_continuum or outcome.laws for outcome in self.outcomes)
+
+    @cached_property
+    def _causes(self) -> Array:
+        return np.array([outcome.cause for outcome in self.outcomes])
+
+    @cached_property
+    def _next_modes(self) -> Array:
+        return np.array([outcome.mode for outcome in self.outcomes])
 
     def _choose(
-        self, departures: Departures, positions: Array, random: np.random.Generator
+        self, departures: Departures, positions: Array, random: np.random.Generator, by_cause: bool
     ) -> Array:
         modes = self.space.modes_of(departures.state)
         if ALL_MODES in self.laws:
@@ -108,24 +142,16 @@ class FittedKernel(Kernel):
             law, rows = self.laws[mode], modes == mode
             weights = law.chances_at(departures.age[rows], positions[rows])
             if departures.rates is not None:
-                weights = self._by_rates(law, weights, departures.rates[rows])
+                transitions = law.targets
+                if self.outcomes:
+                    transitions = (self._causes if by_cause else self._next_modes)[law.targets]
+                weights = _by_rates(transitions, weights, departures.rates[rows])
             if departures.forced is not None:
                 weights = np.where(departures.forced[rows, None], law.forced, weights)
             cumulated = weights.cumsum(axis=1)
             passed = cumulated[:, :-1] <= uniforms[rows, None] * cumulated[:, -1:]
             targets[rows] = law.targets[passed.sum(axis=1)]
         return targets
-
-    def _by_rates(self, law: ChoiceLaw, chances: Array, rates: Array) -> Array:
-        """Weigh each next mode by its rate, which the targets in it share by their chances."""
-        next_modes = law.targets
-        if self.outcomes:
-            next_modes = np.array([self.outcomes[target].mode for target in law.targets])
-        together = next_modes[:, None] == next_modes
-        totals = chances @ together
-        shares = np.where(totals > 0, divide(chances, totals), 1 / together.sum(axis=0))
-        weights = np.where(next_modes >= 0, rates[:, next_modes.clip(0)], 0) * shares
-        return weights + _TIE_BREAK * chances
 
     def _place(self, outcome: Outcome, positions: Array, random: np.random.Generator) -> Array:
         landed = positions.copy()
@@ -136,3 +162,18 @@ class FittedKernel(Kernel):
             for law in outcome.laws:
                 landed[:, law.coordinate] = law.landing(positions, residual)
         return landed
+
+
+def _by_rates(transitions: Array, chances: Array, rates: Array) -> Array:
+    """Weigh each transition by its rate, which the targets in it share by their chances.
+
+    Args:
+        transitions: For each of the (targets,), its column of the rates, or below 0 if it has none.
+        chances: Of shape (m, targets).
+        rates: Of shape (m, next modes) or (m, causes).
+    """
+    together = transitions[:, None] == transitions
+    totals = chances @ together
+    shares = np.where(totals > 0, divide(chances, totals), 1 / together.sum(axis=0))
+    weights = np.where(transitions >= 0, rates[:, transitions.clip(0)], 0) * shares
+    return weights + _TIE_BREAK * chances

@@ -11,7 +11,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
 from pdmp.core.errors import DataWarning, InputError, is_number, suggest
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
+from pdmp.core.sojourns import CAUSE, POSITION_BEFORE, Sojourns
 from pdmp.models.process.boundary import FittedBoundary
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.process.fitted_kernel import FittedKernel
@@ -116,7 +116,7 @@ class FittedSimulator(Simulator):
         if self.hazard.first_age > 0:
             table = table | {"observed_from": np.minimum(self.hazard.first_age, table["duration"])}
         return replace(
-            as_sojourns(table, self.space),
+            as_sojourns(table, self.space, self.cause_names),
             covariates=covariates,
             time_unit=self.time_unit,
             flow=None if flow is None else flow.as_option(self.space),
@@ -182,7 +182,8 @@ class FittedSimulator(Simulator):
                     "To save the model, give the fit its flow as a formula, such as 'x + t'."
                 )
             flow = None
-        return {
+        named = {"cause_names": self.cause_names} if self.cause_names else {}
+        return named | {
             "assumptions": [note.text for note in self.assumptions],
             "truths": self.truths,
             "fixed": self.cohort.fixed,
@@ -222,20 +223,42 @@ class FittedSimulator(Simulator):
         position = np.full(len(state), np.nan)
         if self.process.flow is not None:
             position = self.process.flow(duration, self.space.starts_in(rows), rows)
-        rates = self.hazard.by_next_mode(rows, duration) if self.hazard.is_by_transition else None
+        rates = self._rates_of_transitions(rows, duration)
         departures = Departures(state, duration, position, duration >= exit_time, rates)
-        batch["state"] = self.kernel.draw(departures, random)
+        by_cause = self.hazard.is_by_cause
+        batch["state"], cause = self.kernel.draw_with_causes(departures, random, by_cause)
         if self.variables.history:
             batch["clock"] = batch["clock"] + duration
             batch["previous"] = duration
-        return {name: rows[name] for name in self.variables.covariates} | {
+        is_last = ~self.cohort.goes_on(batch["state"])
+        if by_cause and self.space.is_continuum:
+            is_last |= self._is_never_left(self._rows(rows | batch))
+        labels = {name: rows[name] for name in self.variables.covariates}
+        if self.cause_names:
+            labels[CAUSE] = cause
+        return labels | {
             "state": state,
             "duration": duration,
             "next_state": batch["state"],
             "exit_time": exit_time,
             POSITION_BEFORE: position,
-            LAST: ~self.cohort.goes_on(batch["state"]),
+            LAST: is_last,
         }
+
+    def _rates_of_transitions(self, rows: Table, ages: Array) -> Array | None:
+        """Give the rate of each cause or of each next mode, if they were fitted apart."""
+        if self.hazard.is_by_cause:
+            return self.hazard.by_code(rows, ages, len(self.cause_names))
+        return self.hazard.by_next_mode(rows, ages) if self.hazard.is_by_transition else None
+
+    def _is_never_left(self, rows: Table) -> Array:
+        """Tell which sojourns have no rate at any age and no boundary, as after an extinction."""
+        is_stuck = self.hazard.on_entry(rows) == 0
+        if is_stuck.any():
+            stuck = take_rows(rows, is_stuck)
+            total = self.cells.cumulate(self.hazard, stuck)[:, -2]  # up to the last edge
+            is_stuck[is_stuck] = (total == 0) & np.isinf(self.boundary.exit_times(stuck))
+        return is_stuck
 
     def _rows(self, batch: Table) -> Table:
         """Complete the rows of sojourns from the states and the covariates of a batch."""

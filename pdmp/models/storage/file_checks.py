@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.labels import UNKNOWN, name_states
+from pdmp.core.sojourns import NO_CAUSE
 from pdmp.core.space import StateSpace
 from pdmp.models.process.fitted_kernel import ALL_MODES, ChoiceLaw, LandingLaw, Outcome
 from pdmp.models.simulation.cohort import sample_order
@@ -25,6 +26,7 @@ def faults_of(model: FittedSimulator) -> Iterator[Fault]:
     yield from _boundary(model)
     yield from _kernel(model)
     yield from _causes(model)
+    yield from _cause_names(model)
     if model.process.flow is None and (model.variables.follows_flow or model.kernel.needs_position):
         yield Fault("flow", "the rate or the landing needs one")
 
@@ -111,8 +113,9 @@ def _is_choice_law(law: ChoiceLaw, targets: int, space: StateSpace) -> bool:
 
 
 def _is_outcome(outcome: Outcome, space: StateSpace) -> bool:
+    ends_the_trajectory = outcome.mode == UNKNOWN and not (space.is_continuum or outcome.laws)
     return (
-        0 <= outcome.mode < space.mode_count
+        (ends_the_trajectory or 0 <= outcome.mode < space.mode_count)
         and len({law.residuals.shape for law in outcome.laws}) <= 1
         and all(_is_landing_law(law, space) for law in outcome.laws)
     )
@@ -149,6 +152,17 @@ def _causes(model: FittedSimulator) -> Iterator[Fault]:
             else name_states(space.labels[unrated])
         )
         yield Fault("causes", f"it has no rate for {where}")
+
+
+def _cause_names(model: FittedSimulator) -> Iterator[Fault]:
+    count, outcomes = len(model.cause_names), model.kernel.outcomes
+    codes = np.array([cause.code for cause in model.hazard.causes], float)  # None becomes NaN
+    if not (np.isnan(codes).all() or _are_codes(codes, count)):
+        yield Fault("causes", "each must have the code of one of the cause_names, or none may")
+    if not all(NO_CAUSE <= outcome.cause < count for outcome in outcomes):
+        yield Fault("landing", "an outcome has a cause that is not among the cause_names")
+    if count and not outcomes:
+        yield Fault("landing", "it must have outcomes, which say the cause of each jump")
 
 
 def _modes_without_a_rate(model: FittedSimulator) -> list[int]:

@@ -18,7 +18,9 @@ from pdmp.models.storage import format1
 from pdmp.models.storage.file_checks import faults_of
 from pdmp.models.storage.parts import ReadPart, assemble
 
-FORMAT_VERSION = 2
+# Format 3 adds named causes, which a reader of format 2 would pass over and so simulate another
+# process. A model with none is still written in format 2, so that such a reader can open it.
+FORMAT_VERSION, _WITHOUT_CAUSES = 3, 2
 _KIND = "pdmp model"
 _Part = TypeVar("_Part")
 
@@ -35,7 +37,8 @@ def is_model_file(file: str) -> bool:
 def write_parts(parts: Mapping[str, Any], file: str | PathLike[str]) -> None:
     if Path(file).suffix.lower() != ".json":
         raise InputError(f"A model's file ends in .json, unlike {file}.")
-    content = {"kind": _KIND, "format": FORMAT_VERSION, "pdmp": __version__, **parts}
+    version = FORMAT_VERSION if "cause_names" in parts else _WITHOUT_CAUSES
+    content = {"kind": _KIND, "format": version, "pdmp": __version__, **parts}
     write_text(Path(file), json.dumps(content, default=_as_json, allow_nan=False) + "\n")
 
 
@@ -46,13 +49,15 @@ def read_fitted(file: str | PathLike[str]) -> FittedSimulator:
         content = json.loads(Path(file).read_bytes())
         if not isinstance(content, dict) or content.get("kind") != _KIND:
             raise InputError(f"its kind is not {_KIND!r}")
-        if content.get("format") not in (1, FORMAT_VERSION):
+        if content.get("format") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"its format is {content.get('format')!r}, and not 1 or {FORMAT_VERSION}: upgrade "
+                f"its format is {content.get('format')!r}, and not 1 to {FORMAT_VERSION}: upgrade "
                 "pdmp"
             )
     if content["format"] == 1:
         content = _upgraded(content, file)
+    if content["format"] <= _WITHOUT_CAUSES:
+        content["cause_names"] = []
     model = assemble(_reader(content, file))
     with _blaming(f"{file} is damaged"):
         fault = next(faults_of(model), None)

@@ -11,6 +11,7 @@ from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.labels import label_array
 from pdmp.core.notes import UNCODED, Note
+from pdmp.core.sojourns import NO_CAUSE
 from pdmp.core.space import StateSpace
 from pdmp.models.process.boundary import ExitCurve, FittedBoundary, Wall
 from pdmp.models.process.fitted_hazard import Cause, FittedHazard, Piece
@@ -48,6 +49,7 @@ def assemble(read: ReadPart) -> FittedSimulator:
         assumptions=read("assumptions", _assumptions),
         truths=read("truths", _numbers),
         time_unit=read("time_unit", _time_unit),
+        cause_names=read("cause_names", _cause_names),
     )
 
 
@@ -114,7 +116,10 @@ def _boundary(part: Json) -> tuple[list[ExitCurve], list[Wall]]:
 
 def _causes(part: list[Json]) -> list[Cause]:
     return [
-        Cause(each["state"], each["next_state"], list(map(_piece, each["pieces"]))) for each in part
+        Cause(
+            each["state"], each["next_state"], list(map(_piece, each["pieces"])), each.get("code")
+        )
+        for each in part
     ]
 
 
@@ -132,7 +137,11 @@ def _piece(part: Json) -> Piece:
 def _kernel(space: StateSpace, part: Json) -> FittedKernel:
     laws = {int(mode): _choice_law(law) for mode, law in part["laws"].items()}
     outcomes = [
-        Outcome(index(each["mode"]), list(map(_landing_law, each["laws"])))
+        Outcome(
+            index(each["mode"]),
+            list(map(_landing_law, each["laws"])),
+            index(each.get("cause", NO_CAUSE)),
+        )
         for each in part["outcomes"]
     ]
     return FittedKernel(space, laws, outcomes)
@@ -150,7 +159,8 @@ def _choice_law(part: Json) -> ChoiceLaw:
 
 def _landing_law(part: Json) -> LandingLaw:
     arrays = ("grid", "mean", "sd", "residuals", "range", "slopes")
-    return LandingLaw(index(part["coordinate"]), *(_floats(part[name]) for name in arrays))
+    floats = {name: _floats(part[name]) for name in arrays}
+    return LandingLaw(index(part["coordinate"]), **floats, is_whole=part.get("is_whole") is True)
 
 
 def _runs(part: Json) -> Table:
@@ -176,6 +186,13 @@ def _assumptions(part: Any) -> list[Note]:
     if not isinstance(part, list) or not all(isinstance(text, str) for text in part):
         raise InputError("it must be a list of sentences")
     return [Note.assumption(UNCODED, text) for text in part]
+
+
+def _cause_names(part: Any) -> tuple[str, ...]:
+    are_words = isinstance(part, list) and all(isinstance(name, str) for name in part)
+    if not are_words or len(set(part)) < len(part):
+        raise InputError("it must be a list of different names")
+    return tuple(part)
 
 
 def _time_unit(part: Any) -> str | None:

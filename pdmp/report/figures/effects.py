@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pdmp.core.errors import InputError
+from pdmp.core.sojourns import CAUSE
+from pdmp.estimators.regression.strata import stratum_name
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, say_empty, text
 from pdmp.report.terms_text import PLACES
@@ -83,8 +85,11 @@ def plot_groups(canvas: Canvas) -> Figure:
 
 
 def _places(table: pd.DataFrame) -> pd.Series:
+    named = []
     ends = table.filter(PLACES).astype(object).to_numpy()
-    named = [" to ".join(text(k, 14) for k in row if pd.isna(k) is not True) for row in ends]
+    for row, cause in zip(ends, table.get(CAUSE, [None] * len(table)), strict=True):
+        modes = [text(k, 14) for k in row if pd.isna(k) is not True]
+        named.append(stratum_name(modes, None if pd.isna(cause) else text(cause, 14)))
     return pd.Series(named, table.index)
 
 

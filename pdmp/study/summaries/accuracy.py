@@ -104,14 +104,21 @@ def _add_curves(overall: Means, model: Model, curve: Table | None) -> None:
 
 
 def summarise_terms(tables: Iterable[Table], truths: Mapping[str, Any]) -> Table:
-    """Of parameters and effects. A truth is the model's parameter of the same name."""
+    """Of parameters and effects. A truth is the model's parameter of the same name.
+
+    A term such as 'b (death)' has the name b too, if no other cause or mode has such a term.
+    """
     means = Means()
     keys: dict[tuple[int, int, str], int] = {}
     for table in tables:
         named = list(
             zip(table["state"].tolist(), table["next_state"].tolist(), table["term"], strict=True)
         )
-        known = (truths.get(f"{a} {b} {term}", truths.get(term)) for a, b, term in named)
+        bare = [term.partition(" (")[0] for term in table["term"]]
+        known = (
+            truths.get(f"{a} {b} {term}", truths.get(name if bare.count(name) == 1 else term))
+            for (a, b, term), name in zip(named, bare, strict=True)
+        )
         truth = np.array([each if is_number(each) else np.nan for each in known])
         means.add(
             np.array([keys.setdefault(key, len(keys)) for key in named], dtype=int),
