@@ -1,5 +1,7 @@
 """The compiled loops of fitted models, against the NumPy path with the same seeds."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -122,8 +124,12 @@ MODELS = {
 
 
 @cache
+def model_named(name):
+    return MODELS[name]()
+
+
 def fitted(name):
-    return simulator_of(MODELS[name]())
+    return simulator_of(model_named(name))
 
 
 def begun(model, count):
@@ -188,3 +194,66 @@ def test_the_rows_are_limited(monkeypatch):
     model, random = fitted("by mode"), np.random.default_rng(1)
     with pytest.raises(pdmp.InputError, match="limit of 1,000 jumps"):
         run_compiled(model, begun(model, 1), np.array([10**9]), np.array([1e9]), random)
+
+
+@pytest.mark.parametrize(
+    ("name", "extent", "is_compiled"),
+    [
+        ("adder", {"n": 6000}, True),
+        ("adder", {"until": 5000}, True),
+        ("adder", {"until": 20}, False),
+        ("adder", {"n": 2, "trajectories": 3000}, False),
+        ("by mode", {"n": 50, "trajectories": 4000}, True),
+        ("states that flow", {"n": 6000}, True),
+        ("categories", {"until": 1e6}, False),  # as the patient dies long before
+    ],
+)
+def test_only_a_job_that_repays_it_is_compiled(name, extent, is_compiled, monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        fitted_batch, "run_compiled", lambda *job: calls.append(job) or run_compiled(*job)
+    )
+    pdmp.simulate(model_named(name), seed=1, **extent)
+    assert bool(calls) == is_compiled
+
+
+def test_users_get_the_same_table_by_either_path(monkeypatch):
+    model = model_named("categories")
+    expected = pdmp.simulate(model, 300, 1)
+    monkeypatch.setattr(fitted_batch, "_repays", lambda *_: True)
+    pd.testing.assert_frame_equal(pdmp.simulate(model, 300, 1), expected)
+
+
+def test_check_names_the_path_and_the_file_does_not(tmp_path):
+    model = model_named("adder")
+    assert "compiled loops" in model.check()[-1]
+    model.save(tmp_path / "model.json")
+    assert "compiled" not in (tmp_path / "model.json").read_text()
+    assert pdmp.read_model(tmp_path / "model.json").check() == model.check()
+
+
+def test_a_flow_by_a_function_stays_in_numpy(monkeypatch):
+    model = additive(cells(), "s(x)", flow=lambda t, x: x * np.exp(t))
+    assert "not given as formulas" in model.check()[-1]
+    monkeypatch.setattr(fitted_batch, "_repays", lambda *_: True)
+    assert len(pdmp.simulate(model, 20, 1)) == 20
+
+
+def test_a_small_job_does_not_load_numba(tmp_path):
+    cells().to_csv(tmp_path / "cells.csv", index=False)
+    program = """
+import sys, pdmp
+fit = pdmp.estimate(pdmp.read_jumps("cells.csv"), "additive", terms="s(t)", flow="x*exp(t)")
+fit.simulation_check(replicates=10), fit.to_model().check(), pdmp.simulate(fit.to_model(), 100, 1)
+assert "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+def test_named_causes_stay_in_numpy(monkeypatch):
+    halving = {"rate": "x", "reset": "x/2"}
+    jumps = simulated(flow="x + t", start=1, jumps={"a": halving, "b": halving})
+    model = parametric(jumps, family="exponential", by="transition", flow="x + t")
+    assert "named causes" in model.check()[-1]
+    monkeypatch.setattr(fitted_batch, "_repays", lambda *_: True)
+    assert set(pdmp.simulate(model, 50, 1)["cause"]) == {"a", "b"}

@@ -12,12 +12,13 @@ from pdmp.core.arrays import Array, Table, order_by, stack_tables, take_rows
 from pdmp.core.errors import DataWarning, InputError, is_number, suggest
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, POSITION_BEFORE, Sojourns
+from pdmp.models.compiled.fitted_batch import path_note, run_fitted
 from pdmp.models.process.boundary import FittedBoundary
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.process.fitted_kernel import FittedKernel
 from pdmp.models.process.kernel import Departures
 from pdmp.models.process.process import Process
-from pdmp.models.simulation.batch import LAST, as_sojourns, run_batch
+from pdmp.models.simulation.batch import LAST, as_sojourns
 from pdmp.models.simulation.cohort import Cohort
 from pdmp.models.simulation.simulator import (
     MOST_JUDGED_MODES,
@@ -57,7 +58,7 @@ class FittedSimulator(Simulator):
         )
 
     def notes(self) -> list[Note]:
-        return list(self.assumptions)
+        return [*self.assumptions, path_note(self)]
 
     def given(self, covariates: Mapping[str, Any]) -> "FittedSimulator":
         """Fix these covariates for all sojourns."""
@@ -77,7 +78,7 @@ class FittedSimulator(Simulator):
         if extent.start is not None:
             batch["state"][:] = self._first_state(extent.start)
         most, until = np.full(count, extent.jumps), np.full(count, extent.until)
-        return self.as_sojourns(run_batch(self._step, batch, most, until, random))
+        return self.as_sojourns(run_fitted(self, self._step, batch, most, until, random))
 
     def like_data(self, count: int, random: np.random.Generator, copies: int = 1) -> Table:
         """Simulate copies of so many sojourns, in runs like the data's. The last is cut short."""
@@ -90,7 +91,7 @@ class FittedSimulator(Simulator):
             runs = np.concatenate([runs for runs, _ in chosen])
             most = np.concatenate([most for _, most in chosen])
             copy_of_run = np.repeat(range(copies), [len(runs) for runs, _ in chosen])
-            part = run_batch(self._step, cohort.begin(runs), most, until[runs], random)
+            part = run_fitted(self, self._step, cohort.begin(runs), most, until[runs], random)
             part[COPY] = copy_of_run[part["trajectory"]]
             part["trajectory"] += trajectories
             part.setdefault("censored", np.zeros(len(part[COPY]), bool))
