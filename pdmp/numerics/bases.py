@@ -76,7 +76,8 @@ def truncated_powers(size: int, points: Array) -> Array:
     """
     pieces = max(size - 3, 1)
     knots = np.arange(pieces) / pieces
-    past_knot = np.maximum(points - knots[:, None], 0)
+    past_knot = points - knots[:, None]
+    np.maximum(past_knot, 0, out=past_knot)
     # Products in place are several times quicker than powers.
     values = np.empty((3 + pieces, len(points)))
     values[0] = 1

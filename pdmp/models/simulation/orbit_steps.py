@@ -213,6 +213,7 @@ class Stepper:
         with suppress(InputError):
             fields = self._vector_field(rows.reshape(-1, *self._shape[1:]).copy())
             fields = fields.reshape(rows.shape)
-            if np.allclose(fields[-1], self._field(rows[-1]), atol=0, equal_nan=True):
+            alone = self._field(rows[-1])
+            if not (np.abs(fields[-1] - alone) > _RELATIVE_TOLERANCE * np.abs(alone)).any():
                 return fields.T
         return np.array([self._field(row) for row in rows]).T

@@ -90,9 +90,4 @@ class StateOrbits(HoldsCaches):
 
 def _quietly(function: Callable[..., Array]) -> Callable[..., Array]:
     """Silence NumPy's warnings. A value that is not finite is refused where it would matter."""
-
-    def quiet(*arguments: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return function(*arguments)
-
-    return quiet
+    return np.errstate(all="ignore")(function)
