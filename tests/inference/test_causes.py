@@ -265,3 +265,25 @@ def test_a_study_knows_the_truth_of_each_causes_parameter(fit):
     terms = summarise_terms([judged.terms], {"a": 6, "b": 2})
     assert terms["term"].tolist() == ["a (birth)", "b (death)"]
     assert terms["truth"].tolist() == [6, 2]
+
+
+def test_the_transition_law_of_a_count_is_by_state(fit):
+    law = fit.transition_law(against="time")
+    assert set(law["next_state"][law["state"] == 3]) == {2, 4}
+
+
+def test_a_simulated_table_is_fitted_by_cause_and_its_boundary_is_kept():
+    kinds = {"halve": {"rate": "2*x", "reset": "x/2"}, "slip": {"rate": "1", "reset": "0.9*x"}}
+    model = pdmp.Model(flow="x + t", exit_time="1.2 - x", reset="0.1", start=0.5, jumps=kinds)
+    jumps = pdmp.simulate(model, seed=1, trajectories=8, until=80)
+    options = RATES | {"flow": "x + t", "rate": {"halve": "a*x", "slip": "b"}}
+    fit = pdmp.estimate(jumps, "parametric", **options)
+    assert (abs(fit.parameters["estimate"] - [2, 1]) < 3 * fit.parameters["std_error"]).all()
+    again = pdmp.simulate(fit.to_model(), 20, seed=1, trajectories=50)
+    left = again["position_before"]
+    landing = {"halve": left / 2, "slip": 0.9 * left, "boundary": 0 * left + 0.1}
+    for cause, expected in landing.items():
+        rows = again["cause"] == cause
+        assert rows.sum() > 50
+        np.testing.assert_allclose(again["next_state"][rows], expected[rows], atol=0.03)
+    assert (again["cause"] == "boundary").equals(again["duration"] == again["exit_time"])

@@ -14,7 +14,7 @@ from pdmp.core.labels import show_state
 from pdmp.core.notes import Note
 from pdmp.core.options import FORMULA_OR_TABLE, option
 from pdmp.core.rate import Rate
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.core.terms import Term, category_of
 from pdmp.estimators.regression.collinearity import refuse_collinear
 from pdmp.estimators.regression.design import checked
@@ -366,7 +366,10 @@ def _restored(labels: Array, as_written: dict[str, str]) -> list[str]:
 
 
 def _undetermined_warnings(parameters: Table) -> list[Note]:
-    missing = parameters["parameter"][np.isnan(parameters["estimate"])]
+    names = parameters["parameter"]
+    if CAUSE in parameters:
+        names = names + " of " + parameters[CAUSE]
+    missing = names[np.isnan(parameters["estimate"])]
     if not len(missing):
         return []
     text = (

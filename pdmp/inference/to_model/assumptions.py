@@ -93,7 +93,8 @@ def _landings_in_words(model: FittedSimulator, jumps: Jumps, coordinate: int) ->
     low, high = min(law.range[0] for law in laws), max(law.range[1] for law in laws)
     limits = f"Landing points keep to the range seen, {low:.4g} to {high:.4g}."
     if not np.isfinite(high - low):
-        limits = "Those that are linear in the position go on past the range seen."
+        which = "Those" if model.space.is_vector else "Landing points"
+        limits = f"{which} that are linear in the position go on past the range seen."
     changed = jumps.changed[:, coordinate] & jumps.is_complete
     if not model.space.is_vector and changed[jumps.is_complete].all():
         return limits

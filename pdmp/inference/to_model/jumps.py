@@ -33,8 +33,11 @@ class Jumps:
     variables: Variables  # with the flow, if there is one
 
     @classmethod
-    def of(cls, analysis: Analysis, sojourns: Sojourns) -> "Jumps":
-        """Describe these rows of the analysis on the space that its rate was fitted on."""
+    def of(cls, analysis: Analysis, sojourns: Sojourns, counts_as_states: bool = False) -> "Jumps":
+        """Describe these rows of the analysis on the space that its rate was fitted on.
+
+        A fit by cause takes a count as continuous. With `counts_as_states` it is discrete again.
+        """
         names: frozenset[str] = frozenset()
         apart: Apart = "states"
         space_of_causes = None
@@ -43,14 +46,14 @@ class Jumps:
             names = hazard.variables.names
             if hazard.variables.space.is_continuum or not hazard.is_by_mode:
                 apart = "none"
-            if hazard.is_by_cause:
+            if hazard.is_by_cause and not counts_as_states:
                 space_of_causes = hazard.variables.space
         flow = flow_of(analysis)
         if flow is not None:
             coordinates = variables_of(names, flow, sojourns, apart).space.coordinates
             names |= set(coordinates if sojourns.space.is_vector else coordinates_of(flow))
         variables = variables_of(names, flow, sojourns, apart)
-        if space_of_causes is not None:  # whose counts are continuous
+        if space_of_causes is not None:
             space = variables.space.as_states().with_continuous(space_of_causes.continuous)
             variables = replace(variables, space=space)
         return cls(sojourns, variables)

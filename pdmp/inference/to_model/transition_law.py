@@ -17,7 +17,8 @@ _OF_A_CHANCE = ["forced", "probability", "lower", "upper"]
 
 def transition_table(analysis: Analysis, against: str | None) -> Table:
     require_choice("variable", against or "time", ["time", "position"])
-    jumps, confidence = Jumps.of(analysis, analysis.rows), analysis.confidence
+    jumps = Jumps.of(analysis, analysis.rows, counts_as_states=True)
+    confidence = analysis.confidence
     space, sojourns = jumps.space, jumps.sojourns
     if space.is_continuum and space.is_vector:
         return _table_of_modes(jumps, against, confidence)
@@ -28,7 +29,7 @@ def transition_table(analysis: Analysis, against: str | None) -> Table:
             "Where the states are levels or slopes, it needs terms in x."
         )
     is_line = isinstance(analysis.rate, SharedRate) and analysis.rate.hazard.is_on_a_line
-    if left is not None and is_line:
+    if left is not None and is_line and space.is_line:
         rows = (sojourns.next_state >= 0) & np.isfinite(left)
         return landing_table(left[rows], jumps.after[rows, 0], sojourns.weights[rows], confidence)
     variable, parts = "time" if left is None else "position", []
