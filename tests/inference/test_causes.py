@@ -287,3 +287,19 @@ def test_a_simulated_table_is_fitted_by_cause_and_its_boundary_is_kept():
         assert rows.sum() > 50
         np.testing.assert_allclose(again["next_state"][rows], expected[rows], atol=0.03)
     assert (again["cause"] == "boundary").equals(again["duration"] == again["exit_time"])
+
+
+@pytest.mark.slow
+def test_a_count_of_channels_stays_whole_beside_an_ode():
+    kinds = {
+        "open": {"rate": "(8 - n)*exp(v)", "reset": {"n": "n + 1"}},
+        "close": {"rate": "2*n", "reset": {"n": "n - 1"}},
+    }
+    model = pdmp.Model(
+        coordinates=["n", "v"], vector_field={"v": "n/8 - v"}, start=[3, 0.5], jumps=kinds
+    )
+    options = RATES | {"flow": model, "rate": {"open": "a*(8 - n)*exp(v)", "close": "b*n"}}
+    fit = pdmp.estimate(pdmp.simulate(model, 500, seed=1), "parametric", **options)
+    assert (abs(fit.parameters["estimate"] - [1, 2]) < 3 * fit.parameters["std_error"]).all()
+    again = pdmp.simulate(fit.to_model(), 10, seed=1, trajectories=20)
+    assert {n for n, _ in again["next_state"]} <= set(range(9))

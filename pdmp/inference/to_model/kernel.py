@@ -19,6 +19,7 @@ from pdmp.models.process.fitted_kernel import ALL_MODES, FittedKernel, Outcome
 # less, a smoother cannot see that they depend on the position.
 _JUMPS_PER_TARGET, _MOST_TARGETS = 100, 200
 _MOST_STEPS = 10  # sizes of whole jumps, up to which each is a kind of its own
+_WHOLE_TO = 1e-6  # how far the error of an ODE solver may take a count from a whole number
 _MOST_CHANCES = 20_000_000  # that the laws of all states may hold, which bounds their memory
 _CHANCES_PER_TARGET = 120  # at most
 
@@ -148,7 +149,7 @@ def _moves_of_causes(jumps: Jumps, changed: Array) -> tuple[Array, Array]:
         causes that always add the same number, and 0 for the others.
     """
     changed = changed.copy()
-    sizes, steps = jumps.after - jumps.before, np.zeros(jumps.start.shape)
+    sizes, steps = np.round(jumps.after - jumps.before), np.zeros(jumps.start.shape)
     cause = jumps.sojourns.cause_codes
     counts = [k for k in jumps.space.continuous if _is_count(jumps, k)]
     for code, k in product(np.unique(cause[jumps.is_complete]), counts):
@@ -165,7 +166,9 @@ def _is_count(jumps: Jumps, coordinate: int) -> bool:
     """Tell whether a continuous coordinate is a whole number on both sides of every jump."""
     sides = np.append(jumps.before[jumps.is_complete], jumps.after[jumps.is_complete], axis=0)
     values = sides[:, coordinate]
-    return coordinate in jumps.space.continuous and bool((values == np.round(values)).all())
+    return coordinate in jumps.space.continuous and np.allclose(
+        values, np.round(values), 0, _WHOLE_TO
+    )
 
 
 def _shares_a_law(jumps: Jumps) -> bool:
