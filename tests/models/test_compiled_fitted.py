@@ -1,5 +1,6 @@
 """The compiled loops of fitted models, against the NumPy path with the same seeds."""
 
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -257,3 +258,17 @@ def test_named_causes_stay_in_numpy(monkeypatch):
     assert "named causes" in model.check()[-1]
     monkeypatch.setattr(fitted_batch, "_repays", lambda *_: True)
     assert set(pdmp.simulate(model, 50, 1)["cause"]) == {"a", "b"}
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="It needs a timer's signal.")
+def test_a_long_run_can_be_interrupted():
+    model = model_named("adder")
+    pdmp.simulate(model, fitted_batch.FEWEST_ROUNDS, 1)  # which loads the loops
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        with pytest.raises(KeyboardInterrupt):
+            pdmp.simulate(model, 10**6, 1)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)

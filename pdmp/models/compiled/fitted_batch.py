@@ -66,23 +66,25 @@ def run_compiled(
     layout = Layout(model, [name for name in batch if name != "state"])
     tables = layout.tables()
     # Only now, since this loads Numba.
-    from pdmp.models.compiled.fitted_rounds import Batch, Fault, Rows, Workspace, run_rounds
+    from pdmp.models.compiled import fitted_rounds as loops
 
-    work, inputs = Workspace.of(tables), _first_inputs(model, layout, batch)
-    going = Batch(np.arange(len(most)), inputs, until.astype(float), most.astype(np.int64))
+    work, inputs = loops.Workspace.of(tables), _first_inputs(model, layout, batch)
+    going = loops.Batch(np.arange(len(most)), inputs, until.astype(float), most.astype(np.int64))
     parts, total = [], 0
     while count := len(going.trajectory):
-        rows = Rows.empty(max(count, _ROWS_PER_CALL), layout.width, layout.dimension)
-        fault, written, count = run_rounds(tables, work, going, rows, random)
+        rows = loops.Rows.empty(max(count, _ROWS_PER_CALL), layout.width, layout.dimension)
+        fault, written, count = loops.run_rounds(tables, work, going, rows, random)
         total += written
         if total > MAX_ROWS:
             raise InputError(f"The simulation has passed the limit of {MAX_ROWS:,} jumps.")
-        if fault != Fault.NO_FAULT:
-            what = "fitted rate" if fault == Fault.UNDEFINED_RATE else "flow"
-            mend = "terms" if fault == Fault.UNDEFINED_RATE else "formulas"
-            raise InputError(f"The {what} is undefined where the simulation led. Check its {mend}.")
+        if fault == loops.UNDEFINED_RATE:
+            raise InputError(
+                "The fitted rate is undefined where the simulation led. Check its terms."
+            )
+        if fault == loops.UNDEFINED_POSITION:
+            raise InputError("The flow is undefined where the simulation led. Check its formulas.")
         parts.append(take_rows(_as_table(model, layout, rows), slice(written)))
-        going = Batch(*(column[:count] for column in going))
+        going = loops.Batch(*(column[:count] for column in going))
     table = stack_tables(parts, parts[0])
     if not np.isfinite(until).any():
         del table["censored"]

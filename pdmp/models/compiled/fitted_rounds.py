@@ -4,7 +4,6 @@ A round draws, each for all trajectories before the next: the covariates, the le
 cumulative hazard, the targets of the jumps, and outcome by outcome their residuals.
 """
 
-from enum import IntEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -25,11 +24,8 @@ from pdmp.models.compiled.interpolation import count_below, shelved
 from pdmp.models.compiled.interpreter import output, run
 from pdmp.models.compiled.program import Program
 
-
-class Fault(IntEnum):
-    NO_FAULT = 0
-    UNDEFINED_RATE = 1
-    UNDEFINED_POSITION = 2
+# Plain numbers, since returning an enum runs Python code, where an interrupt becomes a SystemError.
+NO_FAULT, UNDEFINED_RATE, UNDEFINED_POSITION = range(3)
 
 
 class Batch(NamedTuple):
@@ -78,8 +74,8 @@ class Workspace(NamedTuple):
 @EntryPoint
 def run_rounds(
     tables: Tables, work: Workspace, batch: Batch, rows: Rows, random: np.random.Generator
-) -> tuple[Fault, int, int]:
-    """Run the rounds that the rows have room for. Give the rows written, and how many go on."""
+) -> tuple[int, int, int]:
+    """Run the rounds that the rows have room for. Give a fault, the rows, and how many go on."""
     going, first = len(batch.trajectory), 0
     while going and first + going <= len(rows.trajectory):
         stop = first + going
@@ -88,14 +84,14 @@ def run_rounds(
                 _lend_covariates(tables.shelf, tables.sample, batch.inputs[k], random.random())
         for k in range(going):
             if not _sojourn(tables, work, batch, k, rows, first + k, random.standard_exponential()):
-                return Fault.UNDEFINED_RATE, first, going
+                return UNDEFINED_RATE, first, going
         if len(tables.jumps.choices) or not len(tables.jumps.outcomes):
             for row in range(first, stop):
                 if not _choose(tables, work, rows, row, random.random()):
-                    return Fault.UNDEFINED_POSITION, first, going
+                    return UNDEFINED_POSITION, first, going
         _land(tables, rows, first, stop, random)
         first, going = stop, _carry_on(tables.sample, batch, rows, first, stop)
-    return Fault.NO_FAULT, first, going
+    return NO_FAULT, first, going
 
 
 @compiled
