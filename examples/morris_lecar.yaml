@@ -16,3 +16,18 @@ models:
       close:
         rate: n * 0.02 * cosh((v - 2) / 60) * (1 - tanh((v - 2) / 30))
         reset: {n: n - 1}
+
+estimators:
+  gating:
+    method: parametric
+    rate:
+      open: (40 - n) * opening * cosh((v - 2) / 60) * (1 + tanh((v - 2) / 30))
+      close: n * closing * cosh((v - 2) / 60) * (1 - tanh((v - 2) / 30))
+    parameters: {opening: 0.01, closing: 0.01}
+
+studies:
+  morris_lecar:
+    models: [morris_lecar]
+    jumps: [500, 2000]
+    estimators: [gating]
+    replicates: 20

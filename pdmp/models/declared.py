@@ -52,7 +52,7 @@ def _from_formulas(entry: Entry) -> Model:
             return state if isinstance(state, list) else [state]
         return state[0] if isinstance(state, list) and len(state) == 1 else state
 
-    given = dict(entry)
+    given = {key: value for key, value in entry.items() if key != "label"}
     if "start" in entry:
         given["start"] = position(entry["start"])
     if isinstance(listed := entry.get("states"), Mapping):

@@ -37,12 +37,12 @@ def simulate(
             arguments gives n sojourns in all, in trajectories like those of its data.
         seed: Makes the result repeatable. None draws a new trajectory each time.
         start: The first state; by default the model's.
-        trajectories: How many. On a continuum, many are far quicker than one as long.
+        trajectories: How many.
         until: The time at which each is censored, unless it has had n jumps before.
 
     Returns:
         A DataFrame with state, duration and next_state, and where they apply exit_time, censored,
-        trajectory, a fitted model's covariates, and on a scalar continuum position_before.
+        trajectory, cause, a fitted model's covariates, and on a scalar continuum position_before.
 
     Raises:
         InputError: If the model cannot run, or an argument is not valid.

@@ -21,7 +21,7 @@ import pdmp
         ({"rate": lambda x: x[:, 1]}, "rate failed .*test_model_checks.py, line"),
         ({"rate": lambda x: np.ones((len(x), 2))}, "must have shape"),
         ({"flow": lambda t, x: x, "vector_field": lambda x: x}, "not both"),
-        ({"rate": "20*x"}, "must be a function"),
+        ({"rate": [20]}, "must be a function or a formula"),
     ],
 )
 def test_a_bad_model_is_refused_with_its_cause(arguments, cause):

@@ -175,7 +175,7 @@ def _check_study(config: Entry, study: Entry) -> None:
         require_choice("model", name, config["models"])
         states = config["models"][name].get("states", 0)
         if study["checks"]:
-            if config["models"][name].keys() & {"reset", "dataset"}:
+            if config["models"][name].keys() & {"start", "dataset"}:
                 raise InputError(
                     f"checks need finitely many states and a kernel, which {name} has not."
                 )
