@@ -6,13 +6,13 @@ from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_notes, grid_of, truth_of
 from pdmp.models.model import simulator_of
 from pdmp.models.simulation.assumptions import OF_THE_PROJECTION
-from pdmp.models.simulation.simulator import COMPILED
+from pdmp.models.simulation.simulator import SIMULATION_PATH
 from pdmp.study.runner.task import running
 from pdmp.study.storage.stagefile import describe_states
 
 with running(snakemake) as task:
     model = build_model(task.settings["model"])
-    notes = [note for note in simulator_of(model).notes() if note.code != COMPILED]
+    notes = [note for note in simulator_of(model).notes() if note.code != SIMULATION_PATH]
     grid = grid_of(model)
     notes += grid_notes(grid)
     for_all_methods = [note.text for note in notes if note.code not in OF_THE_PROJECTION]

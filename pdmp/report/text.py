@@ -11,6 +11,8 @@ from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
 from pdmp.inference.fit.result import Fit, notes_of, space_of
+from pdmp.models.model import simulator_of
+from pdmp.models.simulation.simulator import SIMULATION_PATH
 from pdmp.report.terms_text import term_tables, test_findings
 
 _MOST_ROWS, _MOST_TERMS, _MOST_MODES = 24, 60, 8
@@ -58,7 +60,8 @@ def is_continuous(fit: Fit) -> bool:
 def describe_model(fit: Fit) -> str:
     check = fit.simulation_check()
     shown = check.drop(columns="kind").assign(fits=np.where(check["fits"], "yes", "NO"))
-    assumed = "\n".join(map(bullet, fit.to_model().check()))
+    notes = simulator_of(fit.to_model()).notes()
+    assumed = "\n".join(bullet(note.text) for note in notes if note.code != SIMULATION_PATH)
     table = table_text(shown, _MOST_TERMS, "rows")
     return f"The data beside the fitted model's replicates\n{table}\n\nThe model assumes\n{assumed}"
 

@@ -1,9 +1,11 @@
 """The compiled simulator, against NumPy, SciPy's solver, closed forms and the batched path."""
 
 import os
+import signal
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,7 @@ from pdmp.models.compiled.rounds import outputs_at
 from pdmp.models.process.functions import ModelFunctions
 
 COUNTS = {"birth": {"rate": "6", "reset": "x + 1"}, "death": {"rate": "2*x", "reset": "x - 1"}}
+ENCLOSE = numba.njit(lambda *arguments: enclose(*arguments))
 LOGICAL = (np.invert, np.bitwise_and, np.bitwise_or)
 
 
@@ -66,7 +69,7 @@ def test_each_operation_is_numpys_and_lies_within_its_bounds(ufunc):
             low, high = program.registers.copy(), program.registers.copy()
             low[:3] = random.integers(-6, 7, 3) / 2
             high[:3] = low[:3] + random.choice([0, 0.3, 4], 3)
-            enclose(program, POSITION, low, high)
+            ENCLOSE(program, POSITION, low, high)
             values = function(*random.uniform(low[[0, 2]], high[[0, 2]], (50, 2)).T)
             values = values[np.isfinite(values)]
             margin = 1e-9 * (1 + np.abs(values))
@@ -268,7 +271,7 @@ def test_a_stiff_ode_runs():
 
 
 def test_a_function_that_mixes_positions_is_found_out():
-    model = pdmp.Model(flow="x + t", rate=lambda x: x + 0.1 * x[0], reset="x/2", start=1)
+    model = pdmp.Model(flow="x + t", rate="x", reset=lambda x, random: x / 2 + 0.01 * x[0], start=1)
     assert "other values" in model.check()[0]
 
 
@@ -286,6 +289,19 @@ def test_formulas_serve_finitely_many_states_too():
         [0, 0.5], lambda t, x: x + t, lambda x: 3 * x, lambda x: [1, 1.5], lambda x: 1 - x
     )
     pd.testing.assert_frame_equal(pdmp.simulate(written, 50, 1), pdmp.simulate(functions, 50, 1))
+
+
+def test_a_long_run_can_be_interrupted():
+    model = pdmp.Model(flow="x + t", rate="x", reset="x/2", start=1)
+    model.check()  # which loads the loops
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+        with pytest.raises(KeyboardInterrupt):
+            pdmp.simulate(model, 10**7, 1)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)
 
 
 def doubled(value):

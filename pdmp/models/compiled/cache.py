@@ -22,11 +22,12 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy"}  # 1/0 is infinite, as in a 
 
 
 def compiled(function: _Function, makes_arrays: bool = False) -> _Function:
-    """Mark a function that compiled code calls.
+    """Mark a function that only compiled code calls.
 
     Unless it makes arrays, it need not count references to them, which would take half the time.
     """
-    return numba.njit(forceinline=True, _nrt=makes_arrays, **_OPTIONS)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # compiles sooner
+    return numba.njit(forceinline=True, _nrt=makes_arrays, **options)(function)
 
 
 class EntryPoint:
@@ -58,7 +59,7 @@ class EntryPoint:
 def cache_folder() -> Path:
     """Name the folder for this source, these libraries and this processor."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):  # constants are compiled in too
         digest.update(source.read_bytes() + f"{source} {source.stat().st_mtime}".encode())
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features()
     versions = sys.version, numba.__version__, np.__version__

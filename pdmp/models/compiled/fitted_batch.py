@@ -18,6 +18,7 @@ from pdmp.core.sojourns import POSITION_BEFORE
 from pdmp.models.compiled.fitted_tables import AGE, MODE, START, Layout, is_by_mode_alone
 from pdmp.models.process.flow import FormulaFlow
 from pdmp.models.simulation.batch import Step, run_batch
+from pdmp.models.simulation.simulator import SIMULATION_PATH
 
 if TYPE_CHECKING:
     from pdmp.models.compiled.fitted_rounds import Rows
@@ -56,7 +57,7 @@ def path_note(model: "FittedSimulator") -> Note:
         text = f"Long trajectories are simulated in NumPy, which is slower, because {obstacle}."
     else:
         text = f"Long trajectories, from about {FEWEST_ROUNDS:,} jumps, run in compiled loops."
-    return Note("simulation_path", text)
+    return Note(SIMULATION_PATH, text)
 
 
 def run_compiled(

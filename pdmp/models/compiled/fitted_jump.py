@@ -8,7 +8,7 @@ from pdmp.core.arrays import Array
 from pdmp.models.compiled.cache import compiled
 from pdmp.models.compiled.fitted_tables import NONE, Shelf
 from pdmp.models.compiled.interpolation import between, locate, shelved
-from pdmp.models.process.fitted_kernel import _TIE_BREAK
+from pdmp.models.process.fitted_kernel import TIE_BREAK
 
 
 @compiled
@@ -33,7 +33,7 @@ def weigh_by_rates(next_modes: Array, chances: Array, rates: Array, weights: Arr
                 together += 1
         share = chances[k] / total if total > 0 else 1 / together
         rate = rates[int(next_modes[k])] if next_modes[k] >= 0 else 0.0
-        weights[k] = rate * share + _TIE_BREAK * chances[k]
+        weights[k] = rate * share + TIE_BREAK * chances[k]
 
 
 @compiled

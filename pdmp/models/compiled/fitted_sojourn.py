@@ -23,8 +23,8 @@ from pdmp.models.compiled.fitted_tables import (
 from pdmp.models.compiled.interpolation import bilinear, count_below, linear, shelved
 from pdmp.models.compiled.interpreter import output, run
 from pdmp.models.compiled.program import Program
-from pdmp.models.process.boundary import _PARTS, _REFINEMENTS
-from pdmp.models.process.fitted_hazard import _LARGEST_LOG_RATE
+from pdmp.models.process.boundary import BRACKET_PARTS, REFINEMENTS
+from pdmp.models.process.fitted_hazard import LARGEST_LOG_RATE
 
 
 @compiled
@@ -111,7 +111,7 @@ def _sum_of_pieces(program: Program, shelf: Shelf, rates: Rates, number: int) ->
 
 @compiled
 def _exp(log_rate: float) -> float:
-    return math.exp(np.minimum(log_rate, float(_LARGEST_LOG_RATE)))
+    return math.exp(np.minimum(log_rate, float(LARGEST_LOG_RATE)))
 
 
 @compiled
@@ -123,9 +123,9 @@ def _first_passage(program: Program, wall: np.record, searched: Array) -> float:
         if cell == len(searched):
             return np.inf
     low, high = searched[cell - 1], searched[cell]
-    for _ in range(_REFINEMENTS):
-        first, width = low, (high - low) / _PARTS
-        for part in range(1, _PARTS):
+    for _ in range(REFINEMENTS):
+        first, width = low, (high - low) / BRACKET_PARTS
+        for part in range(1, BRACKET_PARTS):
             age = first + part * width
             if _is_beyond(program, wall, age):
                 high = age

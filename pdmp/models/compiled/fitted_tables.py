@@ -18,11 +18,11 @@ from pdmp.core.formula import CONSTANTS, Formula, names_in
 from pdmp.models.compiled.expression import Term
 from pdmp.models.compiled.program import Assembler, Program, inputs
 from pdmp.models.compiled.tracing import Traced, terms_of
-from pdmp.models.process.boundary import _SEARCHED
+from pdmp.models.process.boundary import SEARCHED_AGES
 from pdmp.models.process.fitted_hazard import Piece
 from pdmp.models.process.fitted_kernel import ALL_MODES
 from pdmp.models.process.variables import evaluate
-from pdmp.models.simulation.cohort import _FEWEST_NEIGHBOURS, _NEIGHBOURS
+from pdmp.models.simulation.cohort import FEWEST_NEIGHBOURS, NEIGHBOURS
 
 if TYPE_CHECKING:
     from pdmp.models.simulation.fitted import FittedSimulator
@@ -200,7 +200,7 @@ class Layout:
             np.array(boundary.by_mode, float),
             _records(curves, "mode coordinate starts times"),
             _records(walls, "mode coordinate side", "level"),
-            self._shelved(boundary.longest * _SEARCHED),
+            self._shelved(boundary.longest * SEARCHED_AGES),
         )
 
     def _jumps(self) -> Jumps:
@@ -247,7 +247,7 @@ class Layout:
         cohort, space = self._model.cohort, self._model.space
         bounds = np.searchsorted(cohort.sampled_modes, np.arange(space.mode_count + 1))
         counts = np.diff(bounds)
-        reach = (_NEIGHBOURS * counts / 2).astype(int) + _FEWEST_NEIGHBOURS
+        reach = (NEIGHBOURS * counts / 2).astype(int) + FEWEST_NEIGHBOURS
         modes = list(zip(bounds[:-1], bounds[1:], reach, strict=True))
         lent = np.empty((len(cohort.sampled_modes), len(self.lent)))
         for k, name in enumerate(self.lent):

@@ -36,14 +36,17 @@ def run_rounds(
     rounds: int,
     rows: Rows,
     random: np.random.Generator,
-) -> tuple[Ending, int, int]:
-    """Run so many rounds. Give how the last row ended, the rows written, and how many go on."""
+) -> tuple[int, int, int]:
+    """Run so many rounds. Give how the last row ended, the rows written, and how many go on.
+
+    The ending is a plain number, as with an enum Numba would turn Ctrl-C into a SystemError.
+    """
     going, first = len(batch.trajectory), 0
     for _ in range(rounds):
         for k in range(going):
             ending = _sojourn(program, solver, step, batch, k, rows, first + k, random)
             if ending >= Ending.UNDEFINED:
-                return ending, first + k + 1, going
+                return ending.value, first + k + 1, going
         choose_causes(program, rows, first, first + going, random)
         land(program, rows, first, first + going, random)
         kept = 0
@@ -53,7 +56,7 @@ def run_rounds(
                 continue
             for i in range(program.dimension):
                 if not np.isfinite(rows.next_state[row, i]):
-                    return Ending.BAD_LANDING, row + 1, going
+                    return Ending.BAD_LANDING.value, row + 1, going
                 batch.state[kept, i] = rows.next_state[row, i]
             batch.trajectory[kept], batch.width[kept] = batch.trajectory[k], batch.width[k]
             batch.time_left[kept] = batch.time_left[k] - rows.duration[row]
@@ -61,7 +64,7 @@ def run_rounds(
         first, going = first + going, kept
         if not going:
             break
-    return Ending.JUMP, first, going
+    return Ending.JUMP.value, first, going
 
 
 @EntryPoint

@@ -68,8 +68,8 @@ class CompiledModel:
                 self._program, self._solver, step, batch, rounds, rows, random
             )
             rows = Rows(*(column[:written] for column in rows))
-            if ending is not Ending.JUMP:
-                self._fail(ending, rows, step, shape)
+            if ending != Ending.JUMP:
+                self._fail(Ending(ending), rows, step, shape)
             parts.append(rows._asdict())
             batch, done, total = (
                 Batch(*(each[:going] for each in batch)),

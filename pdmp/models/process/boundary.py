@@ -11,8 +11,8 @@ from pdmp.core.space import StateSpace
 from pdmp.models.process.flow import Flow
 
 # Where a wall is sought, in units of the longest sojourn seen: evenly, then far beyond.
-_SEARCHED = np.concatenate([np.linspace(0, 1, 129), np.geomspace(1, 1000, 81)[1:]])
-_PARTS, _REFINEMENTS = 32, 8  # each parts the bracket of a crossing; together to 1e-12 of it
+SEARCHED_AGES = np.concatenate([np.linspace(0, 1, 129), np.geomspace(1, 1000, 81)[1:]])
+BRACKET_PARTS, REFINEMENTS = 32, 8  # each parts the bracket of a crossing; together to 1e-12 of it
 
 
 class Boundary(ABC):
@@ -85,13 +85,15 @@ class FittedBoundary(Boundary):
         """Find inf{t > 0: side·(Φ_j(t) - level) ≥ 0} on a grid, and refine its bracket."""
         count = len(rows["state"])
         sojourns = np.arange(count)
-        ages = np.tile(self.longest * _SEARCHED, (count, 1))
+        ages = np.tile(self.longest * SEARCHED_AGES, (count, 1))
         is_met = self._is_beyond(wall, rows, ages[:, 1:]).any(axis=1)
-        for _ in range(_REFINEMENTS + 1):
+        for _ in range(REFINEMENTS + 1):
             beyond = self._is_beyond(wall, rows, ages[:, 1:])
             beyond[:, -1] = True  # as the last round found, but for rounding
             cell = beyond.argmax(axis=1)
-            ages = np.linspace(ages[sojourns, cell], ages[sojourns, cell + 1], _PARTS + 1, axis=1)
+            ages = np.linspace(
+                ages[sojourns, cell], ages[sojourns, cell + 1], BRACKET_PARTS + 1, axis=1
+            )
         return np.where(is_met, ages[:, -1], np.inf)
 
     def _is_beyond(self, wall: Wall, rows: Table, ages: Array) -> Array:

@@ -11,7 +11,7 @@ from pdmp.core.formula import CONSTANTS, Formula, names_in
 from pdmp.models.process.hazard import Hazard
 from pdmp.models.process.variables import Variables, evaluate
 
-_LARGEST_LOG_RATE = 300  # so that a sum of rates times ages stays finite
+LARGEST_LOG_RATE = 300  # so that a sum of rates times ages stays finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,5 +140,5 @@ class FittedHazard(Hazard):
             variables = take_rows(everywhere, in_mode)
             with np.errstate(all="ignore"):
                 log_rate = sum(piece.at(variables) for piece in cause.pieces)
-                rates = np.exp(np.minimum(log_rate, _LARGEST_LOG_RATE))
+                rates = np.exp(np.minimum(log_rate, LARGEST_LOG_RATE))
             yield cause, in_mode, np.broadcast_to(rates, variables["t"].shape)

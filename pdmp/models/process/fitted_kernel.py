@@ -12,7 +12,7 @@ from pdmp.core.space import StateSpace
 from pdmp.models.process.kernel import Departures, Kernel
 
 ALL_MODES = -1  # the key of a law that all share
-_TIE_BREAK = 1e-300  # lets the chances decide where no transition has any rate
+TIE_BREAK = 1e-300  # lets the chances decide where no transition has any rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,4 +176,4 @@ def _by_rates(transitions: Array, chances: Array, rates: Array) -> Array:
     totals = chances @ together
     shares = np.where(totals > 0, divide(chances, totals), 1 / together.sum(axis=0))
     weights = np.where(transitions >= 0, rates[:, transitions.clip(0)], 0) * shares
-    return weights + _TIE_BREAK * chances
+    return weights + TIE_BREAK * chances

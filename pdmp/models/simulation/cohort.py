@@ -8,8 +8,8 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, take_rows
 from pdmp.core.space import StateSpace
 
-_NEIGHBOURS = 0.05  # the share of a mode's sample, nearest in its start, that lends covariates
-_FEWEST_NEIGHBOURS = 5  # on each side
+NEIGHBOURS = 0.05  # the share of a mode's sample, nearest in its start, that lends covariates
+FEWEST_NEIGHBOURS = 5  # on each side
 _EXTENT_OF_A_RUN = ("rows", "until", "timed")
 
 
@@ -62,7 +62,7 @@ class Cohort:
             first, stop = low[in_mode][0], high[in_mode][0]
             known = _leading_coordinate(self.space, self.sample["state"][first:stop])
             starts = _leading_coordinate(self.space, states[in_mode])
-            reach = int(_NEIGHBOURS * len(known) / 2) + _FEWEST_NEIGHBOURS
+            reach = int(NEIGHBOURS * len(known) / 2) + FEWEST_NEIGHBOURS
             low[in_mode] = np.maximum(first + np.searchsorted(known, starts, "left") - reach, first)
             high[in_mode] = np.minimum(
                 first + np.searchsorted(known, starts, "right") + reach, stop

@@ -26,8 +26,8 @@ from pdmp.models.simulation.batched import BatchedSolver
 from pdmp.models.simulation.failures import STIFF, EndlessSojournError, NotCompiledError
 from pdmp.models.simulation.motion import Motion
 from pdmp.models.simulation.simulator import (
-    COMPILED,
     MOST_JUDGED_MODES,
+    SIMULATION_PATH,
     Extent,
     Points,
     Simulator,
@@ -83,7 +83,7 @@ class ContinuumSimulator(Simulator):
                 raise
             notes.append(Note("endless_sojourn", f"A sojourn may never end. {endless}"))
         if not self._why_batched:
-            return [Note.assumption(COMPILED, "It is simulated in compiled loops."), *notes]
+            return [Note.assumption(SIMULATION_PATH, "It is simulated in compiled loops."), *notes]
         text = (
             "It is simulated by calling its functions, which is slow but for many trajectories at "
             f"once. Compiled loops cannot be used, as {self._why_batched}."

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_JUDGED_MODES = 6
-COMPILED = "compiled"  # the code of the note that says so, which is no news in a study
+SIMULATION_PATH = "simulation_path"  # the code of a note on which loops run, and on nothing else
 
 
 @dataclass(frozen=True)
