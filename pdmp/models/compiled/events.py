@@ -10,6 +10,7 @@ from pdmp.models.compiled.runge_kutta import STAGES, Step, dense_output, value_a
 _NARROWEST = 1e-7  # the share of a step down to which a crossing is bracketed
 _MOST_BRACKETS, _THEN_NARROWEST = 400, 1 / 64  # where bounds stay too wide to exclude one
 _LOOSENESS = 4.0  # times the range of the stages, by which honest bounds may overshoot it
+_FAINTEST = 0.01  # feature that is sought, as a share of the rate or the speed
 
 
 @compiled
@@ -77,21 +78,56 @@ def boundary_at(program: Program, step: Step, age: float, width: float, share: f
 def may_hide_a_feature(
     program: Program, step: Step, age: float, width: float, tolerance: float, floor: float
 ) -> bool:
-    """Tell whether the rate or a speed may, between the stages, lie far outside what they saw."""
+    """Tell whether the rate or a speed may, between the stages, lie far outside what they saw.
+
+    Bounds over a step overshoot the stages by O(h) = H + D h, where H is the height of a hidden
+    feature, and D h the looseness of interval arithmetic. So H = 2 O(h/2) - O(h).
+    """
     _box(step, age, width, 0.0, 1.0)
     enclose(program, MOTION, step.low, step.high)
-    last = len(step.begin) - 1
+    last, is_doubted = len(step.begin) - 1, False
     for i in range(len(step.begin)):
-        least = most = step.slopes[0, i]
-        for stage in range(2, STAGES):  # the second has no weight in the step or its error
-            least, most = min(least, step.slopes[stage, i]), max(most, step.slopes[stage, i])
-        result = output(program, MOTION, i)
-        overshoot = max(step.high[result] - most, least - step.low[result])
+        step.overshoot[i] = _overshoot(program, step, i)
         size = 1.0 if i == last else abs(step.begin[i]) + floor
-        is_far = overshoot > _LOOSENESS * (most - least) + 0.01 * max(most, -least)
-        if is_far and overshoot * width > tolerance * size:
+        if _is_far(step, i, step.overshoot[i]) and step.overshoot[i] * width > tolerance * size:
+            is_doubted = True
+        else:
+            step.overshoot[i] = 0.0
+    if not is_doubted:
+        return False
+    for half in range(2):
+        _box(step, age, width, half / 2, (half + 1) / 2)
+        enclose(program, MOTION, step.low, step.high)
+        for i in range(len(step.begin)):
+            overshoot = _overshoot(program, step, i)
+            step.half_overshoot[i] = max(step.half_overshoot[i], overshoot) if half else overshoot
+    for i in range(len(step.begin)):
+        if step.overshoot[i] and _is_far(step, i, abs(2 * step.half_overshoot[i] - step.overshoot[i])):
             return True
     return False
+
+
+@compiled
+def _stage_range(step: Step, i: int) -> tuple[float, float]:
+    least = most = step.slopes[0, i]
+    for stage in range(2, STAGES):  # the second has no weight in the step or its error
+        least, most = min(least, step.slopes[stage, i]), max(most, step.slopes[stage, i])
+    return least, most
+
+
+@compiled
+def _overshoot(program: Program, step: Step, i: int) -> float:
+    """Give by how much the bounds in the registers pass the range of y_i' over the stages."""
+    least, most = _stage_range(step, i)
+    result = output(program, MOTION, i)
+    return max(step.high[result] - most, least - step.low[result])
+
+
+@compiled
+def _is_far(step: Step, i: int, overshoot: float) -> bool:
+    """Tell whether an overshoot, which may be NaN, is large beside y_i' and its range."""
+    least, most = _stage_range(step, i)
+    return not overshoot <= _LOOSENESS * (most - least) + _FAINTEST * max(most, -least)
 
 
 @compiled

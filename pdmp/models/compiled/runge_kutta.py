@@ -49,12 +49,15 @@ class Step(NamedTuple):
     slopes: Array  # (7, n): f at each stage. The last is the first of the next step
     low: Array  # registers for the lower bounds of a routine
     high: Array  # and for its upper bounds
+    overshoot: Array  # (n,): of the stages by the bounds of f over the step, where that is far
+    half_overshoot: Array  # (n,): and by its bounds over each half
 
     @classmethod
     def of(cls, program: Program) -> "Step":
         size = program.dimension * program.is_ode + 1
         bounds = program.registers.copy(), program.registers.copy()
-        return cls(np.zeros(size), np.zeros(size), np.zeros((STAGES, size)), *bounds)
+        begin, end, overshoot, half_overshoot = np.zeros((4, size))
+        return cls(begin, end, np.zeros((STAGES, size)), *bounds, overshoot, half_overshoot)
 
 
 @compiled
