@@ -28,7 +28,7 @@ from pdmp.models.simulation.stretches import TOLERANCE
 _FIRST_ROUNDS = 512
 _ROWS_AT_ONCE = 65_536  # between which the user can interrupt
 _FIRST_WIDTH = 1.0  # of a trajectory's first step, which adapts to any unit of time
-_CHECKED_ROWS = 32
+_CHECKED_ROWS, _CHECKED_OF_A_CAUSE = 32, 4
 
 
 class CompiledModel:
@@ -43,8 +43,9 @@ class CompiledModel:
         self._program = program
         self._functions = functions
         self._kernel = kernel
+        floor = 1e-6 * float(motion.scales.min())
         self._solver = Solver(
-            TOLERANCE, 1e-6 * motion.scale, float(max_step), float(LATEST_TIME), motion.inner_side
+            TOLERANCE, floor, float(max_step), float(LATEST_TIME), motion.inner_side
         )
 
     def run(self, starts: Array, most: int, until: float, random: np.random.Generator) -> Table:
@@ -80,8 +81,7 @@ class CompiledModel:
                 raise InputError(f"The simulation has passed the limit of {MAX_ROWS:,} jumps.")
             watch.see(done, batch.trajectory, batch.time_left)
         table = stack_tables(parts, parts[0])
-        checked = np.unique(np.linspace(0, total - 1, _CHECKED_ROWS).astype(int))
-        sample = Rows(**take_rows(table, checked))
+        sample = Rows(**take_rows(table, self._checked_rows(table["cause"])))
         self._check_motion(sample, shape)
         self._check_resets(sample, shape)
 
@@ -91,6 +91,13 @@ class CompiledModel:
         for name in ("state", "next_state", POSITION_BEFORE):
             table[name] = table[name].reshape(-1, *shape)
         return table if count == 1 else take_rows(table, order_by(table["trajectory"]))
+
+    def _checked_rows(self, causes: Array) -> Array:
+        """Spread them over the run, and add a few of each cause, however rare it is."""
+        spread = np.linspace(0, len(causes) - 1, _CHECKED_ROWS).astype(int)
+        named = range(len(self._functions.causes))
+        firsts = [np.flatnonzero(causes == cause)[:_CHECKED_OF_A_CAUSE] for cause in named]
+        return np.unique(np.concatenate([spread, *firsts]))
 
     def _check_motion(self, rows: Rows, shape: tuple[int, ...]) -> None:
         """Compare the routines with the functions, at the ends of these sojourns."""

@@ -1,6 +1,9 @@
 """How a reset draws: `x * random.uniform()` would give all trajectories the same number."""
 
-from collections.abc import Callable
+import pickle
+import random as python_random
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -39,3 +42,33 @@ def shares_draws(reset: Callable[[Array, np.random.Generator], Array], rows: Arr
     reset(np.tile(rows, 2), twice)
     small, large = once.sizes, twice.sizes
     return len(small) == len(large) and any(a == b > 0 for a, b in zip(small, large, strict=True))
+
+
+class OtherGenerators:
+    """Watches NumPy's and Python's global generators, and those that these functions can name."""
+
+    def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
+        self._named = [
+            value
+            for function in functions
+            for value in _within_reach(function)
+            if type(value) in (np.random.Generator, np.random.RandomState, python_random.Random)
+        ]
+        self._at_first = self._states()
+
+    def have_drawn(self) -> bool:
+        return self._states() != self._at_first
+
+    def _states(self) -> tuple[Any, ...]:
+        legacy = pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+        return legacy, python_random.getstate(), [pickle.dumps(each) for each in self._named]
+
+
+def _within_reach(function: Callable[..., Any]) -> Iterator[Any]:
+    """Give a function's globals, defaults and closure, and the attributes of a method's object."""
+    yield from list(getattr(function, "__globals__", {}).values())
+    yield from getattr(function, "__defaults__", None) or ()
+    yield from getattr(getattr(function, "__self__", function), "__dict__", {}).values()
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # an empty cell
+            yield cell.cell_contents

@@ -21,6 +21,7 @@ from pdmp.models.process.functions import Functions, ModelFunctions
 from pdmp.models.process.hazard import FunctionHazard
 from pdmp.models.process.kernel import ResetKernel
 from pdmp.models.process.process import Process
+from pdmp.models.process.reset_check import OtherGenerators
 from pdmp.models.simulation.batch import as_sojourns
 from pdmp.models.simulation.batched import BatchedSolver
 from pdmp.models.simulation.failures import STIFF, EndlessSojournError, NotCompiledError
@@ -171,11 +172,17 @@ class ContinuumSimulator(Simulator):
 
     def _compiled(self) -> "CompiledModel":
         """Trace the functions anew for each run, as a value that they close over may change."""
+        generators = OtherGenerators(self._functions.given.values())
         try:
             with warnings.catch_warnings(action="ignore"):
                 program = traced_program(self._functions, self._usual_starts.shape[1:])
         except (Exception, SystemExit) as error:  # a real fault recurs when they get arrays
             raise NotCompiledError(f"a function cannot be traced ({str(error)[:100]})") from None
+        if generators.have_drawn():  # the program would hold that one draw as a constant
+            raise NotCompiledError(
+                "a function draws from a generator other than its argument random, which the seed "
+                "does not govern"
+            )
         from pdmp.models.compiled.simulation import CompiledModel
 
         return CompiledModel(program, self._functions, self._motion, self._kernel, self._max_step)
@@ -184,7 +191,7 @@ class ContinuumSimulator(Simulator):
         starts = self._usual_starts
         if not self._motion.is_ode:
             at_zero = self._flow(np.zeros(2), starts.copy())
-            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * self._motion.scale):
+            if not np.allclose(at_zero, starts, 1e-9, 1e-9 * self._motion.scales.max()):
                 raise InputError("At time 0 the flow must be at its start. It takes (t, x).")
 
     def _flow(self, ages: Array, starts: Array) -> Array:

@@ -19,7 +19,9 @@ class Motion:
         self.has_boundary = functions.has_boundary
         self.closed_flow = functions.flow
         self.field = functions.vector_field
-        self.scale = float(np.abs(usual_starts).max() or 1)  # for absolute tolerances
+        # For absolute tolerances. Each coordinate has its own, as a count may be beside a share.
+        sizes = np.abs(usual_starts).max(axis=0).reshape(-1)
+        self.scales = np.where(sizes > 0, sizes, min(sizes.max() or 1, 1))
 
     def rates(self, path: Array, ages: Array, starts: Array) -> Array:
         x = path.reshape(-1, *path.shape[2:])

@@ -42,7 +42,7 @@ def follow_stiff(
         if motion.has_boundary:
             side = np.sign(motion.side(start[None])[0])
             events[True] = lambda y: -side * motion.gaps(positions(y)[None])[0, 0]
-    absolute = _TOLERANCE * np.append(np.full(start.size, 1e-3 * motion.scale), 1)
+    absolute = _TOLERANCE * np.append(1e-3 * motion.scales, 1)
     end = min(limit, LATEST_TIME)
     solver = LSODA(
         derivative, 0, np.append(start, 0), end, max_step=widest, rtol=_TOLERANCE, atol=absolute

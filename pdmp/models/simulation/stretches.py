@@ -154,6 +154,7 @@ def _path(
         return motion.closed_flow(ages.ravel(), tiled).reshape(shape), np.zeros(len(starts))
     lengths, flat = np.repeat(width, x.size // len(x)), x.ravel()
     path, points, sizes = flat[None], (-1, *starts.shape[1:]), iter(_FIRST_SIZES)
+    floor = np.tile(1e-6 * motion.scales, len(x))
     for _ in range(_PICARD_STEPS):
         speeds = motion.field(path.reshape(points)).reshape(len(path), -1)
         uniform = len(path) == _FIRST_SIZES[0] and (speeds == speeds[0]).all()
@@ -162,7 +163,7 @@ def _path(
         path *= lengths
         path += flat
         if len(before) == SIZE:
-            size = np.maximum(np.abs(flat), np.abs(path[-1])) + 1e-6 * motion.scale
+            size = np.maximum(np.abs(flat), np.abs(path[-1])) + floor
             change = np.abs(path[-1] - before[-1]) + np.abs(path[SIZE // 2] - before[SIZE // 2])
             if not (change > _SETTLED * size).any():
                 break
