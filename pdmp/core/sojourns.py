@@ -10,6 +10,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, decode, labelled_frame
+from pdmp.core.measurement import MEASUREMENT, Measurement
 from pdmp.core.notes import Note, notes_as_metadata
 from pdmp.core.space import StateSpace
 
@@ -65,6 +66,7 @@ class Sojourns:
     has_positions: bool = False
     cause: Array | None = None  # a code or NO_CAUSE, if the jumps are of named kinds
     causes: tuple[str, ...] = ()  # the name of each such code
+    measurement: Measurement | None = None  # unless the jumps are taken to be those that happened
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -193,6 +195,8 @@ class Sojourns:
             origin["grid"] = self.grid
         if self.covariates:
             origin["covariates"] = list(self.covariates)
+        if self.measurement is not None:
+            origin[MEASUREMENT] = self.measurement.as_text()
         return origin
 
     def to_frame(self) -> "pd.DataFrame":

@@ -7,8 +7,10 @@ import pandas as pd
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
+from pdmp.core.measurement import MEASUREMENT
 from pdmp.core.notes import Note, Severity, notes_as_metadata
 from pdmp.detection.kinds import segment
+from pdmp.detection.measuring import measurement_of
 from pdmp.detection.paths.read import Paths
 from pdmp.detection.segmentation import Samples, Segmentation
 
@@ -49,6 +51,9 @@ def found_jumps(paths: Paths) -> Found:
         # A mode is no position, so there the flow is that of the column start_position.
         "flow" if segmentation.modes is None else "flow_of_start": segmentation.path.formula,
     }
+    durations = jumps["duration"].to_numpy()
+    measurement = measurement_of(paths, samples, segmentation, step, durations)
+    jumps.attrs["pdmp"][MEASUREMENT] = measurement.as_text()
     return Found(paths, segmentation, jumps)
 
 

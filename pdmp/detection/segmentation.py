@@ -107,6 +107,8 @@ class Segmentation:
     clarity: Array  # for each piece, how far the jump that ends it stands out, in noise sds
     modes: Array | None = None  # for levels and slopes, the label of each piece's mode
     notes: list[Note] = field(default_factory=list)
+    briefest: float = 0.0  # of resets and slopes: about the duration below which a sojourn is lost
+    choices: dict[str, str] = field(default_factory=dict)  # the options that would fix them
 
 
 def rounded_labels(values: Array) -> Array:

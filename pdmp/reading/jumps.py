@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pdmp.core.errors import DataWarning, InputError, require_choice
+from pdmp.core.measurement import Measurement
 from pdmp.core.notes import distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import CAUSE, Sojourns
@@ -110,7 +111,20 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         else tuple(earlier.get("coordinates", ())),
         grid=None if options.state else earlier.get("grid"),
         resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
+        measurement=_measurement(frame, earlier, sojourns, same_clock and not options.state),
     )
+
+
+def _measurement(
+    frame: pd.DataFrame, earlier: Mapping[str, Any], sojourns: Sojourns, is_as_read: bool
+) -> Measurement | None:
+    """Keep how the table was measured, unless its durations or states have been replaced."""
+    kept = Measurement.kept_in(earlier)
+    if kept is None:
+        return sojourns.measurement
+    durations = np.asarray(frame.get("duration"))
+    is_own = is_as_read and durations.dtype.kind == "f" and kept.may_have_given(durations)
+    return kept if is_own else None
 
 
 def _was_settled(frame: pd.DataFrame, earlier: Mapping[str, Any]) -> bool:

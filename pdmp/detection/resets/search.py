@@ -4,7 +4,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.notes import Note
-from pdmp.detection.options import PathOptions
+from pdmp.detection.options import DIRECTIONS, PathOptions
 from pdmp.detection.resets.flow_fit import best_flow
 from pdmp.detection.resets.glitches import glitches_of
 from pdmp.detection.resets.links import search_resets
@@ -14,6 +14,8 @@ from pdmp.detection.resets.scan import Window, scan
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
 
 _WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}
+_DIRECTION_NAMES = {sign: name for name, sign in DIRECTIONS.items()}
+_MERGED = 1.5  # steps: two jumps in neighbouring links pass for one
 _SKIPPED = 1e-9  # the weight of a sample off the flow, which counts only where no other is
 
 
@@ -46,7 +48,15 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
         clarity[pieces.ended] = resets.changes.clarity
         height = np.median(resets.changes.clarity) * resets.changes.noise * bool(resets.shape.spike)
     notes += misfit_notes(samples, pieces, flow, ~is_skipped, height, options)
-    return Segmentation("resets", told, pieces, flow, outliers, clarity, None, notes)
+    choices = {"flow": flow.kind}
+    spans = np.diff(samples.time)
+    briefest = _MERGED * float(np.median(spans[samples.linked]))
+    if flagged is None and is_jump.any():
+        choices["direction"] = _DIRECTION_NAMES[resets.shape.direction]
+        briefest += float(spans[resets.in_jump[1:] & samples.linked].sum() / is_jump.sum())
+    return Segmentation(
+        "resets", told, pieces, flow, outliers, clarity, None, notes, briefest, choices
+    )
 
 
 def _noise(samples: Samples, is_skipped: Array, resolution: float) -> Array:

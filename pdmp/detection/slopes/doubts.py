@@ -6,7 +6,6 @@ from pdmp.core.arrays import divide
 from pdmp.core.notes import Note
 from pdmp.detection.segmentation import Pieces, Samples
 from pdmp.detection.slopes.evidence import (
-    missed_share,
     stray_of,
 )
 from pdmp.detection.slopes.fit import (
@@ -51,17 +50,14 @@ def doubts(blocks: Samples, fit: SlopeFit, is_clear: bool) -> list[Note]:
     return notes
 
 
-def missed_sojourns(
-    pieces: Pieces, sojourns: Sojourns, path: Kinked, model: SlopeModel
-) -> list[Note]:
-    briefest, share = missed_share(pieces, sojourns.mode, path, model)
+def missed_sojourns(briefest: float, share: float) -> list[Note]:
     text = f"A sojourn of under about {briefest:.2g} is lost in the noise, with both its jumps."
     if share < _MISSED:
         return [Note("briefest_sojourn", text)]
     text += (
         f" So many are nearly that brief that about {share:.0%} of the jumps were probably missed. "
-        "Then the sojourns are too long, and the rates too low. Only a finer or less noisy "
-        "recording shows them."
+        "Then the sojourns are too long, and the rates too low. Fit them with the option "
+        "correct, or record more finely."
     )
     return [Note.warning("missed_sojourns", text)]
 

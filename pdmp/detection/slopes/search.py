@@ -24,6 +24,7 @@ from pdmp.detection.slopes.evidence import (
     has_resets,
     is_continuous,
     is_straight,
+    missed_share,
 )
 from pdmp.detection.slopes.fit import (
     SlopeFit,
@@ -108,13 +109,17 @@ def find_slopes(
         sojourns = _all_sojourns(block_means(clean, size), fit)
     sojourns, pieces, path = _placed(clean, sojourns, model, learnt)
     notes = doubts(blocks, fit, is_clear)
-    notes += missed_sojourns(pieces, sojourns, path, model) + misfit_notes(clean, pieces, path)
+    briefest, lost = missed_share(pieces, sojourns.mode, path, model)
+    notes += missed_sojourns(briefest, lost) + misfit_notes(clean, pieces, path)
     clarity = _clarity(pieces, path, model)
     modes, told = _names(model, sojourns.mode, flow)
     path = _as_reported(path, sojourns, model, flow)
     notes += rough_flow(path, sojourns, model)
     pieces = with_samples_back(pieces, samples, glitches)
-    return Segmentation("slopes", told, pieces, path, glitches, clarity, modes, notes)
+    choices = _choices(model, flow)
+    return Segmentation(
+        "slopes", told, pieces, path, glitches, clarity, modes, notes, briefest, choices
+    )
 
 
 def labelled_slopes(samples: Samples, mode: Array, labels: Array, flow: str | None) -> Segmentation:
@@ -140,9 +145,15 @@ def labelled_slopes(samples: Samples, mode: Array, labels: Array, flow: str | No
         f"switches between {len(np.unique(mode))} given modes",
     )
     path, clarity = _as_reported(path, sojourns, model, flow), np.full(len(pieces.first), np.inf)
+    briefest = float(np.median(np.diff(samples.time)[samples.linked])) / 2
+    modes, choices = labels[sojourns.mode], _choices(model, flow)
     return Segmentation(
-        "slopes", told, pieces, path, glitches, clarity, labels[sojourns.mode], notes
+        "slopes", told, pieces, path, glitches, clarity, modes, notes, briefest, choices
     )
+
+
+def _choices(model: SlopeModel, flow: str | None) -> dict[str, str]:
+    return {"flow": flow or ("relaxing" if model.is_relaxing else "linear")}
 
 
 def _on_the_flow_s_scale(samples: Samples, flow: str | None) -> Samples:

@@ -22,7 +22,7 @@ from pdmp.estimators.regression.effects import proportional_hazards_notes, unide
 from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.groups import group_curves, log_rank_table
 from pdmp.estimators.regression.likelihood_of_terms import LikelihoodOfTerms, maximise_terms
-from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.method import CORRECTION, Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.smooths import basis_warnings, smooth_curves, smooth_tests
 from pdmp.estimators.regression.stack import Stack
@@ -39,7 +39,7 @@ class Additive(Regression):
     """The log rate as a sum of terms: linear, categorical, and P-splines with their smoothness
     chosen by marginal likelihood. After Eilers and Marx (1996), and Wood and Fasiolo (2017)."""
 
-    tables = ("effects", "smooth_tests", "smooths", "likelihood", "groups", "log_rank")
+    tables = ("effects", "smooth_tests", "smooths", "likelihood", "groups", "log_rank", CORRECTION)
 
     groups: str | None = option(
         "A covariate whose groups get a curve each, their ratio, and a log-rank test.", "COLUMN"
@@ -47,7 +47,8 @@ class Additive(Regression):
 
     @property
     def given_tables(self) -> tuple[str, ...]:
-        return self.tables if self.groups else self.tables[:-2]
+        of_groups = () if self.groups else ("groups", "log_rank")
+        return tuple(name for name in super().given_tables if name not in of_groups)
 
     @property
     def parsed(self) -> list[Term]:
@@ -143,28 +144,31 @@ def _as_category(text: str, data: Stack) -> str:
 class AdditiveRate(RegressionRate):
     """The rate exp(xᵀβ), where x is the row of the design at an age and some covariates."""
 
+    maximum: LikelihoodOfTerms
     groups: Table
     log_rank: Table
 
     def __init__(self, likelihood: LikelihoodOfTerms, confidence: float) -> None:
-        data = likelihood.data
-        design = likelihood.design
-        fit = likelihood.fit
-        self._coefficients = fit.coefficients
-        self._unidentifiable = likelihood.unidentifiable
-
+        design, fit = likelihood.design, likelihood.fit
         errors = likelihood.errors()
         penalised = _penalised_columns(design)
         if penalised:
             errors = replace(errors, rough=rough_covariance(fit, penalised, confidence))
-        super().__init__(data, design, errors, confidence)
-
-        self.effects = likelihood.effect_table(errors.tests(fit.coefficients, confidence))
-        self.smooth_tests = smooth_tests(design, data, fit, errors)
-        self.smooths = smooth_curves(design, data, fit, errors, confidence)
-        self.likelihood = self.likelihood_table(fit.log_likelihood, fit.freedom.sum(), data)
+        super().__init__(likelihood, errors, confidence)
+        self.tabulate()
+        self.likelihood = self.likelihood_table(
+            fit.log_likelihood, fit.freedom.sum(), likelihood.data
+        )
         self.notes += unidentifiable_warnings(likelihood.unidentifiable_terms().tolist())
         self.notes += basis_warnings(design, fit)
+
+    def tabulate(self) -> None:
+        data, errors = self.maximum.data, self.errors
+        fit = replace(self.maximum.fit, coefficients=self.coefficients)
+        tests = errors.tests(self.coefficients, self.confidence)
+        self.effects = self.maximum.effect_table(self.coefficients, tests)
+        self.smooth_tests = smooth_tests(self.design, data, fit, errors)
+        self.smooths = smooth_curves(self.design, data, fit, errors, self.confidence)
 
     def log_rate(self, variables: Table, stratum: int) -> tuple[Array, Array]:
         """Give the (points,) log rates Xβ, and their (points, columns) gradients X.
@@ -172,14 +176,14 @@ class AdditiveRate(RegressionRate):
         A log rate is NaN if it needs an unidentifiable coefficient, or a smooth beyond its data.
         """
         matrix = self.design.matrix(variables)
-        is_unknown = matrix[:, self._unidentifiable].any(axis=1)
+        is_unknown = matrix[:, self.maximum.unidentifiable].any(axis=1)
         for component in self.design.components:
             is_unknown |= _is_beyond_axes(component, variables)
-        return np.where(is_unknown, np.nan, matrix @ self._coefficients), matrix
+        return np.where(is_unknown, np.nan, matrix @ self.coefficients), matrix
 
     def pieces(self, stratum: int) -> list[Piece]:
         return [
-            piece for each in self.design.components for piece in each.pieces(self._coefficients)
+            piece for each in self.design.components for piece in each.pieces(self.coefficients)
         ]
 
 

@@ -40,6 +40,9 @@ class Law(Protocol):
     def exposure(self) -> RowExposure:
         """The rows."""
 
+    def on(self, data: Stack, rows: Array) -> "Law":
+        """Give the same rate on these other rows."""
+
     def hazards(self, coefficients: Array) -> Hazards:
         """Give each row's cumulative hazard while at risk, and its log rate at any jump."""
 
@@ -97,6 +100,9 @@ class FamilyLaw:
 
     family: Family
     exposure: RowExposure
+
+    def on(self, data: Stack, rows: Array) -> "FamilyLaw":
+        return FamilyLaw(self.family, data.exposure.take(rows))
 
     def hazards(self, coefficients: Array) -> Hazards:
         """Give Λ = H(until) - H(entry), and λ̄ = [H(until + w) - H(until)] / w over a step w."""
@@ -204,6 +210,7 @@ class FormulaLaw:
     exposure: RowExposure
     quadrature: Quadrature
     variables: Table  # at the ages of the quadrature
+    nodes: int
 
     @classmethod
     def on_nodes(
@@ -217,9 +224,11 @@ class FormulaLaw:
         """Make the law of some rows of the data, with so many graded nodes in each."""
         exposure = data.exposure.take(rows)
         quadrature = exposure.points(nodes, True)
-        return cls(
-            formula, parameters, exposure, quadrature, data.variables_at(rows, quadrature.ages)
-        )
+        variables = data.variables_at(rows, quadrature.ages)
+        return cls(formula, parameters, exposure, quadrature, variables, nodes)
+
+    def on(self, data: Stack, rows: Array) -> "FormulaLaw":
+        return self.on_nodes(self.formula, self.parameters, data, rows, self.nodes)
 
     def hazards(self, coefficients: Array) -> Hazards:
         """Integrate the rate. A row along which it is ever negative has no cumulative hazard."""

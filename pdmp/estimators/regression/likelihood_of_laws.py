@@ -6,6 +6,7 @@ those of each law, θ_1, θ_2, ..., and then β.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,15 @@ class LikelihoodOfLaws(MaximisedLikelihood):
     def scores_by_group(self) -> Array:
         return self._scores
 
+    def scores_of(self, data: Stack, coefficients: Array) -> Array:
+        bounds = pairwise(_bounds_of_strata(data))
+        baselines = [
+            Baseline(law.on(data, np.arange(first, stop)), slice(first, stop), columns)
+            for (law, _, columns), (first, stop) in zip(self.baselines, bounds, strict=True)
+            if stop > first
+        ]
+        return self._scores_on(baselines, self.design.matrix(data.at_ends), coefficients).scores
+
     def informations_by_group(self) -> Array:
         return self._informations
 
@@ -128,13 +138,18 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         return self._matrix @ coefficients[self.term_columns]
 
     def _row_scores(self, coefficients: Array) -> RowScores:
+        return self._scores_on(self.baselines, self._matrix, coefficients)
+
+    def _scores_on(
+        self, baselines: list[Baseline], matrix: Array, coefficients: Array
+    ) -> RowScores:
         """Give each row's log-likelihood, and its gradient: numerical in θ, and exact in β."""
-        shifts = self._shifts(coefficients)
+        shifts = matrix @ coefficients[self.term_columns]
         values = np.empty(len(shifts))
         scores = np.zeros((len(shifts), len(coefficients)))
-        for law, rows, columns in self.baselines:
+        for law, rows, columns in baselines:
             values[rows], slopes = shifted_scores(law, shifts[rows], coefficients[columns])
-            scores[rows, self.term_columns] = self._matrix[rows] * slopes[:, None]
+            scores[rows, self.term_columns] = matrix[rows] * slopes[:, None]
             of_law = partial(shifted_log_likelihoods, law, shifts[rows])
             scores[rows, columns] = differences(of_law, coefficients[columns], self.steps[columns])
         return RowScores(values, scores)
@@ -180,8 +195,12 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         return np.concatenate([*of_laws, STEP_EFFECT / np.maximum(largest, 1)])
 
 
+def _bounds_of_strata(data: Stack) -> Array:
+    return np.searchsorted(data.values[STRATUM], np.arange(len(data.strata) + 1))
+
+
 def _baselines(data: Stack, starts: Sequence[FittedLaw]) -> list[Baseline]:
-    rows = np.searchsorted(data.values[STRATUM], np.arange(len(starts) + 1))
+    rows = _bounds_of_strata(data)
     columns = np.cumsum([0, *(len(start.coefficients) for start in starts)])
     return [
         Baseline(start.law, slice(rows[k], rows[k + 1]), slice(columns[k], columns[k + 1]))

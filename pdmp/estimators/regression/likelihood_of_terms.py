@@ -61,7 +61,7 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         self.data = data
         self.robust = robust
         self.nodes = nodes
-        self._blocks = [self._block(rows, nodes) for rows in _rows_of_blocks(design, data)]
+        self._blocks = [self._block(data, rows, nodes) for rows in _rows_of_blocks(design, data)]
         self.fit = _fit(design, data, self._blocks)
 
         self.term_columns = slice(None)
@@ -84,7 +84,9 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         count = len(self.data.rows)
         rows = np.arange(0, count, count // _CHECKED_ROWS + 1)
         coarse, fine = (
-            self._block(rows, nodes).derivatives(self.coefficients).curvatures.sum(axis=1)
+            self._block(self.data, rows, nodes)
+            .derivatives(self.coefficients)
+            .curvatures.sum(axis=1)
             for nodes in (self.nodes, 2 * self.nodes)
         )
         bias = abs((coarse - fine).sum())
@@ -106,6 +108,13 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         for block in self._blocks:
             slopes = block.derivatives(self.coefficients).slopes
             block.add_scores_by_group(slopes, self.data.groups[block.rows], scores)
+        return scores
+
+    def scores_of(self, data: Stack, coefficients: Array) -> Array:
+        scores = np.zeros((len(data.rows), self.design.size))
+        for rows in _rows_of_blocks(self.design, data):
+            block = self._block(data, rows, self.nodes)
+            block.add_scores_by_group(block.derivatives(coefficients).slopes, rows, scores)
         return scores
 
     def informations_by_group(self) -> Iterator[Array]:
@@ -155,10 +164,10 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         ]
         return ExtendedModel(information, scores, penalty, np.array(tested))
 
-    def _block(self, rows: Array, nodes: int) -> Block:
-        exposure = self.data.exposure.take(rows)
+    def _block(self, data: Stack, rows: Array, nodes: int) -> Block:
+        exposure = data.exposure.take(rows)
         quadrature = exposure.points(nodes, _needs_graded_nodes(self.design))
-        parts = self.design.parts(self.data.variables_at(rows, quadrature.ages))
+        parts = self.design.parts(data.variables_at(rows, quadrature.ages))
         return Block(rows, parts, quadrature, exposure.event, exposure.width, exposure.weight)
 
     def _rows_by_group(self, block: Block) -> list[Array]:

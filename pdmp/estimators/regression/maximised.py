@@ -47,6 +47,10 @@ class MaximisedLikelihood(ABC):
         """Give the (groups, columns) gradients of each group's log-likelihood."""
 
     @abstractmethod
+    def scores_of(self, data: Stack, coefficients: Array) -> Array:
+        """Give the (rows, columns) gradients of this model on other rows, at any coefficients."""
+
+    @abstractmethod
     def informations_by_group(self) -> Iterable[Array]:
         """Give each group's (columns, columns) part of H. Needed only if `corrects_sandwich`."""
 
@@ -96,13 +100,13 @@ class MaximisedLikelihood(ABC):
         is_of_age = [effect.component.term.without(STRATUM).names <= {"t"} for effect in listed]
         return np.where(is_of_age, np.nan, p_values)
 
-    def effect_table(self, tests: WaldTests) -> Table:
+    def effect_table(self, coefficients: Array, tests: WaldTests) -> Table:
         """Tabulate the linear terms, given the tests of all coefficients."""
         columns = self.term_columns
         table = effects.effect_table(
             self.design,
             self.data.strata,
-            self.coefficients[columns],
+            coefficients[columns],
             WaldTests(*(values[columns] for values in tests)),
             self.unidentifiable[columns],
         )

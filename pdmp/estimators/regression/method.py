@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdmp.core.errors import require_choice
+from pdmp.core.errors import InputError, require_choice
 from pdmp.core.options import option
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.terms import Term, parse_terms
@@ -15,6 +15,7 @@ from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.variables import Apart, covariates_among, variables_of
 from pdmp.models.process.variables import Variables
 
+CORRECTION = "correction"  # the table of each estimate before and after
 _BY = ["state", "transition", "none"]
 _EFFECTS = ["shared", "apart"]
 _ENOUGH_TRAJECTORIES = 10  # with fewer, robust errors cost much power, so they must be asked for
@@ -43,11 +44,23 @@ class Regression(FlowEstimator, WithErrors):
         None,
         {"enum": _EFFECTS},
     )
+    correct: bool | None = option(
+        "Allow for the measurement: simulate the fit, record that as the data were recorded, and "
+        "move the estimate until the two agree.",
+        None,
+        {"type": "boolean"},
+    )
 
     def __post_init__(self) -> None:
+        if not isinstance(self.correct, bool | np.bool_ | None):
+            raise InputError(f"The option correct is true or false, not {self.correct!r}.")
         require_choice("by", self.by or _BY[0], _BY)
         require_choice("effects", self.effects or _EFFECTS[0], _EFFECTS)
         self.covariates  # noqa: B018  (which parses the terms and the flow)
+
+    @property
+    def given_tables(self) -> tuple[str, ...]:
+        return tuple(name for name in self.tables if self.correct or name != CORRECTION)
 
     @property
     def parsed(self) -> list[Term]:
@@ -79,6 +92,7 @@ class Regression(FlowEstimator, WithErrors):
         return self.by == "transition" and bool(sojourns.causes)
 
     def stack(self, sojourns: Sojourns) -> Stack:
+        assert not self.correct, "`analysis_of` fits without the option, and then corrects."
         variables = self.variables(sojourns)
         return Stack.of(sojourns, variables, self.baselines(variables, sojourns))
 

@@ -23,7 +23,7 @@ from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.families import FAMILIES
 from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fit_formula
 from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
-from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.method import CORRECTION, Regression
 from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
@@ -48,7 +48,7 @@ class Parametric(Regression):
     """A family of laws, or a formula with named parameters, by maximum likelihood. Linear terms
     multiply the rate. As in Kalbfleisch and Prentice (2002)."""
 
-    tables = ("parameters", "effects", "likelihood")
+    tables = ("parameters", "effects", "likelihood", CORRECTION)
 
     family: str | None = option(f"{', '.join(FAMILIES)}, or {_MIXTURE} for their mixture.", "NAME")
     components: int | None = option(
@@ -271,40 +271,43 @@ class _ParametricRate(RegressionRate):
     `as_written` leads from each centred formula back to the one that the user wrote.
     """
 
+    maximum: LikelihoodOfLaws
+    parameters: Table
+
     def __init__(
         self, likelihood: LikelihoodOfLaws, as_written: dict[str, str], confidence: float
     ) -> None:
-        data = likelihood.data
-        self._maximum = likelihood
-        super().__init__(data, likelihood.design, likelihood.errors(), confidence)
-        tests = self.errors.tests(likelihood.coefficients, confidence)
-
-        self.effects = likelihood.effect_table(tests)
-        self.effects["term"] = np.array(_restored(self.effects["term"], as_written), object)
+        super().__init__(likelihood, likelihood.errors(), confidence)
+        self._as_written = as_written
+        self.tabulate()
         self.notes += proportional_hazards_notes(self.effects)
         self.notes += unidentifiable_warnings(
             _restored(likelihood.unidentifiable_terms(), as_written)
         )
-
-        parts = [self._parameter_table(k, tests.multiplier) for k in range(len(data.strata))]
-        self.parameters = stack_tables(parts, parts[0])
         self.notes += _undetermined_warnings(self.parameters)
         self.likelihood = self.likelihood_table(
-            likelihood.log_likelihood, len(likelihood.coefficients), data
+            likelihood.log_likelihood, len(likelihood.coefficients), likelihood.data
         )
+
+    def tabulate(self) -> None:
+        tests = self.errors.tests(self.coefficients, self.confidence)
+        self.effects = self.maximum.effect_table(self.coefficients, tests)
+        self.effects["term"] = np.array(_restored(self.effects["term"], self._as_written), object)
+        parts = [self._parameter_table(k, tests.multiplier) for k in range(len(self.strata))]
+        self.parameters = stack_tables(parts, parts[0])
 
     def log_rate(self, variables: Table, stratum: int) -> tuple[Array, Array]:
         """Give the (points,) log rates, and their (points, columns) gradients.
 
         A log rate is NaN if it needs an unidentifiable effect.
         """
-        maximum = self._maximum
+        maximum = self.maximum
         law, _, columns = maximum.baselines[stratum]
-        theta = maximum.coefficients[columns]
-        beta = maximum.coefficients[maximum.term_columns]
+        theta = self.coefficients[columns]
+        beta = self.coefficients[maximum.term_columns]
         z = self.design.matrix(variables)
 
-        gradient = np.zeros((len(z), len(maximum.coefficients)))
+        gradient = np.zeros((len(z), len(self.coefficients)))
         gradient[:, maximum.term_columns] = z
         gradient[:, columns] = differences(
             lambda moved: law.log_rate(moved, variables), theta, maximum.steps[columns]
@@ -313,11 +316,11 @@ class _ParametricRate(RegressionRate):
         return np.where(is_unknown, np.nan, law.log_rate(theta, variables) + z @ beta), gradient
 
     def pieces(self, stratum: int) -> list[Piece]:
-        maximum = self._maximum
+        maximum = self.maximum
         law, _, columns = maximum.baselines[stratum]
         with np.errstate(all="ignore"):
-            baseline = law.piece(maximum.coefficients[columns])
-        beta = maximum.coefficients[maximum.term_columns]
+            baseline = law.piece(self.coefficients[columns])
+        beta = self.coefficients[maximum.term_columns]
         terms = [piece for each in self.design.components for piece in each.pieces(beta)]
         return [baseline, *terms]
 
@@ -331,9 +334,9 @@ class _ParametricRate(RegressionRate):
             stratum: Its index.
             multipliers: The (columns,) half-widths of the intervals, in standard errors.
         """
-        maximum = self._maximum
+        maximum = self.maximum
         law, _, columns = maximum.baselines[stratum]
-        theta = maximum.coefficients[columns]
+        theta = self.coefficients[columns]
         # The map is no sum over rows and has few rounding errors, so its steps can be finer.
         jacobian = differences(law.reported, theta, maximum.steps[columns] / 100)
         covariance = self.errors.covariance[columns, columns]

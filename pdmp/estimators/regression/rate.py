@@ -19,7 +19,7 @@ from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.flows import require_start
-from pdmp.estimators.regression.design import Design
+from pdmp.estimators.regression.maximised import MaximisedLikelihood
 from pdmp.estimators.regression.setting import Setting
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM, stratum_name
@@ -58,13 +58,16 @@ class RegressionRate(SharedRate, HoldsFunctions):
     effects: Table
     parameters: Table | None = None
 
-    def __init__(self, data: Stack, design: Design, errors: Errors, confidence: float) -> None:
+    def __init__(self, maximum: MaximisedLikelihood, errors: Errors, confidence: float) -> None:
+        data, design = maximum.data, maximum.design
         super().__init__(data.sojourns.visits, confidence)
         self.sojourns = data.sojourns
         self.variables = data.variables
         self.space = data.variables.space
         self.strata = data.strata
         self.design = design
+        self.maximum = maximum
+        self.coefficients = maximum.coefficients
         self.errors = errors
         self.setting = Setting.typical(data, design)
         self._active = list(range(len(self.strata)))  # the strata whose rates are summed
@@ -79,6 +82,21 @@ class RegressionRate(SharedRate, HoldsFunctions):
     @abstractmethod
     def pieces(self, stratum: int) -> list[Piece]:
         """Write η as the pieces of a `FittedHazard`."""
+
+    @abstractmethod
+    def tabulate(self) -> None:
+        """Make the tables of terms from the coefficients and the errors."""
+
+    def moved_to(self, coefficients: Array, errors: Errors | None = None) -> Self:
+        """Give the same form of rate with other coefficients, from the age 0.
+
+        Its tables of terms are made anew only if it is given their errors.
+        """
+        start = np.where(np.isnan(self.end), self.start, 0.0)
+        rate = self._changed(coefficients=coefficients, errors=errors or self.errors, start=start)
+        if errors is not None:
+            rate.tabulate()
+        return rate
 
     @staticmethod
     def likelihood_table(value: float, df: float, data: Stack) -> Table:

@@ -33,14 +33,18 @@ class Stack:
     notes: list[Note]
 
     @classmethod
-    def of(cls, sojourns: Sojourns, variables: Variables, by: str) -> "Stack":
+    def of(cls, sojourns: Sojourns, variables: Variables, by: "str | Strata") -> "Stack":
+        """Stack the sojourns by the strata that the option `by` makes, or by given ones."""
         values, exposure = rows_of(variables, sojourns), row_exposure(sojourns)
         usable, notes = _complete_rows(sojourns, variables, values)
         usable &= (exposure.until > exposure.entry) | exposure.event
         if not usable.any():
             raise InputError(" ".join(["No sojourn is left to fit.", *(n.text for n in notes)]))
         notes += _covariate_warnings(variables, take_rows(values, usable), sojourns.weights[usable])
-        strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable), variables)
+        if isinstance(by, Strata):
+            strata = replace(by, space=variables.space)
+        else:
+            strata = Strata.of(by, sojourns if usable.all() else sojourns.take(usable), variables)
         rows, stratum, event = strata.stack(sojourns, usable)
         exposure = exposure.take(rows)
         if np.mean(exposure.width[exposure.event] > 0) > 0.5:

@@ -102,7 +102,9 @@ def may_hide_a_feature(
             overshoot = _overshoot(program, step, i)
             step.half_overshoot[i] = max(step.half_overshoot[i], overshoot) if half else overshoot
     for i in range(len(step.begin)):
-        if step.overshoot[i] and _is_far(step, i, abs(2 * step.half_overshoot[i] - step.overshoot[i])):
+        if step.overshoot[i] and _is_far(
+            step, i, abs(2 * step.half_overshoot[i] - step.overshoot[i])
+        ):
             return True
     return False
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
+from pdmp.core.measurement import Measurement
 from pdmp.core.notes import notes_from_metadata
 from pdmp.core.sojourns import COLUMNS, FLOW_OF_START, Sojourns
 from pdmp.models.declared import build_model
@@ -57,6 +58,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             grid=origin.get("grid"),
             understood=origin.get("understood", ""),
             notes=notes_from_metadata(origin),
+            measurement=Measurement.kept_in(origin),
         )
         yield replicate, sojourns
 
