@@ -87,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from pdmp.inference.analysis import Analysis
+    from pdmp.inference.correction.analysis import analysis_of
     from pdmp.inference.fit.result import Fit, notes_of
 
     observations = Observations.of(options)
@@ -109,7 +109,7 @@ def run(options: argparse.Namespace) -> None:
         choice = f"--method additive --terms '{_TERMS_OF_RESETS}'"
         print(f"The states do not recur, so the fit is that of {choice}.", file=sys.stderr)
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
-        fit = Fit(Analysis(sojourns, estimator, options.confidence, options.level))
+        fit = Fit(analysis_of(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):
         notes = notes_of(fit)
     checked = ""

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -62,6 +62,9 @@ class Measurement:
     @property
     def is_recording(self) -> bool:
         return self.kind in ("resets", "levels", "slopes")
+
+    def giving(self, durations: Array) -> "Measurement":
+        return replace(self, rows=len(durations), total_time=float(durations.sum()))
 
     def may_have_given(self, durations: Array) -> bool:
         """Tell whether these may be its durations, or some of them, and not other numbers."""

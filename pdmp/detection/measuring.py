@@ -43,9 +43,7 @@ def measurement_of(
         averaging=averaging,
         noise=noise,
         search=_search(paths, found),
-        rows=len(durations),
-        total_time=float(durations.sum()),
-    )
+    ).giving(durations)
 
 
 def _search(paths: Paths, found: Segmentation) -> dict[str, Any]:

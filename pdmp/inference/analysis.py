@@ -37,6 +37,7 @@ from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
 from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
 from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
+from pdmp.inference.diagnostics.measurement_bias import measurement_bias
 from pdmp.inference.diagnostics.pooled_modes import pooled_modes
 from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
 from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
@@ -214,7 +215,7 @@ class Analysis(HoldsFunctions):
     @cached_property
     def _assumption_checks(self) -> list[Note]:
         """The notes of those checks that can warn, and so run with every fit."""
-        notes = []
+        notes = measurement_bias(self.rows, self.estimator)
         if "profile" in self.estimator.tables and self._has_rare_states:
             notes += start_check(self.sojourns, self.table("residuals"))
         if "profile" in self.estimator.tables:

@@ -22,6 +22,7 @@ from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
 from pdmp.reading.layouts.event_log import rows_of_log
 from pdmp.reading.layouts.headers import Roles, assign_roles
+from pdmp.reading.layouts.measured import of_looks
 from pdmp.reading.layouts.missing import emptied, find_coded, with_columns
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
@@ -65,7 +66,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     exits = None
     if roles.exit_time is not None:
         exits = exit_times.from_column(clock, roles.exit_time, state, states)
-    layout = _lay_out(rows, clock, roles, covariates, is_incomplete)
+    layout = _lay_out(rows, clock, roles, states, covariates, is_incomplete)
     empty = "the state is empty. Fill it in, or remove the row."
     source.refuse(rows.state < 0, roles.state or 0, empty, rows.row)
     if exits is None:
@@ -106,6 +107,8 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     if doubting and options.rounding is None and roles.duration is not None:
         sojourns = doubt_rounding(sojourns)
     sojourns = apply_rounding(sojourns, source, options, roles.duration)
+    if rows.measurement is not None:
+        return replace(sojourns, measurement=rows.measurement.giving(sojourns.duration))
     return doubt_dead_time(sojourns) if doubting and options.entry is None else sojourns
 
 
@@ -173,7 +176,12 @@ def _settle_time(roles: Roles, times: Array, trajectory: Array | None, ends: Arr
 
 
 def _lay_out(
-    rows: Rows, clock: Clock, roles: Roles, covariates: dict[str, Any], is_incomplete: Array
+    rows: Rows,
+    clock: Clock,
+    roles: Roles,
+    states: Array,
+    covariates: dict[str, Any],
+    is_incomplete: Array,
 ) -> str:
     """Gives the rows their durations and endings, and returns the layout's name."""
     source, options, times = clock.source, clock.options, rows.duration
@@ -182,6 +190,7 @@ def _lay_out(
     if roles.time is not None:
         layout = "a log of looks" if options.merge_repeats else "an event log"
         rows_of_log(rows, times, clock, roles)
+        rows.measurement = of_looks(rows, states) if options.merge_repeats else None
     elif start is not None:
         layout = "intervals on a trajectory's clock"
         source.refuse(

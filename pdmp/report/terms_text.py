@@ -9,6 +9,7 @@ from pdmp.estimators.regression.strata import stratum_name
 from pdmp.inference.fit.result import Fit
 
 _TITLES = {
+    "correction": "Before and after the correction for the measurement",
     "parameters": "Parameters",
     "effects": "Effects: ratios of the rate, and their logarithms",
     "smooth_tests": "Smooth terms: effective degrees of freedom, and the test of no effect",

@@ -45,6 +45,11 @@ class Additive(Regression):
         "A covariate whose groups get a curve each, their ratio, and a log-rank test.", "COLUMN"
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.correct and self.groups is not None:
+            raise InputError("With the option correct, name the groups' column among the terms.")
+
     @property
     def given_tables(self) -> tuple[str, ...]:
         of_groups = () if self.groups else ("groups", "log_rank")

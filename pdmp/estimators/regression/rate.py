@@ -57,6 +57,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
     has_band = True
     effects: Table
     parameters: Table | None = None
+    correction: Table  # if it was corrected for the measurement
 
     def __init__(self, maximum: MaximisedLikelihood, errors: Errors, confidence: float) -> None:
         data, design = maximum.data, maximum.design

@@ -18,7 +18,7 @@ from pdmp.estimators.methods import (
     make_estimator,
     options_of,
 )
-from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.analysis import analysis_of
 from pdmp.inference.fit.result import Fit
 from pdmp.reading.jumps import read_sojourns, warn_of_doubts
 
@@ -65,7 +65,7 @@ def estimate(
     grouped = method == "adaptive" and options.get("groups") is not None
     estimator = make_estimator("additive" if grouped else method, options)
     sojourns = sojourns_for(jumps, [estimator])
-    analysis = Analysis(sojourns, estimator, confidence, level)
+    analysis = analysis_of(sojourns, estimator, confidence, level)
     fit = Fit(analysis, jumps.index)
     for warning in analysis.fit_warnings:
         warnings.warn(warning.text, DataWarning, stacklevel=2)

@@ -21,6 +21,7 @@ from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import MOST_UNKNOWN
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.analysis import CorrectedAnalysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
@@ -542,6 +543,8 @@ class Fit:
             >>> round(pdmp.simulate(fit.to_model(), 2000, seed=1)["duration"].mean(), 1).item()
             0.2
         """
+        if isinstance(self._analysis, CorrectedAnalysis):
+            return model_of(self._analysis.corrected.model.given(covariates or {}))
         return model_of(fitted_model(self._modelled).given(covariates or {}))
 
     def simulation_check(
@@ -622,7 +625,10 @@ class Fit:
 
     @cached_property
     def _modelled(self) -> Analysis:
-        return analysis_to_model(self._analysis)
+        analysis = self._analysis
+        if isinstance(analysis, CorrectedAnalysis):
+            analysis = analysis.uncorrected
+        return analysis_to_model(analysis)
 
     def _of_likelihood(self, name: str) -> float | None:
         if "likelihood" not in self.tables:

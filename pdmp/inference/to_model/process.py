@@ -7,6 +7,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import name_states
+from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import are_mostly_seldom
 from pdmp.estimators.regression.rate import RegressionRate
@@ -41,7 +42,7 @@ def fitted_model(analysis: Analysis) -> FittedSimulator:
         boundary=fitted_boundary(jumps),
         cells=AgeCells(edges),
         cohort=fitted_cohort(jumps),
-        truths=_truths(analysis),
+        truths=true_terms(analysis.rate),
         time_unit=sojourns.time_unit,
         cause_names=sojourns.causes,
     )
@@ -95,11 +96,11 @@ def _edges_of_age(sojourns: Sojourns) -> Array:
     return np.unique(first + np.concatenate(edges))
 
 
-def _truths(analysis: Analysis) -> dict[str, float]:
+def true_terms(rate: Rate) -> dict[str, float]:
     """Key each parameter and effect by its state, its next state and its name."""
-    if not isinstance(analysis.rate, RegressionRate):
+    if not isinstance(rate, RegressionRate):
         return {}
-    terms = analysis.rate.terms
+    terms = rate.terms
     columns = terms["state"], terms["next_state"], terms["term"], terms["estimate"].tolist()
     return {
         f"{state} {next_state} {term}": estimate

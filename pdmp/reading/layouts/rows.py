@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdmp.core.arrays import Array
+from pdmp.core.measurement import Measurement
 
 _ARRAYS = ("state", "next_state", "censored", "duration", "trajectory", "row", "entry", "cause")
 
@@ -25,6 +26,7 @@ class Rows:
     cause: Array | None = None  # of the jump that ends each
     noise: float = 0.0  # the rounding in a duration that is a difference of times
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by the reason
+    measurement: Measurement | None = None
 
     @property
     def source_rows(self) -> Array:

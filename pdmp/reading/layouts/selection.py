@@ -8,6 +8,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_TOTAL_WEIGHT
 from pdmp.core.sojourns import EXIT_TOLERANCE
+from pdmp.reading.layouts.measured import of_dwells
 from pdmp.reading.layouts.numerals import to_floats
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.times import Clock
@@ -64,6 +65,7 @@ def apply_dead_time(source: Source, given: Any, rows: Rows) -> None:
             f"{source.name}: the entry {given!r} is no column and no number from 0. Columns found: "
             f"{', '.join(source.headers[:40])}."
         )
+    rows.measurement = rows.measurement or of_dwells(rows, entry)
     short = rows.duration * (1 + EXIT_TOLERANCE) < entry
     rows.leave_out(short, f"ending before the entry at age {entry:g}")
     earlier = 0.0 if rows.entry is None else rows.entry

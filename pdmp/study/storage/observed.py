@@ -8,7 +8,7 @@ import pandas as pd
 from pdmp.core.notes import notes_from_metadata
 from pdmp.estimators.custom import Custom
 from pdmp.estimators.methods import declared_estimator
-from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.analysis import analysis_of
 from pdmp.inference.fit.result import Fit
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.study.storage.replicates import load_observations
@@ -33,7 +33,7 @@ def load_fits(task: "Task") -> dict[str, Fit]:
         estimator = Custom(NotImplemented, {}) if "file" in entry else declared_estimator(entry)
         level = settings.get("level", 0.05)
         fits[folder.name] = Fit(
-            Analysis(sojourns, estimator, settings["confidence"], level, stored, notes)
+            analysis_of(sojourns, estimator, settings["confidence"], level, stored, notes)
         )
     return fits
 

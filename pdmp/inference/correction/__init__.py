@@ -1,0 +1,1 @@
+"""Rates that allow for the measurement, by simulating it."""

@@ -1,0 +1,127 @@
+"""Sampling a simulated path, adding noise, and searching it for jumps as the data's was."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdmp.core.arrays import Array, run_cumsum, run_starts
+from pdmp.core.errors import InputError
+from pdmp.core.measurement import Measurement, Noise
+from pdmp.core.sojourns import Sojourns
+from pdmp.detection.found_jumps import found_jumps
+from pdmp.detection.measuring import GIVEN
+from pdmp.detection.options import PathOptions
+from pdmp.detection.paths.read import Paths
+from pdmp.detection.recorder import sampled, with_noise
+from pdmp.estimators.flows import FlowOption
+from pdmp.inference.correction.instrument import Instrument, Schedule, Seen, with_covariates_of
+from pdmp.inference.correction.timeline import Path, Timeline, recoded
+from pdmp.reading.jumps import read_sojourns
+
+_SPARE = 1.2  # times its expected length, for which a stretch with uneven samples is simulated
+_LARGEST_FACTOR = 1.5  # on the noise in one adjustment
+_LARGEST_CORRELATION = 0.98
+_INSTANT = 0.25  # steps of averaging, under which samples are called instants
+_CORRELATED = 0.1
+
+
+class Recorder(Instrument):
+    """Its noise and averaging are adjusted until its recordings show the same as the data's.
+
+    A search takes some noise for jumps, and some jumps for noise, so what it shows is not what was
+    put in.
+    """
+
+    def __init__(self, measurement: Measurement, data: Sojourns, flow: FlowOption) -> None:
+        super().__init__(measurement, data)
+        self._flow = flow
+        self._noise = measurement.noise
+        self._averaging = max(measurement.averaging, 0.0)
+
+    def schedule(self, jumps: int, random: np.random.Generator) -> Schedule:
+        sizes, spans = self._sizes(jumps, random), self.measurement.spans[""]
+        return Schedule(sizes, sizes * np.mean(spans) * (_SPARE if len(spans) > 1 else 1))
+
+    def see(
+        self, truth: Timeline, origins: Array, schedule: Schedule, random: np.random.Generator
+    ) -> Seen:
+        stretch = np.repeat(np.arange(len(origins)), schedule.sizes)
+        spans = random.choice(self.measurement.spans[""], len(stretch))
+        elapsed = run_cumsum(spans, run_starts(stretch)) - spans / 2
+        is_within = elapsed < schedule.lengths[stretch]
+        stretch, times = stretch[is_within], (origins[stretch] + elapsed)[is_within]
+
+        step = self.measurement.step
+        jumps = truth.begin[1:][np.diff(truth.sojourns.trajectory_codes) == 0]
+        values = sampled(Path(truth, self._flow), jumps, times, step, self._averaging)
+        if not np.isfinite(values).all():
+            raise InputError("The fitted model's path does not stay finite.")
+        values = with_noise(values, stretch, self._noise, random)
+
+        found = self._searched(truth, stretch, times, values)
+        assert found.measurement is not None, "Every search tells how its recording was made."
+        self._adjust(found.measurement)
+        begin = np.asarray(found.covariates["start_time"], float)
+        timeline = with_covariates_of(truth, Timeline(found, begin), begin + step / 2)
+        return Seen(timeline, times[run_starts(stretch)[1:] - 1])
+
+    def assumed(self) -> str:
+        noise, step = self._noise, self.measurement.step
+        samples = f"instants {step:.3g} apart"
+        if self._averaging >= _INSTANT:
+            samples = f"{step:.3g} apart, each a mean over about {self._averaging:.2g} steps"
+        if not any(noise.sds):
+            return f"Samples were taken to be {samples}, with no noise."
+        sizes = dict.fromkeys(f"{sd:.2g}" for sd in (min(noise.sds), max(noise.sds)))
+        memory = "no memory"
+        if noise.correlations and abs(noise.correlations[0]) >= _CORRELATED:
+            memory = f"a correlation of {noise.correlations[0]:.2f} between neighbours"
+        return (
+            f"Samples were taken to be {samples}. Their noise has an sd of {' to '.join(sizes)} "
+            f"and {memory}."
+        )
+
+    def _searched(self, truth: Timeline, stretch: Array, times: Array, values: Array) -> Sojourns:
+        """Find the jumps by the data's options. A column that told of them is made from the truth."""
+        search, data = dict(self.measurement.search), self.data
+        flags = truth.at(times) if search.pop("flag", None) else None
+        modes = None
+        if search.pop("modes", None) == GIVEN:
+            modes = truth.sojourns.state[truth.at(times)], np.arange(len(data.states))
+        elif data.has_positions:
+            search["modes"] = max(len(data.states), 2)
+        options = PathOptions(**search, gap=np.inf)
+        labels = np.arange(stretch[-1] + 1)
+        paths = Paths(options, "", times, values, stretch, labels, flags, modes, {}, None, "", [])
+        jumps = found_jumps(paths).jumps
+        if not (~jumps["censored"]).any():
+            raise InputError("The search finds no jumps in the simulated recordings.")
+        found = read_sojourns(jumps, {})
+        if not data.has_positions:
+            return found
+        if modes is not None:
+            return recoded(found, found.states.astype(int), data)
+        if len(found.states) == len(data.states):  # both are in the order of their values
+            return recoded(found, np.arange(len(data.states)), data)
+        return recoded(found, np.abs(found.states[:, None] - data.states).argmin(axis=1), data)
+
+    def _adjust(self, shown: Measurement) -> None:
+        """Move each setting by what the data's recording shows beyond the simulated one."""
+        wanted = self.measurement
+        self._averaging = max(self._averaging + wanted.averaging - shown.averaging, 0.0)
+        self._noise = _adjusted(self._noise, wanted.noise, shown.noise)
+
+
+def _adjusted(noise: Noise, wanted: Noise, shown: Noise) -> Noise:
+    sds = shown.sd_at(wanted.positions)
+    factors = np.divide(wanted.sds, sds, out=np.ones(len(sds)), where=sds > 0)
+    factors = factors.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+    lags = min(len(wanted.correlations), len(shown.correlations))
+    correlations = np.array(noise.correlations)
+    correlations[:lags] += np.subtract(wanted.correlations[:lags], shown.correlations[:lags])
+    return replace(
+        noise,
+        sds=(noise.sds * factors).tolist(),
+        correlations=correlations.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION).tolist(),
+        tail=max(noise.tail + wanted.tail - shown.tail, 0.0),
+    )

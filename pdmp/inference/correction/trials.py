@@ -1,0 +1,181 @@
+"""One trial of the correction: simulate the model, measure that, and score both."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pdmp.core.arrays import Array, divide
+from pdmp.core.errors import InputError
+from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
+from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.estimators.regression.stack import Stack
+from pdmp.estimators.regression.strata import STRATUM
+from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.instrument import Instrument
+from pdmp.inference.correction.timeline import Timeline, are_resets, simulated
+from pdmp.inference.to_model.positions import analysis_to_model
+from pdmp.inference.to_model.process import fitted_model, true_terms
+from pdmp.models.process.fitted_hazard import FittedHazard
+from pdmp.models.simulation.fitted import FittedSimulator
+from pdmp.models.simulation.stepwise import AgeCells
+from pdmp.numerics.indirect import Trial
+
+# Sojourns in a block. More blocks tell the slope better, but each edge hides a little of the loss.
+_BLOCK = 12
+_EARLY_CELLS = 30  # of age, below the first that the data show
+# A simulated sojourn may pull the fit so many times harder than any of the data's. Beyond that it
+# is a rare slip of the search, which the data are known not to have.
+_STRONGEST_PULL = 3.0
+_LARGEST_FACTOR = 4.0  # on the chance of a next state in one adjustment
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trial: Trial
+    seen: Sojourns
+    row_scores: Array  # (rows, columns) of the truth
+    row_strata: Array  # (rows,)
+    true_jumps: Array  # (strata,)
+
+    def largest_change(self, step: Array) -> float:
+        """Give about the root mean square change of the log rate, in the stratum where it is most."""
+        squares = np.bincount(self.row_strata, (self.row_scores @ step) ** 2, len(self.true_jumps))
+        return float(np.sqrt((squares / np.maximum(self.true_jumps, 1)).max()))
+
+
+class Bench:
+    """The fitted model at any coefficients, and the instrument that measures it.
+
+    Where the rates do not say which state comes next, its chances are adjusted after each trial,
+    until the transitions seen are as common as in the data.
+    """
+
+    def __init__(self, analysis: Analysis, instrument: Instrument) -> None:
+        rate, estimator = analysis.rate, analysis.estimator
+        assert isinstance(rate, RegressionRate) and isinstance(estimator, Regression)
+        self.rate, self._estimator, self._data = rate, estimator, analysis.rows
+        self.instrument = instrument
+        modelled = analysis_to_model(analysis)
+        assert isinstance(modelled.rate, RegressionRate)
+        self._rate_of_model = modelled.rate
+        _require_same_coefficients(rate, modelled.rate)
+        model = fitted_model(modelled)
+        self._model = replace(model, cells=_from_age_0(model.cells))
+
+    def model_at(self, coefficients: Array) -> FittedSimulator:
+        rate = self._rate_of_model.moved_to(coefficients)
+        hazard = FittedHazard(self._model.variables, rate.hazard.causes)
+        return replace(self._model, hazard=hazard)
+
+    def final_model(self, corrected: RegressionRate) -> FittedSimulator:
+        rate = self._rate_of_model.moved_to(corrected.coefficients, corrected.errors)
+        return replace(self.model_at(corrected.coefficients), truths=true_terms(rate))
+
+    @cached_property
+    def data_scores(self) -> Array:
+        return self.rate.maximum.scores_of(self.rate.maximum.data, self.rate.coefficients)
+
+    def trial(self, coefficients: Array, jumps: int, random: np.random.Generator) -> Outcome:
+        # 1. Simulate and measure. Each stretch begins a block of its own.
+        schedule = self.instrument.schedule(jumps, random)
+        block = _BLOCK * self.instrument.time_per_jump
+        blocks = np.ceil(schedule.lengths / block) + 1
+        origins = (np.cumsum(blocks) - blocks) * block
+        model = self.model_at(coefficients)
+        truth = simulated(model, self._data, origins, schedule.lengths, random)
+        seen, ends = self.instrument.see(truth, origins, schedule, random)
+        truth, seen = truth.until(ends), self._as_fitted(seen)
+        self._adjust_chances(seen.sojourns)
+
+        # 2. Score what was seen at the uncorrected estimate, and the truth at its own coefficients.
+        found, true = self._stack(seen.sojourns), self._stack(truth.sojourns)
+        with np.errstate(all="ignore"):
+            found_scores = self.rate.maximum.scores_of(found, self.rate.coefficients)
+            true_scores = np.nan_to_num(
+                self.rate.maximum.scores_of(true, coefficients), False, 0, 0, 0
+            )
+            is_usual = (
+                self._pulls(found_scores) <= _STRONGEST_PULL * self._pulls(self.data_scores).max()
+            )
+        found_scores[~is_usual] = 0
+
+        # 3. Sum both by block.
+        times = np.append(seen.begin[found.rows], truth.begin[true.rows])
+        index = np.unique(np.floor(times / block + EXIT_TOLERANCE), return_inverse=True)[1]
+        sums = np.zeros((2, index.max() + 1, len(coefficients)))
+        np.add.at(sums[0], index[: len(found.rows)], found_scores)
+        np.add.at(sums[1], index[len(found.rows) :], true_scores)
+        copies = found.jumps / self.rate.maximum.data.jumps
+        if not copies:
+            raise InputError("No jump is seen in the simulated data.")
+        trial = Trial(coefficients, sums[0], sums[1], true_scores.T @ true_scores, copies)
+        return Outcome(trial, seen.sojourns, true_scores, strata_of(true), jumps_by_stratum(true))
+
+    def _pulls(self, scores: Array) -> Array:
+        """Give how far each row moves the estimate, in standard errors."""
+        return np.sqrt(np.abs(((scores @ self.rate.maximum.covariance) * scores).sum(axis=1)))
+
+    def _as_fitted(self, seen: Timeline) -> Timeline:
+        """Give the sojourns seen the dead time of the data."""
+        entry = self._data.whole.entries.max()
+        if not entry:
+            return seen
+        seen = seen.take(seen.sojourns.duration * (1 + EXIT_TOLERANCE) >= entry)
+        entries = np.minimum(entry, seen.sojourns.duration)
+        return replace(seen, sojourns=replace(seen.sojourns, entry=entries))
+
+    def _stack(self, sojourns: Sojourns) -> Stack:
+        variables = self.rate.variables
+        if are_resets(self._data):  # whose states are new in each table
+            variables = replace(variables, space=self._estimator.variables(sojourns).space)
+        return Stack.of(sojourns, variables, self.rate.strata)
+
+    def _adjust_chances(self, seen: Sojourns) -> None:
+        kernel = self._model.kernel
+        if are_resets(self._data) or self.rate.strata.are_by_transition or kernel.outcomes:
+            return
+        factors = divide(_chances(self._data), _chances(seen), _LARGEST_FACTOR)
+        factors = factors.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+        laws = dict(kernel.laws)
+        for state, law in kernel.laws.items():
+            if state >= 0:
+                chances = law.chances * factors[state, law.targets]
+                laws[state] = replace(law, chances=chances / chances.sum(axis=1, keepdims=True))
+        self._model = replace(self._model, kernel=replace(kernel, laws=laws))
+
+
+def strata_of(data: Stack) -> Array:
+    return data.values[STRATUM].astype(int)
+
+
+def jumps_by_stratum(data: Stack) -> Array:
+    return np.bincount(strata_of(data), data.exposure.event, len(data.strata))
+
+
+def _chances(sojourns: Sojourns) -> Array:
+    """Give the (states, states) shares of the jumps from each state."""
+    counts, landed = np.zeros((len(sojourns.states),) * 2), sojourns.next_state >= 0
+    np.add.at(counts, (sojourns.state[landed], sojourns.next_state[landed]), 1)
+    return divide(counts, counts.sum(axis=1, keepdims=True), 0.0)
+
+
+def _from_age_0(cells: AgeCells) -> AgeCells:
+    first = cells.edges[0]
+    early = first * np.append(np.linspace(0, 1, _EARLY_CELLS), np.geomspace(1e-4, 1, _EARLY_CELLS))
+    return AgeCells(np.unique(np.append(early, cells.edges)))
+
+
+def _require_same_coefficients(rate: RegressionRate, of_model: RegressionRate) -> None:
+    """A model of modes with positions is fitted anew on other states, which must change nothing."""
+    ours, theirs = rate.coefficients, of_model.coefficients
+    margin = np.sqrt(np.diag(rate.maximum.covariance)) / 10 + 1e-9
+    if (
+        ours.shape != theirs.shape
+        or (np.abs(ours - theirs) > margin)[~rate.maximum.unidentifiable].any()
+    ):
+        raise InputError(
+            "The option correct cannot simulate these terms on modes with positions. Name the "
+            "modes with the option by, and not in the terms."
+        )
