@@ -67,3 +67,20 @@ def test_the_reset_of_a_rare_cause_is_held_against_its_function():
 
     with pytest.raises(pdmp.InputError, match="other landing points for the same seed"):
         pdmp.simulate(model, 5000, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "max_step"),
+    [
+        ("0.001 + 1*(t%1 > 0.99)", None),
+        ("0.001 + exp(-((x%1 - 0.5)/0.01)^2)/sqrt(pi)", None),
+        ("0.001 + 1*(t%1 > 0.99)", 0.001),
+    ],
+)
+def test_pulses_count_however_many_a_sojourn_has(rate, max_step):
+    model = pdmp.Model(start=0, flow="x + t", rate=rate, reset="0", max_step=max_step)
+    durations = pdmp.simulate(model, 40, seed=1)["duration"]
+    levels = np.random.default_rng(1).standard_exponential(40)
+    # Each unit of time adds 0.011 to the cumulative hazard.
+    assert durations.max() > 400
+    np.testing.assert_allclose(durations, levels / 0.011, atol=1)

@@ -14,6 +14,7 @@ from pdmp.models.compiled.runge_kutta import Step
 from pdmp.models.compiled.sojourn import Ending, Solver, follow
 
 _MOST_STEPS = 200_000  # of a sojourn, beyond which its ODE is taken to be stiff
+_MOST_NEEDED_STEPS = 10_000_000  # for a closed flow or a capped step, where it is taken as endless
 _LEAST_FIRST_STEP = 1e-3  # of the last sojourn, as a rate that is singular at 0 would shrink it
 _STEPS_PAST_A_JUMP = 40  # in which the boundary is still sought, for the table's exit time
 
@@ -109,8 +110,10 @@ def _sojourn(
         return Ending.OUTSIDE
 
     level, limit = random.standard_exponential(), min(exit_time, batch.time_left[k])
+    may_be_stiff = program.is_ode and solver.widest == np.inf
+    most_steps = _MOST_STEPS if may_be_stiff else _MOST_NEEDED_STEPS
     ending, age, width = follow(
-        program, solver, step, 0.0, level, limit, batch.width[k], _MOST_STEPS
+        program, solver, step, 0.0, level, limit, batch.width[k], most_steps
     )
     batch.width[k] = max(width, _LEAST_FIRST_STEP * age) or batch.width[k]
     rows.duration[row], rows.censored[row] = age, age >= batch.time_left[k]

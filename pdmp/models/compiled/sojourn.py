@@ -21,7 +21,7 @@ _BEYOND_THE_LEVEL = 2.0  # times the time in which the present rate would reach 
 # error is a negligible share of the tolerance.
 _AIMED_AT, _NEAR_THE_END, _NEGLIGIBLE = 0.999, 0.95, 0.01
 _FINEST_FEATURE = 1e-7  # as a share of the age, or at age 0 of the step
-_MOST_DOUBTS = 2000  # halvings in one sojourn, after which the bounds are taken to be of no use
+_MOST_DOUBTS = 2000  # halvings in a row that found nothing, after which the bounds are of no use
 
 
 class Ending(IntEnum):
@@ -76,6 +76,7 @@ def follow(
         factor = min(max(_SAFETY * (error + 1e-30) ** -0.2, _SHRINKING), _GROWING)
         if error > 1 and not is_least:
             width *= factor
+            doubts = 0 if doubts < _MOST_DOUBTS else doubts  # the stages did see something
             continue
         is_checked = doubts < _MOST_DOUBTS and width > _FINEST_FEATURE * (age or doubted)
         if is_checked and may_hide_a_feature(
