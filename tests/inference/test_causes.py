@@ -196,6 +196,20 @@ def test_compare_scores_the_cause_too(jumps):
     assert ranking["name"][0] == "right" and ranking["verdict"][0] == "clearly ahead"
 
 
+def test_a_cause_that_the_other_folds_never_saw_counts_as_half_a_jump():
+    durations = np.random.default_rng(1).exponential(size=100)
+    table = pd.DataFrame({"duration": durations, "event": 1, "why": ["rare"] + ["usual"] * 99})
+    jumps = pdmp.read_jumps(table, event="event", cause="why")
+
+    def score(by):
+        options = {"method": "parametric", "family": "exponential", "by": by}
+        return pdmp.compare(jumps, {"one": options, "other": options}, folds=2)["score"][0]
+
+    # The rare jump is scored by a fit without it, and the other fold by a fit with it.
+    of_causes = np.log(0.5 / 50) + 50 * np.log(49 / 50)
+    assert 100 * (score("transition") - score("none")) == pytest.approx(of_causes, abs=0.01)
+
+
 def test_the_model_has_the_stationary_law_of_the_fit(fit):
     jumps = pdmp.simulate(fit.to_model(), seed=1, trajectories=100, until=15)
     ended = jumps[~jumps["censored"]]

@@ -132,6 +132,39 @@ def test_morris_lecar_follows_solve_ivp_with_the_same_random_numbers():
         assert (jump.duration, *jump.next_state) == pytest.approx((found.t[-1], n, v), abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("rate", "hazard"),
+    [
+        ("4*x^3", lambda t: t**4),  # on which a step has no error, however wide it is
+        ("exp(x)", np.expm1),
+        ("1 + sin(x)", lambda t: t + 1 - np.cos(t)),
+    ],
+)
+def test_a_jump_within_a_step_is_placed_to_the_tolerance(rate, hazard):
+    jumps = pdmp.simulate(pdmp.Model(flow="x + t", rate=rate, reset="0", start=0), 500, 1)
+    np.testing.assert_allclose(hazard(jumps["duration"]), levels_of(500), 0, 2e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_an_ode_is_as_accurate_in_any_unit(unit):
+    model = pdmp.Model(
+        vector_field=lambda x: x * (1 - x / unit), rate="0.3", reset="x0", start=unit / 10
+    )
+    jumps = pdmp.simulate(model, 50, 1)
+    exact = unit / (1 + 9 * np.exp(-jumps["duration"]))
+    np.testing.assert_allclose(jumps["position_before"], exact, rtol=1e-7)
+    assert is_compiled(model)
+
+
+@pytest.mark.parametrize("rate", [np.ones_like, untraceable(np.ones_like)])
+def test_each_of_many_causes_has_the_share_of_its_rate(rate):
+    rates = {"a": rate, "b": "2", "c": "3", "d": "4"}
+    kinds = {name: {"rate": each, "reset": "x"} for name, each in rates.items()}
+    jumps = pdmp.simulate(pdmp.Model(flow="x", start=1, jumps=kinds), 2, 1, trajectories=1000)
+    seen = [(jumps["cause"] == name).sum() for name in rates]
+    assert stats.chisquare(seen, [200, 400, 600, 800]).pvalue > 1e-3
+
+
 def test_births_and_deaths_have_a_poisson_law():
     jumps = pdmp.simulate(
         pdmp.Model(flow="x", start=3, jumps=COUNTS), None, 1, trajectories=3000, until=6
@@ -191,6 +224,11 @@ def test_a_bad_model_is_refused_with_its_cause(parts, cause):
     [
         ("0.05 + 2e4*(abs(x - 5) < 1e-4)", lambda t: 2e4 * (t - 5 + 1e-4).clip(0, 2e-4)),
         (
+            "where(abs(x - 5) < 1e-4, 2e4 + 0.05, 0.05)",
+            lambda t: 2e4 * (t - 5 + 1e-4).clip(0, 2e-4),
+        ),
+        ("0.05*(abs(x - 5) > 1e-2)", lambda t: -0.05 * (t - 5 + 1e-2).clip(0, 2e-2)),
+        (
             "0.05 + 1e3*exp(-((x - 5)/1e-3)^2)",
             lambda t: np.pi**0.5 * special.ndtr((t - 5) * 2e6**0.5),
         ),
@@ -209,6 +247,26 @@ def test_a_brief_pulse_in_the_field_is_not_stepped_over():
         "duration"
     ]
     np.testing.assert_allclose(0.05 * t + 5 * (t - 5).clip(0), levels_of(200), atol=2e-3)
+
+
+def thrown(**parts):
+    """Give a ball whose height 3t - t²/2 peaks at 4.5, and which each jump throws anew."""
+    field, reset = {"h": "v", "v": "-1"}, {"h": "0", "v": "3"}
+    return pdmp.Model(
+        coordinates=["h", "v"], vector_field=field, reset=reset, start=[0, 3], **parts
+    )
+
+
+def test_a_boundary_near_a_turning_point_of_an_ode_is_met():
+    jumps = pdmp.simulate(thrown(rate="0.01", boundary="4.375 - h"), 1, 1, trajectories=40)
+    np.testing.assert_allclose(jumps["duration"], np.minimum(100 * levels_of(40), 2.5), rtol=1e-11)
+
+
+def test_max_step_caps_the_compiled_steps():
+    model = thrown(rate="0.01 + 100*(h > 4.49995)", max_step=0.01)
+    t = pdmp.simulate(model, 40, 1)["duration"]
+    np.testing.assert_allclose(0.01 * t + 100 * (t - 2.99).clip(0, 0.02), levels_of(40), atol=1e-4)
+    assert is_compiled(model)
 
 
 def test_max_step_finds_what_the_batched_path_would_miss():
@@ -235,6 +293,12 @@ def test_a_flow_may_be_undefined_past_its_boundary():
     parts = {"vector_field": "-sqrt(x)", "boundary": "x", "reset": "1", "start": 1}
     durations = pdmp.simulate(pdmp.Model(rate="0.1", **parts), 20, 1)["duration"]
     np.testing.assert_allclose(durations, np.minimum(10 * levels_of(20), 2), rtol=1e-3)
+
+
+def test_a_flow_that_is_undefined_short_of_its_boundary_is_refused():
+    parts = {"vector_field": "-1 - sqrt(x)", "boundary": "x + 1", "reset": "1", "start": 1}
+    with pytest.raises(pdmp.InputError, match=r"undefined at time 0\.6137"):  # 2 - 2 log 2
+        pdmp.simulate(pdmp.Model(rate="0.1", **parts), 20, 1)
 
 
 @pytest.mark.parametrize("rate", [lambda x: 0 * x, lambda x: x])
@@ -268,6 +332,17 @@ def test_a_stiff_ode_runs():
     model = pdmp.Model(coordinates=["u", "v"], vector_field=field, **parts)
     durations = pdmp.simulate(model, 5, 1)["duration"]
     np.testing.assert_allclose(durations**2 / 2, levels_of(5), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_stiff_ode_stops_at_its_boundary_and_at_until():
+    field = {"u": "1", "v": "1e8*(u - v)"}
+    parts = {"rate": "1e-9", "boundary": "1 - v", "reset": {"u": "0", "v": "0"}, "start": [0, 0]}
+    model = pdmp.Model(coordinates=["u", "v"], vector_field=field, **parts)
+    jumps = pdmp.simulate(model, 4, 1, until=2.5)
+    np.testing.assert_allclose(jumps["duration"], [1, 1, 0.5], rtol=1e-6)
+    assert jumps["censored"].tolist() == [False, False, True]
+    np.testing.assert_allclose(model.flow(0.5, (0, 0)), [[0.5, 0.5]], rtol=1e-6)
 
 
 def test_a_function_that_mixes_positions_is_found_out():
