@@ -262,8 +262,33 @@ def test_a_boundary_near_a_turning_point_of_an_ode_is_met():
     np.testing.assert_allclose(jumps["duration"], np.minimum(100 * levels_of(40), 2.5), rtol=1e-11)
 
 
+def test_a_boundary_that_the_flow_barely_crosses_is_met():
+    jumps = pdmp.simulate(thrown(rate="0.01", boundary="4.49995 - h"), 1, 1, trajectories=40)
+    np.testing.assert_allclose(jumps["duration"], np.minimum(100 * levels_of(40), 2.99), rtol=1e-9)
+
+
+def test_a_sum_of_truth_values_counts_them():
+    model = pdmp.Model(
+        vector_field=np.ones_like,
+        rate=lambda x: 1 + 20 * np.sum(np.abs(x - 0.5) < 0.01, axis=1),
+        reset=lambda x, random: 0 * x,
+        start=[0, 0],
+    )
+    t = pdmp.simulate(model, 40, 1)["duration"]
+    np.testing.assert_allclose(t + 40 * (t - 0.49).clip(0, 0.02), levels_of(40), atol=1e-5)
+    assert is_compiled(model)
+
+
 def test_max_step_caps_the_compiled_steps():
-    model = thrown(rate="0.01 + 100*(h > 4.49995)", max_step=0.01)
+    # Too faint a feature for the bounds to doubt.
+    rate = "1 + 0.005*(abs(t - 0.5) < 0.01)"
+    model = pdmp.Model(flow="x + t", rate=rate, reset="0", start=0, max_step=0.01)
+    t = pdmp.simulate(model, 40, 1)["duration"]
+    np.testing.assert_allclose(t + 0.005 * (t - 0.49).clip(0, 0.02), levels_of(40), atol=1e-5)
+
+
+def test_a_window_at_a_turning_point_of_an_ode_is_met():
+    model = thrown(rate="0.01 + 100*(h > 4.49995)")
     t = pdmp.simulate(model, 40, 1)["duration"]
     np.testing.assert_allclose(0.01 * t + 100 * (t - 2.99).clip(0, 0.02), levels_of(40), atol=1e-4)
     assert is_compiled(model)

@@ -8,7 +8,8 @@ from pdmp.models.compiled.program import BOUNDARY, MOTION, Program
 from pdmp.models.compiled.runge_kutta import STAGES, Step, dense_output, value_at
 
 _NARROWEST = 1e-7  # the share of a step down to which a crossing is bracketed
-_MOST_BRACKETS, _THEN_NARROWEST = 400, 1 / 64  # where bounds stay too wide to exclude one
+# Bounds may stay too wide to exclude a crossing. After so many, the sign is read at even shares.
+_MOST_BRACKETS, _EVEN_SHARE = 400, 1 / 64
 _LOOSENESS = 4.0  # times the range of the stages, by which honest bounds may overshoot it
 _FAINTEST = 0.01  # feature that is sought, as a share of the rate or the speed
 
@@ -54,10 +55,10 @@ def first_crossing(program: Program, step: Step, age: float, width: float, side:
             continue
         after = side * boundary_at(program, step, age, width, ahead)
         is_given_up = brackets > _MOST_BRACKETS and after > 0
-        if part > (_THEN_NARROWEST if is_given_up else _NARROWEST):
+        if part > (_EVEN_SHARE if is_given_up else _NARROWEST):
             part /= 2
         elif after > 0:
-            reached, part = ahead, _THEN_NARROWEST if is_given_up else part
+            reached, part = ahead, _EVEN_SHARE if is_given_up else part
         else:
             before = side * boundary_at(program, step, age, width, reached)
             between = before / (before - after)
@@ -67,6 +68,7 @@ def first_crossing(program: Program, step: Step, age: float, width: float, side:
 
 @compiled
 def boundary_at(program: Program, step: Step, age: float, width: float, share: float) -> float:
+    """Give the boundary function at this share of the step."""
     program.registers[0] = age + share * width
     for i in range(len(step.begin) - 1):
         program.registers[1 + i] = value_at(step, width, i, share) if share else step.begin[i]
@@ -102,7 +104,9 @@ def may_hide_a_feature(
             overshoot = _overshoot(program, step, i)
             step.half_overshoot[i] = max(step.half_overshoot[i], overshoot) if half else overshoot
     for i in range(len(step.begin)):
-        if step.overshoot[i] and _is_far(step, i, abs(2 * step.half_overshoot[i] - step.overshoot[i])):
+        if step.overshoot[i] and _is_far(
+            step, i, abs(2 * step.half_overshoot[i] - step.overshoot[i])
+        ):
             return True
     return False
 
@@ -132,12 +136,20 @@ def _is_far(step: Step, i: int, overshoot: float) -> bool:
 
 @compiled
 def _box(step: Step, age: float, width: float, first: float, last: float) -> None:
-    """Set the bounds of the age and the position to their ranges between two shares of the step."""
+    """Set the bounds of the age and the position to their ranges between two shares of the step.
+
+    The dense output is a quartic, which lies between the least and the greatest of its
+    coefficients in Bernstein's basis on that interval.
+    """
     step.low[0], step.high[0] = age + first * width, age + last * width
+    length = last - first
     for i in range(len(step.begin) - 1):
         a, b, c, d = dense_output(step, width, i)
-        least, most = np.inf, -np.inf
-        for share in (first, (first + last) / 2, last):
-            value = step.begin[i] + share * (a + share * (b + share * (c + share * d)))
-            least, most = min(least, value), max(most, value)
-        step.low[1 + i], step.high[1 + i] = least, most
+        # Its coefficients in the powers of (θ - first) / length.
+        p0 = step.begin[i] + first * (a + first * (b + first * (c + first * d)))
+        p1 = length * (a + first * (2 * b + first * (3 * c + first * 4 * d)))
+        p2 = length**2 * (b + first * (3 * c + first * 6 * d))
+        p3 = length**3 * (c + first * 4 * d)
+        p4 = length**4 * d
+        rises = (0.0, p1 / 4, p1 / 2 + p2 / 6, 3 * p1 / 4 + p2 / 2 + p3 / 4, p1 + p2 + p3 + p4)
+        step.low[1 + i], step.high[1 + i] = p0 + min(rises), p0 + max(rises)

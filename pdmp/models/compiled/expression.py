@@ -92,6 +92,17 @@ def _both(a: Term, b: Term) -> Term:
     return Expression(Op.MIN, (_as_truth(a), _as_truth(b)), is_truth=True)
 
 
+def _on_truths(rule: _Rule) -> _Rule:
+    """Restrict &, | or ~ to truth values, since on whole numbers they work bit by bit."""
+
+    def restricted(*operands: Term) -> Term:
+        if not all(a.is_truth if isinstance(a, Expression) else a in (0, 1) for a in operands):
+            raise TypeError("it uses &, | or ~ on numbers")
+        return rule(*operands)
+
+    return restricted
+
+
 def _cos(a: Term) -> Term:
     return _sin(a + np.pi / 2)
 
@@ -151,9 +162,9 @@ RULES: dict[np.ufunc, _Rule] = {
     np.equal: _equal,
     np.not_equal: lambda a, b: _not(_equal(a, b)),
     np.logical_not: _not,
-    np.invert: _not,
+    np.invert: _on_truths(_not),
     np.logical_and: _both,
-    np.bitwise_and: _both,
+    np.bitwise_and: _on_truths(_both),
     np.logical_or: _either,
-    np.bitwise_or: _either,
+    np.bitwise_or: _on_truths(_either),
 }

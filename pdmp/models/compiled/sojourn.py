@@ -21,6 +21,7 @@ _BEYOND_THE_LEVEL = 2.0  # times the time in which the present rate would reach 
 # error is a negligible share of the tolerance.
 _AIMED_AT, _NEAR_THE_END, _NEGLIGIBLE = 0.999, 0.95, 0.01
 _FINEST_FEATURE = 1e-7  # as a share of the age, or at age 0 of the step
+_AT_THE_BOUNDARY = 1e-6  # of the boundary function's value at the start
 _MOST_DOUBTS = 2000  # halvings in a row that found nothing, after which the bounds are of no use
 
 
@@ -89,9 +90,8 @@ def follow(
 
         # 2. End the sojourn if the step holds its end.
         ending, share = _ending(program, solver, step, age, width, level)
-        if (
-            0 < share < _NEAR_THE_END and error > _NEGLIGIBLE
-        ):  # the dense output is an order rougher
+        # The dense output is an order rougher than the end of a step.
+        if 0 < share < _NEAR_THE_END and error > _NEGLIGIBLE:
             width *= share / _AIMED_AT
             continue
         if share <= 1:
@@ -104,7 +104,8 @@ def follow(
             step.begin[i], step.slopes[0, i] = step.end[i], step.slopes[STAGES - 1, i]
         if width >= limit - age:
             return Ending.LIMIT, limit, first_width
-        age, width = age + width, width * max(factor, 1.0 * is_least)
+        age += width
+        width *= max(factor, 1.0) if is_least else factor
         if age > solver.latest:
             return Ending.ENDLESS, age, first_width
     return Ending.TOO_MANY_STEPS, age, first_width
@@ -129,9 +130,10 @@ def _stuck(program: Program, solver: Solver, step: Step, age: float) -> Ending:
     if not program.has_boundary:
         return Ending.UNDEFINED
     here = boundary_at(program, step, age, 0.0, 0.0)
+    # `boundary_at` reads `begin`, so the start goes there, while `end` keeps the position.
     for i in range(len(step.begin) - 1):
         step.end[i], step.begin[i] = step.begin[i], program.registers[1 + program.dimension + i]
     at_start = boundary_at(program, step, 0.0, 0.0, 0.0)
     for i in range(len(step.begin) - 1):
         step.begin[i] = step.end[i]
-    return Ending.BOUNDARY if abs(here) < 1e-6 * abs(at_start) else Ending.UNDEFINED
+    return Ending.BOUNDARY if abs(here) < _AT_THE_BOUNDARY * abs(at_start) else Ending.UNDEFINED

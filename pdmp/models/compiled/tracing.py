@@ -74,6 +74,8 @@ class Traced(Symbolic, NDArrayOperatorsMixin):
             return _BY_ELEMENT[function](*given, **named)
         if function not in _ARRANGING:
             raise TypeError(f"it calls {function.__name__}")
+        if function is np.sum:  # which counts truth values, where + would join them by or
+            given = (given[0] * 1.0, *given[1:])
         if named.get("dtype") is float:
             del named["dtype"]
         result = function(*map(_unwrapped, given), **named)

@@ -98,7 +98,7 @@ class ContinuumSimulator(Simulator):
             "The reset draws one number for all the positions that it is given, so it is called "
             "for each alone. That is slower than drawing with size=len(x)."
         )
-        return notes + [Note("reset_one_by_one", text)] * bool(self._kernel.one_by_one)
+        return [*notes, Note("reset_one_by_one", text)] if self._kernel.one_by_one else notes
 
     def sojourns(self, extent: Extent, random: np.random.Generator) -> Sojourns:
         table, space = self._run(extent, random), self.process.space

@@ -23,7 +23,8 @@ class EndlessSojournError(InputError):
         super().__init__(
             f"From {start} the process was followed to time {age:.6g}, and had not jumped. If its "
             "rate may vanish with no boundary ahead, simulate it with until, a time at which to "
-            "stop. Otherwise its rate or its flow varies too fast to be followed."
+            "stop. Otherwise its rate or its flow varies too fast to be followed, or max_step is "
+            "too small."
         )
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
