@@ -51,6 +51,10 @@ class Measurement:
     sizes: list[float] = field(default_factory=list)  # a sample of the stretches' counts of samples
     # A sample of the times from one to the next: for looks by the state seen, and else under "".
     spans: dict[str, list[float]] = field(default_factory=dict)
+    # For looks, by state: the durations that end in a jump, rising, and the last span of each.
+    endings: dict[str, list[list[float]]] = field(default_factory=dict)
+    # For looks, by the state seen: the chance of a further look after the first, the second, ...
+    returns: dict[str, list[float]] = field(default_factory=dict)
     averaging: float = 0.0  # the steps over which a sample is a mean; 0 for an instant
     noise: Noise = field(default_factory=Noise)
     # The options of find_jumps that repeat the search, with the choices that it made.

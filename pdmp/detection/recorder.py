@@ -9,9 +9,7 @@ from pdmp.core.measurement import Noise
 
 _POINTS = 32  # of the mean that makes a sample near a jump
 _HEAVIEST_TAIL = 0.4  # 1/ν, short of an infinite variance
-_LEAST_EIGENVALUE = (
-    0.002  # of the noise's correlation matrix, which keeps its autoregression stable
-)
+_LEAST_EIGENVALUE = 0.002  # of the noise's correlations, which keeps its autoregression stable
 
 
 def sampled(

@@ -21,9 +21,10 @@ from pdmp.core.arrays import Array
 from pdmp.numerics.penalised import inverse
 from pdmp.numerics.sandwich import Errors
 
-# Shares of the data's information. The first draws K to the identity where the truth has none. The
-# second damps a step where the measurement hides a coefficient; more would settle more slowly.
-_RIDGE, _DAMPING = 0.002, 0.02
+# Shares of the data's information.
+_RIDGE = 0.002  # draws K to the identity where the truth has none
+_DAMPING = 0.05  # of a step where the measurement hides a coefficient; more would settle slowly
+_LEAST_SLOPE = 1e-4  # keeps the error of such a coefficient finite
 
 
 class Trial(NamedTuple):
@@ -42,48 +43,63 @@ class Target(NamedTuple):
     coefficients: Array  # (columns,): b
     covariance: Array  # (columns, columns): (H + P)⁻¹
     penalty: Array  # (columns,): the diagonal of P
+    is_identifiable: Array  # (columns,)
 
 
 @dataclass(frozen=True)
 class Matching:
-    """The equation, made linear about the last trial, in the coefficients that are free to move."""
+    """The equations, made linear about the last trial.
 
-    free: Array  # (free,): their indices
-    excess: Array  # (free,): the left side of the equation
-    slope: Array  # (free, free): its derivative, D = K I + P
-    precision: Array  # (free, free): H + P
-    scatter: Array  # (free, free): Var F + P, in one data set
-    simulation_scatter: Array  # (free, free): the Monte-Carlo variance of the excess
+    There is one for each coefficient of the uncorrected fit. Where some coefficients are held, as
+    a rate at 0, the others meet all the equations by least squares, with the weight W = (H + P)⁻¹.
+    """
+
+    matched: Array  # (equations,): the indices of their coefficients
+    free: Array  # (free,): those of the coefficients that may move
+    excess: Array  # (equations,): the left side
+    slope: Array  # (equations, free): its derivative, D = K I + P
+    weight: Array  # (equations, equations): W
+    scatter: Array  # (equations, equations): Var F + P, in one data set
+    simulation_scatter: Array  # (equations, equations): the Monte-Carlo variance of the excess
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], target: Target, is_free: Array) -> "Matching":
+    def of(cls, trials: Sequence[Trial], target: Target, is_held: Array) -> "Matching":
         """Pool trials that are so near each other that one line holds for all."""
-        free = np.flatnonzero(is_free)
-        square = np.ix_(free, free)
+        matched = np.flatnonzero(target.is_identifiable)
+        free = np.flatnonzero(target.is_identifiable & ~is_held)
+        is_free = ~is_held[matched]
         copies = sum(trial.copies for trial in trials)
-        precision, penalty = inverse(target.covariance[square]), np.diag(target.penalty[free])
-        information = sum(trial.information for trial in trials)[square] / copies  # type: ignore[index]
-        found = np.vstack([_centred(trial.found[:, free]) for trial in trials])
+        weight = target.covariance[np.ix_(matched, matched)]
+        penalty = np.diag(target.penalty[matched])
+        information = sum(trial.information[np.ix_(free, free)] for trial in trials) / copies
+        found = np.vstack([_centred(trial.found[:, matched]) for trial in trials])
         true = np.vstack([_centred(trial.true[:, free]) for trial in trials])
 
-        ridged = inverse(true.T @ true + _RIDGE * copies * precision)
-        regression = np.eye(len(free)) + (found - true).T @ true @ ridged
+        # 1. Regress F on T.
+        identity = np.eye(len(matched))[:, is_free]
+        ridge = _RIDGE * copies * inverse(weight)[np.ix_(is_free, is_free)]
+        regression = identity + (found - true @ identity.T).T @ true @ inverse(
+            true.T @ true + ridge
+        )
         residuals = found - true @ regression.T
         lost = residuals.T @ residuals / copies
         slope = regression @ information
 
-        here = trials[-1].coefficients[free]
-        excess = penalty @ (here - target.coefficients[free])
+        # 2. Carry each trial's mean along that line to the last one's coefficients.
+        here = trials[-1].coefficients
+        excess = penalty @ (here - target.coefficients)[matched]
         for trial in trials:
-            total = trial.found[:, free].sum(axis=0) - regression @ trial.true[:, free].sum(axis=0)
-            excess += (total + trial.copies * slope @ (here - trial.coefficients[free])) / copies
+            total = trial.found.sum(axis=0)[matched] - regression @ trial.true.sum(axis=0)[free]
+            excess += (total + trial.copies * slope @ (here - trial.coefficients)[free]) / copies
         scatter = slope @ regression.T + lost + penalty
-        return cls(free, excess, slope + penalty, precision, scatter, lost / copies)
+        return cls(
+            matched, free, excess, slope + penalty[:, is_free], weight, scatter, lost / copies
+        )
 
     @property
     def step(self) -> Array:
-        """Newton's (free,) step, slightly damped."""
-        return -self._solved(self.slope + _DAMPING * self.precision, self.excess[:, None])[:, 0]
+        """The (free,) step of Levenberg and Marquardt."""
+        return -self._gain(_DAMPING) @ self.excess
 
     @property
     def std_errors(self) -> Array:
@@ -94,20 +110,20 @@ class Matching:
         return self._carried(self.simulation_scatter)
 
     def errors(self, uncorrected: Errors) -> Errors:
-        """Give the covariances D⁻¹ S D⁻ᵀ of the corrected coefficients, with the Monte-Carlo part.
+        """Give the covariances G S Gᵀ of the corrected coefficients, with the Monte-Carlo part.
 
         For the model's, S is the scatter. Any other covariance C of the uncorrected fit stands for
         S = (H + P) C (H + P).
         """
-        square = np.ix_(self.free, self.free)
+        precision = inverse(self.weight)
 
         def replaced(covariance: Array, scatter: Array) -> Array:
             whole = np.diag(np.diag(covariance))
-            whole[square] = self._carried(scatter + self.simulation_scatter)
+            whole[np.ix_(self.free, self.free)] = self._carried(scatter + self.simulation_scatter)
             return whole
 
         def scatter_of(covariance: Array) -> Array:
-            return self.precision @ covariance[square] @ self.precision
+            return precision @ covariance[np.ix_(self.matched, self.matched)] @ precision
 
         errors = replace(uncorrected, model=replaced(uncorrected.model, self.scatter))
         if (robust := uncorrected.robust) is not None:
@@ -118,12 +134,15 @@ class Matching:
         return errors
 
     def _carried(self, scatter: Array) -> Array:
-        return self._solved(self.slope, self._solved(self.slope, scatter).T)
+        gain = self._gain(_LEAST_SLOPE)
+        return gain @ scatter @ gain.T
 
-    def _solved(self, matrix: Array, columns: Array) -> Array:
-        """Solve in units of the uncorrected errors, as the coefficients' own may span decades."""
-        unit = 1 / np.sqrt(np.diag(self.precision))[:, None]
-        return unit * np.linalg.solve(matrix * unit * unit.T, unit * columns)
+    def _gain(self, damping: float) -> Array:
+        """Give G = (Dᵀ W D + δ² (H + P))⁻¹ Dᵀ W, which takes an excess to a step."""
+        is_free = np.isin(self.matched, self.free)
+        precision = inverse(self.weight)[np.ix_(is_free, is_free)]
+        weighted = self.slope.T @ self.weight
+        return inverse(weighted @ self.slope + damping**2 * precision) @ weighted
 
 
 def _centred(scores: Array) -> Array:

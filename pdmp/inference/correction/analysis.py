@@ -17,7 +17,13 @@ from pdmp.inference.correction.corrected import Corrected, corrected, require_co
 from pdmp.inference.diagnostics.measurement_bias import MEASUREMENT_BIAS
 
 # Notes that are about the jumps as found, and which the correction answers.
-_ANSWERED = {MEASUREMENT_BIAS, "short_sojourns", "missed_sojourns", "briefest_sojourn"}
+_ANSWERED = {
+    MEASUREMENT_BIAS,
+    "short_sojourns",
+    "missed_sojourns",
+    "briefest_sojourn",
+    "residuals_misfit",
+}
 
 
 def analysis_of(sojourns: Sojourns, estimator: Estimator, *others: Any) -> Analysis:

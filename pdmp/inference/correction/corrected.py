@@ -11,10 +11,12 @@ from pdmp.core.labels import UNKNOWN
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.estimators.regression.stack import Stack
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.dead_time import DeadTime
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.likeness import likeness_warnings
-from pdmp.inference.correction.logs import DeadTime, Looks
+from pdmp.inference.correction.looks import Looks
 from pdmp.inference.correction.recordings import Recorder
 from pdmp.inference.correction.search import Solution, solved
 from pdmp.inference.correction.timeline import are_resets
@@ -25,9 +27,7 @@ from pdmp.numerics.intervals import critical_value
 from pdmp.numerics.sandwich import Errors
 
 _FEWEST_JUMPS = 20
-_HIDDEN = (
-    0.4  # the share of the true jumps seen, under which the correction is mostly extrapolation
-)
+_HIDDEN = 0.4  # the share of the true jumps seen, under which the correction mostly extrapolates
 _SHOWN_AGES = [0.1, 0.5, 0.9]  # quantiles of the jumps, at which a smooth rate is tabulated
 
 
@@ -39,16 +39,21 @@ class Corrected(NamedTuple):
 def corrected(analysis: Analysis) -> Corrected:
     """Correct the regression of this analysis for the measurement of its sojourns."""
     instrument = _instrument(analysis)
+    before, rows = analysis.rate, instrument.to_match()
+    assert isinstance(before, RegressionRate)
+    if rows is not analysis.rows:
+        analysis = Analysis(rows, analysis.estimator, analysis.confidence)
     bench = Bench(analysis, instrument)
-    before, solution = bench.rate, solved(bench)
-    errors, may_be_0 = _near_zero(before, solution, solution.matching.errors(before.errors))
-    after = before.moved_to(solution.coefficients, errors)
+    matched, solution = bench.rate, solved(bench)
+    errors, may_be_0 = _near_zero(matched, solution, solution.matching.errors(matched.errors))
+    after = matched.moved_to(solution.coefficients, errors)
+    after.visits = before.visits
     if after.parameters is not None:
         after.parameters["lower"][_rows_of_levels(solution, may_be_0, after.parameters)] = 0.0
     after.correction = _table(before, after, solution)
     after.notes = [
-        *before.notes,
-        *_notes(before, solution, may_be_0),
+        *matched.notes,
+        *_notes(matched, solution, may_be_0),
         *likeness_warnings(analysis.sojourns, solution.outcomes[-1].seen),
         Note("assumed_measurement", instrument.assumed()),
     ]
@@ -72,6 +77,7 @@ def require_correctable(data: Sojourns) -> None:
         "late entry at several ages": bool(
             (entries < np.minimum(entries.max(), data.whole.duration)).any()
         ),
+        "looks and late entry": data.measurement.kind == "looks" and bool(entries.any()),
         f"under {_FEWEST_JUMPS} jumps": data.is_event.sum() < _FEWEST_JUMPS,
         "states that do not recur": not are_resets(data) and data.space.has_many_states,
     }
@@ -81,7 +87,7 @@ def require_correctable(data: Sojourns) -> None:
 
 
 def _instrument(analysis: Analysis) -> Instrument:
-    data, rate = analysis.sojourns, analysis.rate
+    data, rate = analysis.rows, analysis.rate
     assert data.measurement is not None and isinstance(rate, RegressionRate)
     if not data.measurement.is_recording:
         return (Looks if data.measurement.kind == "looks" else DeadTime)(data.measurement, data)
@@ -134,7 +140,9 @@ def _table(before: RegressionRate, after: RegressionRate, solution: Solution) ->
         solution.matching.simulation_covariance
     )
     by_chance = after.moved_to(after.coefficients, Errors(covariance))
-    old, new, simulated = map(_estimates, (before, after, by_chance))
+    old, new, simulated = (
+        _estimates(each, after.maximum.data) for each in (before, after, by_chance)
+    )
     return {name: new[name] for name in ("state", "next_state", "term")} | {
         "uncorrected": old["estimate"],
         **{name: new[name] for name in ("estimate", "std_error", "lower", "upper")},
@@ -142,10 +150,10 @@ def _table(before: RegressionRate, after: RegressionRate, solution: Solution) ->
     }
 
 
-def _estimates(rate: RegressionRate) -> Table:
+def _estimates(rate: RegressionRate, data: Stack) -> Table:
     """List the parameters and the log ratios. With no parameters, add the rate at a few ages."""
     terms = rate.terms
-    parts, data = [terms], rate.maximum.data
+    parts = [terms]
     for stratum in range(len(rate.strata) if rate.parameters is None else 0):
         ages = data.exposure.middle[(strata_of(data) == stratum) & data.exposure.event]
         ages = np.unique(np.quantile(ages, _SHOWN_AGES))
@@ -181,9 +189,7 @@ def _notes(before: RegressionRate, solution: Solution, may_be_0: Array) -> list[
         )
         notes.append(Note.warning("mostly_unseen", text))
     if may_be_0.any():
-        names = "; ".join(map(before.strata.name, np.flatnonzero(may_be_0)))
-        text = (
-            f"The measurement alone could have made the jumps from {names}, so that rate may be 0."
-        )
+        names = "; ".join(before.strata.name(int(k)) for k in np.flatnonzero(may_be_0))
+        text = f"The measurement alone could have made the jumps from {names}: the rate may be 0."
         notes.append(Note("rate_may_be_0", text))
     return notes

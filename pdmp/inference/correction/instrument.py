@@ -48,6 +48,10 @@ class Instrument(ABC):
     def assumed(self) -> str:
         """Say what it takes the measurement to be."""
 
+    def to_match(self) -> Sojourns:
+        """Give the data in the form that `see` gives to a simulation."""
+        return self.data
+
     def _sizes(self, jumps: int, random: np.random.Generator) -> Array:
         """Draw how many samples or looks each stretch has."""
         per_jump = self.time_per_jump / self.measurement.step

@@ -49,7 +49,7 @@ def _samples(sojourns: Sojourns, data: Sojourns) -> Iterator[tuple[str, Array]]:
 
 
 def _clear_distance(a: Array, b: Array) -> float:
-    """Give the largest gap between two empirical distribution functions, or 0 if it may be chance."""
+    """Give the largest gap between two distribution functions, or 0 if it may be chance."""
     if not (len(a) and len(b)):
         return 0.0
     points = np.append(a, b)

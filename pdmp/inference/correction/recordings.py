@@ -35,7 +35,9 @@ class Recorder(Instrument):
     def __init__(self, measurement: Measurement, data: Sojourns, flow: FlowOption) -> None:
         super().__init__(measurement, data)
         self._flow = flow
-        self._noise = measurement.noise
+        # A fitted path makes its residuals anticorrelated, and would hide it if the noise were too.
+        correlations = np.maximum(measurement.noise.correlations, 0).tolist()
+        self._noise = replace(measurement.noise, correlations=correlations)
         self._averaging = max(measurement.averaging, 0.0)
 
     def schedule(self, jumps: int, random: np.random.Generator) -> Schedule:
@@ -82,7 +84,7 @@ class Recorder(Instrument):
         )
 
     def _searched(self, truth: Timeline, stretch: Array, times: Array, values: Array) -> Sojourns:
-        """Find the jumps by the data's options. A column that told of them is made from the truth."""
+        """Find the jumps by the data's options. A column that gave them is made anew."""
         search, data = dict(self.measurement.search), self.data
         flags = truth.at(times) if search.pop("flag", None) else None
         modes = None
@@ -121,7 +123,7 @@ def _adjusted(noise: Noise, wanted: Noise, shown: Noise) -> Noise:
     correlations[:lags] += np.subtract(wanted.correlations[:lags], shown.correlations[:lags])
     return replace(
         noise,
-        sds=(noise.sds * factors).tolist(),
+        sds=np.multiply(noise.sds, factors).tolist(),
         correlations=correlations.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION).tolist(),
         tail=max(noise.tail + wanted.tail - shown.tail, 0.0),
     )

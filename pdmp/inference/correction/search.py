@@ -38,15 +38,18 @@ class Solution:
     @property
     def true_jumps(self) -> Array:
         """By stratum, in a data set of the real size. Half a jump keeps them above 0."""
-        return (sum(each.true_jumps for each in self.outcomes) + 0.5) / self.copies  # type: ignore[return-value]
+        return (np.sum([each.true_jumps for each in self.outcomes], axis=0) + 0.5) / self.copies
 
 
 def solved(bench: Bench) -> Solution:
     """Take Newton's steps until they are within the errors, and pool the trials from then on."""
     maximum, random, began = bench.rate.maximum, np.random.default_rng(_SEED), time.monotonic()
-    target = Target(maximum.coefficients, maximum.covariance, maximum.penalty)
+    target = Target(
+        maximum.coefficients, maximum.covariance, maximum.penalty, ~maximum.unidentifiable
+    )
     own_columns = _own_columns(bench)
-    coefficients, settled = maximum.coefficients, []
+    coefficients = maximum.coefficients
+    settled: list[Outcome] = []
     jumps = int(np.clip(maximum.data.jumps, _FEWEST_JUMPS, _MOST_FIRST_JUMPS))
     solution = None
     for count in range(1, _MOST_TRIALS + 1):
@@ -56,14 +59,14 @@ def solved(bench: Bench) -> Solution:
             if solution is None:
                 raise
             break
-        is_free = ~maximum.unidentifiable & ~own_columns[_have_vanished(bench, outcome)].any(axis=0)
-        alone = Matching.of([outcome.trial], target, is_free)
+        is_held = np.asarray(own_columns[_have_vanished(bench, outcome)].any(axis=0))
+        alone = Matching.of([outcome.trial], target, is_held)
         margins = alone.std_errors + 2 * np.sqrt(np.diag(alone.simulation_covariance))
         is_settled = count > _TUNING_TRIALS and bool((np.abs(alone.step) <= margins).all())
         settled = [*settled, outcome] if is_settled else []
         outcomes = settled or [outcome]
 
-        matching = Matching.of([each.trial for each in outcomes], target, is_free)
+        matching = Matching.of([each.trial for each in outcomes], target, is_held)
         step = np.zeros(len(coefficients))
         step[matching.free] = matching.step
         coefficients = coefficients + step / max(outcome.largest_change(step) / _LARGEST_CHANGE, 1)
@@ -71,7 +74,7 @@ def solved(bench: Bench) -> Solution:
         if time.monotonic() - began > _PATIENCE:
             _show_progress(solution)
 
-        # The share by which the Monte-Carlo variance is above its aim tells how many more are needed.
+        # The Monte-Carlo variance, as a multiple of its aim, tells how many more jumps are needed.
         excess = (
             np.diag(matching.simulation_covariance) / (_PRECISE * matching.std_errors) ** 2
         ).max()
@@ -98,9 +101,11 @@ def _own_columns(bench: Bench) -> Array:
 
 
 def _have_vanished(bench: Bench, outcome: Outcome) -> Array:
-    """Mark the strata whose jumps are nearly all made by the measurement."""
-    observed = jumps_by_stratum(bench.rate.maximum.data) * outcome.trial.copies
-    return outcome.true_jumps < _VANISHED * observed
+    """Mark the strata whose jumps are nearly all made by the measurement, which makes enough."""
+    counts = jumps_by_stratum(bench.rate.maximum.data)
+    observed = counts * outcome.trial.copies
+    are_enough = outcome.found_jumps > observed * (1 - 1 / np.sqrt(counts.clip(1)))
+    return are_enough & (outcome.true_jumps < _VANISHED * observed)
 
 
 def _show_progress(solution: Solution) -> None:

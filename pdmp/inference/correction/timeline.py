@@ -71,6 +71,25 @@ def simulated(
     return Timeline(sojourns, origins[stretch] + elapsed.clip(0)).until(origins + lengths)
 
 
+def runs(
+    data: Sojourns, stretch: Array, elapsed: Array, state: Array, origins: Array, lengths: Array
+) -> Timeline:
+    """Make a sojourn of each run of sightings of one state. A stretch's last is censored."""
+    is_first = np.append(True, (np.diff(stretch) != 0) | (np.diff(state) != 0))
+    stretch, elapsed, state = stretch[is_first], elapsed[is_first], state[is_first]
+    is_last = np.append(np.diff(stretch) != 0, True)
+    duration = np.where(is_last, lengths[stretch], np.roll(elapsed, -1)) - elapsed
+    next_state = np.where(is_last, CENSORED, np.roll(state, -1))
+    sojourns = Sojourns(data.states, data.exit_times, state, duration.clip(0), next_state, stretch)
+    sojourns = replace(
+        sojourns,
+        stamped=data.stamped,
+        coordinates=data.coordinates,
+        space_of_all=data.space,
+    )
+    return Timeline(sojourns, origins[stretch] + elapsed)
+
+
 def are_resets(data: Sojourns) -> bool:
     return data.measurement is not None and data.measurement.kind == "resets"
 
@@ -123,20 +142,26 @@ def _with_final_stays(sojourns: Sojourns, until: float) -> Sojourns:
     """Let a stretch that ended in a state which is never left go on there."""
     is_last = np.append(np.diff(sojourns.trajectory_codes) != 0, True)
     is_absorbed = is_last & (sojourns.next_state >= 0)
-    longer = sojourns.take(np.repeat(np.arange(len(is_last)), 1 + is_absorbed))
-    is_added = np.append(False, np.diff(longer.row) == 0)  # type: ignore[arg-type]
+    return with_stays(sojourns, np.where(is_absorbed, until, 0.0))
+
+
+def with_stays(sojourns: Sojourns, lengths: Array) -> Sojourns:
+    """After each row with a positive length, add a censored stay so long in its next state."""
+    rows = np.repeat(np.arange(len(lengths)), 1 + (lengths > 0))
+    longer, is_added = sojourns.take(rows), np.append(False, np.diff(rows) == 0)
     return replace(
         longer,
         state=np.where(is_added, longer.next_state, longer.state),
-        duration=np.where(is_added, until, longer.duration),
+        duration=np.where(is_added, lengths[rows], longer.duration),
         next_state=np.where(is_added, CENSORED, longer.next_state),
+        entry=None if longer.entry is None else np.where(is_added, 0.0, longer.entry),
     )
 
 
 def _with_positions(
     sojourns: Sojourns, starts: Array | None, data: Sojourns, random: np.random.Generator
 ) -> Sojourns:
-    """Add the columns of levels or slopes: each mode's usual flow, and where each sojourn starts."""
+    """Add the columns of levels or slopes: each mode's usual flow, and each sojourn's start."""
 
     def usual(column: Array) -> Array:
         by_mode = [column[data.state == mode] for mode in range(len(data.states))]
@@ -161,7 +186,7 @@ def _with_positions(
 
 
 def _continuous_starts(sojourns: Sojourns, starts: Array) -> Array:
-    """Start each sojourn but a stretch's first where the last ended, which is linear in its start."""
+    """Start each later sojourn of a stretch where the last ended, which is linear in its start."""
     variables = variables_of(["x"], sojourns.flow, sojourns)
     assert variables.flow is not None, "Slopes have a flow."
     rows, ages = rows_of(variables, sojourns), sojourns.duration[:, None]

@@ -38,9 +38,10 @@ class Outcome:
     row_scores: Array  # (rows, columns) of the truth
     row_strata: Array  # (rows,)
     true_jumps: Array  # (strata,)
+    found_jumps: Array  # (strata,)
 
     def largest_change(self, step: Array) -> float:
-        """Give about the root mean square change of the log rate, in the stratum where it is most."""
+        """Give about the root mean square change of the log rate, where it is most by stratum."""
         squares = np.bincount(self.row_strata, (self.row_scores @ step) ** 2, len(self.true_jumps))
         return float(np.sqrt((squares / np.maximum(self.true_jumps, 1)).max()))
 
@@ -111,7 +112,8 @@ class Bench:
         if not copies:
             raise InputError("No jump is seen in the simulated data.")
         trial = Trial(coefficients, sums[0], sums[1], true_scores.T @ true_scores, copies)
-        return Outcome(trial, seen.sojourns, true_scores, strata_of(true), jumps_by_stratum(true))
+        counts = jumps_by_stratum(true), jumps_by_stratum(found)
+        return Outcome(trial, seen.sojourns, true_scores, strata_of(true), *counts)
 
     def _pulls(self, scores: Array) -> Array:
         """Give how far each row moves the estimate, in standard errors."""

@@ -32,7 +32,8 @@ def measurement_bias(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
             cause = "If the state was seen only at these looks, jumps are late or lost"
         else:
             bias = _of_lost_sojourns(sojourns, measurement)
-            cause = f"Sojourns under about {measurement.briefest:.2g} are lost, and their neighbours joined"
+            briefest = f"{measurement.briefest:.2g}"
+            cause = f"Sojourns under about {briefest} are lost, and their neighbours joined"
     if not bias > max(1 / np.sqrt(jumps), _NEGLIGIBLE):
         return []
     mend = "Give the option" if is_regression else "Use the parametric or the additive method, with"

@@ -1,0 +1,56 @@
+"""A recorder of dwells that misses the brief ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdmp.core.arrays import Array
+from pdmp.core.sojourns import Sojourns
+from pdmp.counting.rounding import resolution
+from pdmp.inference.correction.instrument import (
+    LONGEST_STRETCH,
+    Instrument,
+    Schedule,
+    Seen,
+    with_covariates_of,
+)
+from pdmp.inference.correction.timeline import Timeline, runs
+
+
+class DeadTime(Instrument):
+    """A dwell shorter than the dead time is missed, and its time goes to the last one seen.
+
+    That is the rule of Hawkes, Jalali and Colquhoun (1990).
+    """
+
+    def schedule(self, jumps: int, random: np.random.Generator) -> Schedule:
+        sizes = np.full(jumps // LONGEST_STRETCH + 2, LONGEST_STRETCH)
+        return Schedule(sizes, sizes * self.time_per_jump)
+
+    def see(
+        self, truth: Timeline, origins: Array, schedule: Schedule, random: np.random.Generator
+    ) -> Seen:
+        true = truth.sojourns
+        elapsed, durations = truth.begin - origins[true.trajectory_codes], true.duration
+        if step := _grid_of(self.data):
+            ends = np.round((elapsed + durations) / step) * step
+            elapsed = np.round(elapsed / step) * step
+            durations = ends - elapsed + step / 2  # so that no rounding error decides
+        is_seen = durations >= self.measurement.briefest
+        # A change in the last dead time of a stretch cannot be confirmed, so watching ends before.
+        lengths = schedule.lengths - self.measurement.briefest
+        stretch = true.trajectory_codes[is_seen]
+        seen = runs(self.data, stretch, elapsed[is_seen], true.state[is_seen], origins, lengths)
+        seen = Timeline(replace(seen.sojourns, resolution=step), seen.begin)
+        seen = with_covariates_of(truth, seen, seen.begin + step / 2)
+        return Seen(seen, origins + schedule.lengths)
+
+    def assumed(self) -> str:
+        return (
+            f"Every dwell under {self.measurement.briefest:.3g} was taken to be missed, with its "
+            "time given to the dwell before, and every longer one to be seen."
+        )
+
+
+def _grid_of(data: Sojourns) -> float:
+    return float(np.median(resolution(data)[data.state]))
