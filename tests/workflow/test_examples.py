@@ -46,8 +46,8 @@ def assert_reported(folder):
         if each == "recording":  # a continuum, on which these have nothing to show
             shown -= {"nelson_aalen", "transitions", "incidence", "diagram"}
         assert page.count("data:image/png") == len(shown)
-        # The plan is of one estimator, on a model with no states to count transitions between.
-        assert len(shown) >= (3 if each == "plan" else 4)
+        # These have one estimator, on a model with no states to count transitions between.
+        assert len(shown) >= (3 if each in ("plan", "morris_lecar") else 4)
         assert all(
             link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
         )

@@ -15,6 +15,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.limits import MAX_ROWS
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import POSITION_BEFORE
+from pdmp.models.compiled.fitted_parts import FittedParts
 from pdmp.models.compiled.fitted_tables import AGE, MODE, START, Layout, is_by_mode_alone
 from pdmp.models.process.flow import FormulaFlow
 from pdmp.models.simulation.batch import Step, run_batch
@@ -22,7 +23,6 @@ from pdmp.models.simulation.simulator import SIMULATION_PATH
 
 if TYPE_CHECKING:
     from pdmp.models.compiled.fitted_rounds import Rows
-    from pdmp.models.simulation.fitted import FittedSimulator
 
 # A round costs NumPy some hundreds of microseconds, however few trajectories it has. So many of
 # them take as long as loading Numba and the compiled loops.
@@ -34,7 +34,7 @@ _ROWS_PER_CALL = 20_000  # after which Python has its turn, and so an interrupt 
 
 
 def run_fitted(
-    model: "FittedSimulator",
+    model: FittedParts,
     step: Step,
     batch: Table,
     most: Array,
@@ -51,7 +51,7 @@ def run_fitted(
     return run_batch(step, batch, most, until, random)
 
 
-def path_note(model: "FittedSimulator") -> Note:
+def path_note(model: FittedParts) -> Note:
     """Say how long trajectories are simulated."""
     if obstacle := _obstacle(model):
         text = f"Long trajectories are simulated in NumPy, which is slower, because {obstacle}."
@@ -61,7 +61,7 @@ def path_note(model: "FittedSimulator") -> Note:
 
 
 def run_compiled(
-    model: "FittedSimulator", batch: Table, most: Array, until: Array, random: np.random.Generator
+    model: FittedParts, batch: Table, most: Array, until: Array, random: np.random.Generator
 ) -> Table:
     """Run each trajectory to its most jumps, its time or its last sojourn. Rows come in order."""
     layout = Layout(model, [name for name in batch if name != "state"])
@@ -92,7 +92,7 @@ def run_compiled(
     return take_rows(table, order_by(table["trajectory"]))
 
 
-def _obstacle(model: "FittedSimulator") -> str | None:
+def _obstacle(model: FittedParts) -> str | None:
     """Say why the compiled loops cannot run the model, if they cannot."""
     if not isinstance(model.process.flow, FormulaFlow | None):
         return "the flow is not given as formulas"
@@ -101,7 +101,7 @@ def _obstacle(model: "FittedSimulator") -> str | None:
     return None
 
 
-def _repays(model: "FittedSimulator", batch: Table, most: Array, until: Array) -> bool:
+def _repays(model: FittedParts, batch: Table, most: Array, until: Array) -> bool:
     """Tell whether the loops are expected to save more time than it takes to load them."""
     lengths = _expected_lengths(model, most, until)
     rounds, rows = lengths.max(), lengths.sum()
@@ -112,7 +112,7 @@ def _repays(model: "FittedSimulator", batch: Table, most: Array, until: Array) -
     return rows >= _FEWEST_ROWS and model.space.is_continuum and is_by_mode_alone(model)
 
 
-def _expected_lengths(model: "FittedSimulator", most: Array, until: Array) -> Array:
+def _expected_lengths(model: FittedParts, most: Array, until: Array) -> Array:
     """Guess the jumps of each trajectory, to within a small factor."""
     usual_duration = np.median(model.cells.edges)  # as those follow the durations seen
     lengths = np.minimum(most, until / usual_duration)
@@ -124,7 +124,7 @@ def _expected_lengths(model: "FittedSimulator", most: Array, until: Array) -> Ar
     return lengths
 
 
-def _first_inputs(model: "FittedSimulator", layout: Layout, batch: Table) -> Array:
+def _first_inputs(model: FittedParts, layout: Layout, batch: Table) -> Array:
     space, states = model.space, batch["state"]
     inputs = np.zeros((len(states), layout.width))
     inputs[:, MODE] = space.modes_of(states)
@@ -135,7 +135,7 @@ def _first_inputs(model: "FittedSimulator", layout: Layout, batch: Table) -> Arr
     return inputs
 
 
-def _as_table(model: "FittedSimulator", layout: Layout, rows: "Rows") -> Table:
+def _as_table(model: FittedParts, layout: Layout, rows: "Rows") -> Table:
     """Give the columns of the NumPy path, with their shapes and types."""
     space, named = model.space, layout.named(rows.inputs)
     coordinates = slice(None) if space.is_vector else 0

@@ -9,13 +9,14 @@ trajectory carries on, and those that the cohort's sample lends to each sojourn.
 
 from functools import reduce
 from operator import mul
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.formula import CONSTANTS, Formula, names_in
 from pdmp.models.compiled.expression import Term
+from pdmp.models.compiled.fitted_parts import FittedParts
 from pdmp.models.compiled.program import Assembler, Program, inputs
 from pdmp.models.compiled.tracing import Traced, terms_of
 from pdmp.models.process.boundary import SEARCHED_AGES
@@ -23,9 +24,6 @@ from pdmp.models.process.fitted_hazard import Piece
 from pdmp.models.process.fitted_kernel import ALL_MODES
 from pdmp.models.process.variables import evaluate
 from pdmp.models.simulation.cohort import FEWEST_NEIGHBOURS, NEIGHBOURS
-
-if TYPE_CHECKING:
-    from pdmp.models.simulation.fitted import FittedSimulator
 
 AGE, MODE, START = range(3)  # the first inputs
 FLOW = 0  # the routine that gives the position
@@ -108,7 +106,7 @@ class Tables(NamedTuple):
 class Layout:
     """The tables of a model whose trajectories carry these columns, and the way to its inputs."""
 
-    def __init__(self, model: "FittedSimulator", carried: list[str]) -> None:
+    def __init__(self, model: FittedParts, carried: list[str]) -> None:
         self._model = model
         self._arrays: list[Array] = []
         self.dimension = len(model.space.coordinates)
@@ -285,7 +283,7 @@ class Layout:
         return len(self._arrays) - 1
 
 
-def is_by_mode_alone(model: "FittedSimulator") -> bool:
+def is_by_mode_alone(model: FittedParts) -> bool:
     """Tell whether all sojourns in a mode have the same rate, and so share a cumulative hazard."""
     space, variables = model.space, model.variables
     if not space.is_continuum:
