@@ -3,7 +3,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms bench-continuum bench-recordings
+.PHONY: run setup test check lint format test-install test-slurm bench bench-scale bench-rows bench-accuracy bench-terms bench-continuum bench-recordings bench-correction
 .DELETE_ON_ERROR:
 
 run: setup
@@ -54,6 +54,9 @@ bench-continuum: setup
 
 bench-recordings: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/recordings.py
+
+bench-correction: setup
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python benchmarks/correction.py
 
 bench-scale: setup
 	$(BIN)/python benchmarks/scale.py

@@ -109,10 +109,10 @@ def _near_zero(before: RegressionRate, solution: Solution, errors: Errors) -> tu
     is_fixed = ~np.isin(np.arange(len(before.coefficients)), solution.matching.free)
     factors, may_be_0 = np.ones(len(is_fixed)), np.zeros(len(observed), bool)
     for stratum, own in enumerate(solution.own_columns):
-        has_vanished = own.any() and is_fixed[own].all() and true[stratum] < observed[stratum] / 2
-        if has_vanished:
+        # What is left of such a rate hangs on the last details of the measurement.
+        may_be_0[stratum] = true[stratum] < observed[stratum] / 2
+        if may_be_0[stratum] and own.any() and is_fixed[own].all():
             factors[own] = observed[stratum] / true[stratum]
-            may_be_0[stratum] = True
         if own.sum() == 1 and (solution.coefficients[own] < before.coefficients[own]).all():
             margin = z * factors[own] * np.sqrt(np.diag(errors.covariance)[own])
             if margin[0] > 1 and true[stratum] < observed[stratum]:

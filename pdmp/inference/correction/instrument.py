@@ -29,6 +29,8 @@ class Seen(NamedTuple):
 
 
 class Instrument(ABC):
+    precision = 0.1  # the Monte-Carlo error aimed at, in standard errors
+
     def __init__(self, measurement: Measurement, data: Sojourns) -> None:
         self.measurement = measurement
         self.data = data

@@ -32,6 +32,8 @@ class Recorder(Instrument):
     put in.
     """
 
+    precision = 0.25  # as its trials are slow. That widens an interval by 3%
+
     def __init__(self, measurement: Measurement, data: Sojourns, flow: FlowOption) -> None:
         super().__init__(measurement, data)
         self._flow = flow

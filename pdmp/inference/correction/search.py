@@ -16,7 +16,6 @@ _MOST_TRIALS = 14
 _MOST_POOLED = 5  # settled trials
 _TUNING_TRIALS = 2  # before any counts as settled, in which the instrument is adjusted
 _FEWEST_JUMPS, _MOST_FIRST_JUMPS, _MOST_JUMPS = 3000, 10_000, 40_000  # of a trial
-_PRECISE = 0.25  # the Monte-Carlo error aimed at, in standard errors. It widens an interval by 3%
 _LARGEST_CHANGE = 1.0  # of the log rate in one step, within which the equation is nearly linear
 _VANISHED = 0.02  # the share of a stratum's jumps that are real, under which its rate is left be
 _PATIENCE = 2.0  # seconds, after which progress is shown
@@ -75,9 +74,8 @@ def solved(bench: Bench) -> Solution:
             _show_progress(solution)
 
         # The Monte-Carlo variance, as a multiple of its aim, tells how many more jumps are needed.
-        excess = (
-            np.diag(matching.simulation_covariance) / (_PRECISE * matching.std_errors) ** 2
-        ).max()
+        aims = bench.instrument.precision * matching.std_errors
+        excess = (np.diag(matching.simulation_covariance) / aims**2).max()
         if is_settled and (excess <= 1 or len(settled) >= _MOST_POOLED):
             break
         if is_settled or count >= _TUNING_TRIALS:
