@@ -1,4 +1,4 @@
-"""The bias and the coverage of `correct=True`, over kinds of measurement. `make bench-correction`."""
+"""The bias and the coverage of `correct=True`. See `make bench-correction`."""
 
 import argparse
 import sys

@@ -23,6 +23,7 @@ _ANSWERED = {
     "missed_sojourns",
     "briefest_sojourn",
     "residuals_misfit",
+    "blurred_dwells",
 }
 
 

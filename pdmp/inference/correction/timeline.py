@@ -7,11 +7,11 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, run_cumsum, run_starts, take_rows
 from pdmp.core.errors import InputError
-from pdmp.core.formula import names_in
 from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import POSITION_BEFORE, START_POSITION, Sojourns
-from pdmp.estimators.flows import FlowOption, formulas_of
+from pdmp.estimators.flows import FlowOption
 from pdmp.estimators.variables import rows_of, variables_of
+from pdmp.inference.correction.nuisance import columns_of_flow, usual_by_mode
 from pdmp.models.process.flow import Flow
 from pdmp.models.simulation.simulator import Extent, Simulator
 
@@ -162,17 +162,11 @@ def _with_positions(
     sojourns: Sojourns, starts: Array | None, data: Sojourns, random: np.random.Generator
 ) -> Sojourns:
     """Add the columns of levels or slopes: each mode's usual flow, and each sojourn's start."""
-
-    def usual(column: Array) -> Array:
-        by_mode = [column[data.state == mode] for mode in range(len(data.states))]
-        return np.array([np.median(each if len(each) else column) for each in by_mode])[
-            sojourns.state
-        ]
-
-    names = names_in(str(formulas_of(data.flow)["x"])) & data.covariates.keys()
-    columns = {name: usual(np.asarray(data.covariates[name], float)) for name in sorted(names)}
+    columns = {
+        name: usual_by_mode(data, name)[sojourns.state] for name in sorted(columns_of_flow(data))
+    }
     columns |= {k: column for k, column in sojourns.covariates.items() if k != POSITION_BEFORE}
-    columns[START_POSITION] = usual(data.start_positions)
+    columns[START_POSITION] = usual_by_mode(data, START_POSITION)[sojourns.state]
     sojourns = replace(sojourns, covariates=columns, has_positions=True, flow=data.flow)
     if starts is not None:  # and a final stay has the position of the row that it repeats
         starts = starts[sojourns.row]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide
+from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.estimators.regression.method import Regression
@@ -13,6 +13,7 @@ from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction import nuisance
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.timeline import Timeline, are_resets, simulated
 from pdmp.inference.to_model.positions import analysis_to_model
@@ -28,7 +29,6 @@ _EARLY_CELLS = 30  # of age, below the first that the data show
 # A simulated sojourn may pull the fit so many times harder than any of the data's. Beyond that it
 # is a rare slip of the search, which the data are known not to have.
 _STRONGEST_PULL = 3.0
-_LARGEST_FACTOR = 4.0  # on the chance of a next state in one adjustment
 
 
 @dataclass(frozen=True)
@@ -47,17 +47,14 @@ class Outcome:
 
 
 class Bench:
-    """The fitted model at any coefficients, and the instrument that measures it.
-
-    Where the rates do not say which state comes next, its chances are adjusted after each trial,
-    until the transitions seen are as common as in the data.
-    """
+    """The fitted model at any coefficients, and the instrument that measures it."""
 
     def __init__(self, analysis: Analysis, instrument: Instrument) -> None:
         rate, estimator = analysis.rate, analysis.estimator
         assert isinstance(rate, RegressionRate) and isinstance(estimator, Regression)
         self.rate, self._estimator, self._data = rate, estimator, analysis.rows
         self.instrument = instrument
+        self._pattern = self._data  # which lends the simulation its levels or slopes
         modelled = analysis_to_model(analysis)
         assert isinstance(modelled.rate, RegressionRate)
         self._rate_of_model = modelled.rate
@@ -85,10 +82,10 @@ class Bench:
         blocks = np.ceil(schedule.lengths / block) + 1
         origins = (np.cumsum(blocks) - blocks) * block
         model = self.model_at(coefficients)
-        truth = simulated(model, self._data, origins, schedule.lengths, random)
+        truth = simulated(model, self._pattern, origins, schedule.lengths, random)
         seen, ends = self.instrument.see(truth, origins, schedule, random)
         truth, seen = truth.until(ends), self._as_fitted(seen)
-        self._adjust_chances(seen.sojourns)
+        self._adjust(seen.sojourns)
 
         # 2. Score what was seen at the uncorrected estimate, and the truth at its own coefficients.
         found, true = self._stack(seen.sojourns), self._stack(truth.sojourns)
@@ -134,18 +131,16 @@ class Bench:
             variables = replace(variables, space=self._estimator.variables(sojourns).space)
         return Stack.of(sojourns, variables, self.rate.strata)
 
-    def _adjust_chances(self, seen: Sojourns) -> None:
-        kernel = self._model.kernel
-        if are_resets(self._data) or self.rate.strata.are_by_transition or kernel.outcomes:
-            return
-        factors = divide(_chances(self._data), _chances(seen), _LARGEST_FACTOR)
-        factors = factors.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
-        laws = dict(kernel.laws)
-        for state, law in kernel.laws.items():
-            if state >= 0:
-                chances = law.chances * factors[state, law.targets]
-                laws[state] = replace(law, chances=chances / chances.sum(axis=1, keepdims=True))
-        self._model = replace(self._model, kernel=replace(kernel, laws=laws))
+    def _adjust(self, seen: Sojourns) -> None:
+        data, kernel, cohort = self._data, self._model.kernel, self._model.cohort
+        if are_resets(data):
+            kernel = nuisance.with_landings_moved(kernel, data, seen)
+            cohort = nuisance.with_speeds_moved(cohort, data, seen)
+        elif not (self.rate.strata.are_by_transition or kernel.outcomes):
+            kernel = nuisance.with_chances_moved(kernel, data, seen)
+        if data.has_positions:
+            self._pattern = nuisance.with_modes_moved(self._pattern, data, seen)
+        self._model = replace(self._model, kernel=kernel, cohort=cohort)
 
 
 def strata_of(data: Stack) -> Array:
@@ -154,13 +149,6 @@ def strata_of(data: Stack) -> Array:
 
 def jumps_by_stratum(data: Stack) -> Array:
     return np.bincount(strata_of(data), data.exposure.event, len(data.strata))
-
-
-def _chances(sojourns: Sojourns) -> Array:
-    """Give the (states, states) shares of the jumps from each state."""
-    counts, landed = np.zeros((len(sojourns.states),) * 2), sojourns.next_state >= 0
-    np.add.at(counts, (sojourns.state[landed], sojourns.next_state[landed]), 1)
-    return divide(counts, counts.sum(axis=1, keepdims=True), 0.0)
 
 
 def _from_age_0(cells: AgeCells) -> AgeCells:

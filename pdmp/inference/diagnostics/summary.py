@@ -131,6 +131,8 @@ def _dead_times(sojourns: Sojourns, events: Array, time_at_risk: Array) -> Array
     it. So a share s of that time passes before the first jump with the chance (1 - s)^(D - 1). The
     result is NaN where that is no surprise. All arrays have the shape (states,).
     """
+    if sojourns.measurement is not None and sojourns.measurement.kind == "looks":
+        return np.full(len(sojourns.states), np.nan)  # as no jump can show before a second look
     first_jump = np.full(len(sojourns.states), np.inf)
     jump_ages = np.where(sojourns.is_event, sojourns.duration, np.inf)
     np.minimum.at(first_jump, sojourns.state, jump_ages)
