@@ -109,6 +109,27 @@ class Matching:
     def simulation_covariance(self) -> Array:
         return self._carried(self.simulation_scatter)
 
+    def weakest(self) -> tuple[Array, Array]:
+        """Find the contrast a whose variance aᵀ C a is the most times its uncorrected one.
+
+        Returns:
+            That (free,) contrast, scaled to the variance 1; and C a, the likeliest (free,) change
+            of the coefficients that raises it by 1.
+        """
+        from scipy.linalg import eigh
+
+        is_free = np.isin(self.matched, self.free)
+        covariance = self._carried(self.scatter)
+        ratios, contrasts = eigh(covariance, self.weight[np.ix_(is_free, is_free)])
+        contrast = contrasts[:, -1] / np.sqrt(ratios[-1])
+        return contrast, covariance @ contrast
+
+    def offset(self, trial: Trial, target: Target) -> Array:
+        """Give how far the (free,) coefficients of a trial seem from the solution, on this line."""
+        excess = trial.found.sum(axis=0) / trial.copies
+        excess += target.penalty * (trial.coefficients - target.coefficients)
+        return self._gain(_LEAST_SLOPE) @ excess[self.matched]
+
     def errors(self, uncorrected: Errors) -> Errors:
         """Give the covariances G S Gᵀ of the corrected coefficients, with the Monte-Carlo part.
 

@@ -30,6 +30,8 @@ def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
                 idle.append("state")
             tests = ["statistic", "df", "p_value", "p_robust"] if name == "log_rank" else []
             tables[title] = table.drop(columns=[*idle, *tests], errors="ignore")
+    if _TITLES["correction"] in tables:  # which has them too
+        tables.pop(_TITLES["parameters"], None)
     return tables
 
 

@@ -25,9 +25,10 @@ def describe_fit(fit: Fit) -> str:
     more = f"\n... and {rest:,} more states, with fewer visits" if rest else ""
     modelled = "likelihood" in fit.tables
     when = "at the first age observed in" if "observed_from" in fit.rates else "on entering"
+    mean = "Uncorrected mean" if "correction" in fit.tables else "Mean"
     parts = [
         opening(fit),
-        f"Mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
+        f"{mean} jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
         textwrap.fill(all_states(fit), 96)
         if is_continuous(fit)
         else table_text(summary_in_words(summary.iloc[shown])) + more,

@@ -18,6 +18,7 @@ from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.likeness import likeness_warnings
 from pdmp.inference.correction.looks import Looks
 from pdmp.inference.correction.recordings import Recorder
+from pdmp.inference.correction.saturation import allowing_for_saturation
 from pdmp.inference.correction.search import Solution, solved
 from pdmp.inference.correction.timeline import are_resets
 from pdmp.inference.correction.trials import Bench, jumps_by_stratum, strata_of
@@ -27,7 +28,9 @@ from pdmp.numerics.intervals import critical_value
 from pdmp.numerics.sandwich import Errors
 
 _FEWEST_JUMPS = 20
-_HIDDEN = 0.4  # the share of the true jumps seen, under which the correction mostly extrapolates
+# Shares of the true jumps that are seen.
+_SATURATING = 0.6  # under which faster rates are tried too
+_HIDDEN = 0.4  # under which the correction mostly extrapolates
 _SHOWN_AGES = [0.1, 0.5, 0.9]  # quantiles of the jumps, at which a smooth rate is tabulated
 
 
@@ -45,7 +48,11 @@ def corrected(analysis: Analysis) -> Corrected:
         analysis = Analysis(rows, analysis.estimator, analysis.confidence)
     bench = Bench(analysis, instrument)
     matched, solution = bench.rate, solved(bench)
+    model, assumed = bench.model_at(solution.coefficients), instrument.assumed()
     errors, may_be_0 = _near_zero(matched, solution, solution.matching.errors(matched.errors))
+    is_bounded = True
+    if _share_seen(matched, solution) < _SATURATING:
+        errors, is_bounded = allowing_for_saturation(bench, solution, errors)
     after = matched.moved_to(solution.coefficients, errors)
     after.visits = before.visits
     if after.parameters is not None:
@@ -53,11 +60,11 @@ def corrected(analysis: Analysis) -> Corrected:
     after.correction = _table(before, after, solution)
     after.notes = [
         *matched.notes,
-        *_notes(matched, solution, may_be_0),
+        *_notes(matched, solution, may_be_0, is_bounded),
         *likeness_warnings(analysis.sojourns, solution.outcomes[-1].seen),
-        Note("assumed_measurement", instrument.assumed()),
+        Note("assumed_measurement", assumed),
     ]
-    return Corrected(after, bench.final_model(after))
+    return Corrected(after, replace(model, truths=bench.terms_of_model(after)))
 
 
 def require_correctable(data: Sojourns) -> None:
@@ -166,16 +173,28 @@ def _estimates(rate: RegressionRate, data: Stack) -> Table:
     return stack_tables(parts, terms)
 
 
-def _notes(before: RegressionRate, solution: Solution, may_be_0: Array) -> list[Note]:
-    seen = before.maximum.data.jumps / solution.true_jumps.sum()
+def _share_seen(rate: RegressionRate, solution: Solution) -> float:
+    return float(rate.maximum.data.jumps / solution.true_jumps.sum())
+
+
+def _notes(
+    before: RegressionRate, solution: Solution, may_be_0: Array, is_bounded: bool
+) -> list[Note]:
+    seen = _share_seen(before, solution)
     text = (
-        f"Rates are corrected for the measurement, by {solution.trials} simulations of it. In them "
-        f"{seen:.0%} as many jumps were fitted as happened. The summary, Kaplan–Meier, the "
-        "residuals, the likelihood, the transition law and the check by simulation are of the "
-        "jumps as found."
+        f"Rates are corrected for the measurement, by {solution.trials} simulations in which it "
+        f"left {100 * seen:.0f} jumps to fit for every 100. The summary, Kaplan–Meier, the "
+        "log-rank test, the residuals, the likelihood, the transition law and the check by "
+        "simulation are of the jumps as found."
     )
     notes = [Note("corrected", text)]
-    if not solution.is_settled:
+    if not is_bounded:
+        text = (
+            "The measurement is too coarse to tell the rates: much faster ones would look the "
+            "same. The estimates are at best lower bounds. Sample or look more often."
+        )
+        notes.append(Note.warning("unbounded_rates", text))
+    elif not solution.is_settled:
         text = (
             f"The correction did not settle in {solution.trials} trials, so its estimates and "
             "intervals are not to be trusted. Either no such rate gives these data, or the "
@@ -185,7 +204,7 @@ def _notes(before: RegressionRate, solution: Solution, may_be_0: Array) -> list[
     elif seen < _HIDDEN:
         text = (
             f"About {1 - seen:.0%} of the jumps seem to be lost. The correction then rests on the "
-            "form of the rate at times that were never seen, and faster rates may fit as well."
+            "form of the rate at times that were never seen."
         )
         notes.append(Note.warning("mostly_unseen", text))
     if may_be_0.any():

@@ -9,7 +9,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.inference.correction.timeline import RunawayError
 from pdmp.inference.correction.trials import Bench, Outcome, jumps_by_stratum, strata_of
-from pdmp.numerics.indirect import Matching, Target
+from pdmp.numerics.indirect import Matching
 
 _SEED = 0
 _MOST_TRIALS = 14
@@ -43,10 +43,7 @@ class Solution:
 def solved(bench: Bench) -> Solution:
     """Take Newton's steps until they are within the errors, and pool the trials from then on."""
     maximum, random, began = bench.rate.maximum, np.random.default_rng(_SEED), time.monotonic()
-    target = Target(
-        maximum.coefficients, maximum.covariance, maximum.penalty, ~maximum.unidentifiable
-    )
-    own_columns = _own_columns(bench)
+    target, own_columns = bench.target, _own_columns(bench)
     coefficients = maximum.coefficients
     settled: list[Outcome] = []
     jumps = int(np.clip(maximum.data.jumps, _FEWEST_JUMPS, _MOST_FIRST_JUMPS))

@@ -21,7 +21,7 @@ from pdmp.inference.to_model.process import fitted_model, true_terms
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.simulation.fitted import FittedSimulator
 from pdmp.models.simulation.stepwise import AgeCells
-from pdmp.numerics.indirect import Trial
+from pdmp.numerics.indirect import Target, Trial
 
 # Sojourns in a block. More blocks tell the slope better, but each edge hides a little of the loss.
 _BLOCK = 12
@@ -67,9 +67,14 @@ class Bench:
         hazard = FittedHazard(self._model.variables, rate.hazard.causes)
         return replace(self._model, hazard=hazard)
 
-    def final_model(self, corrected: RegressionRate) -> FittedSimulator:
-        rate = self._rate_of_model.moved_to(corrected.coefficients, corrected.errors)
-        return replace(self.model_at(corrected.coefficients), truths=true_terms(rate))
+    def terms_of_model(self, corrected: RegressionRate) -> dict[str, float]:
+        """Give the terms by the names that a study of the model will use."""
+        return true_terms(self._rate_of_model.moved_to(corrected.coefficients, corrected.errors))
+
+    @property
+    def target(self) -> Target:
+        found = self.rate.maximum
+        return Target(found.coefficients, found.covariance, found.penalty, ~found.unidentifiable)
 
     @cached_property
     def data_scores(self) -> Array:
