@@ -38,7 +38,10 @@ class Timeline:
 
     def until(self, ends: Array) -> "Timeline":
         """Censor the stretches at these (stretches,) times."""
-        left = ends[self.sojourns.trajectory_codes] - self.begin
+        return self.up_to_age(ends[self.sojourns.trajectory_codes] - self.begin)
+
+    def up_to_age(self, left: Array) -> "Timeline":
+        """Censor the sojourns at these (sojourns,) ages."""
         is_cut = self.sojourns.duration > left
         sojourns = replace(
             self.sojourns,

@@ -91,6 +91,8 @@ class Bench:
         seen, ends = self.instrument.see(truth, origins, schedule, random)
         truth, seen = truth.until(ends), self._as_fitted(seen)
         self._adjust(seen.sojourns)
+        # Past its last cell the simulation holds the rate level, so the score there is not its own.
+        truth = truth.up_to_age(np.full(len(truth.begin), model.cells.edges[-1]))
 
         # 2. Score what was seen at the uncorrected estimate, and the truth at its own coefficients.
         found, true = self._stack(seen.sojourns), self._stack(truth.sojourns)
