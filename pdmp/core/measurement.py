@@ -46,7 +46,7 @@ class Measurement:
     """
 
     kind: Kind
-    step: float  # the usual time between samples or looks; for dwells, the recorder's dead time
+    step: float  # the usual time between samples or looks; for dwells, the dead time
     briefest: float  # about the duration below which a sojourn is lost
     sizes: list[float] = field(default_factory=list)  # a sample of the stretches' counts of samples
     # A sample of the times from one to the next: for looks by the state seen, and else under "".
@@ -55,6 +55,9 @@ class Measurement:
     endings: dict[str, list[list[float]]] = field(default_factory=dict)
     # For looks, by the state seen: the chance of a further look after the first, the second, ...
     returns: dict[str, list[float]] = field(default_factory=dict)
+    # For dwells: how many were recorded below the dead time and left out, and their total time.
+    dropped: int = 0
+    dropped_time: float = 0.0
     averaging: float = 0.0  # the steps over which a sample is a mean; 0 for an instant
     noise: Noise = field(default_factory=Noise)
     # The options of find_jumps that repeat the search, with the choices that it made.

@@ -74,6 +74,21 @@ def test_uneven_looks_give_the_exact_likelihoods_rates_and_errors():
     assert (table["monte_carlo_error"] / table["std_error"]).between(0.02, 0.2).all()
 
 
+def test_a_recorder_that_sees_some_shorter_dwells_is_held_to_the_dead_time():
+    random = np.random.default_rng(0)
+    times, states = chain(TWO, 4000, random)
+    tables = []
+    for chance in (0, 0.5, 1):
+        is_seen = (np.diff(times) >= 0.15) | (random.random(len(times) - 1) < chance)
+        begin, state = times[:-1][is_seen], states[:-1][is_seen]
+        is_new = np.append(True, np.diff(state) != 0)
+        table = pd.DataFrame({"state": state[is_new][:-1], "duration": np.diff(begin[is_new])})
+        jumps = quietly(pdmp.read_jumps, table, entry=0.15)
+        tables.append(pdmp.estimate(jumps, **CORRECTED).parameters)
+    for table in tables[1:]:
+        assert (np.abs(table["estimate"] - tables[0]["estimate"]) < 0.5 * table["std_error"]).all()
+
+
 def test_a_dead_time_gives_the_closed_form_of_two_states():
     """An apparent dwell lasts (μ + ν) exp(τ/ν) - ν, where the other state's mean is ν."""
     jumps = quietly(dwells, np.random.default_rng(0), TWO, 0.15, 4000)
@@ -211,6 +226,9 @@ def test_what_cannot_be_corrected_is_refused_by_its_cause(yearly_looks):
         pdmp.estimate(pdmp.simulate(pdmp.models.tcp(), 200, seed=1), **CORRECTED)
     with pytest.raises(pdmp.InputError, match="under 20 jumps"):
         pdmp.estimate(yearly_looks[:10], **CORRECTED)
+    with pytest.raises(pdmp.InputError, match="rows taken out"):
+        switching = looks(np.random.default_rng(0), SLOW, uneven)
+        pdmp.estimate(switching[switching["state"] == 0], **CORRECTED)
     with pytest.raises(pdmp.InputError, match="true or false"):
         pdmp.estimate(yearly_looks, **CONSTANT, correct="no")
     with pytest.raises(pdmp.InputError, match="by='transition'"):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmp.core.arrays import Array, Table, stack_tables
+from pdmp.core.arrays import Array, Table, order_by, stack_tables
 from pdmp.core.errors import InputError
 from pdmp.core.labels import UNKNOWN
+from pdmp.core.measurement import Measurement
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.regression.rate import RegressionRate
@@ -20,7 +21,7 @@ from pdmp.inference.correction.looks import Looks
 from pdmp.inference.correction.recordings import Recorder
 from pdmp.inference.correction.saturation import allowing_for_saturation
 from pdmp.inference.correction.search import Solution, solved
-from pdmp.inference.correction.timeline import are_resets
+from pdmp.inference.correction.timeline import are_broken, are_resets
 from pdmp.inference.correction.trials import Bench, jumps_by_stratum, strata_of
 from pdmp.inference.to_model.jumps import flow_of
 from pdmp.models.simulation.fitted import FittedSimulator
@@ -28,9 +29,11 @@ from pdmp.numerics.intervals import critical_value
 from pdmp.numerics.sandwich import Errors
 
 _FEWEST_JUMPS = 20
+_FEW_BREAKS = 0.02  # the share of rows that a user may leave out, as faulty
 # Shares of the true jumps that are seen.
 _SATURATING = 0.6  # under which faster rates are tried too
 _HIDDEN = 0.4  # under which the correction mostly extrapolates
+_NAMES = ("state", "next_state", "term")  # the columns that name an estimate
 _SHOWN_AGES = [0.1, 0.5, 0.9]  # quantiles of the jumps, at which a smooth rate is tabulated
 
 
@@ -85,12 +88,21 @@ def require_correctable(data: Sojourns) -> None:
             (entries < np.minimum(entries.max(), data.whole.duration)).any()
         ),
         "looks and late entry": data.measurement.kind == "looks" and bool(entries.any()),
+        "rows taken out of their trajectories": _lacks_rows(data, data.measurement),
         f"under {_FEWEST_JUMPS} jumps": data.is_event.sum() < _FEWEST_JUMPS,
         "states that do not recur": not are_resets(data) and data.space.has_many_states,
     }
     for feature, is_present in refused.items():
         if is_present:
             raise InputError(f"The option correct cannot serve data with {feature}.")
+
+
+def _lacks_rows(data: Sojourns, measurement: Measurement) -> bool:
+    """Tell whether a sequence of states has more breaks than its dead time accounts for."""
+    if are_resets(data) or len(data.state) == measurement.rows:
+        return False
+    breaks = are_broken(data.take(order_by(data.trajectory_codes)))
+    return bool(breaks.mean() > measurement.dropped / measurement.rows + _FEW_BREAKS)
 
 
 def _instrument(analysis: Analysis) -> Instrument:
@@ -150,8 +162,13 @@ def _table(before: RegressionRate, after: RegressionRate, solution: Solution) ->
     old, new, simulated = (
         _estimates(each, after.maximum.data) for each in (before, after, by_chance)
     )
-    return {name: new[name] for name in ("state", "next_state", "term")} | {
-        "uncorrected": old["estimate"],
+    # A mixture that was fitted anew may have other components.
+    uncorrected = dict(
+        zip(zip(*(old[k] for k in _NAMES), strict=True), old["estimate"], strict=True)
+    )
+    names = zip(*(new[k] for k in _NAMES), strict=True)
+    return {name: new[name] for name in _NAMES} | {
+        "uncorrected": np.array([uncorrected.get(name, np.nan) for name in names]),
         **{name: new[name] for name in ("estimate", "std_error", "lower", "upper")},
         "monte_carlo_error": np.minimum(simulated["std_error"], new["std_error"]),
     }

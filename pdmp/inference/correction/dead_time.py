@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdmp.core.arrays import Array
+from pdmp.core.arrays import Array, order_by
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.rounding import resolution
 from pdmp.inference.correction.instrument import (
@@ -14,7 +14,7 @@ from pdmp.inference.correction.instrument import (
     Seen,
     with_covariates_of,
 )
-from pdmp.inference.correction.timeline import Timeline, runs
+from pdmp.inference.correction.timeline import Timeline, are_broken, runs
 
 
 class DeadTime(Instrument):
@@ -44,6 +44,25 @@ class DeadTime(Instrument):
         seen = Timeline(replace(seen.sojourns, resolution=step), seen.begin)
         seen = with_covariates_of(truth, seen, seen.begin + step / 2)
         return Seen(seen, origins + schedule.lengths)
+
+    def to_match(self) -> Sojourns:
+        """Impose the dead time on the data: join the dwells on both sides of one that was left out.
+
+        A recorder misses only some of the dwells below its dead time, by a rule that is unknown.
+        """
+        measurement = self.measurement
+        if not measurement.dropped:
+            return self.data
+        data = self.data.take(order_by(self.data.trajectory_codes))
+        is_gap = are_broken(data)
+        dropped_time = measurement.dropped_time * len(data.state) / measurement.rows
+        durations = data.duration + is_gap * dropped_time / max(is_gap.sum(), 1)
+        next_state = np.where(is_gap, np.roll(data.state, -1), data.next_state)
+        lasts = np.flatnonzero(~is_gap | (next_state != data.state))
+        durations = np.add.reduceat(durations, np.append(0, lasts[:-1] + 1))
+        if step := _grid_of(self.data):
+            durations = np.round(durations / step) * step
+        return replace(data.take(lasts), duration=durations, next_state=next_state[lasts])
 
     def assumed(self) -> str:
         return (

@@ -93,6 +93,12 @@ def runs(
     return Timeline(sojourns, origins[stretch] + elapsed)
 
 
+def are_broken(sojourns: Sojourns) -> Array:
+    """Mark the jumps that lead elsewhere than the next row of their trajectory, which follows."""
+    is_inner = (np.diff(sojourns.trajectory_codes) == 0) & (sojourns.next_state[:-1] >= 0)
+    return np.append(is_inner & (sojourns.next_state[:-1] != sojourns.state[1:]), False)
+
+
 def are_resets(data: Sojourns) -> bool:
     return data.measurement is not None and data.measurement.kind == "resets"
 

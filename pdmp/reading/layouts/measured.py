@@ -57,16 +57,15 @@ def _returns(state: Array, seen_next: Array, starts: Array, count: int) -> list[
     return ((followed + overall) / (followed + last + 1)).round(6).tolist()
 
 
-def of_dwells(rows: Rows, dead_time: float) -> Measurement | None:
-    """Describe a sequence of dwells, each in another state than the last, or else give None.
-
-    If it has dwells shorter than the dead time given, the recorder's own is the shortest of those.
-    """
+def of_dwells(rows: Rows, dead_time: float, is_short: Array) -> Measurement | None:
+    """Describe a sequence of dwells, each in another state than the last, or else give None."""
     landed = (rows.next_state >= 0) & ~rows.censored
     is_chained = landed[:-1] & (rows.next_state[:-1] == rows.state[1:])
     if not dead_time or is_chained.sum() <= _CHAINED * len(landed):
         return None
     if (rows.next_state == rows.state)[landed].any():
         return None
-    briefest = min(dead_time, float(rows.duration[landed].min()))
-    return Measurement("dwells", briefest, briefest)
+    short = rows.duration[is_short]
+    return Measurement(
+        "dwells", dead_time, dead_time, dropped=len(short), dropped_time=float(short.sum())
+    )

@@ -65,8 +65,8 @@ def apply_dead_time(source: Source, given: Any, rows: Rows) -> None:
             f"{source.name}: the entry {given!r} is no column and no number from 0. Columns found: "
             f"{', '.join(source.headers[:40])}."
         )
-    rows.measurement = rows.measurement or of_dwells(rows, entry)
     short = rows.duration * (1 + EXIT_TOLERANCE) < entry
+    rows.measurement = rows.measurement or of_dwells(rows, entry, short)
     rows.leave_out(short, f"ending before the entry at age {entry:g}")
     earlier = 0.0 if rows.entry is None else rows.entry
     rows.entry = np.minimum(np.maximum(entry, earlier), rows.duration)
