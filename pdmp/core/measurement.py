@@ -55,6 +55,9 @@ class Measurement:
     noise: Noise = field(default_factory=Noise)
     # The options of find_jumps that repeat the search, with the choices that it made.
     search: dict[str, Any] = field(default_factory=dict)
+    too_small: float = 0.0  # about the share of the resets that are too small to be found
+    # The duration at which a fitted growth or slope owes half to the sojourn's own samples.
+    half_known: float = 0.0
     # Of the table that came of it, by which an edit is noticed.
     rows: int = 0
     total_time: float = 0.0

@@ -38,6 +38,8 @@ def measurement_of(
         kind=cast(Kind, found.kind),
         step=step,
         briefest=briefest,
+        too_small=found.too_small,
+        half_known=found.half_known * step,
         sizes=thinned(np.diff(run_starts(samples.stretch))),
         spans={"": thinned(np.diff(samples.time)[samples.linked][:_INSPECTED])},
         averaging=averaging,

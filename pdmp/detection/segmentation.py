@@ -109,6 +109,8 @@ class Segmentation:
     notes: list[Note] = field(default_factory=list)
     briefest: float = 0.0  # of resets and slopes: about the duration below which a sojourn is lost
     choices: dict[str, str] = field(default_factory=dict)  # the options that would fix them
+    too_small: float = 0.0  # of resets: about the share of the jumps that are too small to find
+    half_known: float = 0.0  # and the samples that tell half of a sojourn's own speed
 
 
 def rounded_labels(values: Array) -> Array:

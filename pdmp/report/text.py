@@ -11,6 +11,7 @@ from pdmp.core.notes import plain_texts, warning_texts
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.wrapping import bullet, printable
 from pdmp.inference.fit.result import Fit, notes_of, space_of
+from pdmp.inference.to_model.simulation_check import Agreement
 from pdmp.models.model import simulator_of
 from pdmp.models.simulation.simulator import SIMULATION_PATH
 from pdmp.report.terms_text import term_tables, test_findings
@@ -59,7 +60,8 @@ def is_continuous(fit: Fit) -> bool:
 
 def describe_model(fit: Fit) -> str:
     check = fit.simulation_check()
-    shown = check.drop(columns="kind").assign(fits=np.where(check["fits"], "yes", "NO"))
+    words = check["verdict"].replace({Agreement.FITS.value: "yes", Agreement.MISSES.value: "NO"})
+    shown = check.drop(columns=["kind", "verdict"]).assign(fits=words)
     notes = simulator_of(fit.to_model()).notes()
     assumed = "\n".join(bullet(note.text) for note in notes if note.code != SIMULATION_PATH)
     table = table_text(shown, _MOST_TERMS, "rows")
@@ -67,7 +69,16 @@ def describe_model(fit: Fit) -> str:
 
 
 def check_finding(check: pd.DataFrame) -> str:
-    missed = check[~check["fits"]].sort_values("p_value")
+    missed = check[check["verdict"] == Agreement.MISSES].sort_values("p_value")
+    vague = check[check["verdict"] == Agreement.CANNOT_TELL]
+    if missed.empty and not vague.empty:
+        first = vague.iloc[0]
+        return (
+            f"The check by simulation cannot tell whether the model fits. Its replicates range too "
+            f"widely on {len(vague)} of {len(check)} quantities, such as the {first['quantity']}: "
+            f"{first['lower']:.3g} to {first['upper']:.3g}, where the data have "
+            f"{first['observed']:.3g}. The model may drift away from its data."
+        )
     if missed.empty:
         return (
             f"Simulated, the fitted model matches the data on all {len(check)} quantities checked."

@@ -21,6 +21,8 @@ class FlowFit:
     speed: Array  # and the slope or the rate of growth
     misfit: float
     level: float = 0.0  # that an exponential leaves or approaches
+    # The samples from which a sojourn's speed owes as much to them as to the other sojourns.
+    half_known: float = 0.0
 
     def at(self, sojourn: Array | slice, age: Array) -> Array:
         start, moved = self.start[sojourn], self.speed[sojourn] * age
@@ -98,43 +100,53 @@ def fit_flow(sojourn: Array, age: Array, value: Array, weight: Array, exponentia
     def sums(*factors: Array) -> Array:
         return np.bincount(sojourn, np.prod(factors, axis=0))
 
-    def lines(y: Array, w: Array) -> tuple[Array, Array]:
+    def lines(y: Array, w: Array) -> tuple[Array, Array, float]:
         centre, mean = (divide(sums(w, each), sums(w), 0.0) for each in (age, y))
         apart = age - centre[sojourn]
         information = sums(w, apart, apart)
         speed = divide(sums(w, apart, y - mean[sojourn]), information, 0.0)
         residual = y - mean[sojourn] - speed[sojourn] * apart
         noise = w @ residual**2 / max(len(y) - 2 * len(mean), 1)
-        speed = _shrunk(speed, divide(noise + 1e-300, information, np.inf))
-        return mean - speed * centre, speed
+        variances = divide(noise + 1e-300, information, np.inf)
+        speed, spread = _shrunk(speed, variances)
+        return mean - speed * centre, speed, _half_known(np.bincount(sojourn), variances, spread)
 
     if not exponential:
-        start, speed = lines(value, weight)
+        start, speed, half_known = lines(value, weight)
     else:  # Gauss–Newton on the log of the size, which noise may take below 0
         sign = np.where(sums(weight, value) < 0, -1.0, 1.0)
         size, floor = value * sign[sojourn], 1e-9 * np.abs(value).max() + 1e-150
         fitted = np.maximum(size, floor)
         working = np.log(fitted)
         for _ in range(8):
-            level, speed = lines(working, weight * fitted**2)
+            level, speed, half_known = lines(working, weight * fitted**2)
             fitted = np.exp(
                 (level[sojourn] + speed[sojourn] * age).clip(np.log(floor), np.log(floor) + 25)
             )
             working = np.log(fitted) + (size / fitted - 1).clip(-3, 3)
         start = sign * np.exp(level.clip(-700, 700))
     misfit = weight @ (FlowFit(exponential, start, speed, 0).at(sojourn, age) - value) ** 2
-    return FlowFit(exponential, start, speed, float(misfit))
+    return FlowFit(exponential, start, speed, float(misfit), half_known=half_known)
 
 
-def _shrunk(speeds: Array, variances: Array) -> Array:
-    """By empirical Bayes, with the spread of the true speeds taken from the better-known half."""
+def _shrunk(speeds: Array, variances: Array) -> tuple[Array, float]:
+    """By empirical Bayes. Also give the variance of the true speeds, from the better-known half."""
     if not (known := np.isfinite(variances)).any():
-        return np.zeros(len(speeds))
+        return np.zeros(len(speeds)), 0.0
     sure = variances <= np.median(variances[known])
     centre = np.median(speeds[sure])
     spread = max(
         (MAD_TO_SD * np.median(np.abs(speeds[sure] - centre))) ** 2 - np.median(variances[sure]), 0
     )
     # One that is far out by its own error keeps its value.
-    spread = np.maximum(spread, (speeds - centre) ** 2 - 9 * variances)
-    return centre + np.where(known, divide(spread, spread + variances, 0.0), 0) * (speeds - centre)
+    own = np.maximum(spread, (speeds - centre) ** 2 - 9 * variances)
+    trust = np.where(known, divide(own, own + variances, 0.0), 0)
+    return centre + trust * (speeds - centre), float(spread)
+
+
+def _half_known(sizes: Array, variances: Array, spread: float) -> float:
+    """Give the samples n at which a speed's variance c/n³ equals that of the true speeds."""
+    known = np.isfinite(variances)
+    if not (known.any() and spread > 0):
+        return np.inf
+    return float(np.cbrt(np.median(variances[known] * sizes[known] ** 3.0)) / np.cbrt(spread))

@@ -1,5 +1,7 @@
 """A path that follows a flow, and is reset by quick changes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdmp.core.arrays import Array
@@ -11,6 +13,8 @@ from pdmp.detection.resets.links import search_resets
 from pdmp.detection.resets.notes import kept_glitch_notes, misfit_notes, search_notes
 from pdmp.detection.resets.resolution import resolution_of
 from pdmp.detection.resets.scan import Window, scan
+from pdmp.detection.resets.strays import without_stray_speeds
+from pdmp.detection.resets.threshold import Threshold
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
 
 _WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}
@@ -40,9 +44,16 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
     ages = samples.time - pieces.begin[piece]
     weight = (noise.min() / noise) ** 2 * np.where(is_skipped, _SKIPPED, 1.0)
     flow = best_flow(options.flow, piece, ages, samples.value, weight)
+    flow, strays = without_stray_speeds(flow, piece, ages, samples.value, weight)
     own = next(iter(flow.parameters))
     text = f"The flow is taken as {flow.kind}: {flow.formula}, with each sojourn's own {own}."
     notes.insert(0, Note.assumption("assumed_flow", text))
+    if strays:
+        text = (
+            f"{strays:,} sojourn(s) were given the usual {own}. Their own was far from all others, "
+            "and noise or a missed jump explains that as well."
+        )
+        notes.append(Note("stray_speeds", text))
     clarity, height = np.full(len(pieces.first), np.inf), 0.0
     if flagged is None and is_jump.any():
         clarity[pieces.ended] = resets.changes.clarity
@@ -51,12 +62,19 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
     choices = {"flow": flow.kind}
     spans = np.diff(samples.time)
     briefest = _MERGED * float(np.median(spans[samples.linked]))
+    too_small = 0.0
     if flagged is None and is_jump.any():
+        too_small = _share_too_small(resets.changes.threshold)
         choices["direction"] = _DIRECTION_NAMES[resets.shape.direction]
         briefest += float(spans[resets.in_jump[1:] & samples.linked].sum() / is_jump.sum())
-    return Segmentation(
-        "resets", told, pieces, flow, outliers, clarity, None, notes, briefest, choices
-    )
+    found = Segmentation("resets", told, pieces, flow, outliers, clarity, None, notes, briefest)
+    return replace(found, choices=choices, too_small=too_small, half_known=flow.half_known)
+
+
+def _share_too_small(threshold: Threshold | None) -> float:
+    if threshold is None or not threshold.lost:
+        return 0.0
+    return threshold.lost / (threshold.lost + threshold.count)
 
 
 def _noise(samples: Samples, is_skipped: Array, resolution: float) -> Array:

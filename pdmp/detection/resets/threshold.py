@@ -14,6 +14,7 @@ _EMPTY = 0.01  # and for a gap that needs no further evidence
 _CROWDED = 2.5  # times the number that a flat density would put below a dip, for it to be real
 _MINOR = 0.15  # of the typical size: changes below it, and below a gap, are of another nature
 _CHANCE = 0.002  # the probability of such a gap among jumps of one kind
+_BAND = 0.5  # of the threshold: the width of two bands above it, whose counts are carried down to 0
 _FEWEST_MAJOR = 10  # above it, as a few huge changes are faults of the recording
 
 
@@ -25,11 +26,23 @@ class Threshold:
     false: int = 0  # and the number that noise is expected to make
     passed_over: int = 0  # changes that stand out from the noise, but lie below a gap in the sizes
     are_minor: bool = False  # whether all of those are far smaller than a typical jump
+    lost: float = 0.0  # about the number of jumps below it, if their sizes go on down
 
     @classmethod
     def among(cls, sizes: Array, size: float) -> "Threshold":
         count, stricter = _beyond(sizes, np.array([size, STRICTER * size]))
-        return cls(size, int(count), int(count - stricter))
+        return cls(size, int(count), int(count - stricter), lost=_lost_below(sizes, size))
+
+
+def _lost_below(sizes: Array, threshold: float) -> float:
+    """Carry the density of the sizes just above the threshold down to 0.
+
+    With c₁ and c₂ sizes in the two bands above it, those below get c₁q and c₁q², for q = c₁/c₂.
+    So the far tail of one kind of jump counts for little. A density is never taken to rise to 0.
+    """
+    nearest, second = -np.diff(_beyond(sizes, threshold * (1 + _BAND * np.arange(3))))
+    fall = min(nearest / max(second, 1), 1.0)
+    return float(nearest * np.sum(fall ** np.arange(1, round(1 / _BAND) + 1)))
 
 
 def jump_threshold(

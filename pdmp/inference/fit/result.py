@@ -556,7 +556,8 @@ class Fit:
 
         Returns:
             By quantity: observed; simulated, with the lower and upper that data from the model
-            would keep to; p_value; and whether it fits, at 1% over all quantities.
+            would keep to; p_value; whether it fits, at 1% over all quantities; and the verdict
+            "fits", "misses", or "cannot tell" if nearly any data would pass.
 
         Raises:
             InputError: As `to_model`.

@@ -21,6 +21,8 @@ _MOST_BINS = 12  # of a curve of means
 # The shares of the durations at which a number is given, and at which a curve has its points.
 _MARKS, _CURVE = np.array([0.1, 0.5, 0.9]), np.linspace(0.01, 0.99, 40)
 _EDGES = np.linspace(0.005, 0.995, 40)  # likewise, for a curve of landing points or jump sizes
+_HALF = 0.5  # of all that a share can be
+_BULK = 2.0  # sds about their mean, which hold most of the values
 ACROSS_STATES = "next state"  # what the points of a curve are, if they are codes of states
 
 
@@ -42,6 +44,8 @@ class Measure(NamedTuple):
     across: str = ""  # what a curve's points are, if the kind does not say
     among: float = np.inf  # for a share, how many sojourns it is a share of
     blur: float = 0.0  # by how much the data's value may be off for the measurement alone
+    # Replicates that stray further than this from their mean would pass nearly any data.
+    reach: float = _HALF
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +158,9 @@ class Measuring:
             across=f"landing point{of}",
             among=sample.sojourns.weights.sum(),
         )
-        yield Measure(Kind.LANDING, f"mean landing point{of}", mean)
-        sd = np.sqrt(_mean((points - mean) ** 2, weights))
-        yield Measure(Kind.LANDING, f"sd of the landing point{of}", sd)
+        sd = _sd(points, weights)
+        yield Measure(Kind.LANDING, f"mean landing point{of}", mean, reach=_BULK * sd)
+        yield Measure(Kind.LANDING, f"sd of the landing point{of}", sd, reach=_BULK * sd)
 
     def _jump_sizes(self, sample: Sample, coordinate: int) -> Iterator[Measure]:
         assert sample.after is not None and sample.before is not None, "The caller made sure."
@@ -167,8 +171,9 @@ class Measuring:
         rms = np.sqrt(_mean(sizes**2, weights))
         # Neither is surer than one jump, though a mode that alternates gives them no spread.
         floor = float(blur / 3 + divide(rms, weights.sum(), 0.0))
-        yield Measure(Kind.SIZES, f"mean jump in {name}", _mean(sizes, weights), blur=floor)
-        yield Measure(Kind.SIZES, f"root mean square jump in {name}", rms, blur=floor)
+        size = Measure(Kind.SIZES, "", 0.0, blur=floor, reach=_BULK * float(rms + blur))
+        yield size._replace(quantity=f"mean jump in {name}", value=_mean(sizes, weights))
+        yield size._replace(quantity=f"root mean square jump in {name}", value=rms)
         sizes = np.where(np.abs(sizes) > blur, sizes, 0)
         edges = self._fixed(f"jump in {name}", UNKNOWN, sizes, weights, _EDGES)
         if coordinate in self._continuous and len(edges) > 1:
@@ -189,7 +194,10 @@ class Measuring:
                 continue
             centred = x - _mean(x, weights)
             slope = divide((weights * centred) @ y, weights @ centred**2)
-            yield Measure(Kind.DEPENDENCE, f"slope of the {name} on {against}", slope)
+            steepest = float(divide(_sd(y, weights), _sd(x, weights)))  # at a correlation of 1
+            yield Measure(
+                Kind.DEPENDENCE, f"slope of the {name} on {against}", slope, reach=steepest
+            )
             shares = np.linspace(0, 1, min(_MOST_BINS, len(x) // 10) + 1)[1:-1]
             edges = self._fixed(name, UNKNOWN, x, weights, shares)
             bins, count = np.searchsorted(edges, x), len(edges) + 1
@@ -229,6 +237,10 @@ def _commonest(counts: Array, most: int) -> Array:
 
 def _mean(values: Array, weights: Array) -> Array:
     return divide(weights @ values, weights.sum())
+
+
+def _sd(values: Array, weights: Array) -> float:
+    return float(np.sqrt(_mean((values - _mean(values, weights)) ** 2, weights)))
 
 
 def _share_below(values: Array, weights: Array, edges: Array) -> Array:

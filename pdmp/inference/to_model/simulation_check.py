@@ -1,6 +1,7 @@
 """The data beside replicates of their fitted model: a parametric bootstrap without refitting."""
 
 from dataclasses import replace
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,17 @@ from pdmp.models.simulation.fitted import FittedSimulator
 REPLICATES = 40
 _MOST_SOJOURNS = 4000  # of a replicate; for more data, the replicates' spread is scaled down
 _LEVEL = 0.01  # over all quantities together, by Bonferroni's rule
+_SAME, _TINY = 1e-7, 1e-12  # the relative and the absolute difference that rounding alone makes
+_USUAL_SDS = 2.0  # within which 95% of the replicates lie
 _LARGEST = 1e100  # a model may run away from its data, further than a square can hold
+
+
+class Agreement(StrEnum):
+    """The values of the column verdict."""
+
+    FITS = "fits"
+    MISSES = "misses"
+    CANNOT_TELL = "cannot tell"  # as the replicates range so widely that nearly any data would pass
 
 
 class Check(NamedTuple):
@@ -60,8 +71,11 @@ def simulation_check(analysis: Analysis, replicates: int, seed: int) -> Check:
     rows = stack_tables(parts, parts[0])
     is_curve = ~np.isnan(rows["at"])
     numbers, curves = take_rows(rows, ~is_curve), take_rows(rows, is_curve)
-    del numbers["at"], numbers["across"], curves["p_value"]
-    numbers["fits"] = numbers["p_value"] * len(numbers["p_value"]) >= _LEVEL
+    del numbers["at"], numbers["across"], curves["p_value"], curves["is_vague"]
+    passes = numbers["p_value"] * len(numbers["p_value"]) >= _LEVEL
+    numbers["fits"] = passes & ~numbers.pop("is_vague")
+    verdicts = np.where(passes, Agreement.CANNOT_TELL.value, Agreement.MISSES.value)
+    numbers["verdict"] = np.where(numbers["fits"], Agreement.FITS.value, verdicts).astype(object)
     return Check(numbers, curves)
 
 
@@ -111,8 +125,11 @@ def _compared(measure: Measure, values: Array, share: float, confidence: float) 
     floor = 1 / (measure.among * share) ** 2 + measure.blur**2
     error = np.sqrt(variance * (share + 1 / count) + floor)
     margin = stdtrit(count - 1, (1 + confidence) / 2) * error
-    is_equal = np.isclose(observed, mean, 1e-7, 1e-12)
+    is_equal = np.isclose(observed, mean, _SAME, _TINY)
     statistic = np.where(is_equal, 0, divide(np.abs(observed - mean), error, np.inf))
+    # By the replicates' own spread at 95%, so that neither the floor nor the confidence decides.
+    stray = _USUAL_SDS * np.sqrt(variance * share)
+    is_vague = (stray > measure.reach) & ~np.isclose(mean + stray, mean, _SAME, _TINY)
     table = {
         "kind": np.full(len(observed), measure.kind.value, object),
         "quantity": np.full(len(observed), measure.quantity, object),
@@ -124,6 +141,7 @@ def _compared(measure: Measure, values: Array, share: float, confidence: float) 
         "upper": mean + margin,
         "p_value": 2 * stdtr(count - 1, -statistic),
         "across": np.full(len(observed), measure.across, object),
+        "is_vague": is_vague,
     }
     return take_rows(table, np.isfinite(observed + mean))
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from pdmp.core.errors import InputError
 from pdmp.inference.to_model.measures import ACROSS_STATES, Kind
+from pdmp.inference.to_model.simulation_check import Agreement
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas
 from pdmp.report.figures.style import BLUE, COLOURS, RED, SLANTED, say_empty, text
 
@@ -130,10 +131,10 @@ def plot_simulation(canvas: Canvas) -> Figure:
         panel.set(xlabel=_capital(xlabel), ylabel=_capital(ylabel), title=title)
         if kind == Kind.DURATIONS and len(x) and x[0] > 0 and x[-1] > 30 * np.median(x):
             panel.set_xscale("log")
-    missed = f"it misses {(~numbers['fits']).sum()} of {len(numbers)} quantities"
-    return canvas.finish(
-        f"The data beside the fitted model: {'it fits' if numbers['fits'].all() else missed}"
-    )
+    found = "it fits" if numbers["fits"].all() else "the replicates range too widely to tell"
+    if missed := (numbers["verdict"] == Agreement.MISSES).sum():
+        found = f"it misses {missed} of {len(numbers)} quantities"
+    return canvas.finish(f"The data beside the fitted model: {found}")
 
 
 def _capital(label: str) -> str:
