@@ -13,6 +13,7 @@ examples:
 import argparse
 import json
 import sys
+from dataclasses import replace
 from typing import Any
 
 from pdmp.cli.flags import add_flag
@@ -44,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
-    from pdmp.inference.selection.compare import candidate_estimators
-    from pdmp.inference.selection.cross_validation import cross_validate, in_words
+    from pdmp.inference.selection.compare import candidate_estimators, ranked
+    from pdmp.inference.selection.cross_validation import in_words
     from pdmp.report.tables import print_csv
     from pdmp.report.text import opening, table_text
 
@@ -58,8 +59,10 @@ def run(options: argparse.Namespace) -> None:
     estimators = candidate_estimators(candidates, shared)
     sojourns, _ = observations.read(estimators.values())
     with working_on(f"Fitting {len(estimators)} candidates"):
-        table, remarks = cross_validate(sojourns, estimators, options.folds)
+        table, remarks = ranked(sojourns, estimators, options.folds)
     ranking = pd.DataFrame(table)
+    doubts = [note for note in remarks if note.is_warning]
+    sojourns = replace(sojourns, notes=(*sojourns.notes, *doubts))
     notes = [in_words(table), *plain_texts(remarks)]
     told = "\n".join(map(bullet, notes))
     if options.format == "table":

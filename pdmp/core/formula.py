@@ -138,7 +138,25 @@ class Formula:
 
 def names_in(text: str | float) -> set[str]:
     """Its variables and constants."""
-    nodes = list(ast.walk(_parse(str(text))))
+    return _names_under(_parse(str(text)))
+
+
+def factors_in(text: str | float) -> list[set[str]]:
+    """Part it at its outermost products and quotients, and give the names in each part."""
+    pending, factors = [_parse(str(text)).body], []
+    while pending:
+        match pending.pop():
+            case ast.BinOp(left=left, op=ast.Mult() | ast.Div(), right=right):
+                pending += [left, right]
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                pending.append(operand)
+            case node:
+                factors.append(_names_under(node))
+    return factors
+
+
+def _names_under(root: ast.AST) -> set[str]:
+    nodes = list(ast.walk(root))
     called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
     return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called}
 

@@ -31,10 +31,12 @@ from pdmp.estimators.nonparametric.projection import Expansion, Projection
 from pdmp.estimators.regression.method import Regression, has_enough_trajectories
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import next_modes
+from pdmp.inference.as_measured import as_measured
 from pdmp.inference.diagnostics.boundary import unmarked_boundary
 from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficient_tests
 from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
+from pdmp.inference.diagnostics.found_resets import found_reset_doubts
 from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
 from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
 from pdmp.inference.diagnostics.pooled_modes import pooled_modes
@@ -49,7 +51,7 @@ class Analysis(HoldsFunctions):
     """One estimator on one set of sojourns. Each table is computed when it is first asked for.
 
     Attributes:
-        rows: The data as read. A sojourn has several rows if a covariate changes during it.
+        rows: The data, `as_measured`. A sojourn has several rows if a covariate changes during it.
         sojourns: The same with those pieces joined, so that each row is a whole sojourn.
         fitted: Whichever of the two the estimator sees.
     """
@@ -70,8 +72,8 @@ class Analysis(HoldsFunctions):
         """
         self.confidence = require_probability("The confidence", confidence)
         self.level = require_probability("The level", level)
-        self.rows = sojourns
-        self.sojourns = sojourns.whole
+        self.rows = as_measured(sojourns, [estimator])
+        self.sojourns = self.rows.whole
         self.fitted = self.rows if estimator.has_likelihood else self.sojourns
         self.estimator = estimator
         self._stored = stored
@@ -219,6 +221,7 @@ class Analysis(HoldsFunctions):
             notes += start_check(self.sojourns, self.table("residuals"))
         if "profile" in self.estimator.tables:
             notes += pooled_modes(self.rows, self._method_notes)
+        notes += found_reset_doubts(self.rows, [self.estimator])
         if isinstance(self.estimator, FlowEstimator):
             notes += unmarked_boundary(self.sojourns, self.estimator.flow)
         if self._errors is None:  # either choice of errors settles the doubt

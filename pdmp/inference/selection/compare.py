@@ -1,14 +1,19 @@
 """`compare`: which of several rates predicts the jumps best."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from pdmp.core.errors import InputError
-from pdmp.core.notes import plain_texts
+from pdmp.core.arrays import Table
+from pdmp.core.errors import DataWarning, InputError
+from pdmp.core.notes import Note, warning_texts
+from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import implied_method, make_estimator, methods_with
+from pdmp.inference.as_measured import MEASURED_ENTRY, as_measured
+from pdmp.inference.diagnostics.found_resets import found_reset_doubts
 from pdmp.inference.fit.estimate import sojourns_for
 from pdmp.inference.selection.cross_validation import FOLDS, cross_validate, in_words
 
@@ -38,6 +43,9 @@ def compare(
     Raises:
         InputError: If there are under two candidates or 20 jumps, or a candidate cannot be fitted.
 
+    Warns:
+        DataWarning: If the way in which `find_jumps` found the jumps may decide the ranking.
+
     Examples:
         >>> jumps = pdmp.simulate(pdmp.models.tcp(rate="20*x"), n=2000, seed=1)
         >>> candidates = {"age": {"terms": "s(t)"}, "position": {"terms": "s(x)"}}
@@ -51,10 +59,23 @@ def compare(
     """
     estimators = candidate_estimators(candidates, shared)
     sojourns = sojourns_for(jumps, estimators.values())
-    table, notes = cross_validate(sojourns, estimators, folds)
+    table, notes = ranked(sojourns, estimators, folds)
     ranking = pd.DataFrame(table)
-    ranking.attrs["notes"] = [in_words(table), *plain_texts(notes)]
+    ranking.attrs["notes"] = [in_words(table), *(note.text for note in notes)]
+    for doubt in warning_texts(notes):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return ranking
+
+
+def ranked(
+    sojourns: Sojourns, candidates: Mapping[str, Estimator], folds: int = FOLDS
+) -> tuple[Table, list[Note]]:
+    """Cross-validate all candidates on the same measured rows. The notes begin with any doubts."""
+    estimators = list(candidates.values())
+    measured = as_measured(sojourns, estimators)
+    table, notes = cross_validate(measured, candidates, folds)
+    done = [note for note in measured.notes if note.code == MEASURED_ENTRY]
+    return table, [*found_reset_doubts(measured, estimators), *notes, *done]
 
 
 def candidate_estimators(
