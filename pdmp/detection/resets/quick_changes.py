@@ -26,6 +26,7 @@ class QuickChanges:
     noise: float = 1.0  # that sd, at a typical position
     # (k, 2): the links that lead out to a fault of the recording, and back.
     excursions: Array = field(default_factory=lambda: np.empty((0, 2), int))
+    averaged: int = 1  # samples on each side of a change
 
 
 def quick_changes(samples: Samples, shape: JumpShape, resolution: float) -> QuickChanges:
@@ -76,7 +77,8 @@ def _beyond_the_noise(
     threshold = jump_threshold(sizes[along], sizes[against], least, has_minor=bool(shape.spike))
     links = without_doubles(samples, along[sizes[along] >= threshold.size], sizes)
     noise = float(np.median(changes.noise))
-    return QuickChanges(links, sizes[links], threshold, noise, excursions), threshold
+    averaged = changes.window.averaged
+    return QuickChanges(links, sizes[links], threshold, noise, excursions, averaged), threshold
 
 
 def _spikes(changes: Scan, shape: JumpShape, along: Array, against: Array) -> tuple[Array, Array]:

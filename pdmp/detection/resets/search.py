@@ -61,12 +61,15 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
     notes += misfit_notes(samples, pieces, flow, ~is_skipped, height, options)
     choices = {"flow": flow.kind}
     spans = np.diff(samples.time)
-    briefest = _MERGED * float(np.median(spans[samples.linked]))
+    step = float(np.median(spans[samples.linked]))
+    briefest = _MERGED * step
     too_small = 0.0
     if flagged is None and is_jump.any():
         too_small = _share_too_small(resets.changes.threshold)
         choices["direction"] = _DIRECTION_NAMES[resets.shape.direction]
-        briefest += float(spans[resets.in_jump[1:] & samples.linked].sum() / is_jump.sum())
+        taken = float(spans[resets.in_jump[1:] & samples.linked].sum() / is_jump.sum())
+        # Two jumps also merge where the means on either side of one reach over the other.
+        briefest += max(taken, 2 * (resets.changes.averaged - 1) * step)
     found = Segmentation("resets", told, pieces, flow, outliers, clarity, None, notes, briefest)
     return replace(found, choices=choices, too_small=too_small, half_known=flow.half_known)
 

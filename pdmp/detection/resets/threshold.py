@@ -14,7 +14,9 @@ _EMPTY = 0.01  # and for a gap that needs no further evidence
 _CROWDED = 2.5  # times the number that a flat density would put below a dip, for it to be real
 _MINOR = 0.15  # of the typical size: changes below it, and below a gap, are of another nature
 _CHANCE = 0.002  # the probability of such a gap among jumps of one kind
-_BAND = 0.5  # of the threshold: the width of two bands above it, whose counts are carried down to 0
+# Sizes are counted in equal bands: so many below the threshold, and above it up to so many, until
+# they hold enough sizes. More give a steadier line, but overstate a thin tail.
+_BANDS_BELOW, _BANDS_ABOVE, _ENOUGH_SIZES = 4, 6, 100
 _FEWEST_MAJOR = 10  # above it, as a few huge changes are faults of the recording
 
 
@@ -37,12 +39,15 @@ class Threshold:
 def _lost_below(sizes: Array, threshold: float) -> float:
     """Carry the density of the sizes just above the threshold down to 0.
 
-    With c₁ and c₂ sizes in the two bands above it, those below get c₁q and c₁q², for q = c₁/c₂.
-    So the far tail of one kind of jump counts for little. A density is never taken to rise to 0.
+    A line is fitted to the counts in the nearest bands, so the far tail of one kind of jump counts
+    for little. A density is never taken to rise towards 0.
     """
-    nearest, second = -np.diff(_beyond(sizes, threshold * (1 + _BAND * np.arange(3))))
-    fall = min(nearest / max(second, 1), 1.0)
-    return float(nearest * np.sum(fall ** np.arange(1, round(1 / _BAND) + 1)))
+    counts = -np.diff(_beyond(sizes, threshold * (1 + np.arange(_BANDS_ABOVE + 1) / _BANDS_BELOW)))
+    counts = counts[: max(np.searchsorted(np.cumsum(counts), _ENOUGH_SIZES) + 1, 2)]
+    bands = np.arange(len(counts))
+    slope = max(np.polyfit(bands, counts, 1)[0], 0.0)
+    below = -1 - np.arange(_BANDS_BELOW)
+    return float((counts.mean() + slope * (below - bands.mean())).clip(0).sum())
 
 
 def jump_threshold(

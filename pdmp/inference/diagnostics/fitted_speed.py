@@ -91,7 +91,9 @@ def false_trend(sojourns: Sojourns, measurement: Measurement, name: str) -> floa
 
 
 def _own_share(durations: Array, measurement: Measurement) -> Array:
-    half_known = min(measurement.half_known, _NEVER * durations.max())
+    # The search takes the noise to have no memory. With one, a speed needs more samples.
+    half_known = measurement.half_known * np.cbrt(measurement.noise.memory)
+    half_known = min(half_known, _NEVER * durations.max())
     return divide(durations**3, durations**3 + half_known**3, 0.0)
 
 
