@@ -60,9 +60,12 @@ def as_measured(sojourns: Sojourns, estimators: Sequence[Estimator]) -> Sojourns
     kept = sojourns.take(sojourns.duration > entry * _CLEAR_OF)
     text = (
         f"Sojourns count only from the age {entry:.3g} ({entry / measurement.step:g} steps), and "
-        f"the {sojourns.visits.sum() - kept.visits.sum():,} shorter ones are left out. {reason}."
+        f"the {sojourns.visits.sum() - kept.visits.sum():,} shorter ones are left out. {reason}. "
+        "A mean rate or a median is that of a sojourn that has reached this age."
     )
-    notes = (*kept.notes, Note(MEASURED_ENTRY, text))
+    # The search's remark that the rate is too low at short times is answered. Its warning stands.
+    standing = (note for note in kept.notes if note.code != "short_sojourns" or note.is_warning)
+    notes = (*standing, Note(MEASURED_ENTRY, text))
     return replace(kept, entry=np.maximum(kept.entries, entry), notes=notes)
 
 

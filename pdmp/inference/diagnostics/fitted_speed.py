@@ -17,6 +17,9 @@ from pdmp.detection.options import FLOWS
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.regression.method import Regression
 
+# The power of the noise's memory by which H grows. It would be 1/3 for the true memory, but the
+# residuals of short fits show only about its square root.
+_FOR_MEMORY = 2 / 3
 _NEVER = 100.0  # times the longest duration: an H that stands for speeds with no spread at all
 
 
@@ -92,7 +95,7 @@ def false_trend(sojourns: Sojourns, measurement: Measurement, name: str) -> floa
 
 def _own_share(durations: Array, measurement: Measurement) -> Array:
     # The search takes the noise to have no memory. With one, a speed needs more samples.
-    half_known = measurement.half_known * np.cbrt(measurement.noise.memory)
+    half_known = measurement.half_known * measurement.noise.memory**_FOR_MEMORY
     half_known = min(half_known, _NEVER * durations.max())
     return divide(durations**3, durations**3 + half_known**3, 0.0)
 

@@ -21,6 +21,7 @@ SMALL_JUMPS, BRIEF_SOJOURNS, FITTED_SPEED = "small_jumps_lost", "no_dead_time", 
 HARMLESS = 0.5
 _FEWEST_LOST = 5  # jumps. A smaller estimate may rest on one or two changes that are noise
 _NEGLIGIBLE = 0.01  # share of the jumps, of which no sample is large enough to warn
+_MEND = "To allow for the measurement, fit by parametric or additive with correct=True (--correct)."
 
 
 def found_reset_doubts(sojourns: Sojourns, estimators: Sequence[Estimator]) -> list[Note]:
@@ -28,11 +29,7 @@ def found_reset_doubts(sojourns: Sojourns, estimators: Sequence[Estimator]) -> l
     measurement = sojourns.measurement
     if measurement is None or measurement.kind != "resets" or not sojourns.is_event.any():
         return []
-    regressions = [each for each in estimators if isinstance(each, Regression)]
-    mend = (
-        "Fit with the option" if regressions else "Use the parametric or the additive method, with"
-    )
-    mend += " correct=True (--correct), which allows for that."
+    # Either value of the option says that the user knows of the bias.
     is_accepted = all(getattr(each, "correct", None) is not None for each in estimators)
     severity = Severity.NOTE if is_accepted else Severity.WARNING
     doubts = [
@@ -40,7 +37,7 @@ def found_reset_doubts(sojourns: Sojourns, estimators: Sequence[Estimator]) -> l
         *_brief_sojourns(sojourns, measurement),
         *_fitted_speed(sojourns, measurement, estimators),
     ]
-    return [Note(code, f"{text} {mend}", severity) for code, text in doubts]
+    return [Note(code, f"{text} {_MEND}", severity) for code, text in doubts]
 
 
 def dead_time(measurement: Measurement) -> float:
@@ -68,9 +65,10 @@ def brief_loss(sojourns: Sojourns, measurement: Measurement) -> float:
 
 
 def has_false_trend(sojourns: Sojourns, estimators: Sequence[Estimator], name: str) -> bool:
+    """Tell whether a rate in the position makes an effect of the speed wrong at every age."""
     assert sojourns.measurement is not None, "Only then is there a fitted speed."
     return (
-        any(isinstance(e, Regression) and e.variables(sojourns).follows_flow for e in estimators)
+        any(isinstance(e, Regression) and e.variables(sojourns).uses_position for e in estimators)
         and false_trend(sojourns, sojourns.measurement, name) > HARMLESS
     )
 
@@ -90,8 +88,7 @@ def _brief_sojourns(sojourns: Sojourns, measurement: Measurement) -> Iterator[tu
     if brief_loss(sojourns, measurement) > 2 * HARMLESS:  # as about half are found after all
         text = (
             f"Sojourns under about {dead_time(measurement):.3g} are lost, so the rate is too low "
-            "at early ages. To leave those out takes late entry, which the adaptive, pooled, "
-            "additive and parametric methods honour."
+            "at early ages. A method that honours late entry, such as adaptive, leaves those out."
         )
         yield BRIEF_SOJOURNS, text
 

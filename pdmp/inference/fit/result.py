@@ -24,6 +24,7 @@ from pdmp.inference.analysis import Analysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
+from pdmp.inference.to_model.early_ages import with_early_ages
 from pdmp.inference.to_model.positions import analysis_to_model
 from pdmp.inference.to_model.process import fitted_model
 from pdmp.inference.to_model.simulation_check import REPLICATES, Check, simulation_check
@@ -542,7 +543,8 @@ class Fit:
             >>> round(pdmp.simulate(fit.to_model(), 2000, seed=1)["duration"].mean(), 1).item()
             0.2
         """
-        return model_of(fitted_model(self._modelled).given(covariates or {}))
+        model = with_early_ages(fitted_model(self._modelled), self._modelled.rows)
+        return model_of(model.given(covariates or {}))
 
     def simulation_check(
         self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False

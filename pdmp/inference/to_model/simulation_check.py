@@ -13,6 +13,7 @@ from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
 from pdmp.counting.rounding import grids
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.to_model.cohort import Runs
+from pdmp.inference.to_model.early_ages import with_early_ages
 from pdmp.inference.to_model.jumps import Jumps
 from pdmp.inference.to_model.measures import Measure, Measuring, Sample
 from pdmp.inference.to_model.process import fitted_model
@@ -42,7 +43,8 @@ class Check(NamedTuple):
 def simulation_check(analysis: Analysis, replicates: int, seed: int) -> Check:
     replicates = require_count("The number of replicates", replicates, 10_000, 10)
     random = np.random.default_rng(require_count("The seed", seed, 2**63, 0))
-    model, data = fitted_model(analysis), analysis.sojourns
+    data = analysis.sojourns
+    model = with_early_ages(fitted_model(analysis), data)
     total = int(data.visits.sum())
     size = min(total, _MOST_SOJOURNS)
     simulated = model.like_data(size, random, replicates)
@@ -160,7 +162,7 @@ def _as_recorded(
     steps = np.floor(divide(simulated.duration - offset, step, 0.0) + shift).clip(0)
     duration = np.where(simulated.is_event & (step > 0), offset + step * steps, simulated.duration)
     duration = np.maximum(duration, simulated.entries)
-    if not np.ptp(data.entries):
+    if not np.ptp(data.entries) and (simulated.entry is not None or data.entry is None):
         return replace(simulated, duration=duration)
     entry = random.choice(data.entries, count, p=data.weights / data.weights.sum())
     next_state = np.where(duration < entry, CENSORED, simulated.next_state)
