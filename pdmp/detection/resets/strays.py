@@ -17,7 +17,6 @@ _FEWEST_SOJOURNS = 20  # to tell what is usual
 # touch speeds that are merely uncommon.
 _FAR_SDS, _FAR_SHARE = 5.0, 0.5
 _RARE_SIGN = 0.01  # the share of the speeds, up to which their sign alone makes them far out
-_ALIKE = 4.0  # variances of the noise, within which two misfits are as good as each other
 
 
 def without_stray_speeds(
@@ -32,6 +31,8 @@ def without_stray_speeds(
         return flow, 0
     usual = float(np.median(flow.speed))
     noise = flow.misfit / max(len(value) - 2 * len(flow.speed), 1)
+    # About the most that a speed of its own gains by chance, in any of so many sojourns.
+    by_chance = 2 * np.log(len(flow.speed)) * noise
     start, speed, bounds = flow.start.copy(), flow.speed.copy(), run_starts(sojourn)
     for k in np.flatnonzero(_is_far_out(flow.speed, usual)):
         rows = slice(bounds[k], bounds[k + 1])
@@ -41,7 +42,7 @@ def without_stray_speeds(
         shape = np.exp(moved.clip(-300, 300)) if flow.exponential else np.ones(len(moved))
         drift = 0.0 if flow.exponential else moved
         height, misfit = _with_a_step(value[rows] - flow.level - drift, shape, weight[rows])
-        if misfit <= own_misfit + _ALIKE * noise:
+        if misfit <= own_misfit + by_chance:
             start[k], speed[k] = flow.level + height, usual
     return replace(flow, start=start, speed=speed), int(np.count_nonzero(speed != flow.speed))
 
