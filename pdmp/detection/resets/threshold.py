@@ -14,6 +14,9 @@ _EMPTY = 0.01  # and for a gap that needs no further evidence
 _CROWDED = 2.5  # times the number that a flat density would put below a dip, for it to be real
 _MINOR = 0.15  # of the typical size: changes below it, and below a gap, are of another nature
 _CHANCE = 0.002  # the probability of such a gap among jumps of one kind
+# Sizes are counted in equal bands: so many below the threshold, and above it up to so many, until
+# they hold enough sizes. More give a steadier line, but overstate a thin tail.
+_BANDS_BELOW, _BANDS_ABOVE, _ENOUGH_SIZES = 4, 6, 100
 _FEWEST_MAJOR = 10  # above it, as a few huge changes are faults of the recording
 
 
@@ -25,11 +28,26 @@ class Threshold:
     false: int = 0  # and the number that noise is expected to make
     passed_over: int = 0  # changes that stand out from the noise, but lie below a gap in the sizes
     are_minor: bool = False  # whether all of those are far smaller than a typical jump
+    lost: float = 0.0  # about the number of jumps below it, if their sizes go on down
 
     @classmethod
     def among(cls, sizes: Array, size: float) -> "Threshold":
         count, stricter = _beyond(sizes, np.array([size, STRICTER * size]))
-        return cls(size, int(count), int(count - stricter))
+        return cls(size, int(count), int(count - stricter), lost=_lost_below(sizes, size))
+
+
+def _lost_below(sizes: Array, threshold: float) -> float:
+    """Carry the density of the sizes just above the threshold down to 0.
+
+    A line is fitted to the counts in the nearest bands, so the far tail of one kind of jump counts
+    for little. A density is never taken to rise towards 0.
+    """
+    counts = -np.diff(_beyond(sizes, threshold * (1 + np.arange(_BANDS_ABOVE + 1) / _BANDS_BELOW)))
+    counts = counts[: max(np.searchsorted(np.cumsum(counts), _ENOUGH_SIZES) + 1, 2)]
+    bands = np.arange(len(counts))
+    slope = max(np.polyfit(bands, counts, 1)[0], 0.0)
+    below = -1 - np.arange(_BANDS_BELOW)
+    return float((counts.mean() + slope * (below - bands.mean())).clip(0).sum())
 
 
 def jump_threshold(

@@ -14,7 +14,7 @@ from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
 from pdmp.estimators.regression.families import LINKS, Family
 from pdmp.estimators.regression.nodes import with_enough_nodes
-from pdmp.estimators.regression.stack import Stack
+from pdmp.estimators.regression.stack import ROW, Stack
 from pdmp.models.process.fitted_hazard import Piece
 from pdmp.numerics.likelihood import HIGHEST_LOG_RATE, LOWEST_LOG_RATE, Hazards, log_likelihoods
 from pdmp.numerics.maximum import Maximum, RowScores, differences, maximise, natural_steps
@@ -260,12 +260,22 @@ class FormulaLaw:
     def require_possible_start(self) -> None:
         """Refuse starting values at which the data have no likelihood."""
         rates = self._rates(self._starting_values, self.variables)
-        at_jumps = rates[self.exposure.event, -1]
-        if not (np.isfinite(rates).all() and rates.min() >= 0 and at_jumps.all()):
-            raise InputError(
-                f"At the starting values, the rate {self.formula.text} is negative, infinite, or 0 "
-                "at a jump. Start the parameters elsewhere."
-            )
+        is_bad = ~(np.isfinite(rates) & (rates >= 0)).all(axis=1)
+        is_bad |= self.exposure.event & (rates[:, -1] == 0)
+        if not is_bad.any():
+            return
+        fault = f"At the starting values, the rate {self.formula.text} is negative, infinite, or 0 "
+        if is_bad.mean() > 0.5:
+            raise InputError(f"{fault}at a jump. Start the parameters elsewhere.")
+        first = int(is_bad.argmax())
+        row = int(self.variables[ROW][first, 0])
+        names = sorted(self.formula.names - set(self.parameters))
+        ends = ", ".join(f"{name} = {self.variables[name][first, -1]:.3g}" for name in names)
+        raise InputError(
+            f"{fault}at a jump, in {is_bad.sum():,} sojourn(s). The first is sojourn {row + 1:,}, "
+            f"which ends with {ends}. Mend or remove those rows. Start the parameters elsewhere "
+            "if they are right."
+        )
 
     def with_implied_bounds(self) -> "FormulaLaw":
         """Keep an unbounded parameter positive if a value just below 0 gives no valid rate."""

@@ -62,7 +62,10 @@ class Stack:
 
     def variables_at(self, rows: Array | slice, ages: Array) -> Table:
         """Give the variables of these rows at their (rows, points) ages."""
-        return self.variables.at(take_rows(self.values, rows) | {ROW: self.rows[rows]}, ages)
+        place = self.rows[rows]
+        if self.sojourns.row is not None:  # the user's table has rows that these lack
+            place = self.sojourns.row[place]
+        return self.variables.at(take_rows(self.values, rows) | {ROW: place}, ages)
 
     @cached_property
     def at_ends(self) -> Table:

@@ -14,16 +14,19 @@ from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.inference.analysis import Analysis
 from pdmp.inference.correction.corrected import Corrected, corrected, require_correctable
+from pdmp.inference.diagnostics.found_resets import BRIEF_SOJOURNS, FITTED_SPEED
 from pdmp.inference.diagnostics.measurement_bias import MEASUREMENT_BIAS
 
 # Notes that are about the jumps as found, and which the correction answers.
 _ANSWERED = {
     MEASUREMENT_BIAS,
+    BRIEF_SOJOURNS,
+    FITTED_SPEED,
     "short_sojourns",
     "missed_sojourns",
     "briefest_sojourn",
-    "residuals_misfit",
     "blurred_dwells",
+    "residuals_misfit",
 }
 
 

@@ -45,12 +45,12 @@ def with_landings_moved(kernel: FittedKernel, data: Sojourns, seen: Sojourns) ->
 
 
 def with_speeds_moved(cohort: Cohort, data: Sojourns, seen: Sojourns) -> Cohort:
-    """Shift and stretch the sample of each sojourn's own growth or slope."""
-    moved = {
-        name: _moved(cohort.sample[name], data.covariates[name], seen.covariates[name])
-        for name in columns_of_flow(data) & cohort.sample.keys()
-    }
-    return replace(cohort, sample=cohort.sample | moved)
+    """Shift and stretch the sample of each sojourn's own growth or slope. None changes sign."""
+    sample = dict(cohort.sample)
+    for name in columns_of_flow(data) & sample.keys():
+        moved = _moved(sample[name], data.covariates[name], seen.covariates[name])
+        sample[name] = np.where(moved * sample[name] > 0, moved, sample[name])
+    return replace(cohort, sample=sample)
 
 
 def with_modes_moved(pattern: Sojourns, data: Sojourns, seen: Sojourns) -> Sojourns:

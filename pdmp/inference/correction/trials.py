@@ -16,16 +16,15 @@ from pdmp.inference.analysis import Analysis
 from pdmp.inference.correction import nuisance
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.timeline import Timeline, are_resets, simulated
+from pdmp.inference.to_model.early_ages import with_early_ages
 from pdmp.inference.to_model.positions import analysis_to_model
 from pdmp.inference.to_model.process import fitted_model, true_terms
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.simulation.fitted import FittedSimulator
-from pdmp.models.simulation.stepwise import AgeCells
 from pdmp.numerics.indirect import Target, Trial
 
 # Sojourns in a block. More blocks tell the slope better, but each edge hides a little of the loss.
 _BLOCK = 12
-_EARLY_CELLS = 30  # of age, below the first that the data show
 # A simulated sojourn may pull the fit so many times harder than any of the data's. Beyond that it
 # is a rare slip of the search, which the data are known not to have.
 _STRONGEST_PULL = 3.0
@@ -59,8 +58,7 @@ class Bench:
         assert isinstance(modelled.rate, RegressionRate)
         self._rate_of_model = modelled.rate
         _require_same_coefficients(rate, modelled.rate)
-        model = fitted_model(modelled)
-        self._model = replace(model, cells=_from_age_0(model.cells))
+        self._model = with_early_ages(fitted_model(modelled))
 
     def model_at(self, coefficients: Array) -> FittedSimulator:
         rate = self._rate_of_model.moved_to(coefficients)
@@ -124,7 +122,11 @@ class Bench:
         return np.sqrt(np.abs(((scores @ self.rate.maximum.covariance) * scores).sum(axis=1)))
 
     def _as_fitted(self, seen: Timeline) -> Timeline:
-        """Give the sojourns seen the dead time of the data."""
+        """Give the sojourns seen the dead time of the data, and no speed of another sign."""
+        if are_resets(self._data):  # since a term may take its log
+            for name in nuisance.columns_of_flow(self._data):
+                signs = np.sign(seen.sojourns.covariates[name])
+                seen = seen.take(np.isin(signs, np.sign(self._data.covariates[name])))
         entry = self._data.whole.entries.max()
         if not entry:
             return seen
@@ -156,12 +158,6 @@ def strata_of(data: Stack) -> Array:
 
 def jumps_by_stratum(data: Stack) -> Array:
     return np.bincount(strata_of(data), data.exposure.event, len(data.strata))
-
-
-def _from_age_0(cells: AgeCells) -> AgeCells:
-    first = cells.edges[0]
-    early = first * np.append(np.linspace(0, 1, _EARLY_CELLS), np.geomspace(1e-4, 1, _EARLY_CELLS))
-    return AgeCells(np.unique(np.append(early, cells.edges)))
 
 
 def _require_same_coefficients(rate: RegressionRate, of_model: RegressionRate) -> None:

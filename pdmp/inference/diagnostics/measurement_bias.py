@@ -3,6 +3,8 @@
 Each bias is a rough share of the rate, and is set against the relative error 1/√jumps.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pdmp.core.measurement import Measurement
@@ -15,13 +17,22 @@ MEASUREMENT_BIAS = "measurement_bias"
 _NEGLIGIBLE = 0.01  # bias, of which no sample is large enough to warn
 
 
-def measurement_bias(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
+def severity_of_bias(estimators: Sequence[Estimator]) -> Severity:
+    """With correct=False the user says that the bias is known."""
+    options = [each.correct if isinstance(each, Regression) else None for each in estimators]
+    is_accepted = all(option is not None and not option for option in options)
+    return Severity.NOTE if is_accepted else Severity.WARNING
+
+
+def measurement_bias(sojourns: Sojourns, estimators: Sequence[Estimator]) -> list[Note]:
+    """Give the doubt about a fit, or about a comparison of several."""
     measurement, jumps = sojourns.measurement, int(sojourns.is_event.sum())
     if measurement is None or not jumps:
         return []
-    is_regression = isinstance(estimator, Regression)
+    regressions = [each for each in estimators if isinstance(each, Regression)]
+    is_regression = len(regressions) == len(estimators)
     if measurement.kind == "resets":
-        if isinstance(estimator, Regression) and not estimator.variables(sojourns).uses_position:
+        if is_regression and not any(e.variables(sojourns).uses_position for e in regressions):
             return []
         bias = _of_blurred_positions(sojourns, measurement)
         cause = "Noise blurs where each sojourn begins and ends, which flattens a rate in x"
@@ -36,13 +47,12 @@ def measurement_bias(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
             cause = f"Sojourns under about {briefest} are lost, and their neighbours joined"
     if not bias > max(1 / np.sqrt(jumps), _NEGLIGIBLE):
         return []
-    mend = "Give the option" if is_regression else "Use the parametric or the additive method, with"
+    mend = "Estimate with" if is_regression else "Use the parametric or the additive method, with"
     text = (
         f"{cause}. That may bias the rates by some {min(bias, 1):.0%}, which is more than their "
         f"standard error, and may feign a shape or an effect. {mend} correct=True (--correct)."
     )
-    is_accepted = isinstance(estimator, Regression) and estimator.correct is not None
-    return [Note(MEASUREMENT_BIAS, text, Severity.NOTE if is_accepted else Severity.WARNING)]
+    return [Note(MEASUREMENT_BIAS, text, severity_of_bias(estimators))]
 
 
 def _time_in_states_left(sojourns: Sojourns) -> float:

@@ -21,10 +21,12 @@ from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import MOST_UNKNOWN
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.as_measured import MEASURED_ENTRY
 from pdmp.inference.correction.analysis import CorrectedAnalysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
 from pdmp.inference.table_names import table_names
+from pdmp.inference.to_model.early_ages import with_early_ages
 from pdmp.inference.to_model.positions import analysis_to_model
 from pdmp.inference.to_model.process import fitted_model
 from pdmp.inference.to_model.simulation_check import REPLICATES, Check, simulation_check
@@ -544,8 +546,12 @@ class Fit:
             0.2
         """
         if isinstance(self._analysis, CorrectedAnalysis):
-            return model_of(self._analysis.corrected.model.given(covariates or {}))
-        return model_of(fitted_model(self._modelled).given(covariates or {}))
+            model = self._analysis.corrected.model
+        else:
+            model = fitted_model(self._modelled)
+            if any(note.code == MEASURED_ENTRY for note in self._analysis.rows.notes):
+                model = with_early_ages(model)
+        return model_of(model.given(covariates or {}))
 
     def simulation_check(
         self, replicates: int = REPLICATES, seed: int = 0, *, curves: bool = False
@@ -559,7 +565,8 @@ class Fit:
 
         Returns:
             By quantity: observed; simulated, with the lower and upper that data from the model
-            would keep to; p_value; and whether it fits, at 1% over all quantities.
+            would keep to; p_value; whether it fits, at 1% over all quantities; and the verdict
+            "fits", "misses", or "cannot tell" if nearly any data would pass.
 
         Raises:
             InputError: As `to_model`.
