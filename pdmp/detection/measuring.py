@@ -18,6 +18,7 @@ GIVEN = "given"  # in the search, as the flag or the modes: the user's column to
 _OF_THE_SEARCH = {"direction", "threshold", "within", "crossing", "flow"}
 _INSPECTED, _PARTS = 400_000, 40  # samples from which the noise is read, in so many runs
 _BINS = 5  # of the position, each with a noise of its own
+_FURTHEST_TREND = 3.0  # the factor by which the noise may go on changing past the outer bins
 _LAGS = 6
 _CLIPPED = 4.0  # sds, so that a glitch counts little
 _FEWEST = 100  # residuals, for a stretch to have a scale of its own, or the noise a shape
@@ -100,6 +101,8 @@ def _noise(samples: Samples, found: Segmentation, averaging: float) -> Noise:
     members = [np.flatnonzero(group == k) for k in np.unique(group)]
     sized = sorted((float(np.median(fitted[each])), _spread(residuals[each])) for each in members)
     positions, sds = map(list, zip(*sized, strict=True))
+    if found.kind != "levels" and len(positions) > 2:
+        positions, sds = _out_to_the_ends(positions, sds, fitted)
     errors = divide(residuals, np.interp(fitted, positions, sds), 0.0)
     rounding = _rounding(samples.value[rows])
     if len(errors) < _FEWEST or not np.median(np.abs(errors)):
@@ -120,6 +123,18 @@ def _noise(samples: Samples, found: Segmentation, averaging: float) -> Noise:
     tail = float(np.log(far / median / _NORMAL_TAIL) / _TAIL_SLOPE)
     correlations = _correlations(errors.clip(-_CLIPPED, _CLIPPED), rows, piece)
     return Noise(positions, sds, correlations, tail, thinned(scales[counts > 0]), rounding)
+
+
+def _out_to_the_ends(
+    positions: list[float], sds: list[float], fitted: Array
+) -> tuple[list[float], list[float]]:
+    """Carry the trend of the noise on to the least and the greatest position, where jumps happen."""
+    ends = np.array([fitted.min(), fitted.max()])
+    slope = divide(np.cov(positions, sds)[0, 1], np.var(positions, ddof=1), 0.0)
+    outermost = np.take(sds, [0, -1])
+    at_ends = outermost + slope * (ends - np.take(positions, [0, -1]))
+    low, high = at_ends.clip(outermost / _FURTHEST_TREND, outermost * _FURTHEST_TREND).tolist()
+    return [float(ends[0]), *positions, float(ends[1])], [low, *sds, high]
 
 
 def _inspected(count: int) -> Array:

@@ -168,7 +168,7 @@ def test_an_effect_of_growth_beside_the_position_warns_only_in_noise():
 
 def test_lost_small_jumps_warn_in_a_fit_and_in_a_comparison(small_bursts):
     jumps = found(small_bursts)
-    with pytest.warns(DataWarning, match="smaller ones were lost.*correct=True"):
+    with pytest.warns(DataWarning, match="smaller ones were lost.*give a threshold"):
         pdmp.estimate(jumps, "parametric", family="exponential")
     with pytest.warns(DataWarning, match="feign a dependence on x"):
         ranking = pdmp.compare(jumps, TREND)

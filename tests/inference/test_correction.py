@@ -133,7 +133,8 @@ def test_each_measurement_is_undone(name):
         np.abs(table[column] - setting.truths) / table["std_error"]
         for column in ("uncorrected", "estimate")
     )
-    assert after.max() < 3 and (after**2).sum() < (before**2).sum()
+    assert after.max() < 3.5  # which one of these 23 estimates passes with the chance 1%
+    assert (after**2).sum() < (before**2).sum()
     assert fit.warnings == []
 
 

@@ -16,7 +16,7 @@ from pdmp.inference.analysis import Analysis
 from pdmp.inference.correction import nuisance
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.timeline import Timeline, are_resets, simulated
-from pdmp.inference.to_model.early_ages import with_early_ages
+from pdmp.inference.to_model.early_ages import from_age_0
 from pdmp.inference.to_model.positions import analysis_to_model
 from pdmp.inference.to_model.process import fitted_model, true_terms
 from pdmp.models.process.fitted_hazard import FittedHazard
@@ -58,7 +58,7 @@ class Bench:
         assert isinstance(modelled.rate, RegressionRate)
         self._rate_of_model = modelled.rate
         _require_same_coefficients(rate, modelled.rate)
-        self._model = with_early_ages(fitted_model(modelled))
+        self._model = from_age_0(fitted_model(modelled))
 
     def model_at(self, coefficients: Array) -> FittedSimulator:
         rate = self._rate_of_model.moved_to(coefficients)

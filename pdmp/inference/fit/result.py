@@ -21,7 +21,6 @@ from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import MOST_UNKNOWN
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.as_measured import MEASURED_ENTRY
 from pdmp.inference.correction.analysis import CorrectedAnalysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
@@ -548,9 +547,7 @@ class Fit:
         if isinstance(self._analysis, CorrectedAnalysis):
             model = self._analysis.corrected.model
         else:
-            model = fitted_model(self._modelled)
-            if any(note.code == MEASURED_ENTRY for note in self._analysis.rows.notes):
-                model = with_early_ages(model)
+            model = with_early_ages(fitted_model(self._modelled), self._modelled.rows)
         return model_of(model.given(covariates or {}))
 
     def simulation_check(

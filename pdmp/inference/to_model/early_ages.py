@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pdmp.core.notes import Note
+from pdmp.core.sojourns import Sojourns
+from pdmp.inference.as_measured import MEASURED_ENTRY
 from pdmp.models.simulation.fitted import FittedSimulator
 from pdmp.models.simulation.stepwise import AgeCells
 
@@ -12,7 +14,13 @@ _CELLS = 20  # of age, of each of two kinds: even, and geometric for a rate that
 _EARLIEST = 1e-3  # of the entry: where the geometric ones begin
 
 
-def with_early_ages(model: FittedSimulator) -> FittedSimulator:
+def with_early_ages(model: FittedSimulator, sojourns: Sojourns) -> FittedSimulator:
+    """Undo a late entry that `as_measured` gave to these sojourns."""
+    is_measured = any(note.code == MEASURED_ENTRY for note in sojourns.notes)
+    return from_age_0(model) if is_measured else model
+
+
+def from_age_0(model: FittedSimulator) -> FittedSimulator:
     """Let the model jump from age 0, as it is the recording that pauses and not the process."""
     entry = model.hazard.first_age
     shares = np.append(np.linspace(0, 1, _CELLS), np.geomspace(_EARLIEST, 1, _CELLS))
