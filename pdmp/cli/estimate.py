@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from pdmp.inference.fit.result import Fit
 
 _TERMS_OF_RESETS = "s(t) + s(x)"
-_OF_TERMS = ("effects", "parameters", "smooth_tests", "log_rank", "likelihood")
+_OF_TERMS = ("effects", "parameters", "spread", "smooth_tests", "log_rank", "likelihood")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

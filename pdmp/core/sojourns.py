@@ -138,6 +138,12 @@ class Sojourns:
         """With the pieces of a sojourn, parted only by a covariate's change, joined again."""
         return self._joined or self
 
+    @property
+    def is_later_piece(self) -> Array:
+        """Whether each row only goes on with the sojourn of the row before."""
+        goes_on = self._goes_on
+        return np.append(False, goes_on) if len(goes_on) else np.zeros(len(self.state), bool)
+
     @cached_property
     def _goes_on(self) -> Array:
         """For each row but the first, whether it is a further piece of the sojourn before."""

@@ -10,6 +10,8 @@ from pdmp.core.formula import Formula, names_in
 from pdmp.core.limits import MAX_FORMULA_LENGTH, MAX_TERMS
 
 _CALL = re.compile(r"(s|I|C|factor)\s*(\(.*\))", re.DOTALL)
+_RANDOM = re.compile(r"random\s*\(\s*(?:`([^`]+)`|([^\W\d]\w*))\s*\)")
+TRAJECTORY = "trajectory"  # in random(trajectory)
 
 
 @dataclass(frozen=True)
@@ -43,19 +45,39 @@ def category_of(text: str) -> str | None:
     return found[1] if found else None
 
 
-def parse_terms(given: str | Sequence[str]) -> list[Term]:
+def random_name(given: str | Sequence[str]) -> str | None:
+    """The name in random(name), if that is among the terms."""
+    text = _as_text(given)
+    found = (_RANDOM.fullmatch(summand) for summand in split_at(text, "+"))
+    names = {each[1] or each[2] for each in found if each}
+    if len(names) > 1:
+        raise _error(text, "a fit takes one random effect. Make the other a category, by factor().")
+    return names.pop() if names else None
+
+
+def _as_text(given: str | Sequence[str]) -> str:
     if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
         given = " + ".join(given)
     if given == 1:
-        return []
+        return "1"
     if not isinstance(given, str) or len(given) > MAX_FORMULA_LENGTH:
         raise InputError(
             f"The terms are text of up to {MAX_FORMULA_LENGTH:,} characters, such as 's(t) + dose'."
         )
+    return given
+
+
+def parse_terms(given: str | Sequence[str]) -> list[Term]:
+    """All terms but a random effect, which has no columns in the design."""
+    given = _as_text(given)
     terms: dict[object, Term] = {}
     for summand in split_at(given, "+"):
-        if summand == "1":
+        if summand == "1" or _RANDOM.fullmatch(summand):
             continue
+        if re.search(r"\brandom\s*\(|\|", re.sub(r"`[^`]*`", "", summand)):
+            raise _error(
+                given, "a random effect is a term of its own with one name: + random(trajectory)."
+            )
         if len(split_at(summand, "-−~", False)) > 1:
             raise _error(given, "put a difference in brackets, as in (x - x0), and write no ~.")
         crossed = [split_at(each, ":") for each in split_at(summand, "*")]

@@ -28,7 +28,8 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
-from pdmp.estimators.regression.method import Regression, has_enough_trajectories
+from pdmp.estimators.regression.method import Regression
+from pdmp.estimators.regression.random_term import SPREAD
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import next_modes
 from pdmp.inference.diagnostics.boundary import unmarked_boundary
@@ -36,7 +37,7 @@ from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficien
 from pdmp.inference.diagnostics.dependence import dependence_notes
 from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
 from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
-from pdmp.inference.diagnostics.heterogeneity import unlike_trajectories
+from pdmp.inference.diagnostics.heterogeneity import found_unlike, unlike_trajectories
 from pdmp.inference.diagnostics.pooled_modes import pooled_modes
 from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
 from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
@@ -133,7 +134,7 @@ class Analysis(HoldsFunctions):
             *sample_notes(
                 self.sojourns, self.estimator.pools_states, self.estimator.has_likelihood
             ),
-            *dependence_notes(self._iid_sample),
+            *dependence_notes(self._iid_sample, found_unlike(self._assumption_checks)),
             *self._assumption_checks,
             *self._method_notes,
             *residual_notes(self.sojourns, self.table("residual_check")),
@@ -221,10 +222,8 @@ class Analysis(HoldsFunctions):
             notes += pooled_modes(self.rows, self._method_notes)
         if isinstance(self.estimator, FlowEstimator):
             notes += unmarked_boundary(self.sojourns, self.estimator.flow)
-        if self._errors is None:  # either choice of errors settles the doubt
-            robust = self.estimator.has_likelihood and has_enough_trajectories(self._iid_sample)
-            if not robust:
-                notes += unlike_trajectories(self._iid_sample)
+        if self.rows.trajectory is not None:
+            notes += unlike_trajectories(self._iid_sample, self.estimator)
         return notes
 
     @property
@@ -328,6 +327,7 @@ class Analysis(HoldsFunctions):
         if (
             self.estimator.covariates
             or self._has_typical_start
+            or SPREAD in self.estimator.given_tables
             or (self.estimator.has_likelihood and self._checks_all_together)
         ):
             # The curve is then that of typical values, which a state's counts do not estimate.

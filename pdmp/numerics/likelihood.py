@@ -111,9 +111,8 @@ def dense(parts: list[Part], shape: tuple[int, ...], size: int) -> Array:
 
 
 class PointDerivatives(NamedTuple):
-    """A block's weighted log-likelihood, with its derivatives in the log rate at each point."""
+    """The derivatives of a block's weighted log-likelihood in the log rate at each point."""
 
-    log_likelihood: float
     slopes: Array  # (sojourns, points)
     curvatures: Array  # (sojourns, points)
 
@@ -148,7 +147,22 @@ class Block:
             log_rates += part.scaled(by_cell.take(part.cells))
         return np.exp(log_rates.clip(LOWEST_LOG_RATE, HIGHEST_LOG_RATE))
 
+    def hazards(self, rates: Array) -> Hazards:
+        return Hazards(self.quadrature.integral(rates), np.log(self.quadrature.at_end(rates)))
+
+    def evaluate(self, coefficients: Array) -> tuple[float, PointDerivatives]:
+        """Give the weighted log-likelihood, and its derivatives."""
+        rates = self.rates(coefficients)
+        values, jump = log_likelihoods(self.hazards(rates), self.event, self.width)
+        derivatives = self.at_points(rates, 1.0, jump.slope, jump.curvature)
+        return float((self.weight * values).sum()), derivatives
+
     def derivatives(self, coefficients: Array) -> PointDerivatives:
+        return self.evaluate(coefficients)[1]
+
+    def at_points(
+        self, rates: Array, multiplier: Array | float, slope: Array, curvature: Array | float
+    ) -> PointDerivatives:
         """Differentiate the log-likelihood in the log rate η_k at each point.
 
         A point at risk, which stands for the time τ_k, has the slope -τ_k λ_k and the curvature
@@ -157,21 +171,23 @@ class Block:
 
         That last curvature treats the p_k as fixed. It is therefore positive, and never below the
         exact one, so that Newton's steps stay safe.
+
+        Args:
+            rates: λ, of shape (sojourns, points).
+            multiplier: Of each sojourn's rate while at risk, which is 1 but for a random effect.
+            slope: The (sojourns,) values of g'.
+            curvature: Those of -g''.
         """
         quadrature = self.quadrature
-        rates = self.rates(coefficients)
         mean_rate = quadrature.at_end(rates)
-        hazards = Hazards(quadrature.integral(rates), np.log(mean_rate))
-        values, jump = log_likelihoods(hazards, self.event, self.width)
-
-        curvatures = rates * quadrature.times * self.weight[:, None]
+        curvatures = rates * quadrature.times * (self.weight * multiplier)[:, None]
         slopes = -curvatures
         last_step = slice(-len(quadrature.shares), None)
         jumps = self.event * self.weight
         shares = rates[:, last_step] * quadrature.shares * (jumps / mean_rate)[:, None]
-        slopes[:, last_step] = shares * jump.slope[:, None]
-        curvatures[:, last_step] = shares * jump.curvature[:, None]
-        return PointDerivatives(float((self.weight * values).sum()), slopes, curvatures)
+        slopes[:, last_step] = shares * slope[:, None]
+        curvatures[:, last_step] = shares * np.reshape(curvature, (-1, 1))
+        return PointDerivatives(slopes, curvatures)
 
     def add_score(self, slopes: Array, score: Array) -> None:
         """Add Xᵀs to the (columns,) score, for the (sojourns, points) slopes s."""
@@ -224,8 +240,8 @@ def totals(blocks: list[Block], coefficients: Array) -> Totals:
     score = np.zeros(size)
     information = np.zeros((size, size))
     for block in blocks:
-        derivatives = block.derivatives(coefficients)
-        log_likelihood += derivatives.log_likelihood
+        value, derivatives = block.evaluate(coefficients)
+        log_likelihood += value
         block.add_score(derivatives.slopes, score)
         block.add_information(derivatives.curvatures, information)
     return Totals(log_likelihood, score, information)

@@ -21,6 +21,14 @@ _GRADIENT_TOLERANCE = 1e-5  # in standard errors, roughly
 _LEAST_GAIN = 1e-4  # in log-likelihood, for which a round is worth following with another
 _IMPOSSIBLE = 1e300  # the loss where the likelihood is undefined: finite, so that BFGS can back off
 
+# Newton decrements, in units of log-likelihood. Below the first a search ends. After a step above
+# the second the information is computed anew, which costs as much as many steps.
+_CONVERGED = 1e-6
+_LONG_STEP = 1.0
+_SLOW_PROGRESS = 0.05  # the share of the decrement left after a step, above which it is too
+_MOST_NEWTON_STEPS = 40
+_MOST_HALVINGS = 20
+
 
 class RowScores(NamedTuple):
     """The log-likelihood of each row, with its gradient in the parameters."""
@@ -107,6 +115,57 @@ def maximise(
         if gain < _LEAST_GAIN:
             break
     return best
+
+
+def climb(
+    row_scores: Callable[[Array], RowScores],
+    information_at: Callable[[Array], Array],
+    weights: Array,
+    start: Array,
+) -> tuple[Maximum, Array]:
+    """Maximise as `maximise` does, but by Newton's method, which is quicker from a good start.
+
+    The information is kept for as long as it serves. Its eigenvalues are taken without their signs,
+    so that each step leads uphill. If the steps fail, `maximise` takes over.
+
+    Returns:
+        The maximum, and the (parameters, parameters) information at it or near it.
+    """
+
+    def evaluate(point: Array) -> tuple[Maximum, Array]:
+        values, scores = row_scores(point)
+        return Maximum(point, float(weights @ values)), weights @ scores
+
+    best, score = evaluate(start)
+    information = information_at(start)
+    previous = np.inf
+    for steps in range(_MOST_NEWTON_STEPS):
+        is_slow = score @ _uphill(information, score) > _SLOW_PROGRESS * previous
+        if steps and (is_slow or previous > _LONG_STEP):
+            information = information_at(best.point)
+        step = _uphill(information, score)
+        previous = float(score @ step)
+        if previous < _CONVERGED:
+            return best, information
+        for halvings in range(_MOST_HALVINGS):
+            there, score = evaluate(best.point + step / 2**halvings)
+            if there.log_likelihood > best.log_likelihood - _CONVERGED:
+                break
+        else:
+            break
+        best = there
+    best = maximise(row_scores, weights, best.point)
+    return best, information_at(best.point)
+
+
+def _uphill(information: Array, score: Array) -> Array:
+    """Give Newton's step |H|⁻¹U, or NaN where the information is not finite."""
+    if not np.isfinite(information).all():
+        return np.full(len(score), np.nan)
+    scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-12))
+    eigenvalues, eigenvectors = np.linalg.eigh(information / scale / scale[:, None])
+    axes = eigenvectors / scale[:, None]
+    return axes @ (score @ axes / np.maximum(np.abs(eigenvalues), 1e-8))
 
 
 def _whitening(scores: Array, weights: Array) -> Array:

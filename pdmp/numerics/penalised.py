@@ -8,13 +8,14 @@ R is a fixed ridge, S_j measures the roughness of one smooth along one axis, and
 of that penalty. All these matrices are diagonal, and are held as their diagonals.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.numerics.likelihood import Block, Totals, totals
+from pdmp.numerics.likelihood import Totals
 
 # Limits on Newton's steps, which trade time against giving up on a hard fit.
 _MOST_STEPS = 300
@@ -46,6 +47,7 @@ class PenalisedFit:
     information: Array  # (columns, columns): H
     penalty: Array  # (columns,): the diagonal of P
     covariance: Array  # V = (H + P)⁻¹, the posterior's if the penalty is read as a prior
+    strengths: Array | None = None  # (penalties,): the κ_j, for a similar fit to begin at
 
     @property
     def freedom(self) -> Array:
@@ -64,7 +66,11 @@ def inverse(matrix: Array) -> Array:
 
 
 def fit_penalised(
-    blocks: list[Block], start: Array, roughness: Array, ridge: Array
+    totals: Callable[[Array], Totals],
+    start: Array,
+    roughness: Array,
+    ridge: Array,
+    strengths: Array | None = None,
 ) -> PenalisedFit:
     """Maximise ℓ(β) - ½ βᵀPβ, and choose the strengths in P on the way.
 
@@ -76,15 +82,17 @@ def fit_penalised(
     4. Halve the step until it does not lower the objective, and take it.
 
     Args:
-        blocks: The sojourns.
+        totals: Gives ℓ, U and H at any β. Its last call is at the maximum.
         start: The (columns,) coefficients to begin at.
         roughness: The (penalties, columns) diagonals of the S_j.
         ridge: The (columns,) diagonal of R.
+        strengths: The (penalties,) κ_j to begin at, if a similar fit has found some.
     """
     coefficients = start
-    strengths = np.full(len(roughness), _FIRST_STRENGTH)
+    if strengths is None:
+        strengths = np.full(len(roughness), _FIRST_STRENGTH)
     is_tuning = len(roughness) > 0
-    current = totals(blocks, coefficients)
+    current = totals(coefficients)
     for steps in range(_MOST_STEPS):
         log_likelihood, score, information = current
         if is_tuning:
@@ -99,15 +107,21 @@ def fit_penalised(
 
         tolerance = _CONVERGED if steps < _MOST_STRICT_STEPS else _SETTLED
         if decrement < tolerance and not is_tuning:
-            return PenalisedFit(coefficients, log_likelihood, information, penalty, covariance)
+            return PenalisedFit(
+                coefficients, log_likelihood, information, penalty, covariance, strengths
+            )
         is_tuning = is_tuning and decrement > _SETTLED and steps < _MOST_TUNING_STEPS
 
-        coefficients, current = _take_step(blocks, coefficients, step, penalty, log_likelihood)
+        coefficients, current = _take_step(totals, coefficients, step, penalty, log_likelihood)
     raise _no_convergence()
 
 
 def _take_step(
-    blocks: list[Block], coefficients: Array, step: Array, penalty: Array, log_likelihood: float
+    totals: Callable[[Array], Totals],
+    coefficients: Array,
+    step: Array,
+    penalty: Array,
+    log_likelihood: float,
 ) -> tuple[Array, Totals]:
     """Move by the first of d, d/2, d/4, ... that does not lower the penalised log-likelihood."""
     rounding = 1e-11 * abs(log_likelihood) + 1e-9
@@ -115,7 +129,7 @@ def _take_step(
     for _ in range(_MOST_HALVINGS):
         moved = coefficients + step
         with np.errstate(all="ignore"):
-            there = totals(blocks, moved)
+            there = totals(moved)
         if there.log_likelihood - penalty @ moved**2 / 2 >= least:
             return moved, there
         step = step / 2

@@ -1,7 +1,7 @@
 """The errors of estimates, if sojourns are independent and if only whole trajectories are."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,12 @@ class Errors:
     @property
     def covariance(self) -> Array:
         return self.model if self.robust is None else self.robust
+
+    def plus(self, covariance: Array) -> "Errors":
+        """Add an independent source of error to each of the covariances."""
+        robust = None if self.robust is None else self.robust + covariance
+        rough = None if self.rough is None else self.rough + covariance
+        return replace(self, model=self.model + covariance, robust=robust, rough=rough)
 
     def spread(self, gradients: Array) -> Array:
         """Give the standard error √(gᵀVg) for each row g of the (points, columns) gradients.

@@ -11,6 +11,7 @@ from pdmp.inference.fit.result import Fit
 _TITLES = {
     "parameters": "Parameters",
     "effects": "Effects: ratios of the rate, and their logarithms",
+    "spread": "Random effect: its spread, the standard deviation on the log rate",
     "smooth_tests": "Smooth terms: effective degrees of freedom, and the test of no effect",
     "log_rank": "Groups: the jumps observed, and expected if all had one rate",
 }

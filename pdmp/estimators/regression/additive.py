@@ -6,6 +6,7 @@ where each z is a product of factors, and each f is a P-spline of one or two var
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from pdmp.estimators.regression.effects import proportional_hazards_notes, unide
 from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.groups import group_curves, log_rank_table
 from pdmp.estimators.regression.likelihood_of_terms import LikelihoodOfTerms, maximise_terms
-from pdmp.estimators.regression.method import CORRECTION, Regression
+from pdmp.estimators.regression.marginal_terms import MarginalTerms
+from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.smooths import basis_warnings, smooth_curves, smooth_tests
 from pdmp.estimators.regression.stack import Stack
@@ -39,7 +41,16 @@ class Additive(Regression):
     """The log rate as a sum of terms: linear, categorical, and P-splines with their smoothness
     chosen by marginal likelihood. After Eilers and Marx (1996), and Wood and Fasiolo (2017)."""
 
-    tables = ("effects", "smooth_tests", "smooths", "likelihood", "groups", "log_rank", CORRECTION)
+    tables = (
+        "effects",
+        "smooth_tests",
+        "smooths",
+        "likelihood",
+        "groups",
+        "log_rank",
+        CORRECTION,
+        *OF_RANDOM,
+    )
 
     groups: str | None = option(
         "A covariate whose groups get a curve each, their ratio, and a log-rank test.", "COLUMN"
@@ -81,7 +92,9 @@ class Additive(Regression):
 
     def _fit_terms(self, terms: list[Term], data: Stack, confidence: float) -> "AdditiveRate":
         design, design_notes = make_design(self._completed(terms, data), data)
-        likelihood, integral_notes = maximise_terms(design, data, self.is_robust(data))
+        kind = partial(MarginalTerms, confidence=confidence) if self.random else LikelihoodOfTerms
+        on_nodes = partial(kind, design, data, self.is_robust(data))
+        likelihood, integral_notes = maximise_terms(design, on_nodes)
         rate = AdditiveRate(likelihood, confidence)
         rate.notes += design_notes + integral_notes
         return rate
@@ -150,11 +163,9 @@ class AdditiveRate(RegressionRate):
 
     def __init__(self, likelihood: LikelihoodOfTerms, confidence: float) -> None:
         design, fit = likelihood.design, likelihood.fit
-        errors = likelihood.errors()
         penalised = _penalised_columns(design)
-        if penalised:
-            errors = replace(errors, rough=rough_covariance(fit, penalised, confidence))
-        super().__init__(likelihood, errors, confidence)
+        rough = rough_covariance(fit, penalised, confidence) if penalised else None
+        super().__init__(likelihood, likelihood.errors(rough), confidence)
         self.tabulate()
         self.likelihood = self.likelihood_table(
             fit.log_likelihood, fit.freedom.sum(), likelihood.data

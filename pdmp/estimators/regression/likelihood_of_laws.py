@@ -18,7 +18,14 @@ from pdmp.estimators.regression.laws import FittedLaw, Law, shifted_log_likeliho
 from pdmp.estimators.regression.maximised import MaximisedLikelihood
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.numerics.maximum import STEP_EFFECT, RowScores, differences, maximise, natural_steps
+from pdmp.numerics.maximum import (
+    STEP_EFFECT,
+    Maximum,
+    RowScores,
+    differences,
+    maximise,
+    natural_steps,
+)
 from pdmp.numerics.score_test import ExtendedModel
 
 # An eigenvalue of the information, as a share of the largest, that numerical derivatives cannot
@@ -65,7 +72,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
 
         start = np.concatenate([*(each.coefficients for each in starts), np.zeros(matrix.shape[1])])
         self.steps = self._steps_at(start)
-        maximum = maximise(self._row_scores, data.exposure.weight, start)
+        maximum = self._maximise(start)
         self.coefficients, self.log_likelihood = maximum
         self.steps = self._steps_at(self.coefficients)
         self.penalty = np.zeros(len(start))
@@ -73,18 +80,15 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         self._scores = self._sum(self._row_scores(self.coefficients).scores, data.groups)
         # Unless the groups' informations are needed, all rows count as one group.
         groups = data.groups if self.corrects_sandwich else np.zeros(len(matrix), int)
-        self._informations = self._observed_informations(groups)
+        self._informations = self._observed_informations(self.coefficients, groups)
         self._information = self._informations.sum(axis=0)
-        if not (maximum.is_possible and np.isfinite(self._information).all()):
+        if not maximum.is_possible:
             raise _no_convergence()
-        self.covariance, self.is_flat = _pseudo_inverse(self._information)
+        self.covariance, self.is_flat = pseudo_inverse(self._information)
         score = self._scores.sum(axis=0)
         if not score @ self.covariance @ score <= _LARGEST_DECREMENT:
             raise _no_convergence()
-
-        sizes = np.maximum(np.abs(self.coefficients), 1)
-        sizes[self.term_columns] = 1  # the design has scaled its columns
-        self.largest_errors = _LARGEST_ERROR * sizes
+        self.largest_errors = self._largest_errors_at(self.coefficients)
 
     def scores_by_group(self) -> Array:
         return self._scores
@@ -124,6 +128,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
 
         crossed = -differences(added_score, self.coefficients, self.steps)
         added = (z.T * self._rank_moments(self.coefficients, 2) * weight) @ z
+        added -= self._missing_information(z)
         information = np.block([[self._information, crossed.T], [crossed, added]])
         added_scores = self._sum(z * residuals(self.coefficients)[:, None], data.groups)
         return ExtendedModel(
@@ -132,6 +137,18 @@ class LikelihoodOfLaws(MaximisedLikelihood):
             penalty=_TEST_RIDGE * np.abs(np.diag(information)),
             tested=np.arange(len(information) - self._matrix.shape[1], len(information)),
         )
+
+    def _maximise(self, start: Array) -> Maximum:
+        return maximise(self._row_scores, self.data.exposure.weight, start)
+
+    def _largest_errors_at(self, coefficients: Array) -> Array:
+        sizes = np.maximum(np.abs(coefficients), 1)
+        sizes[self.term_columns] = 1  # the design has scaled its columns
+        return _LARGEST_ERROR * sizes
+
+    def _missing_information(self, z: Array) -> Array:
+        """Give the information on the columns z rank(t) that any random effects take away."""
+        return np.zeros((z.shape[1], z.shape[1]))
 
     def _shifts(self, coefficients: Array) -> Array:
         """Give the (rows,) amounts zᵀβ that the linear terms add to the log rate."""
@@ -154,13 +171,13 @@ class LikelihoodOfLaws(MaximisedLikelihood):
             scores[rows, columns] = differences(of_law, coefficients[columns], self.steps[columns])
         return RowScores(values, scores)
 
-    def _observed_informations(self, groups: Array) -> Array:
+    def _observed_informations(self, coefficients: Array, groups: Array) -> Array:
         """Give minus the (groups, columns, columns) derivatives of the scores, made symmetric."""
 
-        def scores(coefficients: Array) -> Array:
-            return self._sum(self._row_scores(coefficients).scores, groups)
+        def scores(moved: Array) -> Array:
+            return self._sum(self._row_scores(moved).scores, groups)
 
-        informations = -differences(scores, self.coefficients, self.steps)
+        informations = -differences(scores, coefficients, self.steps)
         return (informations + informations.swapaxes(1, 2)) / 2
 
     def _rank_moments(self, coefficients: Array, power: int) -> Array:
@@ -208,13 +225,15 @@ def _baselines(data: Stack, starts: Sequence[FittedLaw]) -> list[Baseline]:
     ]
 
 
-def _pseudo_inverse(information: Array) -> tuple[Array, Array]:
+def pseudo_inverse(information: Array) -> tuple[Array, Array]:
     """Invert the information in the directions in which the likelihood is curved.
 
     Returns:
         The (columns, columns) covariance, and the (columns,) mask of the coefficients that move
         along the other, flat, directions.
     """
+    if not np.isfinite(information).all():
+        raise _no_convergence()
     scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-12))
     eigenvalues, eigenvectors = np.linalg.eigh(information / scale / scale[:, None])
     if not eigenvalues[-1] > 0:

@@ -1,7 +1,8 @@
 """The penalised likelihood of the additive method, whose log rate is linear in its coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pdmp.estimators.regression.maximised import MaximisedLikelihood
 from pdmp.estimators.regression.nodes import with_enough_nodes
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
-from pdmp.numerics.likelihood import Block, Part, dense, totals
+from pdmp.numerics.likelihood import Block, Part, PointDerivatives, dense, totals
 from pdmp.numerics.penalised import PenalisedFit, fit_penalised
 from pdmp.numerics.score_test import ExtendedModel
 
@@ -45,12 +46,11 @@ _MOST_DENSE_POINTS = 3000  # for fewer, forming the design is faster than summin
 
 
 def maximise_terms(
-    design: Design, data: Stack, robust: bool
+    design: Design, likelihood_on: Callable[[int], "LikelihoodOfTerms"]
 ) -> tuple["LikelihoodOfTerms", list[Note]]:
     """Fit the design with as many nodes as its rate needs, and note if those were too many."""
     nodes = _FIRST_GRADED_NODES if _needs_graded_nodes(design) else _FIRST_NODES
-    first = LikelihoodOfTerms(design, data, robust, nodes)
-    return with_enough_nodes(first, _MOST_NODES, _TOLERANCE)
+    return with_enough_nodes(likelihood_on(nodes), _MOST_NODES, _TOLERANCE)
 
 
 class LikelihoodOfTerms(MaximisedLikelihood):
@@ -62,7 +62,7 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         self.robust = robust
         self.nodes = nodes
         self._blocks = [self._block(data, rows, nodes) for rows in _rows_of_blocks(design, data)]
-        self.fit = _fit(design, data, self._blocks)
+        self.fit = self._maximise()
 
         self.term_columns = slice(None)
         self.coefficients = self.fit.coefficients
@@ -105,8 +105,7 @@ class LikelihoodOfTerms(MaximisedLikelihood):
 
     def scores_by_group(self) -> Array:
         scores = np.zeros((self.group_count, self.design.size))
-        for block in self._blocks:
-            slopes = block.derivatives(self.coefficients).slopes
+        for block, (slopes, _) in zip(self._blocks, self._derivatives(), strict=True):
             block.add_scores_by_group(slopes, self.data.groups[block.rows], scores)
         return scores
 
@@ -121,7 +120,7 @@ class LikelihoodOfTerms(MaximisedLikelihood):
         """Yield Xᵀ diag(c) X over the points of each group in turn, c being the curvatures."""
         size = self.design.size
         members = [self._rows_by_group(block) for block in self._blocks]
-        curvatures = [block.derivatives(self.coefficients).curvatures for block in self._blocks]
+        curvatures = [each.curvatures for each in self._derivatives()]
         for group in range(self.group_count):
             information = np.zeros((size, size))
             for block, by_group, curvature in zip(self._blocks, members, curvatures, strict=True):
@@ -143,7 +142,9 @@ class LikelihoodOfTerms(MaximisedLikelihood):
 
         scores = np.zeros((self.group_count, size))
         information = np.zeros((size, size))
-        for block in self._blocks:
+        blocks = []
+        # The products leave the derivatives at the points as they are.
+        for block, derivatives in zip(self._blocks, self._derivatives(), strict=True):
             rank = self.data.rank_of_age(block.quadrature.ages)
             products = [
                 Part(product_columns[part.columns.start], part.basis, part.cells, part.scaled(rank))
@@ -151,9 +152,11 @@ class LikelihoodOfTerms(MaximisedLikelihood):
                 if part.columns.start in product_columns
             ]
             extended = replace(block, parts=block.parts + products)
-            derivatives = block.derivatives(self.coefficients)  # which the products leave alone
             extended.add_scores_by_group(derivatives.slopes, self.data.groups[block.rows], scores)
             extended.add_information(derivatives.curvatures, information)
+            if self.random is not None:
+                blocks.append(extended)
+        information -= self._missing_information(blocks, size)
 
         # The groups share the penalty's gradient evenly.
         scores[:, : design.size] -= self.penalty * self.coefficients / self.group_count
@@ -163,6 +166,24 @@ class LikelihoodOfTerms(MaximisedLikelihood):
             for component, level in effects.listed(design)
         ]
         return ExtendedModel(information, scores, penalty, np.array(tested))
+
+    def _maximise(self) -> PenalisedFit:
+        """Check that the terms can be told apart, and maximise the penalised likelihood."""
+        design = self.design
+        roughness, ridge = penalties(design)
+        start = _constant_rates(design, self.data)
+        is_unpenalised = roughness.sum(axis=0) == 0
+        refuse_collinear(design, totals(self._blocks, start).information, is_unpenalised)
+        refuse_repeats(design)
+        return fit_penalised(partial(totals, self._blocks), start, roughness, ridge)
+
+    def _derivatives(self) -> Iterator[PointDerivatives]:
+        """Yield the derivatives of each block at the maximum."""
+        return (block.derivatives(self.coefficients) for block in self._blocks)
+
+    def _missing_information(self, blocks: list[Block], size: int) -> Array:
+        """Give the (size, size) information that is lost for not knowing any random effects."""
+        return np.zeros((size, size))
 
     def _block(self, data: Stack, rows: Array, nodes: int) -> Block:
         exposure = data.exposure.take(rows)
@@ -206,17 +227,7 @@ def _rows_of_blocks(design: Design, data: Stack) -> list[Array]:
     ]
 
 
-def _fit(design: Design, data: Stack, blocks: list[Block]) -> PenalisedFit:
-    """Check that the terms can be told apart, and maximise the penalised likelihood."""
-    roughness, ridge = _penalties(design)
-    start = _constant_rates(design, data)
-    is_unpenalised = roughness.sum(axis=0) == 0
-    refuse_collinear(design, totals(blocks, start).information, is_unpenalised)
-    refuse_repeats(design)
-    return fit_penalised(blocks, start, roughness, ridge)
-
-
-def _penalties(design: Design) -> tuple[Array, Array]:
+def penalties(design: Design) -> tuple[Array, Array]:
     """Give the (penalties, columns) roughness and the (columns,) ridge of `fit_penalised`."""
     roughness = []
     ridge = np.full(design.size, _LINEAR_RIDGE)

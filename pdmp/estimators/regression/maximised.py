@@ -7,7 +7,9 @@ and the test of proportional hazards are then the same for all.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +18,28 @@ from pdmp.estimators.regression import effects
 from pdmp.estimators.regression.design import Design
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
+from pdmp.numerics.random_effect import Posterior
 from pdmp.numerics.sandwich import Errors, WaldTests, sandwich
 from pdmp.numerics.score_test import ExtendedModel, score_tests
+from pdmp.numerics.spread import Spread
 
 # The sandwich is corrected for its small-sample bias up to so many groups. Each costs an
 # eigendecomposition, and with more the bias is slight.
 _MOST_CORRECTED = 400
 
 
+class RandomEffect(NamedTuple):
+    """A fitted random effect: its spread, and what the data say of each level's effect."""
+
+    spread: Spread
+    posterior: Posterior
+
+
 class MaximisedLikelihood(ABC):
     """The likelihood of a stack's rows, at its maximum.
 
-    A group is a set of trajectories, as numbered by `Stack.groups`. Robust errors take only the
-    groups as independent.
+    A group is a set of trajectories, or of the levels of a random effect, as numbered by
+    `Stack.groups`. Robust errors take only the groups as independent.
     """
 
     data: Stack
@@ -41,6 +52,7 @@ class MaximisedLikelihood(ABC):
     covariance: Array  # (H + P)⁻¹ for the information H, with any flat directions left out
     is_flat: Array  # (columns,): which coefficients move along those directions
     largest_errors: Array  # (columns,): standard errors that no finite estimate exceeds
+    random: RandomEffect | None = None  # if there is one, `covariance` takes its spread as known
 
     @abstractmethod
     def scores_by_group(self) -> Array:
@@ -80,12 +92,17 @@ class MaximisedLikelihood(ABC):
         """
         return self.is_flat | (np.diag(self.covariance) > self.largest_errors**2)
 
-    def errors(self) -> Errors:
+    def errors(self, rough: Array | None = None) -> Errors:
         """Give the model's covariance and, if the errors are to be robust, the sandwich."""
-        if not self.robust:
-            return Errors(self.covariance)
-        informations = self.informations_by_group() if self.corrects_sandwich else None
-        return sandwich(self.covariance, self.scores_by_group(), informations, self.penalty)
+        errors = Errors(self.covariance)
+        if self.robust:
+            informations = self.informations_by_group() if self.corrects_sandwich else None
+            errors = sandwich(self.covariance, self.scores_by_group(), informations, self.penalty)
+        errors = replace(errors, rough=rough)
+        if self.random is None:
+            return errors
+        sensitivity = np.where(self.unidentifiable, 0, self.random.spread.sensitivity)
+        return errors.plus(np.outer(sensitivity, sensitivity))
 
     def proportional_hazards_test(self) -> Array:
         """Give each effect's p-value for being the same at all ages.

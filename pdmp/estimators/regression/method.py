@@ -8,14 +8,16 @@ import numpy as np
 from pdmp.core.errors import InputError, require_choice
 from pdmp.core.options import option
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.terms import Term, parse_terms
+from pdmp.core.terms import TRAJECTORY, Term, parse_terms, random_name
 from pdmp.estimators.flows import FlowEstimator, coordinates_of
 from pdmp.estimators.jackknife import WithErrors, wants_trajectories
+from pdmp.estimators.regression.random_term import RANDOM_EFFECTS, SPREAD
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.variables import Apart, covariates_among, variables_of
 from pdmp.models.process.variables import Variables
 
 CORRECTION = "correction"  # the table of each estimate before and after
+OF_RANDOM = (SPREAD, RANDOM_EFFECTS)  # the tables of a random effect
 _BY = ["state", "transition", "none"]
 _EFFECTS = ["shared", "apart"]
 _ENOUGH_TRAJECTORIES = 10  # with fewer, robust errors cost much power, so they must be asked for
@@ -29,7 +31,8 @@ class Regression(FlowEstimator, WithErrors):
     has_likelihood = True
 
     terms: str | Sequence[str] | None = option(
-        "What the log rate is a sum of, such as 's(t) + treat' or 's(x - x0) + log(x)'.",
+        "What the log rate is a sum of, such as 's(t) + treat' or 's(x - x0) + log(x)'. "
+        "The term random(trajectory) gives each trajectory a Gaussian effect.",
         "TERMS",
     )
     by: str | None = option(
@@ -57,10 +60,20 @@ class Regression(FlowEstimator, WithErrors):
         require_choice("by", self.by or _BY[0], _BY)
         require_choice("effects", self.effects or _EFFECTS[0], _EFFECTS)
         self.covariates  # noqa: B018  (which parses the terms and the flow)
+        if self.correct and self.random is not None:
+            raise InputError(
+                f"The option correct cannot be combined with random({self.random}). Drop one."
+            )
 
     @property
     def given_tables(self) -> tuple[str, ...]:
-        return tuple(name for name in self.tables if self.correct or name != CORRECTION)
+        absent = [*(() if self.correct else [CORRECTION]), *(() if self.random else OF_RANDOM)]
+        return tuple(name for name in self.tables if name not in absent)
+
+    @property
+    def random(self) -> str | None:
+        """The name in random(name), if that is among the terms."""
+        return None if self.terms is None else random_name(self.terms)
 
     @property
     def parsed(self) -> list[Term]:
@@ -73,7 +86,8 @@ class Regression(FlowEstimator, WithErrors):
     @property
     def covariates(self) -> set[str]:
         # The flow's too, since a model from the fit needs them whatever the terms.
-        return covariates_among(self.names | set(coordinates_of(self.flow)), self.flow)
+        names = covariates_among(self.names | set(coordinates_of(self.flow)), self.flow)
+        return names if self.random in (None, TRAJECTORY) else names | {str(self.random)}
 
     @property
     def are_apart(self) -> bool:
@@ -94,7 +108,7 @@ class Regression(FlowEstimator, WithErrors):
     def stack(self, sojourns: Sojourns) -> Stack:
         assert not self.correct, "`analysis_of` fits without the option, and then corrects."
         variables = self.variables(sojourns)
-        return Stack.of(sojourns, variables, self.baselines(variables, sojourns))
+        return Stack.of(sojourns, variables, self.baselines(variables, sojourns), self.random)
 
     def baselines(self, variables: Variables, sojourns: Sojourns) -> str:
         """Give the option by, or its default."""
@@ -102,7 +116,9 @@ class Regression(FlowEstimator, WithErrors):
         return self.by or ("none" if as_positions or "state" in self.names else "state")
 
     def is_robust(self, data: Stack) -> bool:
-        """Tell whether the errors are by trajectory."""
+        """Tell whether the errors are by trajectory, or by the levels of a random effect."""
+        if self.random is not None:
+            return self.errors != "independent"
         if self.errors is None:
             return bool(data.groups.max() + 1 >= _ENOUGH_TRAJECTORIES)
         return wants_trajectories(self.errors, data.sojourns)
@@ -112,7 +128,3 @@ def tells_states_apart(variables: Variables, sojourns: Sojourns) -> bool:
     """Tell whether terms in the position stand for the state, as they do for levels too."""
     are_slopes = sojourns.has_positions and sojourns.positions_move
     return variables.uses_position and not are_slopes
-
-
-def has_enough_trajectories(sojourns: Sojourns) -> bool:
-    return len(np.unique(sojourns.trajectory_codes)) >= _ENOUGH_TRAJECTORIES

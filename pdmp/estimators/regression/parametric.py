@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.families import FAMILIES
 from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fit_formula
 from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
-from pdmp.estimators.regression.method import CORRECTION, Regression
+from pdmp.estimators.regression.marginal_laws import MarginalLaws
+from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
 from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
@@ -48,7 +50,7 @@ class Parametric(Regression):
     """A family of laws, or a formula with named parameters, by maximum likelihood. Linear terms
     multiply the rate. As in Kalbfleisch and Prentice (2002)."""
 
-    tables = ("parameters", "effects", "likelihood", CORRECTION)
+    tables = ("parameters", "effects", "likelihood", CORRECTION, *OF_RANDOM)
 
     family: str | None = option(f"{', '.join(FAMILIES)}, or {_MIXTURE} for their mixture.", "NAME")
     components: int | None = option(
@@ -87,6 +89,11 @@ class Parametric(Regression):
             object.__setattr__(self, "by", "transition")
             self._require_parameters_of_each_cause()
         super().__post_init__()
+        if self.random and self._family == _MIXTURE and self.components is None:
+            raise InputError(
+                f"With random({self.random}), give the number of components, as unlike levels "
+                "would pass for further ones. To choose it, compare the fits."
+            )
 
     @property
     def names(self) -> set[str]:
@@ -104,10 +111,11 @@ class Parametric(Regression):
         matrix = _checked_matrix(terms, data)
         design = make_design(terms, data)[0]
         robust = self.is_robust(data)
+        kind = partial(MarginalLaws, confidence=confidence) if self.random else LikelihoodOfLaws
         # A search tries coefficients at which the rate overflows or is undefined.
         with np.errstate(all="ignore"):
             starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
-            likelihood = LikelihoodOfLaws(design, matrix, data, robust, starts)
+            likelihood = kind(design, matrix, data, robust, starts)
             return _ParametricRate(likelihood, as_written, confidence)
 
     @property

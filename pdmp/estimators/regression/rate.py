@@ -19,13 +19,14 @@ from pdmp.counting.life_table import life_table
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.flows import require_start
-from pdmp.estimators.regression.maximised import MaximisedLikelihood
+from pdmp.estimators.regression.maximised import MaximisedLikelihood, RandomEffect
+from pdmp.estimators.regression.random_term import level_table, random_notes, spread_table
 from pdmp.estimators.regression.setting import Setting
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM, stratum_name
 from pdmp.estimators.tabulation import SharedRate
 from pdmp.estimators.variables import rows_of
-from pdmp.models.process.fitted_hazard import Cause, FittedHazard, Piece
+from pdmp.models.process.fitted_hazard import EFFECT, Cause, FittedHazard, Piece
 from pdmp.models.process.hazard import Integral
 from pdmp.models.simulation.cohort import sample_order
 from pdmp.numerics.sandwich import LARGEST_LOG_MARGIN, Errors
@@ -36,6 +37,7 @@ _VALUES_PER_BLOCK = 2_000_000  # of a gradient, which bounds its memory
 _NODES = 48  # of an integral whose gradient is needed too
 _INTEGRALS_PER_BLOCK = 200
 _CHECKED_STARTS = 1000  # rows on which the flow is tried at time 0
+_EFFECT_SEED = 6067  # of the effects in the residuals; unlike any that simulated data may have had
 _TERM_COLUMNS = ["state", "next_state", "term", "estimate", "std_error", "lower", "upper"]
 
 
@@ -52,11 +54,14 @@ class RegressionRate(SharedRate, HoldsFunctions):
 
     Intervals come from the delta method on log λ. Curves are for the typical `setting`, and
     `given` sets another. As in every `Rate`, a state here is the code of one of the data's labels.
+    With a random effect, the rate is that of a level whose effect is 0.
     """
 
     has_band = True
     effects: Table
     parameters: Table | None = None
+    spread: Table  # only with a random effect, as is the next
+    random_effects: Table
 
     def __init__(self, maximum: MaximisedLikelihood, errors: Errors, confidence: float) -> None:
         data, design = maximum.data, maximum.design
@@ -74,6 +79,10 @@ class RegressionRate(SharedRate, HoldsFunctions):
         self._require_start(data)
         self._set_ages(data)
         self.notes = data.notes + self._notes_on_the_setting()
+        if maximum.random is not None:
+            self.spread = spread_table(maximum.random, data)
+            self.random_effects = level_table(maximum.random, data)
+            self.notes += random_notes(maximum.random, data, confidence)
 
     @abstractmethod
     def log_rate(self, variables: Table, stratum: int) -> tuple[Array, Array]:
@@ -100,6 +109,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
 
     @staticmethod
     def likelihood_table(value: float, df: float, data: Stack) -> Table:
+        df += data.random is not None  # for its spread
         row = {"log_likelihood": value, "df": df, "aic": 2 * (df - value), "jumps": data.jumps}
         return {name: np.array([number]) for name, number in row.items()}
 
@@ -109,6 +119,8 @@ class RegressionRate(SharedRate, HoldsFunctions):
             parts = [self.effects | {k: np.log(self.effects[k]) for k in ("lower", "upper")}]
         if self.parameters is not None:
             parts.insert(0, self.parameters | {"term": self.parameters["parameter"]})
+        if self.maximum.random is not None:
+            parts.append(self.spread)
         return stack_tables(map(_by_state, parts), _TERM_COLUMNS)
 
     def given(self, values: Mapping[str, Any]) -> Self:
@@ -306,9 +318,24 @@ class RegressionRate(SharedRate, HoldsFunctions):
     def _integrate(self, sojourns: Sojourns, exposure: RowExposure) -> Integral:
         """Integrate each sojourn's own rate. It is NaN for one that was left out of the fit."""
         rows = rows_of(self.variables, sojourns)
+        if self.maximum.random is not None:
+            rows[EFFECT] = self._drawn_effects(self.maximum.random)
         was_fitted = ~np.isnan(sum(rows.values())) & ~np.isnan(self.end[sojourns.state])
         cumulative, last_rate = self.hazard.cumulative(rows, exposure)
         return Integral(np.where(was_fitted, cumulative, np.nan), last_rate)
+
+    def _drawn_effects(self, random: RandomEffect) -> Array:
+        """Give each fitted sojourn its level's effect, as drawn once from the posterior.
+
+        The data and that draw have the same joint law as the data and the true effects. So the
+        residuals are independent and Exp(1), which those at the posterior mean are not
+        (Waagepetersen, 2006).
+        """
+        data = self.maximum.data
+        drawn = random.posterior.draw(np.random.default_rng(_EFFECT_SEED))
+        effects = np.full(len(self.sojourns.state), np.nan)
+        effects[data.rows] = drawn[data.members.level]
+        return effects
 
     def _integrals(self, state: int, times: Array) -> tuple[Array, Array]:
         """Give Λ from the state's first age to each time, and sd(log Λ) by the delta method."""
@@ -414,8 +441,9 @@ class RegressionRate(SharedRate, HoldsFunctions):
             notes.append(Note("typical_covariates", text))
         if self.errors.groups:
             text = (
-                f"Errors are robust, by trajectory ({self.errors.groups:,} groups). The summary "
-                "and Kaplan–Meier take no account of the terms."
+                f"Errors are robust, by {self.maximum.data.random or 'trajectory'} "
+                f"({self.errors.groups:,} groups). The summary and Kaplan–Meier take no account of "
+                "the terms."
             )
             notes.append(Note("errors_by_trajectory", text))
         return notes

@@ -11,10 +11,12 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.rounding import row_exposure
+from pdmp.estimators.grouping import grouping_of, require_enough_levels
 from pdmp.estimators.regression.levels import far_value_warnings, level_warnings
 from pdmp.estimators.regression.strata import STRATUM, Strata
 from pdmp.estimators.variables import rows_of
 from pdmp.models.process.variables import Variables
+from pdmp.numerics.random_effect import Members
 
 ROW = "row:"  # among the variables while fitting: each sojourn's place in the data
 # Scores are summed in at most so many groups of trajectories, which bounds their memory.
@@ -31,15 +33,21 @@ class Stack:
     values: Table
     exposure: RowExposure
     notes: list[Note]
+    random: str | None = None  # the name in random(name), if the terms have that
 
     @classmethod
-    def of(cls, sojourns: Sojourns, variables: Variables, by: "str | Strata") -> "Stack":
+    def of(
+        cls, sojourns: Sojourns, variables: Variables, by: "str | Strata", random: str | None = None
+    ) -> "Stack":
         """Stack the sojourns by the strata that the option `by` makes, or by given ones."""
         values, exposure = rows_of(variables, sojourns), row_exposure(sojourns)
-        usable, notes = _complete_rows(sojourns, variables, values)
+        levels = {} if random is None else {random: grouping_of(sojourns, random).codes}
+        usable, notes = _complete_rows(sojourns, variables, levels | values)
         usable &= (exposure.until > exposure.entry) | exposure.event
         if not usable.any():
             raise InputError(" ".join(["No sojourn is left to fit.", *(n.text for n in notes)]))
+        for name, codes in levels.items():
+            require_enough_levels(name, sojourns, codes, usable)
         notes += _covariate_warnings(variables, take_rows(values, usable), sojourns.weights[usable])
         if isinstance(by, Strata):
             strata = replace(by, space=variables.space)
@@ -58,7 +66,7 @@ class Stack:
         width = np.where(event, exposure.width, 0.0)
         exposure = replace(exposure, until=until, width=width, event=event)
         values = take_rows(values, rows) | {STRATUM: stratum.astype(float)}
-        return cls(sojourns, variables, strata, rows, values, exposure, notes)
+        return cls(sojourns, variables, strata, rows, values, exposure, notes, random)
 
     def variables_at(self, rows: Array | slice, ages: Array) -> Table:
         """Give the variables of these rows at their (rows, points) ages."""
@@ -71,9 +79,29 @@ class Stack:
 
     @cached_property
     def groups(self) -> Array:
-        """The group of each row's trajectory, from 0."""
+        """The group of each row's trajectory, or else of its level of the random effect, from 0."""
+        if self.random is not None:
+            return self.members.level % _MOST_GROUPS
         codes = self.sojourns.trajectory_codes[self.rows]
         return np.unique(codes, return_inverse=True)[1] % _MOST_GROUPS
+
+    @cached_property
+    def members(self) -> Members:
+        """The rows by their level of the random effect. Each level has some."""
+        level, labels = self._levels
+        exposure = self.exposure
+        return Members(level, len(labels), exposure.event, exposure.width, exposure.weight)
+
+    @property
+    def level_labels(self) -> Array:
+        return self._levels[1]
+
+    @cached_property
+    def _levels(self) -> tuple[Array, Array]:
+        assert self.random is not None, "Only a fit with a random effect has levels."
+        codes, labels = grouping_of(self.sojourns, self.random)
+        present, level = np.unique(codes[self.rows].astype(int), return_inverse=True)
+        return level, labels[present]
 
     @property
     def jumps(self) -> int:

@@ -41,8 +41,11 @@ class _Finding(NamedTuple):
     where: str  # the states and the p-value, in words
 
 
-def dependence_notes(sojourns: Sojourns) -> list[Note]:
-    """Test for drift, for memory and for unlike first sojourns, and say what was not tested."""
+def dependence_notes(sojourns: Sojourns, are_unlike: bool = False) -> list[Note]:
+    """Test for drift, for memory and for unlike first sojourns, and say what was not tested.
+
+    If the trajectories are known to be unlike, a finding that this would explain is told as such.
+    """
     if sojourns.weight is not None:
         text = "Rows with frequencies have no order, so drift and memory were not checked."
         return [Note("order_unchecked", text)]
@@ -62,7 +65,9 @@ def dependence_notes(sojourns: Sojourns) -> list[Note]:
     findings = _findings(sojourns, covariates, events)
     lacks_censoring = trajectories > 1 and not (sojourns.next_state == CENSORED).any()
     notes = [
-        Note(departure.value, _describe(departure, finding, lacks_censoring))
+        _explained(departure, finding)
+        if are_unlike and _suits_unlike_trajectories(departure, finding)
+        else Note(departure.value, _describe(departure, finding, lacks_censoring))
         for departure, finding in findings.items()
     ]
     if _Departure.MEMORY not in covariates:
@@ -126,6 +131,24 @@ def _scores_by_state(
             scores[index] += score
             variances[index] += variance
     return scores, variances
+
+
+def _suits_unlike_trajectories(departure: _Departure, finding: _Finding) -> bool:
+    """A slow trajectory has long sojourns in a row, and in a given time it has few of them."""
+    return (finding.z_score > 0) == (departure is _Departure.DRIFT)
+
+
+def _explained(departure: _Departure, finding: _Finding) -> Note:
+    seen = {
+        _Departure.MEMORY: "Long sojourns follow long ones",
+        _Departure.DRIFT: "Later sojourns are shorter than earlier ones",
+        _Departure.FIRST: "First sojourns are longer than later ones",
+    }
+    text = (
+        f"{seen[departure]}, {finding.where}. Unlike trajectories alone can cause that. A fit with "
+        "the term random(trajectory) shows whether any of it is left."
+    )
+    return Note(f"{departure.value}_or_unlike", text)
 
 
 def _describe(departure: _Departure, finding: _Finding, lacks_censoring: bool) -> str:

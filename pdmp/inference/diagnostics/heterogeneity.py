@@ -1,13 +1,20 @@
 """Whether the sojourns of one trajectory are more alike than chance allows."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
+from pdmp.core.terms import TRAJECTORY
 from pdmp.counting.clusters import FEWEST_TRAJECTORIES, clusters, rank_residuals
+from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.jackknife import WithErrors
+from pdmp.estimators.regression.method import Regression
 from pdmp.inference.diagnostics.significance import FEWEST_EVENTS, where_significant
 
+_UNLIKE, _FEW_UNLIKE = "unlike_trajectories", "few_unlike_trajectories"  # codes of notes
 # Below this a variance is rounding error: no trajectory has two sojourns from the state.
 _LEAST_VARIANCE = 1e-9
 # Of the gamma's scale, in standard deviations. It keeps the shape finite where there is no skew,
@@ -15,25 +22,25 @@ _LEAST_VARIANCE = 1e-9
 _LEAST_SCALE = 0.01
 
 
-def unlike_trajectories(sojourns: Sojourns) -> list[Note]:
-    """Test that all trajectories have the same rates, after Commenges and Andersen (1995).
+def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
+    """Say if the trajectories differ, and what this estimator can do about that.
 
-    A difference is a warning if errors by trajectory can settle it, and otherwise a plain note.
+    A difference is a warning if an option can settle it. A user who has chosen the errors has asked
+    for the rate of the mixture, and is only reminded what a regression's terms then mean.
+
+    Args:
+        sojourns: Those fitted. For a regression, their durations are its residuals.
+        estimator: The method with its options.
     """
+    has_chosen = isinstance(estimator, WithErrors) and estimator.errors is not None
     if sojourns.trajectory is None or np.ptp(sojourns.trajectory) == 0:
+        return []
+    if has_chosen and not isinstance(estimator, Regression):
         return []
     if sojourns.weight is not None:
         text = "With frequencies, whether the trajectories are alike was not checked."
         return [Note("trajectories_unchecked", text)]
-    statistic, variance, third_moment = _homogeneity_statistic(sojourns)
-    events = sojourns.count_by_state(sojourns.is_event)
-    if events.sum() < FEWEST_EVENTS or variance.sum() < _LEAST_VARIANCE:
-        return []
-    tested = (events >= FEWEST_EVENTS) & (variance > _LEAST_VARIANCE)
-    p_by_state = _gamma_tail(statistic[tested], variance[tested], third_moment[tested])
-    p_overall = _gamma_tail(statistic.sum(), variance.sum(), third_moment.sum())
-    where = where_significant(sojourns.states[tested], p_by_state, float(p_overall))
-    if where is None:
+    if (where := _where_unlike(sojourns)) is None:
         return []
     finding = (
         f"Trajectories differ in their rates, {where}. So the intervals are too narrow, and the "
@@ -41,9 +48,52 @@ def unlike_trajectories(sojourns: Sojourns) -> list[Note]:
     )
     if len(np.unique(sojourns.trajectory)) < FEWEST_TRAJECTORIES:
         mend = "They are too few for errors by trajectory; fit each alone."
-        return [Note("few_unlike_trajectories", f"{finding} {mend}")]
+        return [Note(_FEW_UNLIKE, f"{finding} {mend}")]
     mend = "Set the option errors to trajectory (--errors trajectory); adaptive has it, for one."
-    return [Note.warning("unlike_trajectories", f"{finding} {mend}")]
+    text = f"{finding} {mend}"
+    if isinstance(estimator, Regression):
+        text = _of_a_regression(where, estimator.random, has_chosen)
+    return [Note(_UNLIKE, text) if has_chosen else Note.warning(_UNLIKE, text)]
+
+
+def found_unlike(notes: Iterable[Note]) -> bool:
+    """Tell whether these notes say that the trajectories differ."""
+    return any(note.code in (_UNLIKE, _FEW_UNLIKE) for note in notes)
+
+
+def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) -> str:
+    if random is None:
+        finding = (
+            f"Trajectories differ in their rates by more than the terms explain, {where}. The fit "
+            "mixes them, so its rate rises less with age than any one's, and its effects are "
+            "nearer to none. For the rate of an individual, add random(trajectory) to the terms."
+        )
+    elif random == TRAJECTORY:
+        finding = (
+            f"Trajectories differ in more than one factor on all their rates, {where}, so the "
+            "spread and the rates may be biased. Fit each state alone, or look for a term that "
+            "is missing, such as previous."
+        )
+    else:
+        finding = (
+            f"Trajectories differ in their rates within one {random}, {where}, and the fit mixes "
+            f"them. Use random(trajectory) in place of random({random})."
+        )
+    if has_chosen_errors:
+        return finding
+    return f"{finding} To keep this fit, set the option errors to trajectory (--errors trajectory)."
+
+
+def _where_unlike(sojourns: Sojourns) -> str | None:
+    """Test that all trajectories have the same rates, after Commenges and Andersen (1995)."""
+    statistic, variance, third_moment = _homogeneity_statistic(sojourns)
+    events = sojourns.count_by_state(sojourns.is_event)
+    if events.sum() < FEWEST_EVENTS or variance.sum() < _LEAST_VARIANCE:
+        return None
+    tested = (events >= FEWEST_EVENTS) & (variance > _LEAST_VARIANCE)
+    p_by_state = _gamma_tail(statistic[tested], variance[tested], third_moment[tested])
+    p_overall = _gamma_tail(statistic.sum(), variance.sum(), third_moment.sum())
+    return where_significant(sojourns.states[tested], p_by_state, float(p_overall))
 
 
 def _homogeneity_statistic(sojourns: Sojourns) -> tuple[Array, Array, Array]:

@@ -13,14 +13,17 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import NO_CAUSE, Sojourns
 from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.estimator import Estimator
+from pdmp.estimators.grouping import grouping_of
 from pdmp.estimators.history import with_history
 from pdmp.estimators.jackknife import WithErrors
 from pdmp.estimators.regression.method import Regression, tells_states_apart
+from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.tabulation import hazard_of
 from pdmp.estimators.variables import rows_of
 from pdmp.inference.selection.folds import BLOCKS, Folds, make_folds
+from pdmp.inference.selection.new_levels import with_effects_integrated
 from pdmp.models.process.variables import Variables
-from pdmp.numerics.likelihood import ending
+from pdmp.numerics.likelihood import Hazards, log_likelihoods
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +59,7 @@ def cross_validate(
     A candidate's score is Σᵢ ℓᵢ / D, where ℓᵢ is the log-likelihood of sojourn i under the fit that
     did not see it, and D is the number of unforced jumps. If every candidate is fitted by cause, ℓᵢ
     is that of the duration and the cause together. Otherwise it is that of the duration alone.
+    A random effect is integrated out, over what the other folds say of it.
 
     Returns:
         A table with a row for each candidate, best first: its name and score, the difference from
@@ -75,6 +79,12 @@ def cross_validate(
     ]
     if any(by_cause):
         notes.append(Note("scored_causes", _WITH_CAUSES if all(by_cause) else _WITHOUT_CAUSES))
+    if names := _random_names(candidates):
+        text = (
+            f"The random effect of {' or '.join(names)} is integrated out of the score. It is never "
+            "fitted to the sojourns that are held out."
+        )
+        notes.append(Note("scored_random_effect", text))
     likelihoods = np.array(
         [
             _row_likelihoods(sojourns, name, each, split, all(by_cause))
@@ -175,6 +185,11 @@ def _on_one_footing(
     return {**candidates, **shared}
 
 
+def _random_names(candidates: Mapping[str, Estimator]) -> list[str]:
+    regressions = (each for each in candidates.values() if isinstance(each, Regression))
+    return sorted({each.random for each in regressions if each.random is not None})
+
+
 def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variables:
     try:
         return estimator.variables(sojourns)
@@ -198,6 +213,8 @@ def _complete_rows(
         for variables in used
         for name, column in rows_of(variables, sojourns).items()
     }
+    for name in _random_names(candidates):
+        missing[name] = np.isnan(grouping_of(sojourns, name).codes)
     names = [name for name, rows in missing.items() if rows.any()]
     if not names:
         return sojourns, []
@@ -222,7 +239,8 @@ def _held_out_likelihoods(
     estimator.require_support(training)
     if isinstance(estimator, WithErrors):  # which play no part, and take time
         estimator = replace(estimator, errors="independent")
-    hazard = hazard_of(estimator.fit(training), training)
+    rate = estimator.fit(training)
+    hazard = hazard_of(rate, training)
     # A category that the other folds lack gets a code of no level, and so counts as the reference.
     rows = {
         name: np.nan_to_num(column[held > 0], nan=-1)
@@ -234,12 +252,16 @@ def _held_out_likelihoods(
     time_at_risk = (training.duration - training.entries) @ training.weights
     least = 0.5 / (time_at_risk or 1)
     last_rate = np.where(hazard.has_rate_in(rows["state"]), np.maximum(last_rate, 1e-300), least)
-    of_jump = ending(np.log(last_rate), exposure.width)[0]
+    hazards = Hazards(cumulative, np.log(last_rate))
+    if isinstance(rate, RegressionRate) and rate.maximum.random is not None:
+        likelihoods = with_effects_integrated(rate.maximum, sojourns, held, hazards, exposure)
+    else:
+        likelihoods = log_likelihoods(hazards, exposure.event, exposure.width)[0]
     if with_causes:
         rates = hazard.by_code(rows, exposure.middle, len(sojourns.causes))
         rarest = 0.5 / (training.weights @ training.is_event)
-        of_jump = of_jump + _log_shares(rates, sojourns.cause_codes[held > 0], rarest)
-    return exposure.event * of_jump - cumulative
+        likelihoods += exposure.event * _log_shares(rates, sojourns.cause_codes[held > 0], rarest)
+    return likelihoods
 
 
 def _log_shares(rates: Array, cause: Array, rarest: float) -> Array:

@@ -27,6 +27,13 @@ def _of_the_rate(model: FittedSimulator) -> Iterator[tuple[str, str]]:
         "was, but at no less than one jump in that time. A curve or a smooth is level past its "
         "range; a linear term or a formula goes on.",
     )
+    if (levels := model.random_levels) is not None:
+        text = (
+            f"Each simulated {levels.name} is a new one, and draws an effect on its log rate from "
+            f"a normal law with the spread {levels.spread:.3g}, whatever its start and covariates. "
+            "The rate that the model shows, and a study's truth, are for the effect 0."
+        )
+        yield "drawn_effects", text
 
 
 def _of_the_kernel(model: FittedSimulator, jumps: Jumps) -> Iterator[tuple[str, str]]:

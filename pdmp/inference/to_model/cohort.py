@@ -9,9 +9,11 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import StateSpace
+from pdmp.estimators.grouping import grouping_of
 from pdmp.estimators.variables import rows_of
 from pdmp.inference.to_model.jumps import Jumps
 from pdmp.models.simulation.cohort import Cohort, sample_order
+from pdmp.models.simulation.random_levels import LEVEL, RandomLevels
 
 _SAMPLED = 5000  # sojourns, or runs of them, that a model keeps
 _MOST_RARE = 1000  # states, each of which a sample is made to include
@@ -34,6 +36,10 @@ class Runs(NamedTuple):
         follows = same_trajectory & ((target[:-1] == state[1:]) | is_piece)
         return cls(order, np.append(False, follows & (sojourns.weight is None)))
 
+    def parted_by(self, level: Array) -> "Runs":
+        """Begin a new run wherever the (sojourns,) level changes."""
+        return Runs(self.order, self.follows & np.append(False, np.diff(level[self.order]) == 0))
+
     @property
     def firsts(self) -> Array:
         return self.order[~self.follows]
@@ -52,11 +58,16 @@ def modes_left(jumps: Jumps) -> Array:
     return np.bincount(jumps.mode[ended], minlength=jumps.space.mode_count) > 0
 
 
-def fitted_cohort(jumps: Jumps) -> Cohort:
+def fitted_cohort(jumps: Jumps, random_levels: RandomLevels | None = None) -> Cohort:
     sojourns, variables, space = jumps.sojourns, jumps.variables, jumps.space
     random, runs = np.random.default_rng(0), Runs.of(sojourns)
     states = space.listed_states[sojourns.state]
-    by_run = {"state": states[runs.firsts]} | _extents(jumps, runs, random)
+    of_level = {}
+    if random_levels is not None and not random_levels.are_trajectories:
+        level = grouping_of(sojourns, random_levels.name).codes
+        runs = runs.parted_by(level)
+        of_level[LEVEL] = level[runs.firsts]
+    by_run = {"state": states[runs.firsts]} | _extents(jumps, runs, random) | of_level
     by_sojourn = {"state": states}
     rows = rows_of(variables, sojourns)
     for name in variables.covariates:

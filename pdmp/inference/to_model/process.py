@@ -19,6 +19,7 @@ from pdmp.inference.to_model.jumps import Jumps
 from pdmp.inference.to_model.kernel import fitted_kernel
 from pdmp.models.process.fitted_hazard import FittedHazard
 from pdmp.models.simulation.fitted import FittedSimulator
+from pdmp.models.simulation.random_levels import RandomLevels
 from pdmp.models.simulation.stepwise import AgeCells
 
 _CELLS = 60  # of age, of each of three kinds. More follow the rate closer, and simulate slower
@@ -35,15 +36,17 @@ def fitted_model(analysis: Analysis) -> FittedSimulator:
     space, edges = jumps.space.unlisted(), _edges_of_age(sojourns)
     # The rate keeps its own names, but gains the flow and the covariates of that.
     variables = replace(jumps.variables, names=fitted.variables.names, space=space)
+    random_levels = _random_levels(analysis)
     model = FittedSimulator(
         hazard=FittedHazard(variables, fitted.causes, float(edges[0])),
         kernel=replace(fitted_kernel(jumps), space=space),
         boundary=fitted_boundary(jumps),
         cells=AgeCells(edges),
-        cohort=fitted_cohort(jumps),
+        cohort=fitted_cohort(jumps, random_levels),
         truths=_truths(analysis),
         time_unit=sojourns.time_unit,
         cause_names=sojourns.causes,
+        random_levels=random_levels,
     )
     return replace(model, assumptions=assumptions_of(model, jumps))
 
@@ -93,6 +96,13 @@ def _edges_of_age(sojourns: Sojourns) -> Array:
         np.geomspace(earliest, lasting[-1], _CELLS),
     ]
     return np.unique(first + np.concatenate(edges))
+
+
+def _random_levels(analysis: Analysis) -> RandomLevels | None:
+    rate = analysis.rate
+    if not isinstance(rate, RegressionRate) or rate.maximum.random is None:
+        return None
+    return RandomLevels(str(rate.maximum.data.random), rate.maximum.random.spread.estimate)
 
 
 def _truths(analysis: Analysis) -> dict[str, float]:

@@ -19,7 +19,7 @@ from pdmp.models.compiled.expression import Term
 from pdmp.models.compiled.program import Assembler, Program, inputs
 from pdmp.models.compiled.tracing import Traced, terms_of
 from pdmp.models.process.boundary import SEARCHED_AGES
-from pdmp.models.process.fitted_hazard import Piece
+from pdmp.models.process.fitted_hazard import EFFECT, Piece
 from pdmp.models.process.fitted_kernel import ALL_MODES
 from pdmp.models.process.variables import evaluate
 from pdmp.models.simulation.cohort import FEWEST_NEIGHBOURS, NEIGHBOURS
@@ -157,6 +157,8 @@ class Layout:
         for cause in model.hazard.causes:
             moving = [piece for piece in cause.pieces if _names_of(piece) & model.variables.moving]
             steady = [piece for piece in cause.pieces if piece not in moving]
+            if EFFECT in self.carried:
+                steady.append(Piece(np.array(1.0), scale=(f"`{EFFECT}`",)))
             modes = _index(cause.state), _index(cause.next_state)
             causes.append((*modes, len(sums), len(sums) + 1))
             sums += [self._sum(pieces, variables, tables) for pieces in (steady, moving)]
@@ -288,6 +290,8 @@ class Layout:
 def is_by_mode_alone(model: "FittedSimulator") -> bool:
     """Tell whether all sojourns in a mode have the same rate, and so share a cumulative hazard."""
     space, variables = model.space, model.variables
+    if model.random_levels is not None:
+        return False
     if not space.is_continuum:
         return not (variables.covariates or variables.history)
     differing = {*space.coordinates, *space.start_names, *variables.covariates, *variables.history}

@@ -12,6 +12,7 @@ from pdmp.models.process.hazard import Hazard
 from pdmp.models.process.variables import Variables, evaluate
 
 LARGEST_LOG_RATE = 300  # so that a sum of rates times ages stays finite
+EFFECT = "effect:"  # the column of a random effect on the log rate, named so that no covariate is
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,10 @@ class Cause:
 
 @dataclass(frozen=True, eq=False)
 class FittedHazard(Hazard):
-    """λ = Σ exp(Σ pieces), over the causes that apply in a sojourn's mode."""
+    """λ = Σ exp(Σ pieces), over the causes that apply in a sojourn's mode.
+
+    Rows that have an EFFECT add that to every log rate. Others are those of a typical individual.
+    """
 
     variables: Variables
     causes: list[Cause]
@@ -140,5 +144,7 @@ class FittedHazard(Hazard):
             variables = take_rows(everywhere, in_mode)
             with np.errstate(all="ignore"):
                 log_rate = sum(piece.at(variables) for piece in cause.pieces)
+                if EFFECT in variables:
+                    log_rate = log_rate + variables[EFFECT]
                 rates = np.exp(np.minimum(log_rate, LARGEST_LOG_RATE))
             yield cause, in_mode, np.broadcast_to(rates, variables["t"].shape)

@@ -7,10 +7,11 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, take_rows
 from pdmp.core.space import StateSpace
+from pdmp.models.simulation.random_levels import LEVEL
 
 NEIGHBOURS = 0.05  # the share of a mode's sample, nearest in its start, that lends covariates
 FEWEST_NEIGHBOURS = 5  # on each side
-_EXTENT_OF_A_RUN = ("rows", "until", "timed")
+_NOT_CARRIED = ("rows", "until", "timed", LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Cohort:
     space: StateSpace
     # A row for each unbroken run of sojourns in the data: its first state, its number of rows, the
     # time until it was censored, whether it is "timed" and so may have more rows, and the
-    # covariates that stay the same within a run.
+    # covariates that stay the same within a run. With a random effect of a covariate, its LEVEL too.
     runs: Table
     # Sojourns in the order of `sample_order`: the state, and the covariates that do not stay.
     sample: Table
@@ -34,7 +35,7 @@ class Cohort:
 
     def begin(self, runs: Array) -> Table:
         """Make a batch of trajectories that begin as these runs did."""
-        return {k: column[runs] for k, column in self.runs.items() if k not in _EXTENT_OF_A_RUN}
+        return {k: column[runs] for k, column in self.runs.items() if k not in _NOT_CARRIED}
 
     def runs_for(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
         """Draw runs that had about so many rows in all, with the most rows that each may have."""

@@ -14,12 +14,13 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, POSITION_BEFORE, Sojourns
 from pdmp.models.compiled.fitted_batch import path_note, run_fitted
 from pdmp.models.process.boundary import FittedBoundary
-from pdmp.models.process.fitted_hazard import FittedHazard
+from pdmp.models.process.fitted_hazard import EFFECT, FittedHazard
 from pdmp.models.process.fitted_kernel import FittedKernel
 from pdmp.models.process.kernel import Departures
 from pdmp.models.process.process import Process
 from pdmp.models.simulation.batch import LAST, as_sojourns
 from pdmp.models.simulation.cohort import Cohort
+from pdmp.models.simulation.random_levels import LEVEL, RandomLevels
 from pdmp.models.simulation.simulator import (
     MOST_JUDGED_MODES,
     Extent,
@@ -49,6 +50,7 @@ class FittedSimulator(Simulator):
     truths: dict[str, float] = field(default_factory=dict)  # of the fit's terms, for a study
     time_unit: str | None = None
     cause_names: tuple[str, ...] = ()  # of the kinds of jump, if the data named them
+    random_levels: RandomLevels | None = None  # if the fit had a random effect
 
     def __post_init__(self) -> None:
         self.variables = self.hazard.variables
@@ -74,11 +76,13 @@ class FittedSimulator(Simulator):
         if extent.is_plain:
             return self.as_sojourns(self.like_data(extent.jumps, random))
         count = extent.trajectories
-        batch = self.cohort.begin(random.integers(len(self.cohort.runs["state"]), size=count))
+        runs = random.integers(len(self.cohort.runs["state"]), size=count)
+        batch, level = self._begin(runs, np.zeros(count, int), random)
         if extent.start is not None:
             batch["state"][:] = self._first_state(extent.start)
         most, until = np.full(count, extent.jumps), np.full(count, extent.until)
-        return self.as_sojourns(run_fitted(self, self._step, batch, most, until, random))
+        table = run_fitted(self, self._step, batch, most, until, random)
+        return self.as_sojourns(table | {LEVEL: level[table["trajectory"]]})
 
     def like_data(self, count: int, random: np.random.Generator, copies: int = 1) -> Table:
         """Simulate copies of so many sojourns, in runs like the data's. The last is cut short."""
@@ -91,7 +95,12 @@ class FittedSimulator(Simulator):
             runs = np.concatenate([runs for runs, _ in chosen])
             most = np.concatenate([most for _, most in chosen])
             copy_of_run = np.repeat(range(copies), [len(runs) for runs, _ in chosen])
-            part = run_fitted(self, self._step, cohort.begin(runs), most, until[runs], random)
+            # Each pass through the data's runs has new levels, so that they keep their sizes.
+            place = np.concatenate([np.arange(len(runs)) for runs, _ in chosen])
+            passes = place // len(cohort.runs["state"]) * copies + copy_of_run
+            batch, level = self._begin(runs, passes, random)
+            part = run_fitted(self, self._step, batch, most, until[runs], random)
+            part[LEVEL] = level[part["trajectory"]] + trajectories
             part[COPY] = copy_of_run[part["trajectory"]]
             part["trajectory"] += trajectories
             part.setdefault("censored", np.zeros(len(part[COPY]), bool))
@@ -111,6 +120,8 @@ class FittedSimulator(Simulator):
             if name in self.variables.levels:
                 levels = np.array(self.variables.levels[name], object)
                 covariates[name] = levels[table[name].astype(int)]
+        if self.random_levels is not None and not self.random_levels.are_trajectories:
+            covariates.setdefault(self.random_levels.name, table[LEVEL])
         flow = self.process.flow
         if flow is not None and not self.space.is_vector:
             covariates[POSITION_BEFORE] = table[POSITION_BEFORE]
@@ -183,7 +194,9 @@ class FittedSimulator(Simulator):
                     "To save the model, give the fit its flow as a formula, such as 'x + t'."
                 )
             flow = None
-        named = {"cause_names": self.cause_names} if self.cause_names else {}
+        named: dict[str, Any] = {"cause_names": self.cause_names} if self.cause_names else {}
+        if self.random_levels is not None:
+            named["random"] = self.random_levels
         return named | {
             "assumptions": [note.text for note in self.assumptions],
             "truths": self.truths,
@@ -214,6 +227,20 @@ class FittedSimulator(Simulator):
             "runs": self.cohort.runs,
             "sample": self.cohort.sample,
         }
+
+    def _begin(
+        self, runs: Array, passes: Array, random: np.random.Generator
+    ) -> tuple[Table, Array]:
+        """Make a batch like these runs, with any random effects, and give each trajectory's level.
+
+        Runs that had one level in the data have one again, if they are of the same pass.
+        """
+        batch, level = self.cohort.begin(runs), np.arange(len(runs))
+        if self.random_levels is not None:
+            if not self.random_levels.are_trajectories:
+                level = self.cohort.runs[LEVEL][runs]
+            level, batch[EFFECT] = self.random_levels.draw(np.c_[passes, level], random)
+        return batch, level
 
     def _step(self, batch: Table, limits: Array, random: np.random.Generator) -> Table:
         state = batch["state"]
@@ -286,6 +313,8 @@ class FittedSimulator(Simulator):
     def _cumulative_by_state(self) -> Array | None:
         """The cumulative hazards, if a listed state alone decides them."""
         if self.space.is_continuum or self.variables.covariates or self.variables.history:
+            return None
+        if self.random_levels is not None:
             return None
         states = self.space.listed_states
         # The rate may be undefined at a state that is never left, so another stands in for it.

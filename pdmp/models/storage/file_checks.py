@@ -12,6 +12,7 @@ from pdmp.core.space import StateSpace
 from pdmp.models.process.fitted_kernel import ALL_MODES, ChoiceLaw, LandingLaw, Outcome
 from pdmp.models.simulation.cohort import sample_order
 from pdmp.models.simulation.fitted import FittedSimulator
+from pdmp.models.simulation.random_levels import LEVEL
 
 
 class Fault(NamedTuple):
@@ -67,6 +68,9 @@ def _cohort(model: FittedSimulator) -> Iterator[Fault]:
         codes = np.append(cohort.column(name), cohort.fixed.get(name, 0))
         if not _are_codes(codes, len(variables.levels[name])):
             yield Fault("variables", f"{name} has a code with no level")
+    levels = model.random_levels
+    if levels is not None and not levels.are_trajectories and LEVEL not in cohort.runs:
+        yield Fault("runs", f"it must have the column {LEVEL!r}, for random({levels.name})")
     if "until" not in cohort.runs or not (cohort.runs["until"] > 0).all():
         yield Fault("runs", "its column until must hold times above 0")
 

@@ -18,9 +18,10 @@ from pdmp.models.storage import format1
 from pdmp.models.storage.file_checks import faults_of
 from pdmp.models.storage.parts import ReadPart, assemble
 
-# Format 3 adds named causes, which a reader of format 2 would pass over and so simulate another
-# process. A model with none is still written in format 2, so that such a reader can open it.
-FORMAT_VERSION, _WITHOUT_CAUSES = 3, 2
+# Format 3 adds named causes and a random effect, which a reader of format 2 would pass over and so
+# simulate another process. A model with neither is still written in format 2, for such a reader.
+FORMAT_VERSION, _PLAIN_FORMAT = 3, 2
+_ABSENT: dict[str, Any] = {"cause_names": [], "random": None}  # the parts that format 3 adds
 _KIND = "pdmp model"
 _Part = TypeVar("_Part")
 
@@ -37,7 +38,9 @@ def is_model_file(file: str) -> bool:
 def write_parts(parts: Mapping[str, Any], file: str | PathLike[str]) -> None:
     if Path(file).suffix.lower() != ".json":
         raise InputError(f"A model's file ends in .json, unlike {file}.")
-    version = FORMAT_VERSION if "cause_names" in parts else _WITHOUT_CAUSES
+    version = _PLAIN_FORMAT
+    if parts.keys() & _ABSENT.keys():
+        version, parts = FORMAT_VERSION, {**_ABSENT, **parts}
     content = {"kind": _KIND, "format": version, "pdmp": __version__, **parts}
     write_text(Path(file), json.dumps(content, default=_as_json, allow_nan=False) + "\n")
 
@@ -56,8 +59,8 @@ def read_fitted(file: str | PathLike[str]) -> FittedSimulator:
             )
     if content["format"] == 1:
         content = _upgraded(content, file)
-    if content["format"] <= _WITHOUT_CAUSES:
-        content["cause_names"] = []
+    if content["format"] <= _PLAIN_FORMAT:
+        content |= _ABSENT
     model = assemble(_reader(content, file))
     with _blaming(f"{file} is damaged"):
         fault = next(faults_of(model), None)

@@ -20,6 +20,7 @@ from pdmp.models.process.flow import Flow, FormulaFlow
 from pdmp.models.process.variables import Variables
 from pdmp.models.simulation.cohort import Cohort
 from pdmp.models.simulation.fitted import FittedSimulator
+from pdmp.models.simulation.random_levels import RandomLevels
 from pdmp.models.simulation.stepwise import AgeCells
 
 Json = Mapping[str, Any]
@@ -50,6 +51,7 @@ def assemble(read: ReadPart) -> FittedSimulator:
         truths=read("truths", _numbers),
         time_unit=read("time_unit", _time_unit),
         cause_names=read("cause_names", _cause_names),
+        random_levels=read("random", _random_levels),
     )
 
 
@@ -193,6 +195,15 @@ def _cause_names(part: Any) -> tuple[str, ...]:
     if not are_words or len(set(part)) < len(part):
         raise InputError("it must be a list of different names")
     return tuple(part)
+
+
+def _random_levels(part: Json | None) -> RandomLevels | None:
+    if part is None:
+        return None
+    name, spread = part["name"], part["spread"]
+    if not (isinstance(name, str) and is_number(spread) and 0 <= spread < np.inf):
+        raise InputError("it must be null, or have a name and a spread of 0 or more")
+    return RandomLevels(name, float(spread))
 
 
 def _time_unit(part: Any) -> str | None:
