@@ -33,6 +33,13 @@ def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def typical_level(fit: Fit) -> str:
+    """Say whose rate a fit with a random effect shows, as in 'typical site'. Otherwise nothing."""
+    if "spread" not in fit.tables:
+        return ""
+    return f"typical {fit.table('spread')['term'][0].removeprefix('random(')[:-1]}"
+
+
 def effect_findings(fit: Fit) -> list[str]:
     effects = pd.DataFrame() if fit.effects is None else fit.effects.dropna(subset="ratio")
     return [

@@ -55,4 +55,11 @@ def random_notes(random: RandomEffect, data: Stack, confidence: float) -> list[N
         f"and not for the population. Ratios hold within one {name}. The summary and Kaplan–Meier "
         "pool all sojourns."
     )
-    return [Note("random_spread", size), Note("typical_individual", typical)]
+    notes = [Note("random_spread", size), Note("typical_individual", typical)]
+    if spread.lower == 0 and spread.upper == np.inf:
+        text = (
+            f"The data do not determine the spread of random({name}), nor the errors of effects "
+            "that go by its levels. Usually another term already tells those levels apart: drop one."
+        )
+        notes.append(Note.warning("undetermined_spread", text))
+    return notes

@@ -40,7 +40,11 @@ def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
     if sojourns.weight is not None:
         text = "With frequencies, whether the trajectories are alike was not checked."
         return [Note("trajectories_unchecked", text)]
-    if (where := _where_unlike(sojourns)) is None:
+    if (where := _where_unlike(sojourns, rank_residuals(sojourns))) is None:
+        return []
+    # Under a wrong law, a term may explain the mean rates of trajectories and yet not their ranks.
+    martingale_residuals = sojourns.is_event - sojourns.duration
+    if isinstance(estimator, Regression) and not _where_unlike(sojourns, martingale_residuals):
         return []
     finding = (
         f"Trajectories differ in their rates, {where}. So the intervals are too narrow, and the "
@@ -71,8 +75,8 @@ def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) ->
     elif random == TRAJECTORY:
         finding = (
             f"Trajectories differ in more than one factor on all their rates, {where}, so the "
-            "spread and the rates may be biased. Fit each state alone, or look for a term that "
-            "is missing, such as previous."
+            "spread and the rates may be biased. Try another form of the rate, or a term such as "
+            "previous, or fit each state alone."
         )
     else:
         finding = (
@@ -84,9 +88,9 @@ def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) ->
     return f"{finding} To keep this fit, set the option errors to trajectory (--errors trajectory)."
 
 
-def _where_unlike(sojourns: Sojourns) -> str | None:
+def _where_unlike(sojourns: Sojourns, residuals: Array) -> str | None:
     """Test that all trajectories have the same rates, after Commenges and Andersen (1995)."""
-    statistic, variance, third_moment = _homogeneity_statistic(sojourns)
+    statistic, variance, third_moment = _homogeneity_statistic(sojourns, residuals)
     events = sojourns.count_by_state(sojourns.is_event)
     if events.sum() < FEWEST_EVENTS or variance.sum() < _LEAST_VARIANCE:
         return None
@@ -96,10 +100,10 @@ def _where_unlike(sojourns: Sojourns) -> str | None:
     return where_significant(sojourns.states[tested], p_by_state, float(p_overall))
 
 
-def _homogeneity_statistic(sojourns: Sojourns) -> tuple[Array, Array, Array]:
+def _homogeneity_statistic(sojourns: Sojourns, residuals: Array) -> tuple[Array, Array, Array]:
     """Sum the products of residuals within clusters, and give two moments of that sum.
 
-    A cluster is one state in one trajectory. With its rank residuals rᵢ and Sₖ = Σ rᵢᵏ,
+    A cluster is one state in one trajectory. With its residuals rᵢ and Sₖ = Σ rᵢᵏ,
 
         T = Σ_{i≠j} rᵢ rⱼ = S₁² - S₂.
 
@@ -111,7 +115,6 @@ def _homogeneity_statistic(sojourns: Sojourns) -> tuple[Array, Array, Array]:
         T, E T² and E T³, each summed over a state's clusters and of shape (states,).
     """
     cluster, state_of_cluster = clusters(sojourns)
-    residuals = rank_residuals(sojourns)
     squares = residuals * residuals
     s1 = np.bincount(cluster, residuals)
     s2 = np.bincount(cluster, squares)

@@ -81,6 +81,9 @@ class Fit:
     ) -> Any:
         """Give the jump rate at any times since a state was entered.
 
+        With a random effect, this and the other predictions are for a typical individual, whose
+        effect is 0, and not for the population.
+
         Args:
             t: A time, or an array of them.
             state: Its label, or any position where states share a rate. Not needed if all
@@ -165,6 +168,7 @@ class Fit:
         """Give the chance that a sojourn lasts at least until t: exp(-`cumulative_hazard_at`).
 
         With late entry, it is the chance for a sojourn that has reached the first age observed.
+        With a random effect, it is the chance for a typical individual, whose effect is 0.
 
         Args:
             t: A time, or an array of them.

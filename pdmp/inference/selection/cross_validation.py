@@ -81,8 +81,8 @@ def cross_validate(
         notes.append(Note("scored_causes", _WITH_CAUSES if all(by_cause) else _WITHOUT_CAUSES))
     if names := _random_names(candidates):
         text = (
-            f"The random effect of {' or '.join(names)} is integrated out of the score. It is never "
-            "fitted to the sojourns that are held out."
+            f"The random effect of {' or '.join(names)} is integrated out of the score. It is "
+            "never fitted to the sojourns that are held out."
         )
         notes.append(Note("scored_random_effect", text))
     likelihoods = np.array(

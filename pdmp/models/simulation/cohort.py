@@ -19,7 +19,7 @@ class Cohort:
     space: StateSpace
     # A row for each unbroken run of sojourns in the data: its first state, its number of rows, the
     # time until it was censored, whether it is "timed" and so may have more rows, and the
-    # covariates that stay the same within a run. With a random effect of a covariate, its LEVEL too.
+    # covariates that stay the same within a run. With random(covariate), its LEVEL too.
     runs: Table
     # Sojourns in the order of `sample_order`: the state, and the covariates that do not stay.
     sample: Table

@@ -14,6 +14,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import find_state
 from pdmp.inference.fit.result import Fit
 from pdmp.report.figures.style import legend_below, panels, text
+from pdmp.report.terms_text import typical_level
 from pdmp.report.text import is_continuous, per_unit
 
 MOST_PANELS = 12
@@ -27,7 +28,9 @@ class Canvas:
         self.fit, self.labels = fit, fit.rates["state"].to_numpy()
         self.visits = fit.rates["visits"].to_numpy()
         self.percent = f"{100 * fit.confidence:g}%"
-        self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))})"
+        self.typical = typical_level(fit)
+        whose = f", {text(self.typical)}" if self.typical else ""
+        self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))}){whose}"
         unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
         self.time_label = f"Time since jump{unit}"
         self.chosen = None if states is None else self._find(states)

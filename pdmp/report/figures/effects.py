@@ -18,10 +18,11 @@ from pdmp.report.terms_text import PLACES
 
 _MOST_EFFECTS = 30
 _MOST_STRATA = 6
+_MOST_LEVELS = 100  # of a random effect; more would merge into one band
 
 
 def plot_effects(canvas: Canvas) -> Figure:
-    """The linear terms in one panel, and each smooth in its own."""
+    """The linear terms in one panel, and each smooth and any random effect in its own."""
     fit = canvas.fit
     if fit.effects is None:
         raise InputError("Only an additive or a parametric fit has effects.")
@@ -29,8 +30,9 @@ def plot_effects(canvas: Canvas) -> Figure:
     smooths = (
         list(fit.table("smooths").groupby("term", sort=False)) if "smooths" in fit.tables else []
     )
-    shown = smooths[: MOST_PANELS - 1]
-    count = len(shown) + bool(len(effects))
+    has_random = "spread" in fit.tables
+    shown = smooths[: MOST_PANELS - 1 - has_random]
+    count = len(shown) + bool(len(effects)) + has_random
     axes = canvas.open(count, max(2.4, 0.2 * len(effects)), columns=2)
     if canvas.overlaid:
         raise InputError(f"These terms need {count} axes.")
@@ -42,6 +44,8 @@ def plot_effects(canvas: Canvas) -> Figure:
         panel.set_title(text(term))
         draw = _draw_smooth if table["second_value"].isna().all() else _draw_surface
         draw(panel, table, _variables(str(term)), canvas.percent)
+    if has_random:
+        _draw_levels(axes[-1], fit.table("random_effects"), fit.table("spread").iloc[0])
     rest = f"; the first {len(shown)} of {len(smooths)} smooths" if smooths[len(shown) :] else ""
     return canvas.finish(f"What multiplies the rate ({fit.method}){rest}")
 
@@ -107,6 +111,24 @@ def _draw_effects(axes: Axes, effects: pd.DataFrame, percent: str) -> None:
         xscale="log", xlabel=f"Rate ratio, with {percent} intervals", ylim=(0.4 - len(rows), 0.6)
     )
     _plain_ticks(axes.xaxis)
+
+
+def _draw_levels(axes: Axes, levels: pd.DataFrame, spread: pd.Series) -> None:
+    """Each level's ratio to the typical one, in rising order. Of many, those at even ranks."""
+    ranks = np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))
+    shown = levels.sort_values("estimate").iloc[ranks]
+    lower, upper = (np.exp(shown["estimate"] + sign * shown["sd"]) for sign in (-1, 1))
+    axes.vlines(ranks + 1, lower, upper, "#a6cbe4")
+    axes.plot(ranks + 1, shown["ratio"], "o", color=BLUE, markersize=2)
+    axes.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+    bounds = f"{spread['lower']:.2g} to {spread['upper']:.2g}"
+    axes.set(
+        title=f"{text(spread['term'])}: spread {spread['estimate']:.2g} ({bounds})",
+        xlabel="Rank of the level",
+        ylabel="Ratio to the typical, ± 1 sd",
+    )
+    axes.locator_params("x", integer=True, nbins=5)
+    _ratio_axis(axes, shown["ratio"], lower, upper)
 
 
 def _draw_smooth(axes: Axes, table: pd.DataFrame, names: list[str], percent: str) -> None:

@@ -110,10 +110,15 @@ def plot_durations(canvas: Canvas) -> Figure:
             panel.set_ylabel("Share a decade (root scale)")
     if not len(codes):
         say_empty(canvas.axes[0], _TOO_FEW)
-    among = canvas.among(codes)
+    return canvas.finish(f"Durations ({canvas.fit.method}){_whose_curves(canvas, codes)}")
+
+
+def _whose_curves(canvas: Canvas, codes: Array) -> str:
+    if canvas.typical:
+        return f"\nThe curves are for a {text(canvas.typical)}, and the bars pool all"
     if "likelihood" in canvas.fit.tables and canvas.fit.exposure.empty:
-        among = "\nThe curves are for typical values of any covariates"
-    return canvas.finish(f"Durations ({canvas.fit.method}){among}")
+        return "\nThe curves are for typical values of any covariates"
+    return canvas.among(codes)
 
 
 def _plot_all_durations(canvas: Canvas, steps: pd.DataFrame) -> Figure:
@@ -122,7 +127,8 @@ def _plot_all_durations(canvas: Canvas, steps: pd.DataFrame) -> Figure:
     axes.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
     if curves["state"].nunique() == 1:  # the rate does not depend on the position
         time, density = _density(curves)
-        _draw_density(axes, time, density, edges, decades, color=BLUE, label="From the fitted rate")
+        label = ", ".join(filter(None, ["From the fitted rate", text(canvas.typical)]))
+        _draw_density(axes, time, density, edges, decades, color=BLUE, label=label)
     _label_histogram(axes, canvas, decades)
     return canvas.finish("Durations, from all states together")
 
