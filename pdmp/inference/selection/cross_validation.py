@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,18 @@ class Verdict(StrEnum):
     CLEARLY_BEHIND = "clearly behind"
 
 
+class _Rows(NamedTuple):
+    """The sojourns that are scored, and those that a candidate with a random effect may know.
+
+    The latter include the first sojourns that `previous` leaves out. That term sees how long they
+    were, so it would otherwise win by telling of a trajectory's effect.
+    """
+
+    scored: Sojourns
+    known: Sojourns
+    is_scored: Array  # for each of the known
+
+
 def cross_validate(
     sojourns: Sojourns, candidates: Mapping[str, Estimator], folds: int = FOLDS
 ) -> tuple[Table, list[Note]]:
@@ -68,7 +80,8 @@ def cross_validate(
     folds = require_count("The number of folds", folds, BLOCKS, 2)
     require_count("The number of candidates", len(candidates), _MOST_CANDIDATES, 2)
     candidates = _on_one_footing(sojourns, candidates)
-    sojourns, notes = _complete_rows(sojourns, candidates)
+    rows, notes = _complete_rows(sojourns, candidates)
+    sojourns = rows.scored
     jumps = int(sojourns.weights @ sojourns.is_event)
     if jumps < _FEWEST_JUMPS:
         raise InputError(f"A comparison needs {_FEWEST_JUMPS} unforced jumps, not {jumps}.")
@@ -87,7 +100,7 @@ def cross_validate(
         notes.append(Note("scored_random_effect", text))
     likelihoods = np.array(
         [
-            _row_likelihoods(sojourns, name, each, split, all(by_cause))
+            _row_likelihoods(rows, name, each, split, all(by_cause))
             for name, each in candidates.items()
         ]
     )
@@ -119,13 +132,18 @@ def in_words(ranking: "Table | pd.DataFrame") -> str:
 
 
 def _row_likelihoods(
-    sojourns: Sojourns, name: str, estimator: Estimator, split: Folds, with_causes: bool
+    rows: _Rows, name: str, estimator: Estimator, split: Folds, with_causes: bool
 ) -> Array:
     """Give the held-out log-likelihood of all the sojourns of each row, in the shape (rows,)."""
-    likelihoods = np.zeros(len(sojourns.state))
+    likelihoods = np.zeros(len(rows.scored.state))
+    sojourns, is_scored = rows.scored, np.ones(len(likelihoods), bool)
+    if isinstance(estimator, Regression) and estimator.random is not None:
+        sojourns, is_scored = rows.known, rows.is_scored
     for held in split.held_out:
+        weights = np.zeros(len(is_scored), held.dtype)
+        weights[is_scored] = held
         try:
-            per_sojourn = _held_out_likelihoods(sojourns, estimator, held, with_causes)
+            per_sojourn = _held_out_likelihoods(sojourns, estimator, weights, with_causes)
         except InputError as cause:
             raise InputError(f"The candidate {name}: {cause}") from cause
         likelihoods[held > 0] += held[held > 0] * per_sojourn
@@ -199,7 +217,7 @@ def _variables(name: str, estimator: Regression, sojourns: Sojourns) -> Variable
 
 def _complete_rows(
     sojourns: Sojourns, candidates: Mapping[str, Estimator]
-) -> tuple[Sojourns, list[Note]]:
+) -> tuple[_Rows, list[Note]]:
     """Keep the sojourns that every candidate can judge."""
     used = [
         _variables(name, each, sojourns)
@@ -217,13 +235,15 @@ def _complete_rows(
         missing[name] = np.isnan(grouping_of(sojourns, name).codes)
     names = [name for name, rows in missing.items() if rows.any()]
     if not names:
-        return sojourns, []
+        return _Rows(sojourns, sojourns, np.ones(len(sojourns.state), bool)), []
     left_out = np.any(list(missing.values()), axis=0)
     text = (
         f"{sojourns.weights[left_out].sum():,} sojourns have no {' or no '.join(names)}, and are "
         "left out for all candidates."
     )
-    return sojourns.take(~left_out), [Note("incomplete_rows", text)]
+    is_known = ~left_out | missing.get("previous", False)
+    rows = _Rows(sojourns.take(~left_out), sojourns.take(is_known), ~left_out[is_known])
+    return rows, [Note("incomplete_rows", text)]
 
 
 def _held_out_likelihoods(

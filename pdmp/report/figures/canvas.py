@@ -29,7 +29,7 @@ class Canvas:
         self.visits = fit.rates["visits"].to_numpy()
         self.percent = f"{100 * fit.confidence:g}%"
         self.typical = typical_level(fit)
-        whose = f", {text(self.typical)}" if self.typical else ""
+        whose = f"\nof a {text(self.typical)}" if self.typical else ""
         self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))}){whose}"
         unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
         self.time_label = f"Time since jump{unit}"
