@@ -43,7 +43,7 @@ def test_effects_and_robust_errors_are_coxs():
     cox = lifelines.CoxPHFitter().fit(
         for_lifelines(jumps), "duration", "event", cluster_col="trajectory"
     )
-    effects = additive(jumps, "s(t) + arm + dose").effects
+    effects = additive(jumps, "s(t) + arm + dose", errors="trajectory").effects
     np.testing.assert_allclose(effects["estimate"], cox.params_[["treated", "dose"]], atol=0.01)
     np.testing.assert_allclose(
         effects["std_error"], cox.standard_errors_[["treated", "dose"]], rtol=0.05
@@ -176,7 +176,10 @@ def test_an_effect_that_changes_with_age_is_told(options):
 
 @pytest.mark.slow
 def test_a_null_effect_is_rejected_at_its_level_with_unlike_trajectories():
-    fits = (additive(trial(seed, 24, 10, variance=0.4), "s(t) + arm + dose") for seed in range(200))
+    fits = (
+        additive(trial(seed, 24, 10, variance=0.4), "s(t) + arm + dose", errors="trajectory")
+        for seed in range(200)
+    )
     rejected = np.mean([fit.effects["p_value"] < 0.05 for fit in fits], axis=0)
     assert (abs(rejected - 0.05) < 3 * 0.0154).all()
 

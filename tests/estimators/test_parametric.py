@@ -53,6 +53,7 @@ def test_censoring_late_entry_and_weights_are_lifelines():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Trajectories differ")
 def test_a_family_a_formula_and_terms_agree():
     jumps = trial(1, effect=0.5, variance=0.3)
     family = parametric(jumps, family="weibull", terms="arm")

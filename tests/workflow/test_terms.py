@@ -51,3 +51,25 @@ def test_a_study_measures_parameters_and_rankings(tmp_path):
     best = pd.read_csv(tmp_path / "results" / "s" / "ranking.csv").iloc[0]
     assert best[["estimator", "clearly_first", "replicates"]].tolist() == ["power", 1, 4]
     assert not folder.pending()
+
+
+def test_a_random_effect_is_tabulated_modelled_and_studied(tmp_path):
+    (jumps := trial(1, variance=0.4)).to_csv(tmp_path / "trial.csv", index=False)
+    options = {"method": "parametric", "family": "weibull", "terms": "random(trajectory)"}
+    config = {
+        "estimators": {"frail": options},
+        "datasets": {"trial": {"file": "trial.csv", "estimators": ["frail"], "to_model": True}},
+        "models": {"like": {"dataset": "trial"}},
+        "studies": {
+            "s": {"models": "like", "jumps": 600, "replicates": 4, "estimators": ["frail"]}
+        },
+    }
+    StudyFolder(tmp_path, config).run()
+    fit = pdmp.estimate(jumps, **options)
+    for name in ("spread", "random_effects"):
+        found = pd.read_csv(tmp_path / "results" / "trial" / f"{name}.csv")
+        expected = fit.table(name)
+        pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False, rtol=1e-4)
+    studied = pd.read_csv(tmp_path / "results" / "s" / "parameters.csv").iloc[-1]
+    assert studied["truth"] == pytest.approx(fit.table("spread")["estimate"][0], rel=1e-4)
+    assert abs(studied["mean"] - studied["truth"]) < 4 * studied["std_error"] / 2

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pdmp.core.arrays import Array, divide
+from pdmp.core.arrays import Array, divide, order_by, run_starts
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.terms import TRAJECTORY
@@ -20,6 +20,7 @@ _LEAST_VARIANCE = 1e-9
 # Of the gamma's scale, in standard deviations. It keeps the shape finite where there is no skew,
 # at the price of a tail slightly heavier than the normal one.
 _LEAST_SCALE = 0.01
+_BLOCKS = 4  # of a trajectory. More would find smaller differences, and take memory for one oftener
 
 
 def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
@@ -42,9 +43,7 @@ def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
         return [Note("trajectories_unchecked", text)]
     if (where := _where_unlike(sojourns, rank_residuals(sojourns))) is None:
         return []
-    # Under a wrong law, a term may explain the mean rates of trajectories and yet not their ranks.
-    martingale_residuals = sojourns.is_event - sojourns.duration
-    if isinstance(estimator, Regression) and not _where_unlike(sojourns, martingale_residuals):
+    if isinstance(estimator, Regression) and not _where_unlike(sojourns, _in_blocks(sojourns)):
         return []
     finding = (
         f"Trajectories differ in their rates, {where}. So the intervals are too narrow, and the "
@@ -70,7 +69,8 @@ def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) ->
         finding = (
             f"Trajectories differ in their rates by more than the terms explain, {where}. The fit "
             "mixes them, so its rate rises less with age than any one's, and its effects are "
-            "nearer to none. For the rate of an individual, add random(trajectory) to the terms."
+            "nearer to none. For the rate of an individual, add random(trajectory) to the terms. "
+            "Memory may look the same, and compare tells which it is."
         )
     elif random == TRAJECTORY:
         finding = (
@@ -86,6 +86,27 @@ def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) ->
     if has_chosen_errors:
         return finding
     return f"{finding} To keep this fit, set the option errors to trajectory (--errors trajectory)."
+
+
+def _in_blocks(sojourns: Sojourns) -> Array:
+    """Sum a regression's martingale residuals δ - Λ over a few consecutive blocks of each cluster.
+
+    A test of these confirms that of the ranks, which two other faults also fail. Under a wrong law,
+    a term may explain the mean rates of trajectories and not their ranks. And a missing term may
+    make neighbouring sojourns alike, but hardly whole blocks.
+
+    Returns:
+        A value for each sojourn: its block's sum if it is the first of that, and otherwise 0.
+    """
+    cluster, _ = clusters(sojourns)
+    order = order_by(cluster)
+    sizes = np.bincount(cluster)
+    place = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    block = place * _BLOCKS // np.repeat(sizes, sizes)
+    firsts = run_starts(cluster[order], block)[:-1]
+    sums = np.zeros(len(order))
+    sums[order[firsts]] = np.add.reduceat((sojourns.is_event - sojourns.duration)[order], firsts)
+    return sums
 
 
 def _where_unlike(sojourns: Sojourns, residuals: Array) -> str | None:

@@ -9,6 +9,7 @@ from pdmp.models.process.fitted_kernel import FittedKernel
 from pdmp.models.process.process import Process
 from pdmp.models.process.variables import Variables
 from pdmp.models.simulation.cohort import Cohort
+from pdmp.models.simulation.random_levels import RandomLevels
 from pdmp.models.simulation.stepwise import AgeCells
 
 
@@ -22,3 +23,4 @@ class FittedParts(Protocol):
     cells: AgeCells
     cohort: Cohort
     cause_names: tuple[str, ...]
+    random_levels: RandomLevels | None
