@@ -21,6 +21,7 @@ _LEAST_VARIANCE = 1e-9
 # at the price of a tail slightly heavier than the normal one.
 _LEAST_SCALE = 0.01
 _BLOCKS = 4  # of a trajectory. More would find smaller differences, and take memory for one oftener
+_CONFIRMING = 1.645  # standard errors. It is low, as large sums inflate their own variance
 
 
 def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
@@ -41,9 +42,9 @@ def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
     if sojourns.weight is not None:
         text = "With frequencies, whether the trajectories are alike was not checked."
         return [Note("trajectories_unchecked", text)]
-    if (where := _where_unlike(sojourns, rank_residuals(sojourns))) is None:
+    if (where := _where_unlike(sojourns)) is None:
         return []
-    if isinstance(estimator, Regression) and not _where_unlike(sojourns, _in_blocks(sojourns)):
+    if isinstance(estimator, Regression) and not _shows_in_blocks(sojourns):
         return []
     finding = (
         f"Trajectories differ in their rates, {where}. So the intervals are too narrow, and the "
@@ -88,15 +89,12 @@ def _of_a_regression(where: str, random: str | None, has_chosen_errors: bool) ->
     return f"{finding} To keep this fit, set the option errors to trajectory (--errors trajectory)."
 
 
-def _in_blocks(sojourns: Sojourns) -> Array:
-    """Sum a regression's martingale residuals δ - Λ over a few consecutive blocks of each cluster.
+def _shows_in_blocks(sojourns: Sojourns) -> bool:
+    """Confirm a difference on a regression's residuals δ - Λ, summed over consecutive blocks.
 
-    A test of these confirms that of the ranks, which two other faults also fail. Under a wrong law,
-    a term may explain the mean rates of trajectories and not their ranks. And a missing term may
-    make neighbouring sojourns alike, but hardly whole blocks.
-
-    Returns:
-        A value for each sojourn: its block's sum if it is the first of that, and otherwise 0.
+    Two other faults also fail the test of the ranks. Under a wrong law, a term may explain the mean
+    rates of trajectories and not their ranks. And a missing term may make neighbouring sojourns
+    alike, but hardly whole blocks.
     """
     cluster, _ = clusters(sojourns)
     order = order_by(cluster)
@@ -104,14 +102,15 @@ def _in_blocks(sojourns: Sojourns) -> Array:
     place = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     block = place * _BLOCKS // np.repeat(sizes, sizes)
     firsts = run_starts(cluster[order], block)[:-1]
-    sums = np.zeros(len(order))
+    sums = np.zeros(len(order))  # each block's is held by its first sojourn
     sums[order[firsts]] = np.add.reduceat((sojourns.is_event - sojourns.duration)[order], firsts)
-    return sums
+    statistic, variance, _ = _homogeneity_statistic(sojourns, sums)
+    return bool(statistic.sum() > _CONFIRMING * np.sqrt(variance.sum()))
 
 
-def _where_unlike(sojourns: Sojourns, residuals: Array) -> str | None:
+def _where_unlike(sojourns: Sojourns) -> str | None:
     """Test that all trajectories have the same rates, after Commenges and Andersen (1995)."""
-    statistic, variance, third_moment = _homogeneity_statistic(sojourns, residuals)
+    statistic, variance, third_moment = _homogeneity_statistic(sojourns, rank_residuals(sojourns))
     events = sojourns.count_by_state(sojourns.is_event)
     if events.sum() < FEWEST_EVENTS or variance.sum() < _LEAST_VARIANCE:
         return None
