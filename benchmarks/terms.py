@@ -1,9 +1,10 @@
-"""Two smooths on dividing cells, beside mgcv's bam where R has it. `make bench-terms` runs it."""
+"""Two smooths beside mgcv's bam where R has it, and a random effect. `make bench-terms` runs it."""
 
 import subprocess
 import sys
 import tempfile
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -46,12 +47,36 @@ def bam_seconds(jumps: pd.DataFrame) -> float:
     return float(done.stdout)
 
 
-def peak_bytes(jumps: pd.DataFrame) -> int:
+def subjects(count: int) -> pd.DataFrame:
+    """Three Gompertz sojourns each, with a Gaussian effect on the log rate."""
+    random, who = np.random.default_rng(1), np.repeat(np.arange(count), 3)
+    factor = np.exp(0.7 * random.normal(size=count))[who]
+    duration = np.log1p(random.exponential(size=len(who)) / factor)
+    return pd.DataFrame({"trajectory": who, "duration": duration})
+
+
+def fit_random(jumps: pd.DataFrame) -> object:
+    return pdmp.estimate(jumps, "additive", terms="s(t, k=12) + random(trajectory)")
+
+
+def peak_bytes(fitter: Callable[[pd.DataFrame], object], jumps: pd.DataFrame) -> int:
     tracemalloc.start()
-    fit(jumps)
+    fitter(jumps)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def check_growth(
+    checked: Targets, what: str, fitter: Callable[[pd.DataFrame], object], large: list[pd.DataFrame]
+) -> None:
+    """Of two samples, of which the second has ten times as many of `what`."""
+    times = median_seconds({len(each): partial(fitter, each) for each in large}, 1)
+    short, long = times.values()
+    small, big = (peak_bytes(fitter, each) for each in large)
+    print(f"{what}, in {len(large[1]):,} rows: {long:.0f} s, {big / 2**20:,.0f} MB")
+    checked.at_most(f"10 times the {what}: time", long / short, 13)
+    checked.at_most(f"10 times the {what}: memory", big / small, 11)
 
 
 if __name__ == "__main__":
@@ -60,10 +85,6 @@ if __name__ == "__main__":
     print(f"pdmp on 12,000 cells, with robust errors and the checks: {times['few']:.2f} s")
     if has_mgcv():
         checked.at_least("two smooths: bam / pdmp", bam_seconds(samples[12_000]) / times["few"], 1)
-    large = [samples[100_000], samples[1_000_000]]
-    times = median_seconds({len(each): partial(fit, each) for each in large}, 1)
-    (short, long), (small, big) = times.values(), map(peak_bytes, large)
-    print(f"A million cells: {long:.0f} s, {big / 2**20:,.0f} MB")
-    checked.at_most("10 times the cells: time", long / short, 13)
-    checked.at_most("10 times the cells: memory", big / small, 11)
+    check_growth(checked, "cells", fit, [samples[100_000], samples[1_000_000]])
+    check_growth(checked, "levels", fit_random, [subjects(10_000), subjects(100_000)])
     sys.exit(checked.missed > 0)
