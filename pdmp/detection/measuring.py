@@ -128,7 +128,7 @@ def _noise(samples: Samples, found: Segmentation, averaging: float) -> Noise:
 def _out_to_the_ends(
     positions: list[float], sds: list[float], fitted: Array
 ) -> tuple[list[float], list[float]]:
-    """Carry the trend of the noise on to the least and the greatest position, where jumps happen."""
+    """Carry the trend of the noise on to the outermost positions, where jumps happen."""
     ends = np.array([fitted.min(), fitted.max()])
     slope = divide(np.cov(positions, sds)[0, 1], np.var(positions, ddof=1), 0.0)
     outermost = np.take(sds, [0, -1])

@@ -12,6 +12,7 @@ _TITLES = {
     "correction": "Before and after the correction for the measurement",
     "parameters": "Parameters",
     "effects": "Effects: ratios of the rate, and their logarithms",
+    "spread": "Random effect: its spread, the standard deviation on the log rate",
     "smooth_tests": "Smooth terms: effective degrees of freedom, and the test of no effect",
     "log_rank": "Groups: the jumps observed, and expected if all had one rate",
 }
@@ -33,6 +34,13 @@ def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     if _TITLES["correction"] in tables:  # which has them too
         tables.pop(_TITLES["parameters"], None)
     return tables
+
+
+def typical_level(fit: Fit) -> str:
+    """Say whose rate a fit with a random effect shows, as in 'typical site'. Otherwise nothing."""
+    if "spread" not in fit.tables:
+        return ""
+    return f"typical {fit.table('spread')['term'][0].removeprefix('random(')[:-1]}"
 
 
 def effect_findings(fit: Fit) -> list[str]:

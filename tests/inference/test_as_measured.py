@@ -1,6 +1,7 @@
 """Fits to resets that were found in recordings, against the processes that were recorded."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -158,6 +159,7 @@ def test_an_effect_of_growth_beside_the_position_warns_only_in_noise():
     assert abs(effect["estimate"] - 1) < 3 * effect["std_error"]
 
     doubt = "moves the fitted position.*correct=True"
+    warnings.filterwarnings("ignore", "Noise blurs")
     with pytest.warns(DataWarning, match=doubt):
         pdmp.estimate(noisy, "additive", terms="log(x) + log(growth)")
     with pytest.warns(DataWarning, match=doubt):
