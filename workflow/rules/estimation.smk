@@ -21,7 +21,7 @@ rule try_estimator:
     resources:
         **PDMP.resources("trying"),
     params:
-        **PDMP.settings("model", "n", "seed", "tries", "estimator", "confidence", "curves"),
+        **PDMP.settings("model", "recording", "n", "seed", "tries", "estimator", "confidence", "curves"),
     script:
         PDMP.scripts / "try_estimator.py"
 
@@ -108,7 +108,7 @@ rule estimate_rates:
     resources:
         **PDMP.resources("estimating"),
     params:
-        **PDMP.settings("model", "n", "seed", "batch", "estimator", "confidence", "curves"),
+        **PDMP.settings("model", "recording", "n", "seed", "batch", "estimator", "confidence", "curves"),
     script:
         PDMP.scripts / "estimate_rates.py"
 
@@ -216,7 +216,7 @@ rule compare_candidates:
     resources:
         **PDMP.resources("comparing"),
     params:
-        **PDMP.settings("candidates", "model", "n", "seed", "batch"),
+        **PDMP.settings("candidates", "model", "recording", "n", "seed", "batch"),
     script:
         PDMP.scripts / "compare_candidates.py"
 

@@ -26,6 +26,61 @@ rule plot_model:
         PDMP.scripts / "plot_model.py"
 
 
+rule plot_recorded_path:
+    """The first replicate as it is recorded, with the jumps found."""
+    input:
+        model=PDMP.out / "{name}/stages/{model}/model.parquet",
+        files=PDMP.users_files("model"),
+        stale=PDMP.if_stale(),
+    output:
+        **PDMP.figures(PDMP.out / "{name}/figures/{model}/{kind}", "path"),
+    log:
+        PDMP.out / "{name}/logs/plot_recorded_path/{model}.log",
+    wildcard_constraints:
+        **PDMP.recorded,
+    priority: -2
+    group:
+        PDMP.group("drawing")
+    conda:
+        PDMP.environment
+    resources:
+        **PDMP.resources("drawing"),
+    params:
+        **PDMP.settings("model", "recording", "seed", "jumps"),
+    script:
+        PDMP.scripts / "plot_recorded_path.py"
+
+
+rule plot_recording:
+    """Error, bias and coverage by the step and the length of the recording."""
+    input:
+        accuracy=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/accuracy.parquet",
+            PDMP.plan.cells,
+        ),
+        overall=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/overall.parquet",
+            PDMP.plan.cells,
+        ),
+        stale=PDMP.if_stale(),
+    output:
+        **PDMP.figures(PDMP.out / "{name}/figures/{kind}", "recording"),
+    log:
+        PDMP.out / "{name}/logs/plot_recording.log",
+    wildcard_constraints:
+        **PDMP.studies,
+    group:
+        PDMP.group("drawing")
+    conda:
+        PDMP.environment
+    resources:
+        **PDMP.resources("drawing"),
+    params:
+        **PDMP.settings("precision"),
+    script:
+        PDMP.scripts / "plot_recording.py"
+
+
 rule plot_estimates:
     """Boxplots of the estimates over the true rate."""
     input:

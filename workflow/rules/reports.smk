@@ -31,6 +31,8 @@ rule report_study:
         tables=[PDMP.out / "{name}" / f"{table}.csv" for table in PDMP.study_tables],
         extra_tables=PDMP.each(PDMP.out / "{name}/{table}.csv", PDMP.plan.extra_tables),
         theory=PDMP.each(PDMP.out / "{name}/theory/{model}/{table}.csv", PDMP.plan.theory_tables),
+        recording=PDMP.each(PDMP.out / "{name}/figures/recording.png", PDMP.plan.if_recorded),
+        paths=PDMP.each(PDMP.out / "{name}/figures/{model}/path.png", PDMP.plan.recorded_models),
         comparison=PDMP.each(
             PDMP.out / "{name}/figures/comparison.png", PDMP.plan.if_several_estimators
         ),
@@ -45,9 +47,9 @@ rule report_study:
             PDMP.out / "{name}/figures/{model}/checks_{estimator}.png",
             PDMP.plan.checked_projections,
         ),
-        trajectory=PDMP.each(PDMP.out / "{name}/figures/{model}/trajectory.png", PDMP.plan.models),
+        trajectory=PDMP.each(PDMP.out / "{name}/figures/{model}/trajectory.png", PDMP.plan.true_models),
         transition_law=PDMP.each(
-            PDMP.out / "{name}/figures/{model}/transition_law.png", PDMP.plan.models
+            PDMP.out / "{name}/figures/{model}/transition_law.png", PDMP.plan.true_models
         ),
         tests=PDMP.each(PDMP.out / "{name}/figures/tests_{estimator}.png", PDMP.plan.projections),
         basis=PDMP.each(PDMP.out / "{name}/figures/basis_{estimator}.png", PDMP.plan.projections),

@@ -33,11 +33,15 @@ rule tabulate_study:
 
 
 rule tabulate_study_extra:
-    """One of: tests, checks, coefficient_checks, parameters, precision and ranking."""
+    """One of: tests, checks, coefficient_checks, parameters, precision, recording and ranking."""
     input:
         summaries=PDMP.each(
             PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/{table}.parquet",
             PDMP.plan.summaries_for_table,
+        ),
+        recorded=PDMP.each(
+            PDMP.out / "{name}/stages/{model}/n{n}/summaries/{estimator}/overall.parquet",
+            PDMP.plan.cells_for_recordings,
         ),
         rankings=PDMP.each(
             PDMP.out / "{name}/stages/{unit}/ranking.parquet", PDMP.plan.compared_units

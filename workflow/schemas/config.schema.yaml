@@ -148,8 +148,36 @@ $defs:
       null_value: {$ref: "#/$defs/null_value", default: 0}
       compare: {$ref: "#/$defs/compare"}
       precision: {$ref: "#/$defs/probability"}
+      recording: {$ref: "#/$defs/recording"}
       curves: {type: boolean, default: false}
       checks: {type: boolean, default: false}
+
+  recording:
+    type: object
+    additionalProperties: false
+    required: [step, noise]
+    properties:
+      step:
+        type: [number, array]
+        minimum: 0
+        items: {type: number, minimum: 0}
+        minItems: 1
+        uniqueItems: true
+      noise:
+        type: [number, string, array]
+        minimum: 0
+        items: {type: [number, string], minimum: 0}
+        minItems: 1
+        uniqueItems: true
+      averaging:
+        type: [number, array]
+        minimum: 0
+        items: {type: number, minimum: 0}
+        minItems: 1
+        uniqueItems: true
+      value: {type: [string, object], additionalProperties: {type: number}}
+      # With the options that pdmp/study/config/recording.py lists.
+      find_jumps: {type: object, additionalProperties: false}
 
   dataset:
     type: object

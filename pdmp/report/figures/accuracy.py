@@ -1,8 +1,13 @@
 """Estimates against the truth, over the replicates of a study."""
 
+import textwrap
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from pdmp.models.grid import Grid, truth_of
 from pdmp.models.model import Model
@@ -13,10 +18,18 @@ from pdmp.report.figures.style import (
     legend_below,
     panels,
     place_states,
+    say_empty,
     series_style,
     styled,
     text,
 )
+
+_MEASURES = {
+    "relative_error": "Relative error",
+    "relative_bias": "Relative bias",
+    "coverage": "Coverage",
+}
+_MOST_ROWS_OF_PANELS = 8
 
 
 @styled
@@ -91,4 +104,57 @@ def plot_comparison(accuracy: pd.DataFrame, on_grid: set[str]) -> Figure:
         )
     figure.suptitle(f"Error {'' if on_grid else 'by state '}at n = {n:,}, ± one Monte-Carlo error")
     legend_below(figure, axes, 6)
+    return figure
+
+
+@styled
+def plot_recordings(table: pd.DataFrame, precision: float | None, confidence: float) -> Figure:
+    """Draw a row of panels for each model and estimator, with a line for each recording."""
+    rows = list(table.groupby(["model", "estimator"], sort=False))
+    shown, recordings = rows[:_MOST_ROWS_OF_PANELS], list(table["recording"].unique())
+    figure, axes = panels(len(_MEASURES) * len(shown), height=2.2)
+    goals = {"relative_error": precision, "relative_bias": precision, "coverage": confidence}
+    for row, ((model, estimator), cells) in enumerate(shown):
+        own = axes[len(_MEASURES) * row :][: len(_MEASURES)]
+        own[1].set_title(f"Model {text(model, 24)}, {text(estimator, 18)}")
+        for panel, measure in zip(own, _MEASURES, strict=True):
+            _draw_measure(panel, cells, measure, recordings)
+            if (goal := goals[measure]) is not None:
+                panel.axhline(goal, color=GREY, linestyle="--", linewidth=0.9, zorder=0)
+            panel.set_ylim(0, 1.02 if measure == "coverage" else None)
+        # On one scale, the share of the error that is bias can be seen.
+        top = max(panel.get_ylim()[1] for panel in own[:2])
+        for panel in own[:2]:
+            panel.set_ylim(0, top)
+    if len(rows) > len(shown):
+        figure.suptitle(f"The first {len(shown)} of {len(rows)} models and estimators")
+    legend_below(figure, axes, 5)
+    return figure
+
+
+def _draw_measure(
+    panel: Axes, cells: pd.DataFrame, measure: str, recordings: Sequence[str]
+) -> None:
+    for recording, line in cells.groupby("recording", sort=False):
+        style = series_style(recordings.index(recording))
+        errors = line.get(f"{measure}_mcse")
+        panel.errorbar(
+            line["duration"], line[measure], errors, label=text(recording), linewidth=1, **style
+        )
+        lacking = line[~line["usable"]]
+        panel.plot(lacking["duration"], lacking[measure], ls="none", mfc="white", zorder=3, **style)
+    durations = cells["duration"].unique()
+    panel.set(xscale="log", xlabel="Duration of the recording", ylabel=_MEASURES[measure])
+    panel.set_xlim(durations.min() / 1.3, durations.max() * 1.3)
+    panel.set_xticks(durations, [f"{float(f'{each:.2g}'):,.10g}" for each in durations])
+    panel.tick_params("x", which="minor", bottom=False, labelbottom=False)
+    panel.tick_params("x", labelrotation=40 if len(durations) > 3 else 0)
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+
+
+@styled
+def plot_failed_search(failure: str) -> Figure:
+    """Stand in for the figure of a recording in which no search could be made."""
+    figure, (axes,) = panels(1)
+    say_empty(axes, textwrap.fill(text(failure, 300), 60))
     return figure

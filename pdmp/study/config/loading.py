@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
 from itertools import product
@@ -20,6 +20,7 @@ from pdmp.models.declared import build_model
 from pdmp.models.process.formulas import texts_of
 from pdmp.reading.options import keeping
 from pdmp.study.config.file_search import FileSearch
+from pdmp.study.config.recording import RECORDED, check_recording, recordings_of
 from pdmp.study.config.schema import schema, validate
 from pdmp.study.config.text import ConfigText, read_config_text, retype
 
@@ -33,12 +34,18 @@ class Variant:
 
     label: str  # in tables: cell[steepness=4]
     entry: Entry
+    recording: Entry | None = None  # one setting of a study's, unless its jumps are the true ones
 
     @property
     def folder(self) -> str:
-        return re.sub(r"[^A-Za-z0-9_.+-]+", "-", self.label).removesuffix(
-            "-" if "[" in self.label else ""
-        )
+        own = _as_folder(self.label).removesuffix("-" if "[" in self.label else "")
+        if self.recording is None:
+            return own
+        return f"{own}{RECORDED}{_as_folder(self.recording['label'])}"
+
+
+def _as_folder(label: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_.+-]+", "-", label)
 
 
 def load_config(
@@ -88,6 +95,16 @@ def variants(name: str, entry: Entry) -> list[Variant]:
         label = ",".join(f"{key}={value}" for key, value in chosen.items())
         found.append(Variant(f"{name}[{label}]", entry | {"parameters": parameters | chosen}))
     return found
+
+
+def studied_variants(config: Entry, study: Entry) -> list[Variant]:
+    """Each variant of a study's models, in each of its recordings."""
+    return [
+        replace(variant, recording=recording)
+        for name in study["models"]
+        for variant in variants(name, config["models"][name])
+        for recording in recordings_of(study)
+    ]
 
 
 def estimator_entry(config: Entry, name: str) -> Entry:
@@ -151,6 +168,9 @@ class _Checker:
             for name, entry in config[section].items():
                 for key in entry.keys() & {"models", "jumps", "estimators"}:
                     entry[key] = entry[key] if isinstance(entry[key], list) else [entry[key]]
+                if "recording" in entry:
+                    with self._at(section, name, "recording"):
+                        check_recording(entry["recording"])
                 with self._at(section, name):
                     check(config, entry)
         for name, entry in config["models"].items():
@@ -181,12 +201,15 @@ def _check_study(config: Entry, study: Entry) -> None:
                 )
             count = states if isinstance(states, int) else len(states)
             require_count("With checks, the number of states", count, MAX_STATES_PAIRWISE, 0)
-    _refuse_twins(
-        [v.folder for name in study["models"] for v in variants(name, config["models"][name])]
-    )
+    _refuse_twins([variant.folder for variant in studied_variants(config, study)])
     for jumps in study["jumps"]:
         require_count("The number of jumps", jumps, MAX_ROWS)
-    _check_estimators(config, study)
+    methods = [entry.get("method") for entry in _check_estimators(config, study)]
+    if "recording" in study and (study["checks"] or "projection" in methods):
+        raise InputError(
+            "the projection and the checks need the model's exact states and exit times, which a "
+            "recording does not give. Put them in a study of their own."
+        )
 
 
 def _check_dataset(config: Entry, dataset: Entry) -> None:

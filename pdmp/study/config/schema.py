@@ -14,6 +14,7 @@ from pdmp.core.installation import TEMPLATE
 from pdmp.detection.options import path_fields
 from pdmp.estimators.methods import METHODS, all_options, options_of
 from pdmp.reading.options import Options
+from pdmp.study.config.recording import SEARCH_OPTIONS
 
 # Makes the error for a place in the config, given as nested keys.
 Blame = Callable[[Sequence[Any], str], InputError]
@@ -39,6 +40,10 @@ def schema() -> dict[str, Any]:
     dataset["properties"] |= {each.name: each.metadata["schema"] for each in fields(Options)}
     dataset["properties"]["find_jumps"]["properties"] = {
         each.name: each.metadata["schema"] for each in path_fields()
+    }
+    search = dataset["properties"]["find_jumps"]["properties"]
+    rules["$defs"]["recording"]["properties"]["find_jumps"]["properties"] = {
+        name: search[name] for name in SEARCH_OPTIONS
     }
     built_in["properties"] |= {name: {} for name in all_options()}
     built_in["allOf"] = [

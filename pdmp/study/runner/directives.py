@@ -25,7 +25,8 @@ from pdmp.study.storage.checksums import file_digest
 Over = Callable[[Job], Iterable[Job]]
 Flag = Callable[..., Any]
 
-_BATCH = r"[^/]+/n\d+/batch\d+"
+_OF_A_MODEL = r"/n\d+/batch\d+"
+_BATCH = f"[^/]+{_OF_A_MODEL}"
 # A checkout's scripts/ may hold the user's too, so ours are those that our rules name.
 _SCRIPTS = [
     TEMPLATE / "scripts" / name
@@ -59,6 +60,8 @@ class Directives:
         extra = [name for name in table_names(all_tables(), True) if name not in COMMON_TABLES]
         # Wildcards are constrained rule by rule, to leave the user's own free.
         self.studies = self._constraints(self.plan.studies, _BATCH, EXTRA_STUDY_TABLES)
+        # One rule makes a file of a model as it is, and another that of its recording.
+        self.unrecorded, self.recorded = map(self._constraints_of_models, (False, True))
         self.datasets = self._constraints(self.plan.datasets, OBSERVED, [*extra, "ranking"])
         self.both = self._constraints(self.plan.names, f"{OBSERVED}|{_BATCH}", [])
 
@@ -190,6 +193,11 @@ class Directives:
             "estimator": _one_of([*self.plan.config["estimators"], *METHODS]),
             "table": _one_of(tables),
         }
+
+    def _constraints_of_models(self, recorded: bool) -> dict[str, str]:
+        variants = (each for study in self.plan.variants.values() for each in study.values())
+        models = _one_of(each.folder for each in variants if bool(each.recording) == recorded)
+        return self.studies | {"model": models, "unit": f"(?:{models}){_OF_A_MODEL}"}
 
 
 def _one_of(names: Iterable[str]) -> str:

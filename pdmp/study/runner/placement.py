@@ -62,7 +62,8 @@ class Placement:
         if job.unit:
             return self._once(self._batch, whole._replace(unit=job.unit))
         if work in _CHECKING:
-            return self._once(self._checks, whole._replace(model=job.model))
+            (model,) = self._plan.true_models(whole._replace(model=job.model))
+            return self._once(self._checks, model)
         group = self._once(self._whole_report, whole)
         return group if group.name else self._part_of_report(work, job)
 
@@ -127,7 +128,9 @@ class Placement:
         return Group(f"small_batches_{job.name}", _TOGETHER)
 
     def _checks(self, job: Job) -> Group:
-        works = [("checking", job), *(("trying", cell) for cell in self._plan.cells(job))]
+        """A model's recordings are checked with it."""
+        works = [("checking", job)]
+        works += [("trying", cell) for cell in self._plan.cells_of_true_model(job)]
         if self._are_small(works):
             return Group(f"small_checks_{job.name}", _TOGETHER)
         return Group("checks")

@@ -4,6 +4,7 @@ A method that takes a job and gives jobs says what a rule's input pattern is exp
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 from pdmp.estimators.methods import declared_estimator
@@ -13,7 +14,8 @@ from pdmp.inference.table_names import (
     STORED_TABLES,
     table_names,
 )
-from pdmp.study.config.loading import Entry, estimator_entry, variants
+from pdmp.study.config.loading import Entry, estimator_entry, studied_variants
+from pdmp.study.config.recording import RECORDED
 from pdmp.study.runner.batches import split_replicates
 from pdmp.study.runner.job import OBSERVED, Job
 
@@ -24,6 +26,7 @@ EXTRA_STUDY_TABLES = {
     "coefficient_checks": "coefficient_checks",
     "parameters": "terms",
     "precision": "accuracy",
+    "recording": "accuracy",
     "ranking": None,
 }
 FIT_FIGURES = (
@@ -40,6 +43,7 @@ FIT_FIGURES = (
 )
 _THEORY_TABLES = ("rates", "transitions", "curves", "pair_curves", "coefficients", "limit")
 _CONTINUUM_COST = 10  # of a jump, as the least multiple of its cost with finitely many states
+_RECORDING_COST = 100  # likewise, of one that is sampled and searched for
 
 
 class Plan:
@@ -47,13 +51,12 @@ class Plan:
         self.config = config
         self.studies: dict[str, Entry] = config["studies"]
         self.datasets: dict[str, Entry] = config["datasets"]
+        studied = {name: studied_variants(config, study) for name, study in self.studies.items()}
+        self._studied = {name: [v.folder for v in each] for name, each in studied.items()}
+        # By folder. A recorded model is also there as it is, to be checked and drawn.
         self.variants = {
-            name: {
-                v.folder: v
-                for each in study["models"]
-                for v in variants(each, config["models"][each])
-            }
-            for name, study in self.studies.items()
+            name: {v.folder: v for own in each for v in (replace(own, recording=None), own)}
+            for name, each in studied.items()
         }
         self._own_tables: dict[str, tuple[str, ...]] = {}
 
@@ -66,6 +69,9 @@ class Plan:
 
     def model_entry(self, job: Job) -> Entry:
         return self.variants[job.name][job.spelt_out().model].entry
+
+    def recording(self, job: Job) -> Entry | None:
+        return self.variants[job.name][job.spelt_out().model].recording
 
     def own_tables(self, estimator: str) -> tuple[str, ...]:
         if estimator not in self._own_tables:
@@ -92,7 +98,8 @@ class Plan:
     def replicates(self, job: Job) -> list[range]:
         """Those of each batch of the job's model and sample size."""
         study = self.studies[job.name]
-        work = int(job.spelt_out().n) * self.jump_cost(job)
+        cost = _RECORDING_COST if self.recording(job) else self.jump_cost(job)
+        work = int(job.spelt_out().n) * cost
         return split_replicates(study["replicates"], work, study.get("batch_size"))
 
     def batch(self, job: Job) -> range:
@@ -135,6 +142,7 @@ class Plan:
                 "coefficient_checks": tested and owner["checks"],
                 "parameters": "likelihood" in own,
                 "precision": "precision" in owner,
+                "recording": "recording" in owner,
             }
         wanted["ranking"] = bool(self.candidates(job.name))
         return [job._replace(table=name) for name, made in wanted.items() if made]
@@ -142,10 +150,26 @@ class Plan:
     # Of studies.
 
     def models(self, job: Job) -> list[Job]:
-        """The job's own model, or else each one."""
+        """The job's own model, or else each one in each of its recordings."""
         job = job.spelt_out()
-        named = [job.model] if job.model else self.variants[job.name]
+        named = [job.model] if job.model else self._studied[job.name]
         return [job._replace(model=model) for model in named]
+
+    def true_models(self, job: Job) -> list[Job]:
+        """The same without their recordings."""
+        folders = dict.fromkeys(each.model.partition(RECORDED)[0] for each in self.models(job))
+        return [job._replace(unit="", model=folder) for folder in folders]
+
+    def recorded_models(self, job: Job) -> list[Job]:
+        return [each for each in self.models(job) if self.recording(each)]
+
+    def if_recorded(self, job: Job) -> list[Job]:
+        return [job] if "recording" in self.studies[job.name] else []
+
+    def cells_of_true_model(self, job: Job) -> list[Job]:
+        """Its cells in all the study's recordings."""
+        cells = self.cells(job._replace(model=""))
+        return [cell for cell in cells if cell.model.partition(RECORDED)[0] == job.model]
 
     def checked_models(self, job: Job) -> list[Job]:
         return self.models(job) if self.studies[job.name]["checks"] else []
@@ -182,6 +206,11 @@ class Plan:
             return []
         cells = self.cells(job) if summary in ("terms", "accuracy") else self.tested_cells(job)
         return [cell._replace(table=summary) for cell in cells]
+
+    def cells_for_recordings(self, job: Job) -> list[Job]:
+        """Each cell, if the job's table is one that compares recordings."""
+        compares = job.table in ("recording", "precision") and self.if_recorded(job)
+        return list(self.cells(job)) if compares else []
 
     def batches(self, job: Job) -> list[Job]:
         """Those of a cell."""

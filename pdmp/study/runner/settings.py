@@ -54,6 +54,9 @@ class Settings:
             entry["parameters"] = dict(sorted(entry["parameters"].items()))
         return _sorted(entry)
 
+    def recording(self, job: Job) -> Entry | None:
+        return None if job.unit == OBSERVED else self._plan.recording(job)
+
     def n(self, job: Job) -> int | None:
         return None if job.unit == OBSERVED else int(job.spelt_out().n)
 
@@ -122,8 +125,11 @@ class Settings:
     # Of tables and reports.
 
     def precision(self, job: Job) -> float | None:
-        wanted = self._plan.studies[job.name].get("precision", 0.1)
-        return wanted if job.table == "precision" else None
+        study = self._plan.studies[job.name]
+        if job.table == "precision":
+            return study.get("precision", 0.1)
+        # The table and the figure of recordings mark where it is reached.
+        return study.get("precision") if job.table in ("recording", "") else None
 
     def config(self, job: Job) -> Entry:
         """The part of the config that makes one study or data set, and stands without the rest."""
@@ -133,6 +139,8 @@ class Settings:
             if isinstance(owner.get("find_jumps"), dict):
                 owner["find_jumps"] = self.find_jumps(job)
             return {"estimators": estimators, "datasets": {job.name: owner}}
+        if "recording" in owner:
+            owner["recording"] = _sorted(owner["recording"])
         models = {}
         for name in owner["models"]:
             entry = _sorted(located(config["models"][name], self._root))

@@ -30,6 +30,9 @@ class Size(NamedTuple):
 _SIMULATING, _ON_A_CONTINUUM = Cost(400, 0.3, 0.002), Cost(400, 120, 0.05)
 _PROJECTING, _SMOOTHING = Cost(500, 0.3, 0.005), Cost(500, 3, 0.1)
 _MAXIMISING = Cost(1600, 30, 0.5)  # a likelihood; taken for an estimator of the user's too
+_CORRECTING = Cost(1600, 30, 30)  # with the simulations of its measurement,
+_CORRECTING_MB = 800  # whose samples are as many at any n
+_SAMPLING = Cost(500, 10, 0.3)  # and searching, for each sample of a simulated recording
 _READING, _FINDING = Cost(300, 1, 0), Cost(300, 5, 0)  # a table; the jumps of a recording
 _COSTS = {
     "counting": Cost(300, 0.2, 0.001),
@@ -39,6 +42,7 @@ _COSTS = {
     "drawing": Cost(1600, 10, 4),
     "reporting": Cost(800, 2, 0),
 }
+_FITTING = ("trying", "estimating", "modelling")
 _SUMMARISING_SECONDS = 0.001  # a replicate
 _FOLDS = 5  # of a comparison
 _BASE = Size(memory_mb=500, seconds=1)  # Python with the libraries, and Snakemake beside it
@@ -53,12 +57,15 @@ class Sizing:
         self._plan, self._settings, self._root = plan, settings, root
         self._extents: dict[tuple[str, float], Extent] = {}
         self._checked_states: dict[Path, int] = {}
+        self._checked_samples: dict[Path, float] = {}
 
     def size(self, work: str, job: Job) -> Size:
         """Snakemake asks again as it submits a job, by when the stages before it have told more."""
         job = job.spelt_out()
         measure = self._of_dataset if job.name in self._plan.datasets else self._of_study
         memory_mb, seconds = measure(work, job)
+        if work in _FITTING and job.estimator and self._fitting(job) is _CORRECTING:
+            memory_mb += _CORRECTING_MB
         return Size(_BASE.memory_mb + memory_mb, _BASE.seconds + seconds)
 
     def rows_in_files(self, job: Job) -> int | None:
@@ -100,6 +107,10 @@ class Sizing:
             seconds += each.seconds * replicates
         elif work in ("drawing", "tabulating", "reporting"):
             seconds += _COSTS[work].seconds
+            if job.model and not job.estimator and self._plan.recording(job):  # of a replicate
+                each = _passes([self._simulating(job)], min(study["jumps"]))
+                memory_mb += each.memory_mb
+                seconds += each.seconds
         return Size(memory_mb, seconds)
 
     def _may_simulate_again(self, job: Job) -> bool:
@@ -118,11 +129,30 @@ class Sizing:
         return [_COSTS[work], self._fitting(job)] if work == "modelling" else [_COSTS[work]]
 
     def _simulating(self, job: Job) -> Cost:
-        return _SIMULATING if self._plan.jump_cost(job) == 1 else _ON_A_CONTINUUM
+        """A recording's cost is that of its samples."""
+        cost = _SIMULATING if self._plan.jump_cost(job) == 1 else _ON_A_CONTINUUM
+        if not self._plan.recording(job):
+            return cost
+        samples = self._samples_per_jump(job)
+        return Cost(
+            cost.bytes_per_row + round(samples * _SAMPLING.bytes_per_row),
+            cost.microseconds_per_row + samples * _SAMPLING.microseconds_per_row,
+            cost.seconds + _SAMPLING.seconds,
+        )
+
+    def _samples_per_jump(self, job: Job) -> float:
+        """A recording has told that once it has been checked."""
+        checked = Path(self._root, job.name, "stages", job.model, "model.parquet")
+        if checked not in self._checked_samples:
+            with suppress(InputError):
+                self._checked_samples[checked] = StageFile(checked).about["samples_per_jump"]
+        return self._checked_samples.get(checked, _SAMPLES_PER_JUMP)
 
     def _fitting(self, job: Job) -> Cost:
         if self._plan.is_projection(job.estimator):
             return _PROJECTING
+        if self._settings.estimator(job).get("correct"):
+            return _CORRECTING
         is_own = "file" in self._settings.estimator(job)
         has_likelihood = "likelihood" in self._plan.own_tables(job.estimator)
         return _MAXIMISING if is_own or has_likelihood else _SMOOTHING

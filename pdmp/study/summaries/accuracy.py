@@ -1,7 +1,7 @@
 """Summaries of one model, sample size and estimator, streamed over its replicates."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number
 from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
+from pdmp.core.rate import INTERVAL
 from pdmp.models.grid import grid_of, truth_of
 from pdmp.models.model import Model
+from pdmp.study.recording.tally import summed
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.means import Means, happened
 
@@ -19,12 +21,15 @@ _PLOTTED_ROWS = 50_000
 
 
 def gather_headers(paths: Sequence[str], estimator: str) -> dict[str, Any]:
-    """The first batch's, with the failures of all."""
-    failures, replicates = [], 0
+    """The first batch's, with the failures of all. A recording may be too coarse for any fit."""
+    failures, tallies, replicates = [], [], 0
     for path in paths:
         header = StageFile(path).about
         failures += header["failures"]
+        tallies += [header["tally"]] if "tally" in header else []
         replicates += len(header["replicates"])
+    if tallies:
+        return StageFile(paths[0]).about | {"failures": failures, "tally": summed(tallies)}
     if len(failures) == replicates:
         raise InputError(f"The estimator {estimator} fails on every replicate: {failures[0][1]}")
     return StageFile(paths[0]).about | {"failures": failures}
@@ -46,8 +51,11 @@ def summarise_rates(
     centre = np.where(finite, truth, 0)
     states = np.arange(len(truth))
     by_state, overall, sample = Means(), Means(), []
-    count = 0
-    for count, (table, curve) in enumerate(zip_longest(rates, curves), 1):
+    fits = zip_longest(rates, curves)
+    first = next(fits, None)
+    # If every replicate failed, one with no estimates gives the tables their rows.
+    blank = dict.fromkeys(INTERVAL, np.full(len(truth), np.nan))
+    for count, (table, curve) in enumerate(chain([first or (blank, None)], fits), 1):
         error = np.where(finite, table["rate"] - centre, np.nan)
         measures = {
             "bias": error,
@@ -80,6 +88,8 @@ def summarise_rates(
         "bias", "coverage", "width", "curve_coverage", "band_coverage"
     )
     together |= {"missing": overall.mean("missing"), "replicates": np.array([count])}
+    if first is None:
+        together |= {"missing": np.array([np.nan]), "replicates": np.array([0])}
     together["failed"] = np.array([failed])
     return {"accuracy": accuracy, "overall": together, "sample": stack_tables(sample, sample[0])}
 

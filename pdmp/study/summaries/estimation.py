@@ -1,6 +1,5 @@
 """One estimator of the config over the replicates of a study. A fit that fails is a finding."""
 
-import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -16,21 +15,27 @@ from pdmp.estimators.methods import declared_estimator, options_of
 from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of
 from pdmp.models.model import process_of
+from pdmp.study.config.recording import label_of
+from pdmp.study.recording.tally import summed, tally_of
 from pdmp.study.storage.jumpfile import simulate_replicates
 from pdmp.study.storage.replicates import countings_of, sojourns_of
-from pdmp.study.summaries.on_grid import fit_on_grid
+from pdmp.study.summaries.failures import attempt
+from pdmp.study.summaries.fitting import fitted_rate
+from pdmp.study.summaries.on_grid import JudgedFit, fit_on_grid
 
 if TYPE_CHECKING:
+    from pdmp.study.recording.judging import Judge
     from pdmp.study.runner.task import Task
 
 _MOST_NOTES = 5  # over the replicates of a batch
+Fitting = Callable[[], Rate | JudgedFit]
 
 
 def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     """A method that needs a flow gets the model's, unless it has its own."""
     entry = settings["estimator"]
     takes_flow = "method" in entry and "flow" in options_of(entry["method"])
-    if takes_flow and "flow" not in entry and "model" in settings:
+    if takes_flow and "flow" not in entry and _lends_its_flow(settings):
         model = build_model(settings["model"])
         process = process_of(model)
         # A model as the flow would stand at its typical covariates, and not at each sojourn's.
@@ -41,10 +46,31 @@ def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     return declared_estimator(entry)
 
 
+def _lends_its_flow(settings: Mapping[str, Any]) -> bool:
+    """Jumps that were found bring their own flow, which a regression takes as on real data."""
+    if "recording" not in settings:
+        return "model" in settings
+    from pdmp.study.recording.search import signal_of
+
+    if declared_estimator(settings["estimator"]).has_likelihood:
+        return False
+    signal = signal_of(settings)
+    return signal.kind == "resets" and signal.is_the_position
+
+
+def judge_of(settings: Mapping[str, Any]) -> "Judge":
+    """Make what fits the estimator to recorded replicates. Other jobs start without its imports."""
+    from pdmp.study.recording.judging import Judge
+    from pdmp.study.recording.search import signal_of
+
+    estimator = study_estimator(settings)
+    return Judge(signal_of(settings), estimator, settings["confidence"], settings["curves"])
+
+
 def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojourns], Any]:
     grid = grid_of(build_model(settings["model"])) if "type" not in settings["model"] else None
     if grid is None:
-        return partial(estimator.fit, confidence=settings["confidence"])
+        return partial(fitted_rate, estimator, confidence=settings["confidence"])
     if "coefficients" in estimator.tables:
         raise InputError(
             "In a study the projection needs a model given by finitely many states and a kernel."
@@ -54,18 +80,33 @@ def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojo
 
 def try_estimator(settings: Mapping[str, Any], name: str) -> None:
     """Stop the study before its batches, if the estimator cannot work on this model."""
-    fitter = _fitter(settings, study_estimator(settings))
-    count, failure = settings["tries"], ""
-    for _, sojourns in simulate_replicates(settings, range(count)):
-        fit = partial(fitter, sojourns)
-        if not (
-            failure := _attempt(fit, ["rates", "curves"] if settings["curves"] else ["rates"])[2]
-        ):
+    count, failures = settings["tries"], []
+    for fit in _first_fits(settings, count):
+        failures.append(_attempt(fit, ["rates", "curves"] if settings["curves"] else ["rates"])[2])
+        if not failures[-1]:
             return
+    # That a recording is too coarse is a finding. A fault of the config recurs word for word.
+    if "recording" in settings and (len(failures) < count or len(set(failures)) > 1):
+        return
     raise InputError(
         f"The estimator {name} fails on each of the first {count} replicates of the model "
-        f"{settings['model']['label']} at n = {settings['n']:,}. The last time: {failure}"
+        f"{label_of(settings)} at n = {settings['n']:,}. The last time: {failures[-1]}"
     )
+
+
+def _first_fits(settings: Mapping[str, Any], count: int) -> Iterator[Fitting]:
+    """Those of so many replicates, but for any in which the search for jumps fails."""
+    if "recording" in settings:
+        from pdmp.study.storage.foundfile import recorded_again
+
+        judge = judge_of(settings)
+        for _, recorded in recorded_again(settings, range(count)):
+            if not recorded.failure:
+                yield partial(judge, recorded)
+    else:
+        fitter = _fitter(settings, study_estimator(settings))
+        for _, sojourns in simulate_replicates(settings, range(count)):
+            yield partial(fitter, sojourns)
 
 
 def estimate_batch(task: "Task") -> None:
@@ -77,7 +118,7 @@ def estimate_batch(task: "Task") -> None:
     header |= {"tables": kinds, "estimator_notes": [], "failures": []}
     with ExitStack() as stack:
         writers = {kind: stack.enter_context(task.write(kind, header)) for kind in task.output}
-        for replicate, fit in _fits(task, estimator):
+        for replicate, fit in _fits(task, estimator, header):
             tables, notes, failure = _attempt(fit, kinds)
             if failure:
                 header["failures"].append((replicate, failure))
@@ -87,9 +128,17 @@ def estimate_batch(task: "Task") -> None:
                 append(replicate, tables.get(kind, {}))
 
 
-def _fits(task: "Task", estimator: Any) -> Iterator[tuple[int, Callable[[], Rate]]]:
+def _fits(task: "Task", estimator: Any, header: dict[str, Any]) -> Iterator[tuple[int, Fitting]]:
+    """The header gains the tally of any searches."""
     confidence = task.settings["confidence"]
-    if "coefficients" in estimator.tables:
+    if "recording" in task.settings:
+        from pdmp.study.storage.foundfile import recorded_of
+
+        judge, header["tally"] = judge_of(task.settings), summed([])
+        for replicate, recorded in recorded_of(task):
+            header["tally"] = summed([header["tally"], tally_of(recorded)])
+            yield replicate, partial(judge, recorded)
+    elif "coefficients" in estimator.tables:
         for replicate, counting, cumulative in countings_of(task, task.settings):
             yield replicate, partial(estimator.fit_counting, counting, cumulative, confidence)
     else:
@@ -98,16 +147,13 @@ def _fits(task: "Task", estimator: Any) -> Iterator[tuple[int, Callable[[], Rate
             yield replicate, partial(fitter, sojourns)
 
 
-def _attempt(fit: Callable[[], Rate], kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:
+def _attempt(fit: Fitting, kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:
     """The tables and the notes, or else why there are none."""
-    try:
+
+    def tabulated() -> tuple[dict[str, Table], list[str]]:
         rate = fit()
         tables = {kind: getattr(rate, kind) for kind in kinds}
-        return tables, warning_texts(rate.notes) + plain_texts(rate.notes), ""
-    except Exception as error:
-        # That is the machine's doing, so a retry with more may succeed.
-        if isinstance(error.__cause__ or error, MemoryError):
-            raise
-        traceback.print_exc()
-        named = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return {}, [], f"{named}{error}"[:500]
+        return tables, warning_texts(rate.notes) + plain_texts(rate.notes)
+
+    result, failure = attempt(tabulated)
+    return *(result or ({}, [])), failure

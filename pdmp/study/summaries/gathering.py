@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdmp.models.theory.exact import Theory
 from pdmp.numerics.bases import basis_size
+from pdmp.study.config.recording import label_of
 from pdmp.study.storage.stagefile import StageFile, read_stage
 
 
@@ -20,7 +21,7 @@ def gather_cells(paths: Iterable[str]) -> pd.DataFrame:
         settings = StageFile(path).about["settings"]
         part = read_stage(path).drop(columns="replicate")
         cell = {
-            "model": settings["model"]["label"],
+            "model": label_of(settings),
             "n": settings["n"],
             "estimator": Path(path).parent.name,
         }
@@ -35,7 +36,7 @@ def gather_failures(paths: Iterable[str], config: str) -> pd.DataFrame:
     rows = []
     for path in paths:
         about, estimator = StageFile(path).about, Path(path).parent.name
-        model, n = about["settings"]["model"]["label"], about["settings"]["n"]
+        model, n = label_of(about["settings"]), about["settings"]["n"]
         for replicate, error in about["failures"]:
             flags = {"model": model, "jumps": n, "replicate": replicate, "estimator": estimator}
             words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]

@@ -37,11 +37,12 @@ def headline_of(
     warnings: Sequence[str],
     gist: str,
     notes: int = 0,
+    most_rows: int = _MOST_ROWS,
 ) -> Headline:
     shown = list(findings[:_MOST_FINDINGS])
     if len(findings) > _MOST_FINDINGS:
         shown.append(f"… and {len(findings) - _MOST_FINDINGS:,} more findings.")
-    lines = [] if table is None else table_text(table, _MOST_ROWS, "rows").split("\n")
+    lines = [] if table is None else table_text(table, most_rows, "rows").split("\n")
     return Headline(
         warnings=list(warnings),
         opening=opening,

@@ -5,10 +5,12 @@ from collections.abc import Container
 import numpy as np
 import pandas as pd
 
+from pdmp.core.arrays import Array
+
 _CELL = ["model", "estimator"]
 # A smoother's error falls no faster than a parametric fit's. One slower than this has met its bias.
 _FASTEST, _SLOWEST = -0.5, -0.15
-_FARTHEST = 10  # times beyond the sizes tried
+FARTHEST = 10  # times beyond the sizes tried
 
 
 def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
@@ -20,29 +22,32 @@ def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
     errors = np.sqrt(squares["rmse"] / squares["truth"]).replace([0, np.inf], np.nan).dropna()
     rows = []
     for (model, estimator), own in errors.groupby(_CELL, sort=False):
-        sizes, logs = (
-            np.log(own.index.get_level_values("n").to_numpy(float)),
-            np.log(own.to_numpy()),
-        )
-        slope = max(np.polyfit(sizes, logs, 1)[0], _FASTEST) if len(own) > 1 else _FASTEST
-        # Between the two sizes that straddle it, or else onwards from the nearest.
-        needed = np.interp(-np.log(precision), np.maximum.accumulate(-logs), sizes)
-        basis = "interpolated"
-        if not logs.min() <= np.log(precision) <= logs[0]:
-            end = 0 if np.log(precision) > logs[0] else -1
-            needed = sizes[end] + (np.log(precision) - logs[end]) / min(slope, -1e-9)
-            near = abs(needed - sizes[end]) <= np.log(_FARTHEST) and slope < _SLOWEST
-            basis = (
-                "extrapolated" if near else "fewer than tried" if end == 0 else "more than tried"
-            )
-            needed = needed if near else np.nan
-        jumps = float(f"{np.exp(needed):.2g}")
-        rows.append(
-            (model, estimator, precision, jumps, basis, round(np.exp(sizes[-1])), np.exp(logs[-1]))
-        )
+        sizes, logs = own.index.get_level_values("n").to_numpy(), np.log(own.to_numpy())
+        jumps, basis = needed_jumps(sizes, logs, precision)
+        rows.append((model, estimator, precision, jumps, basis, sizes[-1], np.exp(logs[-1])))
     return pd.DataFrame(
         rows, columns=[*_CELL, "precision", "jumps", "basis", "largest_n", "error_there"]
     )
+
+
+def needed_jumps(sizes: Array, logs: Array, precision: float) -> tuple[float, str]:
+    """From the log errors at rising sizes, give the n for a precision, and how that was found."""
+    sizes = np.log(sizes.astype(float))
+    slope = max(np.polyfit(sizes, logs, 1)[0], _FASTEST) if len(sizes) > 1 else _FASTEST
+    # Between the two sizes that straddle it, or else onwards from the nearest.
+    needed = np.interp(-np.log(precision), np.maximum.accumulate(-logs), sizes)
+    basis = "interpolated"
+    if not logs.min() <= np.log(precision) <= logs[0]:
+        end = 0 if np.log(precision) > logs[0] else -1
+        needed = sizes[end] + (np.log(precision) - logs[end]) / min(slope, -1e-9)
+        near = abs(needed - sizes[end]) <= np.log(FARTHEST) and slope < _SLOWEST
+        basis = "extrapolated" if near else "fewer than tried" if end == 0 else "more than tried"
+        needed = needed if near else np.nan
+    return to_two_digits(np.exp(needed)), basis
+
+
+def to_two_digits(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 def precision_findings(table: pd.DataFrame, fitted: Container[str]) -> list[str]:

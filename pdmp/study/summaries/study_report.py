@@ -11,14 +11,24 @@ from pdmp.core.labels import name_states
 from pdmp.models.declared import is_saved
 from pdmp.models.simulation.assumptions import OF_THE_PROJECTION
 from pdmp.report.page import Page, Provenance
+from pdmp.study.config.recording import label_of
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.gathering import gather_cells, gather_failures, with_gain
 from pdmp.study.summaries.headline import Headline, headline_of
 from pdmp.study.summaries.precision import precision_findings, precision_table
 from pdmp.study.summaries.ranking import gather_rankings
+from pdmp.study.summaries.recording_report import (
+    recording_answers,
+    recording_description,
+    recording_findings,
+    recording_screen,
+    recording_warnings,
+)
+from pdmp.study.summaries.recordings import needed_recordings, recording_table
 
 _CELL = ["model", "n", "estimator"]
 _FEW_UNRELIABLE = 0.05  # a share of the tests that needs no word
+_MOST_SETTINGS = 16  # of recordings, on the last screen
 
 
 def study_page(
@@ -42,7 +52,13 @@ def study_page(
     findings = []  # beside the errors themselves
     failures = gather_failures(overall, *stages["config"])
     warnings = _failure_warnings(failures, study["replicates"])
-    warnings += _accuracy_warnings(by_state, together, study["confidence"])
+    # The bias of a recording is what its study is to measure, and has a table of its own.
+    recorded = [label_of(each["settings"]) for each in headers.values() if "tally" in each]
+    exact = by_state[~by_state["model"].isin(recorded)]
+    recordings = recording_table(accuracy, overall, study.get("precision")) if recorded else None
+    if recordings is not None:
+        warnings += recording_warnings(recordings, headers, study["confidence"])
+    warnings += _accuracy_warnings(exact, together, study["confidence"])
     warnings += _stage_notes(headers, fitted)
     idle = [] if len(study["estimators"]) > 1 else ["gain", "gain_mcse"]
     if failures.empty:
@@ -56,14 +72,14 @@ def study_page(
     if len(parameters := gather_cells(stages["terms"])):
         shown["Parameters, and effects as log ratios"] = parameters
     needed = []
-    if "precision" in study:
+    if "precision" in study and not recorded:
         needed = precision_findings(precision_table(by_state, study["precision"]), fitted)
     if rankings := stages["rankings"]:
         shown["Candidates, by held-out log-likelihood a jump"] = ranking = gather_rankings(rankings)
         findings += [
             f"{_cell(row.model, row.n, row.estimator)}: it ranks first in {row.first:.0%} of the "
             f"replicates, and clearly so in {row.clearly_first:.0%}."
-            for row in ranking.drop_duplicates(["model", "n"]).itertuples()
+            for row in ranking.dropna(subset="first").drop_duplicates(["model", "n"]).itertuples()
         ]
     if rejections := stages["rejections"]:
         tests = gather_cells(rejections)
@@ -94,10 +110,35 @@ def study_page(
     biasing = {"ending"} if rejections else set()
     warnings += _projection_notes(headers, biasing)
     description += _projection_notes(headers, OF_THE_PROJECTION - biasing)
-    headline = _headline(together, study, needed + findings, warnings)
+    if recordings is None:
+        headline = _headline(together, study, needed + findings, warnings)
+    else:
+        description[1:1] = recording_description(headers, study["recording"])
+        shown = {"By recording and length": recordings} | shown
+        needed, headline = _of_recordings(recordings, headers, study, findings, warnings)
     findings = [*needed, *_accuracy_findings(together), *findings]
     page = Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
     return page, headline
+
+
+def _of_recordings(
+    table: pd.DataFrame,
+    headers: Mapping[str, Any],
+    study: Mapping[str, Any],
+    findings: list[str],
+    warnings: list[str],
+) -> tuple[list[str], Headline]:
+    """Give the findings on the precision, and the last screen."""
+    needed, answers, each_setting = None, [], []
+    if "precision" in study:
+        units = {header["time_unit"] for header in headers.values() if "time_unit" in header}
+        unit = (units.pop() if len(units) == 1 else None) or "units of time"
+        needed = needed_recordings(table, study["precision"])
+        answers, each_setting = recording_answers(needed, unit), recording_findings(needed, unit)
+    opening, shown = recording_screen(table, needed)
+    gist = next(iter(answers), f"least relative error {table['relative_error'].min():.1%}")
+    headline = headline_of(opening, shown, answers + findings, warnings, gist, 0, _MOST_SETTINGS)
+    return answers + each_setting, headline
 
 
 def _headline(

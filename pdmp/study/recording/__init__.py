@@ -1,0 +1,1 @@
+"""A study that records its model, and finds the jumps again before each estimator."""
