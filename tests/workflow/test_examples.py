@@ -54,8 +54,9 @@ def assert_reported(folder):
     for each in folder.config["studies"]:
         summary = pd.read_csv(folder.path / "results" / each / "summary.csv")
         assert (summary[["replicates", "failed"]] == [3, 0]).all(axis=None)
-        # Each estimator's errors are of the size that it claims.
-        for _, part in summary.groupby(["model", "estimator"]):
+        # Each estimator's errors are of the size that it claims, if it sees the true jumps.
+        exact = summary[~summary["model"].str.contains("@")]
+        for _, part in exact.groupby(["model", "estimator"]):
             assert 0.25 < (part["rmse"] / part["std_error"]).median() < 3
     assert not folder.pending()
 

@@ -21,7 +21,9 @@ rule try_estimator:
     resources:
         **PDMP.resources("trying"),
     params:
-        **PDMP.settings("model", "recording", "n", "seed", "tries", "estimator", "confidence", "curves"),
+        **PDMP.settings(
+            "model", "recording", "n", "seed", "tries", "estimator", "confidence", "curves"
+        ),
     script:
         PDMP.scripts / "try_estimator.py"
 
@@ -108,7 +110,9 @@ rule estimate_rates:
     resources:
         **PDMP.resources("estimating"),
     params:
-        **PDMP.settings("model", "recording", "n", "seed", "batch", "estimator", "confidence", "curves"),
+        **PDMP.settings(
+            "model", "recording", "n", "seed", "batch", "estimator", "confidence", "curves"
+        ),
     script:
         PDMP.scripts / "estimate_rates.py"
 

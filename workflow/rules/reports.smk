@@ -47,7 +47,9 @@ rule report_study:
             PDMP.out / "{name}/figures/{model}/checks_{estimator}.png",
             PDMP.plan.checked_projections,
         ),
-        trajectory=PDMP.each(PDMP.out / "{name}/figures/{model}/trajectory.png", PDMP.plan.true_models),
+        trajectory=PDMP.each(
+            PDMP.out / "{name}/figures/{model}/trajectory.png", PDMP.plan.true_models
+        ),
         transition_law=PDMP.each(
             PDMP.out / "{name}/figures/{model}/transition_law.png", PDMP.plan.true_models
         ),

@@ -1,6 +1,6 @@
 """What the searches of a cell came to, as sums that a stage file's header can hold."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
@@ -9,6 +9,8 @@ from pdmp.core.labels import CENSORED
 
 if TYPE_CHECKING:
     from pdmp.study.recording.search import Replicate
+
+_MOST_JUMPS = 0.5  # the share found, from which a recording is not to blame for a fit that fails
 
 
 class Tally(TypedDict):
@@ -49,3 +51,12 @@ def summed(tallies: Iterable[Tally]) -> Tally:
         warned=sum(part["warned"] for part in parts),
         warning=next(filter(None, (part["warning"] for part in parts)), ""),
     )
+
+
+def blames_the_estimator(tally: Tally, failures: Collection[str]) -> bool:
+    """Tell whether fits that all failed did so by a fault of the config, which stops a study.
+
+    Such a fault recurs word for word on good recordings. That one is too coarse is only a finding.
+    """
+    were_good = not tally["failed"] and tally["found_jumps"] >= _MOST_JUMPS * tally["true_jumps"]
+    return were_good and len(set(failures)) == 1

@@ -185,6 +185,8 @@ def read_stage(path: str | Path) -> "pd.DataFrame":
     stage = StageFile(path)
     tables = [table for _, table in stage.tables(stage.columns)]
     table = tables[0] if len(tables) == 1 else stack_tables(tables, stage.columns)
+    if stage.about["kind"] == "jumps" and "duration" not in table:  # as every search failed
+        return labelled_frame(table, stage.states)
     if stage.about["kind"] == "jumps" and CAUSE in table:
         table[CAUSE] = decode(table[CAUSE], np.array(stage.about["origin"]["causes"], dtype=object))
     table = {name.removeprefix(COVARIATE): column for name, column in table.items()}

@@ -12,7 +12,7 @@ from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
 from pdmp.core.rate import INTERVAL
 from pdmp.models.grid import grid_of, truth_of
 from pdmp.models.model import Model
-from pdmp.study.recording.tally import summed
+from pdmp.study.recording.tally import blames_the_estimator, summed
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.means import Means, happened
 
@@ -28,11 +28,14 @@ def gather_headers(paths: Sequence[str], estimator: str) -> dict[str, Any]:
         failures += header["failures"]
         tallies += [header["tally"]] if "tally" in header else []
         replicates += len(header["replicates"])
+    about: dict[str, Any] = StageFile(paths[0]).about | {"failures": failures}
     if tallies:
-        return StageFile(paths[0]).about | {"failures": failures, "tally": summed(tallies)}
+        about["tally"] = summed(tallies)
+        if not blames_the_estimator(about["tally"], [error for _, error in failures]):
+            return about
     if len(failures) == replicates:
         raise InputError(f"The estimator {estimator} fails on every replicate: {failures[0][1]}")
-    return StageFile(paths[0]).about | {"failures": failures}
+    return about
 
 
 def stream_batches(paths: Sequence[str]) -> Iterator[Table]:

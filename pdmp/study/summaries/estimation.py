@@ -1,6 +1,6 @@
 """One estimator of the config over the replicates of a study. A fit that fails is a finding."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of
 from pdmp.models.model import process_of
 from pdmp.study.config.recording import label_of
-from pdmp.study.recording.tally import summed, tally_of
+from pdmp.study.recording.tally import blames_the_estimator, summed, tally_of
 from pdmp.study.storage.jumpfile import simulate_replicates
 from pdmp.study.storage.replicates import countings_of, sojourns_of
 from pdmp.study.summaries.failures import attempt
@@ -25,6 +25,7 @@ from pdmp.study.summaries.on_grid import JudgedFit, fit_on_grid
 
 if TYPE_CHECKING:
     from pdmp.study.recording.judging import Judge
+    from pdmp.study.recording.search import Replicate
     from pdmp.study.runner.task import Task
 
 _MOST_NOTES = 5  # over the replicates of a batch
@@ -81,32 +82,17 @@ def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojo
 def try_estimator(settings: Mapping[str, Any], name: str) -> None:
     """Stop the study before its batches, if the estimator cannot work on this model."""
     count, failures = settings["tries"], []
-    for fit in _first_fits(settings, count):
+    header: dict[str, Any] = {}
+    for _, fit in _first_fits(settings, count, header):
         failures.append(_attempt(fit, ["rates", "curves"] if settings["curves"] else ["rates"])[2])
         if not failures[-1]:
             return
-    # That a recording is too coarse is a finding. A fault of the config recurs word for word.
-    if "recording" in settings and (len(failures) < count or len(set(failures)) > 1):
+    if "tally" in header and not blames_the_estimator(header["tally"], failures):
         return
     raise InputError(
         f"The estimator {name} fails on each of the first {count} replicates of the model "
         f"{label_of(settings)} at n = {settings['n']:,}. The last time: {failures[-1]}"
     )
-
-
-def _first_fits(settings: Mapping[str, Any], count: int) -> Iterator[Fitting]:
-    """Those of so many replicates, but for any in which the search for jumps fails."""
-    if "recording" in settings:
-        from pdmp.study.storage.foundfile import recorded_again
-
-        judge = judge_of(settings)
-        for _, recorded in recorded_again(settings, range(count)):
-            if not recorded.failure:
-                yield partial(judge, recorded)
-    else:
-        fitter = _fitter(settings, study_estimator(settings))
-        for _, sojourns in simulate_replicates(settings, range(count)):
-            yield partial(fitter, sojourns)
 
 
 def estimate_batch(task: "Task") -> None:
@@ -129,15 +115,11 @@ def estimate_batch(task: "Task") -> None:
 
 
 def _fits(task: "Task", estimator: Any, header: dict[str, Any]) -> Iterator[tuple[int, Fitting]]:
-    """The header gains the tally of any searches."""
     confidence = task.settings["confidence"]
     if "recording" in task.settings:
         from pdmp.study.storage.foundfile import recorded_of
 
-        judge, header["tally"] = judge_of(task.settings), summed([])
-        for replicate, recorded in recorded_of(task):
-            header["tally"] = summed([header["tally"], tally_of(recorded)])
-            yield replicate, partial(judge, recorded)
+        yield from _fits_to_found(task.settings, recorded_of(task), header)
     elif "coefficients" in estimator.tables:
         for replicate, counting, cumulative in countings_of(task, task.settings):
             yield replicate, partial(estimator.fit_counting, counting, cumulative, confidence)
@@ -145,6 +127,32 @@ def _fits(task: "Task", estimator: Any, header: dict[str, Any]) -> Iterator[tupl
         fitter = _fitter(task.settings, estimator)
         for replicate, sojourns in sojourns_of(task, task.settings):
             yield replicate, partial(fitter, sojourns)
+
+
+def _first_fits(
+    settings: Mapping[str, Any], count: int, header: dict[str, Any]
+) -> Iterator[tuple[int, Fitting]]:
+    """The same for so many replicates, which are simulated here."""
+    if "recording" in settings:
+        from pdmp.study.storage.foundfile import recorded_again
+
+        yield from _fits_to_found(settings, recorded_again(settings, range(count)), header)
+    else:
+        fitter = _fitter(settings, study_estimator(settings))
+        for replicate, sojourns in simulate_replicates(settings, range(count)):
+            yield replicate, partial(fitter, sojourns)
+
+
+def _fits_to_found(
+    settings: Mapping[str, Any],
+    replicates: Iterable[tuple[int, "Replicate"]],
+    header: dict[str, Any],
+) -> Iterator[tuple[int, Fitting]]:
+    """The header gains the tally of their searches."""
+    judge, header["tally"] = judge_of(settings), summed([])
+    for replicate, recorded in replicates:
+        header["tally"] = summed([header["tally"], tally_of(recorded)])
+        yield replicate, partial(judge, recorded)
 
 
 def _attempt(fit: Fitting, kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:

@@ -11,6 +11,7 @@ _CELL = ["model", "estimator"]
 # A smoother's error falls no faster than a parametric fit's. One slower than this has met its bias.
 _FASTEST, _SLOWEST = -0.5, -0.15
 FARTHEST = 10  # times beyond the sizes tried
+FAR_FEWER, FAR_MORE = "fewer than tried", "more than tried"  # as the basis, where no n is given
 
 
 def precision_table(accuracy: pd.DataFrame, precision: float) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def needed_jumps(sizes: Array, logs: Array, precision: float) -> tuple[float, st
         end = 0 if np.log(precision) > logs[0] else -1
         needed = sizes[end] + (np.log(precision) - logs[end]) / min(slope, -1e-9)
         near = abs(needed - sizes[end]) <= np.log(FARTHEST) and slope < _SLOWEST
-        basis = "extrapolated" if near else "fewer than tried" if end == 0 else "more than tried"
+        basis = "extrapolated" if near else FAR_FEWER if end == 0 else FAR_MORE
         needed = needed if near else np.nan
     return to_two_digits(np.exp(needed)), basis
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pdmp.study.config.recording import RECORDED
 from pdmp.study.recording.tally import summed
+from pdmp.study.summaries.precision import FAR_FEWER
 from pdmp.study.summaries.recordings import (
     LEAST_WORKING,
     MOST_LACKING,
@@ -91,16 +92,14 @@ def recording_answers(needed: pd.DataFrame, unit: str) -> list[str]:
     for (model, estimator), rows in recorded.groupby(["model", "estimator"], sort=False):
         opening = f"Model {model}, {estimator}: "
         goal = f"a relative error of {100 * rows['precision'].iloc[0]:g}%"
-        reaching = rows.dropna(subset="jumps")
-        ample = rows[rows["basis"] == "fewer than tried"]
-        if reaching.empty and ample.empty:
+        reaching = rows[rows["jumps"].notna() | (rows["basis"] == FAR_FEWER)]
+        if reaching.empty:
             answers.append(f"{opening}no recording tried reaches {goal}.")
             continue
-        ordered = pd.concat([ample, reaching]).sort_values("step", ascending=False, kind="stable")
-        best = ordered[ordered["step"] == ordered["step"].iloc[0]].sort_values(
-            "jumps", na_position="first"
+        ordered = reaching.sort_values(
+            ["step", "jumps"], ascending=[False, True], na_position="first"
         )
-        row = next(best.itertuples())
+        row = next(ordered.itertuples())
         answers.append(
             f"{opening}of the steps tried, the longest that reaches {goal} is {row.recording}. "
             f"That {_need(row, unit)}."
@@ -117,7 +116,7 @@ def _need(row: Any, unit: str) -> str:
     if np.isnan(row.jumps):
         return f"needs far {row.basis}; {there} it is {row.error_there:.1%}"
     basis = "with fewer, it fails too often" if row.basis == LEAST_WORKING else row.basis
-    return f"needs about {row.jumps:,.0f} jumps, or {_number(row.duration)} {unit} ({basis})"
+    return f"needs about n = {row.jumps:,.0f}, which is {_number(row.duration)} {unit} ({basis})"
 
 
 def recording_screen(table: pd.DataFrame, needed: pd.DataFrame | None) -> tuple[str, pd.DataFrame]:
@@ -134,13 +133,12 @@ def recording_screen(table: pd.DataFrame, needed: pd.DataFrame | None) -> tuple[
     shown["coverage"] = [_share(share, 0) for share in longest["coverage"]]
     shown["found"] = [_share(share, 0) for share in longest["jumps_found"]]
     opening = (
-        "The relative error of the rate by the number of true jumps n; and at the largest n its "
+        "The relative error of the rate by the number n of true sojourns. At the largest n, its "
         "bias, the coverage of its intervals and the share of the jumps that are found"
     )
     if needed is not None:
         shown["needs n"] = [
-            "fewer" if row.basis == "fewer than tried" else _number(row.jumps)
-            for row in needed.itertuples()
+            "fewer" if row.basis == FAR_FEWER else _number(row.jumps) for row in needed.itertuples()
         ]
     if not table.loc[table["n"].isin(sizes), "usable"].all():
         opening += f" (? where over {MOST_LACKING:.0%} of the estimates are lacking)"

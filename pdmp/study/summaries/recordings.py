@@ -10,13 +10,13 @@ import pandas as pd
 from pdmp.core.arrays import divide
 from pdmp.study.config.recording import SWEPT
 from pdmp.study.storage.stagefile import StageFile
-from pdmp.study.summaries.precision import FARTHEST, needed_jumps, to_two_digits
+from pdmp.study.summaries.precision import FAR_MORE, FARTHEST, needed_jumps, to_two_digits
 
 TRUE_JUMPS = "true jumps"  # the name of the step 0
 # With a larger share of its estimates lacking, a cell's error is that of its lucky replicates.
 MOST_LACKING = 0.1
 SETTING = ["model", "recording", *SWEPT, "estimator"]
-TOO_BIASED, TOO_OFTEN_FAILING, LEAST_WORKING = "too biased", "fails too often", "fewer fail"
+TOO_BIASED, TOO_OFTEN_FAILING, LEAST_WORKING = "too biased", "fails too often", "least that works"
 
 
 def recording_table(
@@ -41,6 +41,7 @@ def _row(accuracy: StageFile, overall: StageFile) -> dict[str, Any]:
     settings, tally = accuracy.about["settings"], accuracy.about.get("tally")
     recording = settings.get("recording", dict.fromkeys(SWEPT, 0) | {"label": TRUE_JUMPS})
     points = pd.DataFrame(accuracy.only_table())
+    estimated = points.loc[np.isfinite(points["truth"]), "replicates"].mean()
     points = points[np.isfinite(points["truth"] + points["rmse"])]
     together = {name: column[0] for name, column in overall.only_table().items()}
     size = (points["truth"] ** 2).sum()
@@ -48,7 +49,6 @@ def _row(accuracy: StageFile, overall: StageFile) -> dict[str, Any]:
     # A mean of replicates misses by its Monte-Carlo error even where there is no bias.
     squared_bias = max((points["bias"] ** 2 - points["bias_mcse"].fillna(0) ** 2).sum(), 0)
     replicates, failed = together["replicates"], together["failed"]
-    estimated = replicates * (1 - np.nan_to_num(together["missing"]))
     return {
         "model": settings["model"]["label"],
         "recording": recording["label"],
@@ -106,5 +106,5 @@ def _needed(cells: pd.DataFrame, precision: float) -> tuple[float, str]:
     jumps, basis = needed_jumps(sizes, np.log(np.maximum(errors, error)), precision)
     beside_the_bias = sizes[-1] * (error**2 - bias**2) / (precision**2 - bias**2)
     if beside_the_bias > FARTHEST * sizes[-1]:
-        return np.nan, "more than tried"
+        return np.nan, FAR_MORE
     return to_two_digits(np.maximum(jumps, beside_the_bias)), basis
