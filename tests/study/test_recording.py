@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from samples import ROOT
 
 import pdmp
 from pdmp.core.errors import InputError
@@ -119,10 +120,7 @@ def test_a_fine_recording_gives_the_fit_to_the_true_jumps(model, estimator, kind
     exact = pdmp.estimate(true_jumps(settings), options.pop("method"), flow=built, **options)
     grid = grid_of(built)
     starts = [tuple(start) if np.ndim(start) else start for start in grid.starts.tolist()]
-    wanted = [
-        exact.rate_at(age, state=start)["rate"].item()
-        for age, start in zip(grid.ages, starts, strict=True)
-    ]
+    wanted = [exact.rate_at(age, state=start) for age, start in zip(grid.ages, starts, strict=True)]
     fit = first_fit(settings)
     np.testing.assert_allclose(fit.rates["rate"], wanted, rtol=0.1)
     if kind == "slopes":
@@ -153,6 +151,17 @@ def test_a_fitted_chain_is_recorded_as_the_kind_that_the_user_names(tmp_path):
     slopes = (np.diff(samples.value) / 0.01)[np.diff(samples.trajectory) == 0]
     assert samples.trajectory[-1] >= 2 and slopes.min() > -1.001 and slopes.max() < 2.001
     assert np.isin(slopes.round(6), [-1, 2]).mean() > 0.97
+
+
+def test_a_fit_to_a_recording_is_judged_whatever_speed_the_search_finds(tmp_path):
+    jumps = pdmp.find_jumps(ROOT / "examples" / "cells.csv", trajectory="cell")
+    pdmp.estimate(jumps, "additive", terms="s(x - x0)").to_model().save(tmp_path / "m.json")
+    estimator = {"method": "additive", "terms": "s(x - x0)"}
+    model = {"file": str(tmp_path / "m.json")}
+    settings = settings_of(model, 100, estimator, step=2, noise="0.01 * x")
+    judge, truth = judge_of(settings), grid_of(build_model(model)).truth
+    rates = [judge(each).rates["rate"] for _, each in recorded_again(settings, range(8))]
+    np.testing.assert_allclose(np.mean(rates, axis=0), truth, rtol=0.3)
 
 
 def test_other_states_than_the_models_are_a_failure():

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Judge:
             modes = np.arange(len(sojourns.states), dtype=float)
         rate, terms = fitted_rate(self._estimator, sojourns, self._confidence), {}
         if isinstance(rate, SharedRate):
-            rate, terms = rate.at_covariates(self._covariates), rate.terms
+            rate, terms = rate.at_covariates(self._covariates_for(rate)), rate.terms
         curves: Table = {}
         if modes is None:
             assert isinstance(rate, SharedRate), "It pools the states."
@@ -78,6 +79,17 @@ class Judge:
         estimator = self._estimator
         by_state = isinstance(estimator, Regression) and estimator.by in ("state", "transition")
         return not self._signal.space.is_continuum and (by_state or not estimator.pools_states)
+
+    def _covariates_for(self, rate: SharedRate) -> dict[str, Any]:
+        """Give those at which the model is judged, with the flow's as near as the search found.
+
+        It may give all sojourns one speed, which the model's would then lie just beside.
+        """
+        values = dict(self._covariates)
+        if isinstance(rate, RegressionRate):
+            for name in rate.setting.ranges.keys() & self._signal.flow_covariates:
+                values[name] = float(np.clip(values[name], *rate.setting.ranges[name]))
+        return values
 
     def _at_nearest_states(self, sojourns: Sojourns) -> Sojourns:
         values = self._signal.listed_values

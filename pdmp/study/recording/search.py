@@ -9,16 +9,15 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import CENSORED, show_state
-from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
+from pdmp.core.sojourns import POSITION_BEFORE, START_POSITION, Sojourns
 from pdmp.detection.found_jumps import Found, found_jumps
 from pdmp.detection.options import PathOptions
 from pdmp.detection.paths.read import Paths
 from pdmp.models.declared import build_model
-from pdmp.models.model import process_of
 from pdmp.models.simulate import simulate_sojourns
 from pdmp.reading.jumps import read_sojourns
 from pdmp.study.recording.sampling import Samples, samples_of
-from pdmp.study.recording.signal import Signal
+from pdmp.study.recording.signal import FLOW_COLUMNS, Signal
 from pdmp.study.storage.seeds import noise_seed, replicate_seed
 from pdmp.study.summaries.failures import attempt
 
@@ -112,9 +111,8 @@ class Take:
         return Replicate(sojourns.take(~self._is_cut_by_a_jump(found)), "", modes)
 
     def _covariates(self) -> dict[str, Any]:
-        """Those that a user would have beside the samples. The search finds the flow's own."""
-        flow = process_of(self._signal.model).flow
-        unseen = {POSITION_BEFORE, *(flow.covariates if flow is not None else ())}
+        """Those that a user would have beside the samples. The search finds the others."""
+        unseen = {POSITION_BEFORE, START_POSITION, "start_time", *FLOW_COLUMNS}
         columns = self._truth.covariates.items()
         return {k: column[self.samples.sojourn] for k, column in columns if k not in unseen}
 

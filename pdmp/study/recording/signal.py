@@ -14,12 +14,14 @@ from pdmp.core.labels import name_states, show_state
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import StateSpace
+from pdmp.detection.options import FLOWS
 from pdmp.models.model import Model, simulator_of
 from pdmp.models.process.formulas import MODE
 from pdmp.models.simulate import simulate_sojourns
 from pdmp.models.simulation.batch import as_positions
 from pdmp.models.simulation.fitted import FittedSimulator
 
+FLOW_COLUMNS = {*FLOWS.values(), "level"}  # of a jump table, as far as its flow has them
 _PILOT_JUMPS = 500  # of the simulation that shows how the value behaves
 _UNCHANGED = 1e-7  # of the value's range: a smaller change is the error of an ODE's solver
 # A jump below this share of the usual way flowed leaves a path continuous. A fitted model of
@@ -66,6 +68,11 @@ class Signal:
         """Whether the value is all that there is to a position, so that it has the model's flow."""
         is_x = self._formula is not None and self._formula.text.strip() in self.space.coordinates
         return is_x and not self.space.is_vector
+
+    @property
+    def flow_covariates(self) -> set[str]:
+        """The parameters of the model's flow that are a search's to find, such as a cell's growth."""
+        return set(self._flow.covariates if self._flow is not None else ()) & FLOW_COLUMNS
 
     @cached_property
     def kind(self) -> str:

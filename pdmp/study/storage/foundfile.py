@@ -17,6 +17,7 @@ from pdmp.core.notes import notes_from_metadata
 from pdmp.core.sojourns import FLOW_OF_START, START_POSITION
 from pdmp.models.simulation.batch import as_sojourns
 from pdmp.study.recording.search import Replicate, record_replicates
+from pdmp.study.recording.signal import FLOW_COLUMNS
 from pdmp.study.storage.stagefile import COVARIATE, StageFile, continuum_of, joined_positions
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 _LINE = {"dimension": 0}  # in a header: the states are single numbers
 # The columns that only some searches give. A file has the same for all its replicates.
-_OPTIONAL = ("slope", "growth", "level", START_POSITION)
+_OPTIONAL = (*FLOW_COLUMNS, START_POSITION)
 
 
 def write_recorded(task: "Task") -> None:
