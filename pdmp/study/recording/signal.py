@@ -71,7 +71,7 @@ class Signal:
 
     @property
     def flow_covariates(self) -> set[str]:
-        """The parameters of the model's flow that are a search's to find, such as a cell's growth."""
+        """The parameters of the model's flow that a search finds, such as a cell's growth."""
         return set(self._flow.covariates if self._flow is not None else ()) & FLOW_COLUMNS
 
     @cached_property

@@ -1,6 +1,6 @@
-"""What the searches of a cell came to, as sums that a stage file's header can hold."""
+"""What the searches and the fits of a cell came to, as sums that a stage file's header can hold."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pdmp.study.recording.search import Replicate
 
 _MOST_JUMPS = 0.5  # the share found, from which a recording is not to blame for a fit that fails
+# By its code, how many fits gave a warning, and its first text. The text differs each time.
+Warnings = Mapping[str, tuple[int, str]]
 
 
 class Tally(TypedDict):
@@ -51,6 +53,16 @@ def summed(tallies: Iterable[Tally]) -> Tally:
         warned=sum(part["warned"] for part in parts),
         warning=next(filter(None, (part["warning"] for part in parts)), ""),
     )
+
+
+def counted(parts: Iterable[Warnings]) -> Warnings:
+    """Add up the counts of each warning, and keep its first text."""
+    total: dict[str, tuple[int, str]] = {}
+    for part in parts:
+        for code, (count, text) in part.items():
+            earlier, first = total.get(code, (0, text))
+            total[code] = (earlier + count, first)
+    return total
 
 
 def blames_the_estimator(tally: Tally, failures: Collection[str]) -> bool:

@@ -12,7 +12,7 @@ from pdmp.core.limits import MAX_BASIS_SIZE, MAX_STATES
 from pdmp.core.rate import INTERVAL
 from pdmp.models.grid import grid_of, truth_of
 from pdmp.models.model import Model
-from pdmp.study.recording.tally import blames_the_estimator, summed
+from pdmp.study.recording.tally import blames_the_estimator, counted, summed
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.means import Means, happened
 
@@ -22,15 +22,17 @@ _PLOTTED_ROWS = 50_000
 
 def gather_headers(paths: Sequence[str], estimator: str) -> dict[str, Any]:
     """The first batch's, with the failures of all. A recording may be too coarse for any fit."""
-    failures, tallies, replicates = [], [], 0
+    failures, tallies, warnings, replicates = [], [], [], 0
     for path in paths:
         header = StageFile(path).about
         failures += header["failures"]
-        tallies += [header["tally"]] if "tally" in header else []
+        if "tally" in header:
+            tallies.append(header["tally"])
+            warnings.append(header["fit_warnings"])
         replicates += len(header["replicates"])
     about: dict[str, Any] = StageFile(paths[0]).about | {"failures": failures}
     if tallies:
-        about["tally"] = summed(tallies)
+        about |= {"tally": summed(tallies), "fit_warnings": counted(warnings)}
         if not blames_the_estimator(about["tally"], [error for _, error in failures]):
             return about
     if len(failures) == replicates:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
 from pdmp.core.errors import InputError
-from pdmp.core.notes import plain_texts, warning_texts
+from pdmp.core.notes import Note, plain_texts, warning_texts
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
@@ -16,7 +16,7 @@ from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of
 from pdmp.models.model import process_of
 from pdmp.study.config.recording import label_of
-from pdmp.study.recording.tally import blames_the_estimator, summed, tally_of
+from pdmp.study.recording.tally import blames_the_estimator, counted, summed, tally_of
 from pdmp.study.storage.jumpfile import simulate_replicates
 from pdmp.study.storage.replicates import countings_of, sojourns_of
 from pdmp.study.summaries.failures import attempt
@@ -108,8 +108,12 @@ def estimate_batch(task: "Task") -> None:
             tables, notes, failure = _attempt(fit, kinds)
             if failure:
                 header["failures"].append((replicate, failure))
-            notes = list(dict.fromkeys(header["estimator_notes"] + notes))
-            header["estimator_notes"] = notes[:_MOST_NOTES]
+            if "tally" in header:
+                own = {note.code: (1, note.text) for note in reversed(notes)}
+                header["fit_warnings"] = counted([header.get("fit_warnings", {}), own])
+            else:
+                texts = header["estimator_notes"] + warning_texts(notes) + plain_texts(notes)
+                header["estimator_notes"] = list(dict.fromkeys(texts))[:_MOST_NOTES]
             for kind, append in writers.items():
                 append(replicate, tables.get(kind, {}))
 
@@ -155,13 +159,13 @@ def _fits_to_found(
         yield replicate, partial(judge, recorded)
 
 
-def _attempt(fit: Fitting, kinds: list[str]) -> tuple[dict[str, Table], list[str], str]:
+def _attempt(fit: Fitting, kinds: list[str]) -> tuple[dict[str, Table], list[Note], str]:
     """The tables and the notes, or else why there are none."""
 
-    def tabulated() -> tuple[dict[str, Table], list[str]]:
+    def tabulated() -> tuple[dict[str, Table], list[Note]]:
         rate = fit()
         tables = {kind: getattr(rate, kind) for kind in kinds}
-        return tables, warning_texts(rate.notes) + plain_texts(rate.notes)
+        return tables, rate.notes
 
     result, failure = attempt(tabulated)
     return *(result or ({}, [])), failure

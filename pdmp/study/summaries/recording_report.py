@@ -1,13 +1,14 @@
 """What a study of recordings says in its report, and at the end of a run."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdmp.study.config.recording import RECORDED
-from pdmp.study.recording.tally import summed
+from pdmp.study.config.recording import RECORDED, label_of
+from pdmp.study.recording.tally import counted, summed
 from pdmp.study.summaries.precision import FAR_FEWER
 from pdmp.study.summaries.recordings import (
     LEAST_WORKING,
@@ -41,7 +42,7 @@ def recording_description(headers: Headers, recording: Mapping[str, Any]) -> lis
 
 
 def recording_warnings(table: pd.DataFrame, headers: Headers, confidence: float) -> list[str]:
-    """Those on the model, then on the coverage, and then those that the searches gave."""
+    """Those on the model, then on the coverage, and then those that the searches and fits gave."""
     warnings = [
         f"Model {header['settings']['model']['label']}: {note}"
         for header in headers.values()
@@ -56,7 +57,7 @@ def recording_warnings(table: pd.DataFrame, headers: Headers, confidence: float)
         warnings.append(
             f"Model {model}, {estimator}: the intervals cover too seldom with {', '.join(places)}."
         )
-    return list(dict.fromkeys([*warnings, *_search_warnings(headers)]))
+    return list(dict.fromkeys([*warnings, *_search_warnings(headers), *_fit_warnings(headers)]))
 
 
 def _search_warnings(headers: Headers) -> Iterator[str]:
@@ -73,6 +74,24 @@ def _search_warnings(headers: Headers) -> Iterator[str]:
                 f"Model {model}{RECORDED}{recording}: the search warned in {tally['warned']:,} of "
                 f"{tally['replicates']:,} replicates, which are kept. The first time: "
                 f"{tally['warning']}"
+            )
+
+
+def _fit_warnings(headers: Headers) -> Iterator[str]:
+    """Give each kind once for an estimator, with the number of fits in each recording."""
+    by_estimator: dict[str, dict[str, list[Any]]] = {}
+    for path, header in headers.items():
+        if "tally" in header:
+            by_model = by_estimator.setdefault(Path(path).parent.name, {})
+            by_model.setdefault(label_of(header["settings"]), []).append(header)
+    for estimator, by_model in by_estimator.items():
+        warned = {k: counted(cell["fit_warnings"] for cell in own) for k, own in by_model.items()}
+        fits = sum(cell["tally"]["replicates"] for cell in next(iter(by_model.values())))
+        for code, (_, text) in counted(warned.values()).items():
+            places = [f"{own[code][0]:,} with {k}" for k, own in warned.items() if code in own]
+            yield (
+                f"Estimator {estimator} warned in some of the {fits:,} replicates of a recording "
+                f"({', '.join(places)}). The first time: {text}"
             )
 
 
