@@ -25,7 +25,7 @@ def test_steps_are_compared_failures_told_and_only_changes_redone(tmp_path, monk
     folder, results = StudyFolder(tmp_path, config), tmp_path / "results" / "s"
     output = " ".join(folder.run().split())
 
-    # The errors are those of the library's fit to the stored jumps, against the model's rates.
+    # The errors are those of one over the mean dwell found, against the model's rates.
     found = pdmp.read_stage(results / "stages/flip@step-0.05/n150/batch0/jumps.parquet")
     counted = 1 / found.groupby([found["state"].round(), "replicate"])["duration"].mean()
     errors = counted.unstack().to_numpy() - [[1], [2]]

@@ -83,6 +83,9 @@ def plot_comparison(accuracy: pd.DataFrame, on_grid: set[str]) -> Figure:
     models = accuracy[accuracy["n"] == n].groupby("model", sort=False)
     figure, axes = panels(len(models), height=2.3)
     for panel, (model, part) in zip(axes, models, strict=True):
+        if part["rmse"].isna().all():
+            say_empty(panel, f"No estimates for\n{text(model)}")
+            continue
         for index, (estimator, rows) in enumerate(part.groupby("estimator", sort=False)):
             places = place_states(panel, rows["state"].tolist())
             ordered = isinstance(rows["state"].iloc[0], int | float)
