@@ -20,7 +20,7 @@ from pdmp.study.storage.foundfile import recorded_again
 from pdmp.study.storage.seeds import replicate_seed
 from pdmp.study.storage.stagefile import write_stage
 from pdmp.study.summaries import fitting
-from pdmp.study.summaries.estimation import judge_of, try_estimator
+from pdmp.study.summaries.estimation import judge_of, study_estimator, try_estimator
 from pdmp.study.summaries.recordings import needed_recordings
 
 # The levels are in another order than the states.
@@ -201,6 +201,13 @@ def test_jumps_that_no_step_can_show_are_warned_of():
     assert note.code == "hidden_jumps"
     (note,) = signal_of(settings_of(SAWTOOTH | {"boundary": "1.5 - x"})).check()
     assert note.code == "forced_jumps"
+
+
+def test_only_jumps_that_were_found_are_corrected():
+    settings = settings_of(CHANNEL, estimator=CONSTANT | {"correct": True})
+    assert study_estimator(settings).correct
+    del settings["recording"]
+    assert not study_estimator(settings).correct
 
 
 def config_of(recording, **study):

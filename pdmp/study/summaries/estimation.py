@@ -35,6 +35,8 @@ Fitting = Callable[[], Rate | JudgedFit]
 def study_estimator(settings: Mapping[str, Any]) -> Estimator:
     """A method that needs a flow gets the model's, unless it has its own."""
     entry = settings["estimator"]
+    if "model" in settings and "recording" not in settings:  # its true jumps need no correction
+        entry = {key: value for key, value in entry.items() if key != "correct"}
     takes_flow = "method" in entry and "flow" in options_of(entry["method"])
     if takes_flow and "flow" not in entry and _lends_its_flow(settings):
         model = build_model(settings["model"])
