@@ -30,7 +30,7 @@ class Size(NamedTuple):
 _SIMULATING, _ON_A_CONTINUUM = Cost(400, 0.3, 0.002), Cost(400, 120, 0.05)
 _PROJECTING, _SMOOTHING = Cost(500, 0.3, 0.005), Cost(500, 3, 0.1)
 _MAXIMISING = Cost(1600, 30, 0.5)  # a likelihood; taken for an estimator of the user's too
-_CORRECTING = Cost(1600, 30, 30)  # with the simulations of its measurement,
+_CORRECTING = Cost(1600, 30, 10)  # with the simulations of its measurement,
 _CORRECTING_MB = 800  # whose samples are as many at any n
 _SAMPLING = Cost(500, 10, 0.3)  # and searching, for each sample of a simulated recording
 _READING, _FINDING = Cost(300, 1, 0), Cost(300, 5, 0)  # a table; the jumps of a recording
