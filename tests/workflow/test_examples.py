@@ -46,8 +46,9 @@ def assert_reported(folder):
         if each == "recording":  # a continuum, on which these have nothing to show
             shown -= {"nelson_aalen", "transitions", "incidence", "diagram"}
         assert page.count("data:image/png") == len(shown)
-        # The plan is of one estimator, on a model with no states to count transitions between.
-        assert len(shown) >= (3 if each == "plan" else 4)
+        # A study of one estimator has no figure that compares them.
+        study = folder.config["studies"].get(each)
+        assert len(shown) >= (3 if study and len(study["estimators"]) == 1 else 4)
         assert all(
             link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
         )
