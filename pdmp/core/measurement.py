@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from pdmp.core.arrays import Array
+from pdmp.core.labels import show_state
 
 MEASUREMENT = "measurement"  # its key in a table's attrs and in a stage file's header
 Kind = Literal["resets", "levels", "slopes", "looks", "dwells"]
 _KEPT = 200  # values of a sample. More follow its tail closer, and make every header longer
-_SAME_TOTAL = 1e-9
+_SAME_TOTAL, _SAME_STEP = 1e-9, 0.02  # relative differences
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Measurement:
     sizes: list[float] = field(default_factory=list)  # a sample of the stretches' counts of samples
     # A sample of the times from one to the next: for looks by the state seen, and else under "".
     spans: dict[str, list[float]] = field(default_factory=dict)
+    # The mean of those times by the label of each trajectory, unless all have the same.
+    steps: dict[str, float] = field(default_factory=dict)
     # For looks, by state: the durations that end in a jump, rising, and the last span of each.
     endings: dict[str, list[list[float]]] = field(default_factory=dict)
     # For looks, by the state seen: the chance of a further look after the first, the second, ...
@@ -68,18 +71,27 @@ class Measurement:
     # Of the table that came of it, by which an edit is noticed.
     rows: int = 0
     total_time: float = 0.0
+    shortest: float = 0.0
+    longest: float = 0.0
 
     @property
     def is_recording(self) -> bool:
         return self.kind in ("resets", "levels", "slopes")
 
     def giving(self, durations: Array) -> "Measurement":
-        return replace(self, rows=len(durations), total_time=float(durations.sum()))
+        return replace(
+            self,
+            rows=len(durations),
+            total_time=float(durations.sum()),
+            shortest=float(durations.min(initial=np.inf)),
+            longest=float(durations.max(initial=0)),
+        )
 
     def may_have_given(self, durations: Array) -> bool:
         """Tell whether these may be its durations, or some of them, and not other numbers."""
         if len(durations) != self.rows:
-            return len(durations) < self.rows and durations.sum() < self.total_time
+            is_among = (self.shortest <= durations) & (durations <= self.longest)
+            return len(durations) < self.rows and bool(is_among.all())
         return bool(np.isclose(durations.sum(), self.total_time, _SAME_TOTAL, 0))
 
     def as_text(self) -> str:
@@ -92,6 +104,16 @@ class Measurement:
             return None
         values = json.loads(metadata[MEASUREMENT])
         return cls(**values | {"noise": Noise(**values["noise"])})
+
+
+def mean_steps(spans: Array, trajectory: Array, labels: Array | None) -> dict[str, float]:
+    """Give the `steps` of these spans, each of which has the code of its trajectory."""
+    counts = np.bincount(trajectory)
+    codes = np.flatnonzero(counts)
+    means = np.bincount(trajectory, spans)[codes] / counts[codes]
+    if labels is None or np.ptp(means) <= _SAME_STEP * means.max():
+        return {}
+    return dict(zip(map(show_state, labels[codes]), means.tolist(), strict=True))
 
 
 def thinned(values: Array) -> list[float]:

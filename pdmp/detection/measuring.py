@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from pdmp.core.arrays import Array, divide, run_starts
-from pdmp.core.measurement import Kind, Measurement, Noise, thinned
+from pdmp.core.measurement import Kind, Measurement, Noise, mean_steps, thinned
 from pdmp.detection.paths.read import Paths
 from pdmp.detection.segmentation import MAD_TO_SD, Samples, Segmentation
 
@@ -35,6 +35,8 @@ def measurement_of(
     briefest = found.briefest
     if found.kind == "levels":
         briefest = step * _briefest_dwell(found, noise, averaging, paths.modes is None)
+    is_usual = np.diff(paths.trajectory) == 0
+    is_usual &= np.diff(paths.time) <= np.diff(samples.time)[samples.linked].max()  # and no gap
     return Measurement(
         kind=cast(Kind, found.kind),
         step=step,
@@ -43,6 +45,9 @@ def measurement_of(
         half_known=found.half_known * step,
         sizes=thinned(np.diff(run_starts(samples.stretch))),
         spans={"": thinned(np.diff(samples.time)[samples.linked][:_INSPECTED])},
+        steps=mean_steps(
+            np.diff(paths.time)[is_usual], paths.trajectory[1:][is_usual], paths.labels
+        ),
         averaging=averaging,
         noise=noise,
         search=_search(paths, found),
@@ -175,10 +180,10 @@ def _rounding(values: Array) -> float:
 def _briefest_dwell(found: Segmentation, noise: Noise, averaging: float, is_sought: bool) -> float:
     """Give about the samples that a dwell needs, to be found at the nearest other level.
 
-    That is half of a step or of the averaging. And n samples, a gap g from their level, must
+    That is half of a step and of the averaging. And n samples, a gap g from their level, must
     outweigh two switches in dwells of m samples: n g² / (2 τ σ²) > 2 log m.
     """
-    least = max(averaging, 1) / 2
+    least = (1 + max(averaging, 0) * is_sought) / 2
     gaps = np.diff(noise.positions)
     if not (is_sought and len(gaps) and gaps.min() > 0):
         return least

@@ -66,7 +66,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     exits = None
     if roles.exit_time is not None:
         exits = exit_times.from_column(clock, roles.exit_time, state, states)
-    layout = _lay_out(rows, clock, roles, states, covariates, is_incomplete)
+    layout = _lay_out(rows, clock, roles, states, names, covariates, is_incomplete)
     empty = "the state is empty. Fill it in, or remove the row."
     source.refuse(rows.state < 0, roles.state or 0, empty, rows.row)
     if exits is None:
@@ -180,6 +180,7 @@ def _lay_out(
     clock: Clock,
     roles: Roles,
     states: Array,
+    trajectories: Array | None,
     covariates: dict[str, Any],
     is_incomplete: Array,
 ) -> str:
@@ -190,7 +191,7 @@ def _lay_out(
     if roles.time is not None:
         layout = "a log of looks" if options.merge_repeats else "an event log"
         rows_of_log(rows, times, clock, roles)
-        rows.measurement = of_looks(rows, states) if options.merge_repeats else None
+        rows.measurement = of_looks(rows, states, trajectories) if options.merge_repeats else None
     elif start is not None:
         layout = "intervals on a trajectory's clock"
         source.refuse(

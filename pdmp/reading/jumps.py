@@ -100,6 +100,12 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
     fresh = [note for note in sojourns.notes if not (settled and note.is_warning)]
     flow = earlier.get("flow") if same_clock and not options.state else None
+    measurement = Measurement.kept_in(earlier)
+    is_edited = measurement is not None and not _has_durations_of(measurement, frame)
+    if measurement is None:
+        measurement = sojourns.measurement
+    elif is_edited or options.state or not same_clock:
+        measurement = None
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
@@ -110,21 +116,16 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         if options.state
         else tuple(earlier.get("coordinates", ())),
         grid=None if options.state else earlier.get("grid"),
-        resolution=earlier.get("resolution") if same_clock else sojourns.resolution,
-        measurement=_measurement(frame, earlier, sojourns, same_clock and not options.state),
+        resolution=earlier.get("resolution")
+        if same_clock and not is_edited
+        else sojourns.resolution,
+        measurement=measurement,
     )
 
 
-def _measurement(
-    frame: pd.DataFrame, earlier: Mapping[str, Any], sojourns: Sojourns, is_as_read: bool
-) -> Measurement | None:
-    """Keep how the table was measured, unless its durations or states have been replaced."""
-    kept = Measurement.kept_in(earlier)
-    if kept is None:
-        return sojourns.measurement
+def _has_durations_of(measurement: Measurement, frame: pd.DataFrame) -> bool:
     durations = np.asarray(frame.get("duration"))
-    is_own = is_as_read and durations.dtype.kind == "f" and kept.may_have_given(durations)
-    return kept if is_own else None
+    return durations.dtype.kind == "f" and measurement.may_have_given(durations)
 
 
 def _was_settled(frame: pd.DataFrame, earlier: Mapping[str, Any]) -> bool:

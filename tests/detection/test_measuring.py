@@ -56,6 +56,13 @@ def test_a_table_keeps_its_measurement_until_its_times_are_changed():
     assert read_sojourns(jumps[jumps["trajectory"] > 0], {}).measurement is not None
     assert read_sojourns(jumps.assign(duration=jumps["duration"] * 60), {}).measurement is None
     assert read_sojourns(jumps.assign(duration=jumps["duration"] / 60), {}).measurement is None
+    in_minutes = jumps[jumps["trajectory"] > 0].assign(duration=lambda rows: rows["duration"] / 60)
+    assert read_sojourns(in_minutes, {}).measurement is None
+    by_seconds, by_minutes = (
+        pdmp.estimate(each, "parametric", family="exponential").parameters["estimate"]
+        for each in (jumps[jumps["trajectory"] > 0], in_minutes)
+    )
+    assert by_minutes.tolist() == pytest.approx(60 * by_seconds, rel=0.01)
 
 
 def test_a_log_shows_how_its_looks_were_timed():

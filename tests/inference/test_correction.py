@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -236,6 +237,86 @@ def test_what_cannot_be_corrected_is_refused_by_its_cause(yearly_looks):
         pdmp.estimate(yearly_looks, **CORRECTED).rate_at(1, 0, 1)
     with pytest.raises(pdmp.InputError, match="cannot take the option correct"):
         pdmp.compare(yearly_looks, {"a": CORRECTED, "b": {"terms": "s(t)"}})
+
+
+def test_renamed_modes_keep_their_own_rates():
+    jumps = quietly(levels, np.random.default_rng(0), SLOW, "instants", 0.1, paths=6)
+    names = dict(zip(sorted(set(jumps["state"])), ["shut", "open"], strict=True))
+    named = jumps.assign(state=jumps["state"].map(names), next_state=jumps["next_state"].map(names))
+    table = quietly(pdmp.estimate, named, **CORRECTED).parameters.set_index("state")
+    assert table["estimate"][["shut", "open"]].tolist() == pytest.approx([0.6, 0.3], rel=0.25)
+
+
+def test_dwells_on_a_grid_give_one_answer_for_any_dead_time_within_a_step():
+    times, states = chain(TWO, 3000, np.random.default_rng(0))
+    table = pd.DataFrame({"state": states[:-1], "duration": np.diff(np.round(times * 10)) / 10})
+    for entry in (0.11, 0.19):
+        jumps = quietly(pdmp.read_jumps, table, entry=entry)
+        rates = quietly(pdmp.estimate, jumps, **CORRECTED).parameters["estimate"]
+        assert rates.tolist() == pytest.approx([1, 2], rel=0.09)
+
+
+def test_exact_deaths_among_looks_are_taken_as_exact():
+    random, tables = np.random.default_rng(0), []
+    for person in range(1200):
+        times, states = chain([[0, 0.3, 0.05], [0.2, 0, 0.4], [0, 0, 0]], 6, random)
+        when = np.unique(np.arange(7.0).clip(max=times[-1] if states[-1] == 2 else 6))
+        state = state_at(times, states, when)
+        tables.append(pd.DataFrame({"id": person, "time": when, "state": state}))
+    jumps = pdmp.read_jumps(pd.concat(tables), trajectory="id", merge_repeats=True)
+    fit = pdmp.estimate(jumps, **CORRECTED, by="transition")
+    table = fit.parameters
+    assert (np.abs(table["estimate"] - [0.3, 0.05, 0.2, 0.4]) < 3 * table["std_error"]).all()
+    assert (table["lower"] > 0).all() and "entering state 2 was taken to be exact" in fit.notes[-1]
+
+
+def test_groups_with_their_own_schedules_give_a_warning():
+    random = np.random.default_rng(0)
+    arms = [log_of_looks(random, SLOW, lambda r, k=k: k * uneven(r), 150) for k in (1, 0.5)]
+    log = pd.concat(each.assign(arm=k, id=each["id"] + 150 * k) for k, each in enumerate(arms))
+    jumps = pdmp.read_jumps(log, trajectory="id", merge_repeats=True, covariates=["arm"])
+    by_arm = quietly(pdmp.estimate, jumps, **CORRECTED, terms="arm")
+    assert any("The time step depends on arm" in each for each in by_arm.warnings)
+    one_arm = quietly(pdmp.estimate, jumps[jumps["arm"] == 1], **CORRECTED)
+    assert any("another time step than the rest" in each for each in one_arm.warnings)
+    assert pdmp.estimate(jumps[jumps["trajectory"] % 2 == 0], **CORRECTED).warnings == []
+    with pytest.raises(pdmp.InputError, match="dose, which changes within a trajectory"):
+        pdmp.estimate(jumps.assign(dose=random.random(len(jumps))), **CORRECTED, terms="dose")
+    with pytest.raises(pdmp.InputError, match="states renamed"):
+        pdmp.estimate(
+            jumps.assign(state=jumps["state"] + 5, next_state=jumps["next_state"] + 5), **CORRECTED
+        )
+
+
+def uneven_paths(random, steps, sizes):
+    tables = []
+    for path, (step, size) in enumerate(zip(steps, sizes, strict=True)):
+        when = np.cumsum(step * random.uniform(0.1, 1.9, size))
+        value = state_at(*chain(TWO, when[-1], random), when) + random.normal(0, 0.1, size)
+        tables.append(pd.DataFrame({"id": path, "time": when, "value": value}))
+    return quietly(pdmp.find_jumps, pd.concat(tables), trajectory="id", kind="levels", modes=2)
+
+
+@pytest.mark.slow
+def test_uneven_samples_are_corrected_unless_the_paths_differ_in_their_step():
+    random = np.random.default_rng(0)
+    fit = quietly(pdmp.estimate, uneven_paths(random, [0.1] * 60, [3, 800] * 30), **CORRECTED)
+    table = fit.parameters
+    assert (np.abs(table["estimate"] - [1, 2]) < 3 * table["std_error"]).all()
+    assert not any("time step" in each for each in fit.warnings)
+    mixed = uneven_paths(random, [0.05, 0.12] * 5, [500] * 10)
+    assert any("time step" in each for each in quietly(pdmp.estimate, mixed, **CORRECTED).warnings)
+
+
+@pytest.mark.parametrize("name", ["two levels, frames", "yearly looks", "dwells with a dead time"])
+def test_the_warning_gives_about_the_size_of_the_bias(name):
+    setting = SETTINGS[name]
+    jumps = quietly(setting.measured, np.random.default_rng(0))
+    fit = quietly(pdmp.estimate, jumps, **CONSTANT)
+    corrected = pdmp.estimate(jumps, **CORRECTED).parameters["estimate"]
+    told = int(re.search(r"by some (\d+)%", " ".join(fit.warnings))[1]) / 100
+    bias = (1 - fit.parameters["estimate"] / corrected).max()
+    assert 0.7 < told / bias < 1.5
 
 
 def test_the_command_gives_the_librarys_table(tmp_path, capsys):

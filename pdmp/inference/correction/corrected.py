@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pdmp.core.arrays import Array, Table, order_by, stack_tables
 from pdmp.core.errors import InputError
-from pdmp.core.labels import UNKNOWN
+from pdmp.core.labels import UNKNOWN, show_state
 from pdmp.core.measurement import Measurement
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import START_POSITION, Sojourns
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.inference.analysis import Analysis
@@ -18,8 +19,10 @@ from pdmp.inference.correction.dead_time import DeadTime
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.likeness import likeness_warnings
 from pdmp.inference.correction.looks import Looks
+from pdmp.inference.correction.nuisance import columns_of_flow
 from pdmp.inference.correction.recordings import Recorder
 from pdmp.inference.correction.saturation import allowing_for_saturation
+from pdmp.inference.correction.schedules import schedule_warnings
 from pdmp.inference.correction.search import Solution, solved
 from pdmp.inference.correction.timeline import are_broken, are_resets
 from pdmp.inference.correction.trials import Bench, jumps_by_stratum, strata_of
@@ -47,6 +50,8 @@ def corrected(analysis: Analysis) -> Corrected:
     instrument = _instrument(analysis)
     before, rows = analysis.rate, instrument.to_match()
     assert isinstance(before, RegressionRate)
+    measured, covariates = analysis.rows, _given_covariates(before, analysis.rows)
+    _require_steady(measured, covariates)
     if rows is not analysis.rows:
         analysis = Analysis(rows, analysis.estimator, analysis.confidence)
     bench = Bench(analysis, instrument)
@@ -65,6 +70,7 @@ def corrected(analysis: Analysis) -> Corrected:
         *matched.notes,
         *_notes(matched, solution, may_be_0, is_bounded),
         *likeness_warnings(analysis.sojourns, solution.outcomes[-1].seen),
+        *schedule_warnings(measured, covariates),
         Note("assumed_measurement", assumed),
     ]
     return Corrected(after, replace(model, truths=bench.terms_of_model(after)))
@@ -74,9 +80,9 @@ def require_correctable(data: Sojourns) -> None:
     if data.measurement is None:
         raise InputError(
             "The option correct needs to know how the jumps were measured, and this table does not "
-            "say. Fit the table of find_jumps as it is (--find-jumps), as a saved or rescaled one "
-            "has lost that. Or read a log of looks with merge_repeats, or a sequence of dwells in "
-            "several states with its dead time as entry."
+            "say. Fit the table of find_jumps as it is (--find-jumps), as a saved, joined or "
+            "rescaled one has lost that. Or read a log of looks with merge_repeats, or a sequence "
+            "of dwells in several states with its dead time as entry."
         )
     entries = data.whole.entries
     refused = {
@@ -88,6 +94,8 @@ def require_correctable(data: Sojourns) -> None:
             (entries < np.minimum(entries.max(), data.whole.duration)).any()
         ),
         "looks and late entry": data.measurement.kind == "looks" and bool(entries.any()),
+        "states renamed after the looks were read": data.measurement.kind == "looks"
+        and not set(map(show_state, data.states)) <= data.measurement.returns.keys(),
         "rows taken out of their trajectories": _lacks_rows(data, data.measurement),
         f"under {_FEWEST_JUMPS} jumps": data.is_event.sum() < _FEWEST_JUMPS,
         "states that do not recur": not are_resets(data) and data.space.has_many_states,
@@ -95,6 +103,26 @@ def require_correctable(data: Sojourns) -> None:
     for feature, is_present in refused.items():
         if is_present:
             raise InputError(f"The option correct cannot serve data with {feature}.")
+
+
+def _given_covariates(rate: RegressionRate, data: Sojourns) -> list[str]:
+    """Name the user's columns that the rate depends on, unlike those that the search made."""
+    made = columns_of_flow(data) | {START_POSITION}
+    return [name for name in rate.variables.covariates if name not in made]
+
+
+def _require_steady(data: Sojourns, covariates: list[str]) -> None:
+    """Refuse a covariate that changes within a trajectory, as the model draws it for each sojourn.
+
+    That would mix its values wherever sojourns are joined, as those of resets seldom are.
+    """
+    for name in () if are_resets(data) else covariates:
+        values = pd.Series(data.covariates[name]).groupby(data.trajectory_codes)
+        if values.nunique().max() > 1:
+            raise InputError(
+                f"The option correct cannot serve {name}, which changes within a trajectory. "
+                "Leave it out, or begin a new trajectory where it changes."
+            )
 
 
 def _lacks_rows(data: Sojourns, measurement: Measurement) -> bool:
@@ -125,13 +153,19 @@ def _near_zero(before: RegressionRate, solution: Solution, errors: Errors) -> tu
     """
     z, true = critical_value(before.confidence), solution.true_jumps
     observed = jumps_by_stratum(before.maximum.data)
+    is_recording = (
+        before.sojourns.measurement is not None and before.sojourns.measurement.is_recording
+    )
     is_fixed = ~np.isin(np.arange(len(before.coefficients)), solution.matching.free)
     factors, may_be_0 = np.ones(len(is_fixed)), np.zeros(len(observed), bool)
     for stratum, own in enumerate(solution.own_columns):
-        # What is left of such a rate hangs on the last details of the measurement.
-        may_be_0[stratum] = true[stratum] < observed[stratum] / 2
-        if may_be_0[stratum] and own.any() and is_fixed[own].all():
+        is_mostly_made = true[stratum] < observed[stratum] / 2
+        if is_mostly_made and own.any() and is_fixed[own].all():
+            # It kept the error of the jumps seen, which is so much larger beside the true ones.
             factors[own] = observed[stratum] / true[stratum]
+            may_be_0[stratum] = True
+        # In a recording, what is left of such a rate hangs on the last details of the noise.
+        may_be_0[stratum] |= is_mostly_made and is_recording
         if own.sum() == 1 and (solution.coefficients[own] < before.coefficients[own]).all():
             margin = z * factors[own] * np.sqrt(np.diag(errors.covariance)[own])
             if margin[0] > 1 and true[stratum] < observed[stratum]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdmp.core.arrays import Array, order_by
-from pdmp.core.sojourns import Sojourns
+from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.counting.rounding import resolution
 from pdmp.inference.correction.instrument import (
     LONGEST_STRETCH,
@@ -35,7 +35,7 @@ class DeadTime(Instrument):
         if step := _grid_of(self.data):
             ends = np.round((elapsed + durations) / step) * step
             elapsed = np.round(elapsed / step) * step
-            durations = ends - elapsed + step / 2  # so that no rounding error decides
+            durations = (ends - elapsed) * (1 + EXIT_TOLERANCE)
         is_seen = durations >= self.measurement.briefest
         # A change in the last dead time of a stretch cannot be confirmed, so watching ends before.
         lengths = schedule.lengths - self.measurement.briefest

@@ -12,12 +12,15 @@ from pdmp.inference.correction.timeline import are_resets
 
 _CRITICAL = 1.95  # of Kolmogorov and Smirnov's statistic, at the level 0.001
 _MATERIAL = 0.05  # distance between two laws, under which large samples raise no alarm
-_TIED = 1e-6  # relative, as durations on one grid may differ in their last digits
+# Relative differences that count for nothing. Durations on one grid may differ in their last
+# digits, and jumps of one size show little but the details of the search.
+_TIED, _SAME_SIZE = 1e-6, 0.05
+_SIZES = "the sizes of the jumps"
 
 
 def likeness_warnings(data: Sojourns, simulated: Sojourns) -> list[Note]:
     distances = {
-        name: _clear_distance(ours, theirs)
+        name: _clear_distance(ours, theirs, _SAME_SIZE if name == _SIZES else _TIED)
         for (name, ours), (_, theirs) in zip(
             _samples(data, data), _samples(simulated, data), strict=True
         )
@@ -39,7 +42,7 @@ def _samples(sojourns: Sojourns, data: Sojourns) -> Iterator[tuple[str, Array]]:
         yield "the durations", sojourns.duration[ended]
         landed = sojourns.states[sojourns.next_state[ended]].astype(float)
         if POSITION_BEFORE in data.covariates:
-            yield "the sizes of the jumps", landed - sojourns.covariates[POSITION_BEFORE][ended]
+            yield _SIZES, landed - sojourns.covariates[POSITION_BEFORE][ended]
         return
     for code, label in enumerate(data.states):
         yield (
@@ -48,12 +51,18 @@ def _samples(sojourns: Sojourns, data: Sojourns) -> Iterator[tuple[str, Array]]:
         )
 
 
-def _clear_distance(a: Array, b: Array) -> float:
-    """Give the largest gap between two distribution functions, or 0 if it may be chance."""
+def _clear_distance(a: Array, b: Array, slack: float) -> float:
+    """Give the largest gap between two distribution functions, or 0 if it may be chance.
+
+    Either may be shifted by the relative slack.
+    """
     if not (len(a) and len(b)):
         return 0.0
-    points = np.append(a, b)
-    points += _TIED * np.abs(points)
-    below_a, below_b = (np.searchsorted(np.sort(each), points) / len(each) for each in (a, b))
-    distance = float(np.abs(below_a - below_b).max())
+
+    def lead(first: Array, second: Array) -> float:
+        points = np.sort(first)
+        later = np.searchsorted(np.sort(second), points + slack * np.abs(points), "right")
+        return float((np.arange(1, len(first) + 1) / len(first) - later / len(second)).max())
+
+    distance = max(lead(a, b), lead(b, a))
     return distance if distance > _CRITICAL * np.sqrt(1 / len(a) + 1 / len(b)) else 0.0

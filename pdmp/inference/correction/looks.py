@@ -6,21 +6,43 @@ that little does not rest on how the looks were timed.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pdmp.core.arrays import Array, order_by
-from pdmp.core.labels import show_state
+from pdmp.core.labels import name_states, show_state
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.inference.correction.instrument import Instrument, Schedule, Seen, with_covariates_of
 from pdmp.inference.correction.timeline import Timeline, runs, with_stays
 
 _SPARE = 2  # times its expected length, for which a stretch of looks is simulated
+# A final state's time is taken as exact if so many spans into it have a mean under this share of
+# the usual span, and so many standard errors under the usual span.
+_FEWEST_ENTRIES, _CUT_SHORT, _CLEAR = 10, 0.85, 3.0
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill an interval more evenly than random numbers do
 
 
 class Looks(Instrument):
     """Whether and when the next look comes is drawn as after the data's looks at that state."""
+
+    @cached_property
+    def _is_exact(self) -> Array:
+        """Mark the final states that are entered at a known time, as death often is.
+
+        A span that ends in a jump is longer than others, if anything. These are clearly shorter.
+        """
+        data = self.data
+        is_final = data.count_by_state(data.is_event) == 0
+        spans, is_exact = self._last_spans(data), np.zeros(len(data.states), bool)
+        by_state = self.measurement.spans
+        usual = np.array([np.mean(by_state.get(show_state(k), np.nan)) for k in data.states])
+        for code in np.flatnonzero(is_final):
+            shares = (spans / usual[data.state])[data.next_state == code]
+            if len(shares) >= _FEWEST_ENTRIES:
+                error = shares.std() / np.sqrt(len(shares))
+                is_exact[code] = shares.mean() < min(_CUT_SHORT, 1 - _CLEAR * error)
+        return is_exact
 
     def schedule(self, jumps: int, random: np.random.Generator) -> Schedule:
         sizes = self._sizes(jumps, random)
@@ -35,7 +57,11 @@ class Looks(Instrument):
         lengths = np.zeros(len(origins))
         np.maximum.at(lengths, stretch, elapsed)
         changes = np.flatnonzero((np.diff(stretch) == 0) & (np.diff(state) != 0)) + 1
-        elapsed[changes] -= _within(elapsed[changes] - elapsed[changes - 1])
+        exact, changes = (changes[self._is_exact[state[changes]] == each] for each in (True, False))
+        elapsed[changes] -= _within(np.diff(elapsed)[changes - 1])
+        elapsed[exact] = (truth.begin[truth.at(origins[stretch] + elapsed)] - origins[stretch])[
+            exact
+        ]
         seen = runs(self.data, stretch, elapsed, state, origins, lengths)
         seen = Timeline(replace(seen.sojourns, resolution=0.0), seen.begin)
         return Seen(with_covariates_of(truth, seen, seen.begin), origins + lengths)
@@ -43,11 +69,12 @@ class Looks(Instrument):
     def to_match(self) -> Sojourns:
         """Move each jump back into its span, and give that time to the next sojourn."""
         data = self.data.take(order_by(self.data.trajectory_codes))
-        earlier = _within(self._last_spans(data))
+        earlier = _within(self._last_spans(data) * ~self._is_exact[data.next_state])
         is_followed = np.append(
             (np.diff(data.trajectory_codes) == 0) & (data.state[1:] == data.next_state[:-1]), False
         )
         is_piece = data.entries > 0  # of a sojourn in which a covariate changes
+        # What a row gives up goes to every piece of the next sojourn, as all its ages grow.
         gained = np.roll(earlier * is_followed, 1)[~is_piece][np.cumsum(~is_piece) - 1]
         moved = replace(
             data,
@@ -59,10 +86,14 @@ class Looks(Instrument):
         return with_stays(moved, earlier * (~is_followed & has_rate[data.next_state]))
 
     def assumed(self) -> str:
+        exact = ""
+        if self._is_exact.any():
+            states = name_states(self.data.states[self._is_exact])
+            exact = f" The time of entering {states} was taken to be exact."
         return (
             f"The state was taken to be seen without error, at looks {self.measurement.step:.3g} "
             "apart on average. Their times may depend on the state last seen, but not on a jump "
-            "since. A trajectory's first look is the age 0 of its sojourn."
+            f"since.{exact} A trajectory's first look is the age 0 of its sojourn."
         )
 
     def _looks(
@@ -75,6 +106,7 @@ class Looks(Instrument):
         spans, counts = np.concatenate(pools), np.array([len(pool) for pool in pools])
         firsts = np.cumsum(counts) - counts
         returns = np.array([self.measurement.returns[show_state(k)] for k in self.data.states])
+        numbered = returns.shape[1]  # the last of which stands for all later looks
 
         looks, stretch, elapsed = [], np.arange(len(origins)), np.zeros(len(origins))
         while len(stretch):
@@ -82,7 +114,7 @@ class Looks(Instrument):
             looks.append((stretch, elapsed, state))
             elapsed = elapsed + spans[firsts[state] + random.integers(counts[state])]
             goes_on = (len(looks) < schedule.sizes[stretch]) & (elapsed < schedule.lengths[stretch])
-            goes_on &= random.random(len(state)) < returns[state, : len(looks)][:, -1]
+            goes_on &= random.random(len(state)) < returns[state, min(len(looks), numbered) - 1]
             stretch, elapsed = stretch[goes_on], elapsed[goes_on]
         stretch, elapsed, state = map(np.concatenate, zip(*looks, strict=True))
         order = order_by(stretch)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from pdmp.core.arrays import Array, run_cumsum, run_starts
 from pdmp.core.errors import InputError
@@ -22,7 +23,11 @@ _SPARE = 1.2  # times its expected length, for which a stretch with uneven sampl
 _LARGEST_FACTOR = 1.5  # on the noise in one adjustment
 _LARGEST_CORRELATION = 0.98
 _INSTANT = 0.25  # steps of averaging, under which samples are called instants
-_CORRELATED = 0.1
+_CORRELATED, _HEAVY, _UNEVEN = (
+    0.1,
+    0.1,
+    0.05,
+)  # the correlation, 1/ν and scatter of steps worth a word
 
 
 class Recorder(Instrument):
@@ -44,14 +49,15 @@ class Recorder(Instrument):
 
     def schedule(self, jumps: int, random: np.random.Generator) -> Schedule:
         sizes, spans = self._sizes(jumps, random), self.measurement.spans[""]
-        return Schedule(sizes, sizes * np.mean(spans) * (_SPARE if len(spans) > 1 else 1))
+        step = max(float(np.mean(spans)), self.measurement.step)  # so that each has a first sample
+        return Schedule(sizes, sizes * step * (_SPARE if len(spans) > 1 else 1))
 
     def see(
         self, truth: Timeline, origins: Array, schedule: Schedule, random: np.random.Generator
     ) -> Seen:
         stretch = np.repeat(np.arange(len(origins)), schedule.sizes)
         spans = random.choice(self.measurement.spans[""], len(stretch))
-        elapsed = run_cumsum(spans, run_starts(stretch)) - spans / 2
+        elapsed = run_cumsum(spans, run_starts(stretch)) - spans + self.measurement.step / 2
         is_within = elapsed < schedule.lengths[stretch]
         stretch, times = stretch[is_within], (origins[stretch] + elapsed)[is_within]
 
@@ -70,10 +76,13 @@ class Recorder(Instrument):
         return Seen(timeline, times[run_starts(stretch)[1:] - 1])
 
     def assumed(self) -> str:
-        noise, step = self._noise, self.measurement.step
-        samples = f"instants {step:.3g} apart"
+        noise, spans = self._noise, self.measurement.spans[""]
+        apart = f"{np.mean(spans):.3g} apart"
+        if np.std(spans) > _UNEVEN * np.mean(spans):
+            apart += " on average"
+        samples = f"instants {apart}"
         if self._averaging >= _INSTANT:
-            samples = f"{step:.3g} apart, each a mean over about {self._averaging:.2g} steps"
+            samples = f"{apart}, each a mean over about {self._averaging:.2g} steps"
         if not any(noise.sds):
             return f"Samples were taken to be {samples}, with no noise."
         sizes = dict.fromkeys(f"{sd:.2g}" for sd in (min(noise.sds), max(noise.sds)))
@@ -82,7 +91,7 @@ class Recorder(Instrument):
             memory = f"a correlation of {noise.correlations[0]:.2f} between neighbours"
         return (
             f"Samples were taken to be {samples}. Their noise has an sd of {' to '.join(sizes)} "
-            f"and {memory}."
+            f"and {memory}{', with heavy tails' if noise.tail > _HEAVY else ''}."
         )
 
     def _searched(self, truth: Timeline, stretch: Array, times: Array, values: Array) -> Sojourns:
@@ -94,9 +103,20 @@ class Recorder(Instrument):
             modes = truth.sojourns.state[truth.at(times)], np.arange(len(data.states))
         elif data.has_positions:
             search["modes"] = max(len(data.states), 2)
-        options = PathOptions(**search, gap=np.inf)
-        labels = np.arange(stretch[-1] + 1)
-        paths = Paths(options, "", times, values, stretch, labels, flags, modes, {}, None, "", [])
+        paths = Paths(
+            options=PathOptions(**search, gap=np.inf),
+            name="",
+            time=times,
+            value=values,
+            trajectory=stretch,
+            labels=np.arange(stretch[-1] + 1),
+            flags=flags,
+            modes=modes,
+            covariates={},
+            unit=None,
+            told="",
+            notes=[],
+        )
         jumps = found_jumps(paths).jumps
         if not (~jumps["censored"]).any():
             raise InputError("The search finds no jumps in the simulated recordings.")
@@ -105,9 +125,13 @@ class Recorder(Instrument):
             return found
         if modes is not None:
             return recoded(found, found.states.astype(int), data)
-        if len(found.states) == len(data.states):  # both are in the order of their values
-            return recoded(found, np.arange(len(data.states)), data)
-        return recoded(found, np.abs(found.states[:, None] - data.states).argmin(axis=1), data)
+        # The user may have renamed the modes, so each goes by the time shared with a true one.
+        middles = found.covariates["start_time"] + found.duration / 2
+        shared = np.zeros((len(found.states), len(data.states)))
+        np.add.at(shared, (found.state, truth.sojourns.state[truth.at(middles)]), found.duration)
+        if len(found.states) == len(data.states):
+            return recoded(found, linear_sum_assignment(shared, maximize=True)[1], data)
+        return recoded(found, shared.argmax(axis=1), data)
 
     def _adjust(self, shown: Measurement) -> None:
         """Move each setting by what the data's recording shows beyond the simulated one."""

@@ -16,6 +16,7 @@ _MOST_TRIALS = 14
 _MOST_POOLED = 5  # settled trials
 _TUNING_TRIALS = 2  # before any counts as settled, in which the instrument is adjusted
 _FEWEST_JUMPS, _MOST_FIRST_JUMPS, _MOST_JUMPS = 3000, 10_000, 40_000  # of a trial
+_SPARE = 1.2  # times the jumps that seem needed, so that one more trial is enough
 _LARGEST_CHANGE = 1.0  # of the log rate in one step, within which the equation is nearly linear
 _VANISHED = 0.02  # the share of a stratum's jumps that are real, under which its rate is left be
 _PATIENCE = 2.0  # seconds, after which progress is shown
@@ -70,18 +71,17 @@ def solved(bench: Bench) -> Solution:
         if time.monotonic() - began > _PATIENCE:
             _show_progress(solution)
 
-        # The Monte-Carlo variance, as a multiple of its aim, tells how many more jumps are needed.
         aims = bench.instrument.precision * matching.std_errors
-        excess = (np.diag(matching.simulation_covariance) / aims**2).max()
-        if is_settled and (excess <= 1 or len(settled) >= _MOST_POOLED):
+        times_more = (
+            np.diag(matching.simulation_covariance) / aims**2
+        ).max()  # jumps, for that aim
+        if is_settled and (times_more <= 1 or len(settled) >= _MOST_POOLED):
             break
-        if is_settled or count >= _TUNING_TRIALS:
-            needed = (excess - is_settled) * solution.copies * maximum.data.jumps
-            jumps = int(
-                np.clip(
-                    1.2 * needed, _FEWEST_JUMPS, _MOST_JUMPS if is_settled else _MOST_FIRST_JUMPS
-                )
-            )
+        pooled = solution.copies * maximum.data.jumps
+        if is_settled:
+            jumps = int(np.clip(_SPARE * (times_more - 1) * pooled, _FEWEST_JUMPS, _MOST_JUMPS))
+        elif count >= _TUNING_TRIALS:
+            jumps = int(np.clip(_SPARE * times_more * pooled, _FEWEST_JUMPS, _MOST_FIRST_JUMPS))
     assert solution is not None, "The first trial gives one, or raises."
     return solution
 

@@ -96,9 +96,8 @@ class Bench:
         found, true = self._stack(seen.sojourns), self._stack(truth.sojourns)
         with np.errstate(all="ignore"):
             found_scores = self.rate.maximum.scores_of(found, self.rate.coefficients)
-            true_scores = np.nan_to_num(
-                self.rate.maximum.scores_of(true, coefficients), False, 0, 0, 0
-            )
+            true_scores = self.rate.maximum.scores_of(true, coefficients)
+            true_scores[~np.isfinite(true_scores)] = 0
             is_usual = (
                 self._pulls(found_scores) <= _STRONGEST_PULL * self._pulls(self.data_scores).max()
             )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pdmp.core.arrays import Array, divide
 from pdmp.core.measurement import Measurement
 from pdmp.core.notes import Note, Severity
 from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
@@ -14,6 +15,7 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.regression.method import Regression
 
 MEASUREMENT_BIAS = "measurement_bias"
+_EARLY_STEPS = 4  # over which the rate at early ages is counted
 _NEGLIGIBLE = 0.01  # bias, of which no sample is large enough to warn
 
 
@@ -34,20 +36,22 @@ def measurement_bias(sojourns: Sojourns, estimators: Sequence[Estimator]) -> lis
     if measurement.kind == "resets":
         if is_regression and not any(e.variables(sojourns).uses_position for e in regressions):
             return []
-        bias = _of_blurred_positions(sojourns, measurement)
+        biases, counts = np.array([_of_blurred_positions(sojourns, measurement)]), np.array([jumps])
         cause = "Noise blurs where each sojourn begins and ends, which flattens a rate in x"
     else:
-        jumps //= len(np.unique(sojourns.state[sojourns.is_event]))
+        biases = _of_lost_sojourns(sojourns, measurement)
+        counts = sojourns.count_by_state(sojourns.is_event)
+        briefest = f"{measurement.briefest:.2g}"
+        cause = f"Sojourns under about {briefest} are lost, and their neighbours joined"
         if measurement.kind == "looks":
-            bias = measurement.briefest * sojourns.is_event.sum() / _time_in_states_left(sojourns)
             cause = "If the state was seen only at these looks, jumps are late or lost"
-        else:
-            bias = _of_lost_sojourns(sojourns, measurement)
-            briefest = f"{measurement.briefest:.2g}"
-            cause = f"Sojourns under about {briefest} are lost, and their neighbours joined"
-    if not bias > max(1 / np.sqrt(jumps), _NEGLIGIBLE):
+    is_material = (biases * np.sqrt(counts) > 1) & (biases > _NEGLIGIBLE)
+    if not is_material.any():
         return []
+    bias = biases[is_material].max()
     mend = "Estimate with" if is_regression else "Use the parametric or the additive method, with"
+    if any(each.random for each in regressions):
+        mend = "It narrows the spread too. To see its size, leave out the random term and set"
     text = (
         f"{cause}. That may bias the rates by some {min(bias, 1):.0%}, which is more than their "
         f"standard error, and may feign a shape or an effect. {mend} correct=True (--correct)."
@@ -55,18 +59,35 @@ def measurement_bias(sojourns: Sojourns, estimators: Sequence[Estimator]) -> lis
     return [Note(MEASUREMENT_BIAS, text, severity_of_bias(estimators))]
 
 
-def _time_in_states_left(sojourns: Sojourns) -> float:
-    is_left = sojourns.count_by_state(sojourns.is_event) > 0
-    return float((sojourns.duration - sojourns.entries)[is_left[sojourns.state]].sum())
+def _of_lost_sojourns(sojourns: Sojourns, measurement: Measurement) -> Array:
+    """Give by state b (h + Σ p h'), where sojourns under b are lost, and h is a rate at early ages.
 
+    The first part is the state's own brief sojourns, unless an entry allows for those. The second
+    is its jumps, with the chances p, into a brief sojourn after which it seems never to have left.
+    """
+    count, briefest = len(sojourns.states), measurement.briefest
+    first, last = 0.0, np.inf
+    if measurement.kind == "dwells":
+        first, last = briefest, 3 * briefest
+    elif measurement.is_recording:  # whose shortest sojourns are thinned well past b
+        first = (np.ceil(2 * briefest / measurement.step) + 0.5) * measurement.step
+        last = first + max(_EARLY_STEPS, round(first / measurement.step)) * measurement.step
+    is_early = sojourns.is_event & (first < sojourns.duration) & (sojourns.duration <= last)
+    at_risk = sojourns.duration.clip(first, last) - sojourns.entries.clip(first, last)
+    rates = divide(
+        sojourns.count_by_state(is_early), np.bincount(sojourns.state, at_risk, count), 0.0
+    )
 
-def _of_lost_sojourns(sojourns: Sojourns, measurement: Measurement) -> float:
-    """Carry the density of the shortest sojourns seen down to 0. Each one lost takes two jumps."""
-    briefest, durations = measurement.briefest, sojourns.duration[sojourns.is_event]
-    first = max(briefest, sojourns.entries.max())
-    width = 2 * max(first, measurement.step)
-    lost = np.count_nonzero(durations <= first + width) * briefest / width
-    return float(2 * lost / (len(durations) + 2 * lost))
+    landed = sojourns.next_state >= 0
+    state, next_state = sojourns.state[landed], sojourns.next_state[landed]
+    jumps = np.bincount(state, minlength=count)
+    pairs, seen = np.unique(state * count + next_state, return_counts=True)
+    reverse = next_state * count + state
+    place = np.searchsorted(pairs, reverse).clip(max=len(pairs) - 1)
+    returning = divide(np.where(pairs[place] == reverse, seen[place], 0), jumps[next_state], 0.0)
+    undone = divide(np.bincount(state, rates[next_state] * returning, count), jumps, 0.0)
+    own = 0.0 if measurement.kind == "dwells" else rates
+    return briefest * (own + undone)
 
 
 def _of_blurred_positions(sojourns: Sojourns, measurement: Measurement) -> float:

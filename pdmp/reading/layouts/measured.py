@@ -5,7 +5,7 @@ import numpy as np
 from pdmp.core.arrays import Array, order_by, run_cumsum, run_starts
 from pdmp.core.labels import show_state
 from pdmp.core.limits import MAX_LEVELS
-from pdmp.core.measurement import Measurement, thinned
+from pdmp.core.measurement import Measurement, mean_steps, thinned
 from pdmp.reading.layouts.rows import Rows
 
 _MOST_ENDINGS = 10_000  # of a state. Beyond that, a sample tells as much
@@ -13,7 +13,7 @@ _MOST_NUMBERED = 30  # looks, after which all have one chance of a further look
 _CHAINED = 0.5  # the share of rows that must begin where the last led, in a sequence of dwells
 
 
-def of_looks(rows: Rows, states: Array) -> Measurement | None:
+def of_looks(rows: Rows, states: Array, trajectories: Array | None) -> Measurement | None:
     """Describe a log whose rows each last from one look to the next."""
     is_span = (rows.duration > 0) & (rows.state >= 0)
     if not is_span.any() or len(states) > MAX_LEVELS:
@@ -37,6 +37,7 @@ def of_looks(rows: Rows, states: Array) -> Measurement | None:
         briefest=float(spans @ spans / spans.sum() / 2),
         sizes=thinned(np.diff(starts) + 1),
         spans=by_state,
+        steps=mean_steps(spans, trajectory, trajectories),
         endings=endings,
         returns=dict(zip(names, _returns(state, seen_next, starts, len(names)), strict=True)),
     )
