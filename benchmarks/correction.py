@@ -38,7 +38,7 @@ def judge(name: str, setting: Setting, runs: int, checked: Targets) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--only", default="", help="a part of the settings' names")
     options = parser.parse_args()
     warnings.simplefilter("ignore", pdmp.DataWarning)
