@@ -37,6 +37,8 @@ class Errors:
     df: Array | None = None  # (columns,): the degrees of freedom of each robust variance
     groups: int = 0  # how many, if the errors are robust
     rough: Array | None = None  # `model`, allowing for what a smooth may have smoothed away
+    # (groups, columns, columns): each group's part of `model`, if `multipliers` is to heed them
+    parts: Array | None = None
 
     @property
     def covariance(self) -> Array:
@@ -86,6 +88,26 @@ class Errors:
             covariance = self.model if self.rough is None else self.rough
             z = band_value(_square_root(covariance).T @ gradients.T, confidence)
         return float(stdtrit(self.groups - 1, ndtr(z))) if self.groups else z
+
+    def multipliers(self, multiplier: Array | float, gradients: Array) -> Array:
+        """Raise a `multiplier` for each of the (points, columns) gradients that few groups decide.
+
+        The rate in one arm of a trial rests on that arm's sites alone. So the robust error takes
+        Student's quantile of the same tail, on the effective number of groups less one:
+        (gᵀVg)² / Σ (gᵀV_g g)² - 1, for the groups' parts V_g of the model's V.
+        """
+        from scipy.special import stdtr, stdtrit
+
+        if self.parts is None:
+            return np.full(len(gradients), multiplier)
+        model, robust = (_variances(gradients, each) for each in (self.model, self.covariance))
+        squares = np.zeros(len(gradients))
+        for part in self.parts:
+            squares += divide(_variances(gradients, part), model, 0.0) ** 2
+        df = np.clip(1 / np.maximum(squares, 1 / self.groups) - 1, 1, None)
+        own = stdtrit(df, stdtr(self.groups - 1, multiplier))
+        # Where `spread` is the model's error, that does not hang on the scatter of a few groups.
+        return np.maximum(own * np.sqrt(divide(robust, model, 1.0).clip(0, 1)), multiplier)
 
     def tests(self, estimates: Array, confidence: float) -> WaldTests:
         """Refer each of the (columns,) estimates, over its standard error, to Student's law."""

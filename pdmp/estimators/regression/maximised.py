@@ -97,7 +97,12 @@ class MaximisedLikelihood(ABC):
         errors = Errors(self.covariance)
         if self.robust:
             informations = self.informations_by_group() if self.corrects_sandwich else None
+            parts = None
+            if informations is not None and self.random is not None:
+                informations = list(informations)
+                parts = self.covariance @ np.array(informations) @ self.covariance
             errors = sandwich(self.covariance, self.scores_by_group(), informations, self.penalty)
+            errors = replace(errors, parts=parts)
         errors = replace(errors, rough=rough)
         if self.random is None:
             return errors

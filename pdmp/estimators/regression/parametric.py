@@ -349,6 +349,14 @@ class _ParametricRate(RegressionRate):
         jacobian = differences(law.reported, theta, maximum.steps[columns] / 100)
         covariance = self.errors.covariance[columns, columns]
         error = np.sqrt(((jacobian @ covariance) * jacobian).sum(axis=1))
+        multiplier = multipliers[columns].max()
+        if maximum.random is not None:
+            # As for the curves. Each parameter has its own degrees of freedom: one long level may
+            # decide the shape, while all weigh alike in the scale.
+            gradients = np.zeros((len(jacobian), len(self.coefficients)))
+            gradients[:, columns] = jacobian
+            error = self.errors.spread(gradients)
+            multiplier = self.errors.multipliers(self.errors.multiplier(self.confidence), gradients)
         dependence = np.abs(jacobian[:, maximum.unidentifiable[columns]])
         is_undetermined = (dependence > _LEAST_DEPENDENCE).any(axis=1) | ~np.isfinite(error)
         reported = np.where(is_undetermined, np.nan, law.reported(theta))
@@ -358,7 +366,7 @@ class _ParametricRate(RegressionRate):
 
         names = list(law.natural(reported))
         step = _DELTA_STEP * error
-        margin = multipliers[columns].max() * error
+        margin = multiplier * error
         return self.strata.columns(np.full(len(names), stratum)) | {
             "parameter": np.array(names, dtype=object),
             "estimate": natural(reported),

@@ -222,20 +222,23 @@ class RegressionRate(SharedRate, HoldsFunctions):
     def evaluate(self, states: Array, times: Array, banded: bool) -> Table:
         """The bounds are λ exp(± multiplier · sd(log λ))."""
         step = _VALUES_PER_BLOCK // len(self.errors.model)
-        rate, spread, band_spread = np.empty((3, len(times)))
+        rate, spread, margin, band_margin = np.empty((4, len(times)))
+        errors, of_band = self.errors, np.empty(0)
+        multiplier = errors.multiplier(self.confidence)
+        if banded:
+            codes, rows = np.unique(states, return_inverse=True)
+            of_band = np.array([self._band_multiplier(code) for code in codes])[rows]
         for first in range(0, len(times), step):
             block = slice(first, first + step)
             rate[block], gradient = self.rate_and_gradient(states[block], times[block])
             with np.errstate(all="ignore"):
                 gradient /= rate[block, None]
-                spread[block] = self.errors.spread(gradient)
+                spread[block] = errors.spread(gradient)
+                margin[block] = errors.multipliers(multiplier, gradient) * spread[block]
                 if banded:
-                    band_spread[block] = self.errors.band_spread(gradient)
-        margins = {"": self.errors.multiplier(self.confidence) * spread}
-        if banded:
-            codes, rows = np.unique(states, return_inverse=True)
-            multipliers = np.array([self._band_multiplier(code) for code in codes])
-            margins["band_"] = multipliers[rows] * band_spread
+                    multipliers = errors.multipliers(of_band[block], gradient)
+                    band_margin[block] = multipliers * errors.band_spread(gradient)
+        margins = {"": margin, "band_": band_margin} if banded else {"": margin}
         with np.errstate(all="ignore"):
             table = {"rate": rate, "std_error": rate * spread}
             for prefix, margin in margins.items():
@@ -269,8 +272,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
 
     def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
         """The bounds are Λ exp(± multiplier · sd(log Λ))."""
-        cumulative, spread = self._integrals(state, times)
-        margin = self.errors.multiplier(self.confidence) * spread
+        cumulative, margin = self._integrals(state, times)
         factor = np.exp(np.minimum(margin, LARGEST_LOG_MARGIN))
         return cumulative / factor, cumulative * factor
 
@@ -339,9 +341,9 @@ class RegressionRate(SharedRate, HoldsFunctions):
         return effects
 
     def _integrals(self, state: int, times: Array) -> tuple[Array, Array]:
-        """Give Λ from the state's first age to each time, and sd(log Λ) by the delta method."""
+        """Give Λ from the state's first age to each time, and the margin of log Λ."""
         cumulative = np.where(self._in_range(state, times), 0.0, np.nan)
-        spread = np.zeros(len(times))
+        margin, multiplier = np.zeros(len(times)), self.errors.multiplier(self.confidence)
         later = np.flatnonzero((cumulative == 0) & (times > self.start[state]))
         for first in range(0, len(later), _INTEGRALS_PER_BLOCK):
             block = later[first : first + _INTEGRALS_PER_BLOCK]
@@ -352,8 +354,9 @@ class RegressionRate(SharedRate, HoldsFunctions):
             rate, gradient = self.rate_and_gradient(np.full(ages.size, state), ages.ravel())
             cumulative[block] = quadrature.integral(rate.reshape(ages.shape))
             gradient = quadrature.integral(gradient.reshape(*ages.shape, -1))
-            spread[block] = divide(self.errors.spread(gradient), cumulative[block])
-        return cumulative, spread
+            spread = divide(self.errors.spread(gradient), cumulative[block])
+            margin[block] = self.errors.multipliers(multiplier, gradient) * spread
+        return cumulative, margin
 
     def _band_multiplier(self, state: int) -> float:
         times = self.curve_times(state)
