@@ -62,17 +62,19 @@ def fitted_cohort(jumps: Jumps, random_levels: RandomLevels | None = None) -> Co
     sojourns, variables, space = jumps.sojourns, jumps.variables, jumps.space
     random, runs = np.random.default_rng(0), Runs.of(sojourns)
     states = space.listed_states[sojourns.state]
-    of_level = {}
-    if random_levels is not None and not random_levels.are_trajectories:
+    rows, of_level = rows_of(variables, sojourns), {}
+    if random_levels is not None:
         level = grouping_of(sojourns, random_levels.name).codes
-        runs = runs.parted_by(level)
-        of_level[LEVEL] = level[runs.firsts]
+        rows |= {name: _filled_by_level(rows[name], level) for name in variables.covariates}
+        if not random_levels.are_trajectories:
+            runs = runs.parted_by(level)
+            of_level[LEVEL] = level[runs.firsts]
     by_run = {"state": states[runs.firsts]} | _extents(jumps, runs, random) | of_level
     by_sojourn = {"state": states}
-    rows = rows_of(variables, sojourns)
     for name in variables.covariates:
         changes = np.diff(rows[name][runs.order])[runs.follows[1:]]
-        if len(changes) and (changes == 0).all():
+        # Runs of one row show no constancy, but drawn apart a covariate would lose its level.
+        if (len(changes) or random_levels is not None) and (changes == 0).all():
             if name in by_run:
                 raise InputError(f"A model uses the name {name} itself. Rename that covariate.")
             by_run[name] = rows[name][runs.firsts]
@@ -84,6 +86,19 @@ def fitted_cohort(jumps: Jumps, random_levels: RandomLevels | None = None) -> Co
     weights = np.where(modes_left(jumps)[jumps.mode], sojourns.weights, 0)
     kept_runs = _drawn(by_run, weights[runs.firsts], space, random)
     return Cohort(space.unlisted(), kept_runs, _drawn(by_sojourn, weights, space, random))
+
+
+def _filled_by_level(values: Array, level: Array) -> Array:
+    """If a covariate has one value in each level, give that to the level's gaps too.
+
+    Otherwise a gap would pass for a change. Both arrays have the shape (sojourns,).
+    """
+    codes = np.unique(level, return_inverse=True)[1]  # the sojourns with no level are the last
+    is_known = ~np.isnan(values) & ~np.isnan(level)
+    of_level = np.full(codes.max() + 1, np.nan)
+    of_level[codes[is_known]] = values[is_known]
+    filled = of_level[codes]
+    return filled if (filled == values)[is_known].all() else values
 
 
 def _extents(jumps: Jumps, runs: Runs, random: np.random.Generator) -> Table:
