@@ -96,9 +96,9 @@ def far_value_warnings(name: str, values: Array) -> list[Note]:
         if near < len(ordered):
             text = (
                 f"{len(ordered) - near:,} sojourn(s) have {name} at {ordered[near]:.6g} or beyond, "
-                f"where the others end at {ordered[near - 1]:.6g}. These alone decide a linear "
-                "effect. If it is a code for missing, leave those cells empty; else transform the "
-                "column."
+                f"where the others end at {ordered[near - 1]:.6g}. These alone can decide its "
+                "effect on the rate. If it is a code for missing, leave those cells empty; else "
+                "transform the column."
             )
             return [Note.warning("far_value", text)]
     return []

@@ -147,7 +147,8 @@ def _complete_rows(
 
 def _covariate_warnings(variables: Variables, values: Table, weights: Array) -> list[Note]:
     categories = [name for name in variables.covariates if name in variables.levels]
-    numbers = [name for name in variables.covariates if name not in variables.levels]
+    # One that is only in the flow has no effect for its far values to decide.
+    numbers = [k for k in variables.covariates if k in variables.names and k not in categories]
     notes = []
     for name in categories:
         notes += level_warnings(name, variables.levels[name], values[name], weights)
