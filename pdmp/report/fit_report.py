@@ -12,10 +12,11 @@ from pdmp.inference.fit.result import Fit, notes_of
 from pdmp.inference.selection.cross_validation import in_words
 from pdmp.inference.table_names import SAME_FOR_ALL_METHODS
 from pdmp.report.page import Page, Provenance
-from pdmp.report.terms_text import effect_findings, term_tables, test_findings
+from pdmp.report.terms_text import effect_findings, is_corrected, term_tables, test_findings
 from pdmp.report.text import (
     all_states,
     check_finding,
+    corrections_in_words,
     is_continuous,
     per_unit,
     summary_in_words,
@@ -37,6 +38,8 @@ def fit_page(
     checks: Mapping[str, pd.DataFrame] = {},
 ) -> Page:
     first = next(iter(fits.values()))
+    corrections = corrections_in_words(fits)
+    any_corrected = corrections is not None
     description = [
         first.understood,
         f"Estimated with: {', '.join(fits)}. Rates are {per_unit(first.time_unit)}, with "
@@ -65,7 +68,7 @@ def fit_page(
     findings = [
         f"{each}: {told}" if len(fits) > 1 else told
         for each, fit in fits.items()
-        for told in _findings(fit)
+        for told in _findings(fit, any_corrected)
     ]
     tables = {} if ranking is None else {"Candidates, by held-out log-likelihood a jump": ranking}
     for each, fit in fits.items():
@@ -76,10 +79,10 @@ def fit_page(
     if ranking is not None:
         findings[:0] = [in_words(ranking), *ranking.attrs["notes"]]
     for each, check in checks.items():
-        tables[f"The data beside the fitted model ({each})"] = check
-        findings.append(
-            f"{each}: {check_finding(check)}" if len(fits) > 1 else check_finding(check)
-        )
+        model = "uncorrected" if is_corrected(fits[each]) else "fitted"
+        tables[f"The data beside the {model} model ({each})"] = check
+        verdict = check_finding(fits[each], check)
+        findings.append(f"{each}: {verdict}" if len(fits) > 1 else verdict)
     if not is_continuous(first):
         tables["Transitions"] = first.transitions
     if first.grid is not None:
@@ -103,8 +106,9 @@ def fit_page(
         _figures_to_show([each for each in figures if each != recording], first),
         provenance,
         named,
-        None if is_continuous(first) else summary_in_words(told.sort_index()),
+        None if is_continuous(first) else summary_in_words(told.sort_index(), any_corrected),
         recording,
+        corrections,
     )
 
 
@@ -127,26 +131,28 @@ def _figures_to_show(figures: Sequence[str | Path], first: Fit) -> list[str | Pa
     return sorted(once, key=lambda path: [*leading, Path(path).stem].index(Path(path).stem))
 
 
-def _findings(fit: Fit) -> list[str]:
+def _findings(fit: Fit, beside_corrected: bool) -> list[str]:
+    mean = "uncorrected mean rate" if beside_corrected else "mean rate"
     summary = fit.summary.dropna(subset="mean_rate")
     if summary.empty:
         return ["No rate could be estimated."]
     if is_continuous(fit):
-        findings = [all_states(fit)]
+        findings = [all_states(fit, beside_corrected)]
     elif len(summary) > _MOST_STATES_TOLD:
         often = summary[summary["visits"] >= min(30, summary["visits"].median())]
         low, high = (often.loc[k] for k in often["mean_rate"].agg(["idxmin", "idxmax"]))
         findings = [
-            f"Among states with at least {often['visits'].min():,} visits, the mean rate ranges "
+            f"Among states with at least {often['visits'].min():,} visits, the {mean} ranges "
             f"from {low['mean_rate']:.3g} (state {show_state(low['state'])}) to "
             f"{high['mean_rate']:.3g} (state {show_state(high['state'])})."
         ]
     else:
-        findings = [_state_finding(fit, row) for row in summary.itertuples()]
+        findings = [_state_finding(fit, row, mean) for row in summary.itertuples()]
     findings, check = effect_findings(fit) + test_findings(fit) + findings, fit.residual_check
     if len(fitting := check["state"][check["fits"].to_numpy(bool)]):
         where = "" if fitting.isna().all() else f" from {name_states(fitting.to_numpy())}"
-        findings.append(f"The residuals agree with the fit{where}.")
+        which = "uncorrected fit" if is_corrected(fit) else "fit"
+        findings.append(f"The residuals agree with the {which}{where}.")
     if fit.coefficients is not None:
         reliable = fit.coefficients[fit.coefficients["reliable"]]
         findings.append(
@@ -156,12 +162,10 @@ def _findings(fit: Fit) -> list[str]:
     return findings
 
 
-def _state_finding(fit: Fit, row: Any) -> str:
+def _state_finding(fit: Fit, row: Any, mean: str) -> str:
     rate = with_interval(row.mean_rate, row.mean_rate_lower, row.mean_rate_upper)
     median = with_interval(row.median, row.median_lower, row.median_upper, "not reached")
-    told = (
-        f"In state {show_state(row.state)} the mean rate is {rate}, and the median sojourn {median}"
-    )
+    told = f"In state {show_state(row.state)} the {mean} is {rate}, and the median sojourn {median}"
     if row.dead_time > 0:
         told += f". No jump came before time {row.dead_time:.3g}"
     curve = fit.curves[[state == row.state for state in fit.curves["state"]]]

@@ -43,6 +43,9 @@ class Page:
     doubts: Sequence[str] = ()  # about what the data mean, which come before any finding
     summary: pd.DataFrame | None = None  # the table that leads
     recording: str | Path | None = None  # the figure of the path, on which all else rests
+    corrections: tuple[str, pd.DataFrame] | None = (
+        None  # a heading and a table, before all findings
+    )
 
 
 def write_page(page: Page, target: str | Path) -> None:
@@ -59,6 +62,7 @@ def write_page(page: Page, target: str | Path) -> None:
     html = template.render(
         page=page,
         recording=recording,
+        corrections=None if page.corrections is None else _table(*page.corrections),
         summary=None if page.summary is None else _table("Summary", page.summary),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
         figures=[

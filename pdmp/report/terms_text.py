@@ -21,6 +21,10 @@ PLACES = ["state", "next_state", "mode", "next_mode"]  # the columns of a stratu
 STRATA = [*PLACES, CAUSE]  # all the columns that name a stratum
 
 
+def is_corrected(fit: Fit) -> bool:
+    return "correction" in fit.tables
+
+
 def term_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """By title, without the columns that say nothing."""
     tables = {}
@@ -43,10 +47,17 @@ def typical_level(fit: Fit) -> str:
     return f"typical {fit.table('spread')['term'][0].removeprefix('random(')[:-1]}"
 
 
+def first_corrected(fit: Fit) -> str:
+    """Give the first corrected estimate, for where there is room for no more."""
+    row = fit.table("correction").iloc[0]
+    return f"corrected {row['term']}{_place(fit, row)} {row['estimate']:.3g}"
+
+
 def effect_findings(fit: Fit) -> list[str]:
     effects = pd.DataFrame() if fit.effects is None else fit.effects.dropna(subset="ratio")
+    lead = "Corrected, " if is_corrected(fit) else ""
     return [
-        f"{row['term']}{_place(fit, row)} multiplies the rate by {row['ratio']:.3g} "
+        f"{lead}{row['term']}{_place(fit, row)} multiplies the rate by {row['ratio']:.3g} "
         f"({row['lower']:.3g} to {row['upper']:.3g}), p {_p(row['p_value'])}."
         for _, row in effects.head(_MOST_TOLD).iterrows()
     ]
@@ -65,8 +76,9 @@ def test_findings(fit: Fit) -> list[str]:
             findings.append(f"{told}.")
     if "likelihood" in fit.tables:
         row = fit.table("likelihood").iloc[0]
+        name = "Uncorrected log-likelihood" if is_corrected(fit) else "Log-likelihood"
         findings.append(
-            f"Log-likelihood {row['log_likelihood']:,.3f} on {row['df']:.3g} degrees of freedom "
+            f"{name} {row['log_likelihood']:,.3f} on {row['df']:.3g} degrees of freedom "
             f"and {row['jumps']:,.0f} jumps; AIC {row['aic']:,.2f}."
         )
     return findings

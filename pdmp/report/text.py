@@ -1,6 +1,7 @@
 """A fit as text for a terminal or a notebook."""
 
 import textwrap
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,10 @@ from pdmp.inference.fit.result import Fit, notes_of, space_of
 from pdmp.inference.to_model.simulation_check import Agreement
 from pdmp.models.model import simulator_of
 from pdmp.models.simulation.simulator import SIMULATION_PATH
-from pdmp.report.terms_text import term_tables, test_findings
+from pdmp.report.terms_text import is_corrected, term_tables, test_findings
 
 _MOST_ROWS, _MOST_TERMS, _MOST_MODES = 24, 60, 8
+_CHECK_AS_FOUND = "The check by simulation is of the uncorrected model, against the jumps as found."
 
 
 def describe_fit(fit: Fit) -> str:
@@ -26,16 +28,22 @@ def describe_fit(fit: Fit) -> str:
     more = f"\n... and {rest:,} more states, with fewer visits" if rest else ""
     modelled = "likelihood" in fit.tables
     when = "at the first age observed in" if "observed_from" in fit.rates else "on entering"
-    mean = "Uncorrected mean" if "correction" in fit.tables else "Mean"
+    corrected = is_corrected(fit)
+    mean = "Uncorrected mean" if corrected else "Mean"
+    terms = [
+        f"{title} ({fit.method} method)\n{table_text(table, _MOST_TERMS, 'rows')}"
+        for title, table in term_tables(fit).items()
+    ]
+    leading = 1 if corrected else 0  # the correction is the first of those tables
     parts = [
         opening(fit),
+        *terms[:leading],
         f"{mean} jump rate {per_unit(fit.time_unit)}, and median sojourn, with {percent}",
-        textwrap.fill(all_states(fit), 96)
+        textwrap.fill(all_states(fit, corrected), 96)
         if is_continuous(fit)
-        else table_text(summary_in_words(summary.iloc[shown])) + more,
+        else table_text(summary_in_words(summary.iloc[shown], corrected)) + more,
+        *terms[leading:],
     ]
-    for title, table in term_tables(fit).items():
-        parts.append(f"{title} ({fit.method} method)\n{table_text(table, _MOST_TERMS, 'rows')}")
     parts += (
         ["\n".join(textwrap.fill(printable(each), 96) for each in test_findings(fit))]
         if modelled
@@ -66,10 +74,16 @@ def describe_model(fit: Fit) -> str:
     notes = simulator_of(fit.to_model()).notes()
     assumed = "\n".join(bullet(note.text) for note in notes if note.code != SIMULATION_PATH)
     table = table_text(shown, _MOST_TERMS, "rows")
+    if is_corrected(fit):
+        table += f"\n{_CHECK_AS_FOUND}"
     return f"The data beside the fitted model's replicates\n{table}\n\nThe model assumes\n{assumed}"
 
 
-def check_finding(check: pd.DataFrame) -> str:
+def check_finding(fit: Fit, check: pd.DataFrame) -> str:
+    return f"{_CHECK_AS_FOUND} {_verdict(check)}" if is_corrected(fit) else _verdict(check)
+
+
+def _verdict(check: pd.DataFrame) -> str:
     missed = check[check["verdict"] == Agreement.MISSES].sort_values("p_value")
     vague = check[check["verdict"] == Agreement.CANNOT_TELL]
     if missed.empty and not vague.empty:
@@ -100,7 +114,35 @@ def opening(fit: Fit | Sojourns) -> str:
     return "\n".join([sentence, "\nWarnings", *map(bullet, warnings)] if warnings else [sentence])
 
 
-def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
+def corrections_in_words(fits: Mapping[str, Fit]) -> tuple[str, pd.DataFrame] | None:
+    """Give a heading, and the estimates after and before of any fits that were corrected."""
+    corrected = {name: fit for name, fit in fits.items() if is_corrected(fit)}
+    if not corrected:
+        return None
+    rows = pd.concat(
+        [fit.table("correction").assign(estimator=name) for name, fit in corrected.items()],
+        ignore_index=True,
+    )
+    names = ["estimator"] * (len(fits) > 1) + ["state", "next_state", "term"]
+    bounded = rows[["estimate", "lower", "upper"]].to_numpy()
+    table = (
+        rows[names]
+        .dropna(axis=1, how="all")
+        .assign(
+            corrected=[with_interval(*row) for row in bounded],
+            uncorrected=[with_interval(value, np.nan, np.nan) for value in rows["uncorrected"]],
+        )
+    )
+    first = next(iter(corrected.values()))
+    heading = (
+        f"Estimates corrected for the measurement, with {100 * first.confidence:g}% intervals. "
+        f"Rates are {per_unit(first.time_unit)}"
+    )
+    has_effects = any(len(fit.table("effects")) for fit in corrected.values())
+    return heading + (", and an effect is the log of its ratio." if has_effects else "."), table
+
+
+def summary_in_words(summary: pd.DataFrame, beside_corrected: bool = False) -> pd.DataFrame:
     """The summary with each interval beside its estimate."""
 
     def beside(name: str, missing: str) -> list[str]:
@@ -118,16 +160,19 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
         mean_rate=beside("mean_rate", "missing"),
         median=beside("median", "not reached"),
     )
+    if beside_corrected:
+        table = table.rename(columns={"mean_rate": "uncorrected_mean_rate"})
     return table.assign(over_time=moves) if any(moves) else table
 
 
-def all_states(fit: Fit) -> str:
+def all_states(fit: Fit, beside_corrected: bool = False) -> str:
     """Sum up continuous states, of which none has a summary of its own: together, and by mode."""
     summary, space = fit.summary, space_of(fit)
     events, spent = summary["events"].to_numpy(), summary["time_at_risk"].to_numpy()
+    mean = "an uncorrected mean" if beside_corrected else "a mean"
     text = (
         f"Over all {np.count_nonzero(summary['visits']):,} starting states, {events.sum():,} jumps "
-        f"in a time of {_short(spent.sum())} make a mean rate of "
+        f"in a time of {_short(spent.sum())} make {mean} rate of "
         f"{_short(float(divide(events.sum(), spent.sum())))}."
     )
     if not space.has_modes or space.mode_count > _MOST_MODES:

@@ -14,7 +14,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import find_state
 from pdmp.inference.fit.result import Fit
 from pdmp.report.figures.style import legend_below, panels, text
-from pdmp.report.terms_text import typical_level
+from pdmp.report.terms_text import is_corrected, typical_level
 from pdmp.report.text import is_continuous, per_unit
 
 MOST_PANELS = 12
@@ -28,6 +28,8 @@ class Canvas:
         self.fit, self.labels = fit, fit.rates["state"].to_numpy()
         self.visits = fit.rates["visits"].to_numpy()
         self.percent = f"{100 * fit.confidence:g}%"
+        self.corrected = is_corrected(fit)
+        self.method = f"{fit.method}, corrected" if self.corrected else fit.method
         self.typical = typical_level(fit)
         whose = f"\nof a {text(self.typical)}" if self.typical else ""
         self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))}){whose}"

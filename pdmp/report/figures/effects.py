@@ -47,7 +47,7 @@ def plot_effects(canvas: Canvas) -> Figure:
     if has_random:
         _draw_levels(axes[-1], fit.table("random_effects"), fit.table("spread").iloc[0])
     rest = f"; the first {len(shown)} of {len(smooths)} smooths" if smooths[len(shown) :] else ""
-    return canvas.finish(f"What multiplies the rate ({fit.method}){rest}")
+    return canvas.finish(f"What multiplies the rate ({canvas.method}){rest}")
 
 
 def plot_groups(canvas: Canvas) -> Figure:

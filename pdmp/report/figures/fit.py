@@ -53,7 +53,7 @@ def plot_rates(canvas: Canvas) -> Figure:
     if unbounded.any():
         axes.plot(open_ends, np.full(len(open_ends), top), "^", color=BLUE)
     when = "at the first age observed in" if "observed_from" in rates else "on entering"
-    title = f"Rate {when} each state ({fit.method}, {canvas.percent} intervals)"
+    title = f"Rate {when} each state ({canvas.method}, {canvas.percent} intervals)"
     axes.set(ylabel=canvas.rate_label, title=title)
     if not (rates[["rate", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
@@ -79,7 +79,7 @@ def _plot_rates_by_mode(canvas: Canvas) -> Figure:
             axes.plot(x, part["rate"], ".", color=colour, markersize=2, label=label)
     axes.set(xlabel=f"{text(space.coordinates[coordinate])} at the start", ylim=(0, None))
     intervals = f", {canvas.percent} intervals" if len(space.continuous) == 1 else ""
-    return canvas.finish(f"Rate on entry ({canvas.fit.method}{intervals})", canvas.rate_label)
+    return canvas.finish(f"Rate on entry ({canvas.method}{intervals})", canvas.rate_label)
 
 
 def _plot_profile(canvas: Canvas, profile: pd.DataFrame) -> Figure:
@@ -143,7 +143,7 @@ def plot_curves(canvas: Canvas) -> Figure:
         logarithmic = panel.get_yscale() == "log"
         lowest = rates[rates > 0].min() / 3 if logarithmic else min(1.5 * rates.min(), 0)
         panel.set_ylim(lowest, (3 if logarithmic else 1.4) * rates.max())
-    title = f"Rate along the flow ({fit.method}"
+    title = f"Rate along the flow ({canvas.method}"
     if canvas.chosen is None and len(codes) < len(available):
         title += f", {len(codes)} most visited of {len(available):,} states"
     return canvas.finish(f"{title})", canvas.rate_label)
@@ -186,7 +186,7 @@ def plot_residuals(canvas: Canvas) -> Figure:
     axes.set(
         xlabel="Residual (fitted hazard cumulated over a sojourn)",
         ylabel="Cumulative hazard of the residuals",
-        title=f"Residual check ({canvas.fit.method})",
+        title=f"Residual check ({canvas.fit.method}{', uncorrected' * canvas.corrected})",
     )
     axes.legend()
     return canvas.figure
@@ -207,9 +207,12 @@ def _draw_rate(
             bounds = table[f"{prefix}lower"], table[f"{prefix}upper"]
             label = f"{canvas.percent} {name}"
             axes.fill_between(x, *bounds, color=colour, linewidth=0, label=label)
-    axes.plot(x, table["rate"], color=BLUE, label="Estimate")
+    axes.plot(
+        x, table["rate"], color=BLUE, label="Corrected estimate" if canvas.corrected else "Estimate"
+    )
     if len(crude):
-        axes.plot(crude_x, crude, ".", color=GREY, label="Jumps over time spent")
+        label = "Jumps over time spent" + ", uncorrected" * canvas.corrected
+        axes.plot(crude_x, crude, ".", color=GREY, label=label)
     # A flaring tail must not flatten the curve itself.
     highest = np.nanmax([1.6 * table["rate"].max(), 1.2 * table["upper"].dropna().median(), 0])
     if highest > 0:

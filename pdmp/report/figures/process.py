@@ -134,6 +134,8 @@ def plot_simulation(canvas: Canvas) -> Figure:
     found = "it fits" if numbers["fits"].all() else "the replicates range too widely to tell"
     if missed := (numbers["verdict"] == Agreement.MISSES).sum():
         found = f"it misses {missed} of {len(numbers)} quantities"
+    if canvas.corrected:
+        return canvas.finish(f"The jumps as found beside the uncorrected model:\n{found}")
     return canvas.finish(f"The data beside the fitted model: {found}")
 
 

@@ -96,8 +96,10 @@ def plot_durations(canvas: Canvas) -> Figure:
             colour, label = COLOURS[index % len(COLOURS)], canvas.name(code)
             panel.stairs(bars, edges, color=colour, alpha=0.25, fill=True)
         else:
-            colour, label = BLUE, "From the fitted rate"
-            panel.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
+            colour, label = BLUE, _label_of_curve(canvas)
+            panel.stairs(
+                bars, edges, color=GREY, alpha=0.35, fill=True, label=_label_of_bars(canvas)
+            )
         peak = _draw_density(panel, time, density, edges, decades, color=colour, label=label)
         if not canvas.overlaid:
             panel.set_ylim(0, 1.1 * max(bars.max(), min(peak, 2 * bars.max())))
@@ -110,7 +112,18 @@ def plot_durations(canvas: Canvas) -> Figure:
             panel.set_ylabel("Share a decade (root scale)")
     if not len(codes):
         say_empty(canvas.axes[0], _TOO_FEW)
-    return canvas.finish(f"Durations ({canvas.fit.method}){_whose_curves(canvas, codes)}")
+    title = f"Durations ({canvas.fit.method})"
+    if canvas.corrected:  # as overlaid states fill the legend
+        title += "\nThe curves are corrected, and the bars are not"
+    return canvas.finish(title + _whose_curves(canvas, codes))
+
+
+def _label_of_bars(canvas: Canvas) -> str:
+    return "As found, uncorrected" if canvas.corrected else "Observed"
+
+
+def _label_of_curve(canvas: Canvas) -> str:
+    return f"From the {'corrected' if canvas.corrected else 'fitted'} rate"
 
 
 def _whose_curves(canvas: Canvas, codes: Array) -> str:
@@ -124,10 +137,10 @@ def _whose_curves(canvas: Canvas, codes: Array) -> str:
 def _plot_all_durations(canvas: Canvas, steps: pd.DataFrame) -> Figure:
     (axes,), decades, curves = canvas.open(), spans_decades(steps), canvas.fit.curves
     bars, edges = _bars(steps, 0, decades)
-    axes.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label="Observed")
+    axes.stairs(bars, edges, color=GREY, alpha=0.35, fill=True, label=_label_of_bars(canvas))
     if curves["state"].nunique() == 1:  # the rate does not depend on the position
         time, density = _density(curves)
-        label = ", ".join(filter(None, ["From the fitted rate", text(canvas.typical)]))
+        label = ", ".join(filter(None, [_label_of_curve(canvas), text(canvas.typical)]))
         _draw_density(axes, time, density, edges, decades, color=BLUE, label=label)
     _label_histogram(axes, canvas, decades)
     return canvas.finish("Durations, from all states together")

@@ -8,7 +8,7 @@ import pandas as pd
 from pdmp.inference.fit.result import Fit
 from pdmp.inference.selection.cross_validation import in_words
 from pdmp.report.page import Page
-from pdmp.report.terms_text import effect_findings
+from pdmp.report.terms_text import effect_findings, first_corrected, is_corrected
 from pdmp.report.text import (
     all_states,
     check_finding,
@@ -62,11 +62,17 @@ def dataset_headline(
     first = next(iter(fits.values()))
     visits, events, spent = first.summary[["visits", "events", "time_at_risk"]].sum()
     unit = per_unit(first.time_unit)
-    gist = f"{visits:,.0f} sojourns" + (f", mean rate {events / spent:.3g} {unit}" if spent else "")
+    gist = f"{visits:,.0f} sojourns"
     findings = [] if ranking is None else [in_words(ranking)]
     for name, fit in fits.items():
-        own = effect_findings(fit) + ([check_finding(checks[name])] if name in checks else [])
+        own = effect_findings(fit) + ([check_finding(fit, checks[name])] if name in checks else [])
         findings += [f"{name}: {told}" if len(fits) > 1 else told for told in own]
+    if page.corrections is not None:
+        gist += f", {first_corrected(next(filter(is_corrected, fits.values())))}"
+        heading, corrections = page.corrections
+        opening = f"From {visits:,.0f} sojourns. {heading}"
+        return headline_of(opening, corrections, findings, page.doubts, gist, len(page.warnings))
+    gist += f", mean rate {events / spent:.3g} {unit}" if spent else ""
     if is_continuous(first) or page.summary is None:
         opening, table = all_states(first), None
     else:
