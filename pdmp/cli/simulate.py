@@ -149,7 +149,6 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
     from pdmp.models.grid import grid_of
     from pdmp.study.config.loading import estimator_entry
     from pdmp.study.summaries.estimation import study_estimator
-    from pdmp.study.summaries.fitting import fitted_rate
     from pdmp.study.summaries.on_grid import fit_on_grid
 
     study = _study_with(config, name)
@@ -157,7 +156,7 @@ def _rates(config: dict[str, Any], name: str, model: dict[str, Any], sojourns: A
     if (grid := grid_of(build_model(model))) is not None:
         found = fit_on_grid(grid, estimator, sojourns, study["confidence"])
         return labelled_frame(found.rates, grid.labels)
-    rate = fitted_rate(estimator, sojourns, study["confidence"])
+    rate = estimator.fit(sojourns, study["confidence"])
     tables = [rate.rates, rate.curves] if study["curves"] else [rate.rates]  # either may fail
     return labelled_frame(tables[0], sojourns.states)
 

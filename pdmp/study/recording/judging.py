@@ -17,10 +17,10 @@ from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import stratum_name
 from pdmp.estimators.tabulation import SharedRate
+from pdmp.inference.correction.analysis import analysis_of
 from pdmp.models.grid import grid_of
 from pdmp.study.recording.search import Replicate
 from pdmp.study.recording.signal import Signal
-from pdmp.study.summaries.fitting import fitted_rate
 from pdmp.study.summaries.on_grid import JudgedFit, from_starts, require_pooling
 
 # A state in the name of a term, as in 'state[0.98]', 'x (0.98)' and 'x (0.98 to 0.01)'.
@@ -55,7 +55,7 @@ class Judge:
         if modes is None and self._needs_states:
             sojourns = self._at_nearest_states(sojourns)
             modes = np.arange(len(sojourns.states), dtype=float)
-        rate, terms = fitted_rate(self._estimator, sojourns, self._confidence), {}
+        rate, terms = analysis_of(sojourns, self._estimator, self._confidence).rate, {}
         if isinstance(rate, SharedRate):
             rate, terms = rate.at_covariates(self._covariates_for(rate)), rate.terms
         curves: Table = {}

@@ -119,6 +119,10 @@ class Graph:
         entries = [settings.get("estimator", {}), *settings.get("candidates", {}).values()]
         methods = sorted({entry["method"] for entry in entries if "method" in entry})
         files = [stage.script, *map(module_file, methods)]
+        if (
+            any(entries) and "recording" in settings
+        ):  # and so is what fits it to recorded replicates
+            files.append(PACKAGE / "study" / "recording" / "judging.py")
         if "report" in stage.outputs:
             files += [PACKAGE / "report" / "page.html", *TEMPLATE.glob("workflow/report/*.rst")]
         return code_digest(*files)

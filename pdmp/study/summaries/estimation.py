@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
@@ -20,7 +21,6 @@ from pdmp.study.recording.tally import blames_the_estimator, counted, summed, ta
 from pdmp.study.storage.jumpfile import simulate_replicates
 from pdmp.study.storage.replicates import countings_of, sojourns_of
 from pdmp.study.summaries.failures import attempt
-from pdmp.study.summaries.fitting import fitted_rate
 from pdmp.study.summaries.on_grid import JudgedFit, fit_on_grid
 
 if TYPE_CHECKING:
@@ -63,17 +63,18 @@ def _lends_its_flow(settings: Mapping[str, Any]) -> bool:
 
 def judge_of(settings: Mapping[str, Any]) -> "Judge":
     """Make what fits the estimator to recorded replicates. Other jobs start without its imports."""
-    from pdmp.study.recording.judging import Judge
     from pdmp.study.recording.search import signal_of
 
+    # By name, as a method is, so that an edit of the analysis redoes only recorded studies.
+    judge = import_module("pdmp.study.recording.judging").Judge
     estimator = study_estimator(settings)
-    return Judge(signal_of(settings), estimator, settings["confidence"], settings["curves"])
+    return judge(signal_of(settings), estimator, settings["confidence"], settings["curves"])
 
 
 def _fitter(settings: Mapping[str, Any], estimator: Estimator) -> Callable[[Sojourns], Any]:
     grid = grid_of(build_model(settings["model"])) if "type" not in settings["model"] else None
     if grid is None:
-        return partial(fitted_rate, estimator, confidence=settings["confidence"])
+        return partial(estimator.fit, confidence=settings["confidence"])
     if "coefficients" in estimator.tables:
         raise InputError(
             "In a study the projection needs a model given by finitely many states and a kernel."

@@ -12,7 +12,6 @@ from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.tabulation import SharedRate
 from pdmp.models.grid import Grid
-from pdmp.study.summaries.fitting import fitted_rate
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ def fit_on_grid(
 ) -> JudgedFit:
     if grid.codes is None:
         require_pooling(estimator)
-    rate, terms = fitted_rate(estimator, sojourns, confidence), {}
+    rate, terms = estimator.fit(sojourns, confidence), {}
     if isinstance(rate, SharedRate):
         rate, terms = rate.at_covariates(grid.covariates), rate.terms
     if grid.codes is not None:
