@@ -7,6 +7,7 @@ from samples import ROOT
 
 import pdmp
 from pdmp.core.errors import InputError
+from pdmp.inference.correction.analysis import analysis_of
 from pdmp.models.declared import build_model
 from pdmp.models.grid import grid_of
 from pdmp.models.simulate import simulate_sojourns
@@ -19,7 +20,6 @@ from pdmp.study.runner.settings import Settings
 from pdmp.study.storage.foundfile import recorded_again
 from pdmp.study.storage.seeds import replicate_seed
 from pdmp.study.storage.stagefile import write_stage
-from pdmp.study.summaries import fitting
 from pdmp.study.summaries.estimation import judge_of, study_estimator, try_estimator
 from pdmp.study.summaries.recordings import needed_recordings
 
@@ -84,8 +84,8 @@ def test_samples_are_the_paths_means_with_the_noise_asked_for():
 def test_levels_are_matched_to_the_states_and_carry_their_measurement(monkeypatch):
     seen = []
     monkeypatch.setattr(
-        "pdmp.study.recording.judging.fitted_rate",
-        lambda *given: seen.append(given[1]) or fitting.fitted_rate(*given),
+        "pdmp.study.recording.judging.analysis_of",
+        lambda *given: seen.append(given[0]) or analysis_of(*given),
     )
     settings = settings_of(CHANNEL, step=0.005)
     fit = first_fit(settings)
