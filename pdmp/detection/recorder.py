@@ -18,7 +18,7 @@ def sampled(
     """Give the (n,) samples of a path, each a mean over so many steps centred on its time.
 
     Up to one step, the mean is even, as in a camera's frame. A wider one has the same variance as
-    an even one, and tends to a Gaussian filter. Away from the sorted times of the `jumps` the path
+    an even one, and from two steps is Gaussian. Away from the sorted times of the `jumps` the path
     is smooth, and there the mean is taken as its value.
     """
     from scipy.special import ndtri
@@ -27,7 +27,8 @@ def sampled(
     if averaging <= 0:
         return values
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
-    offsets = (shares - 0.5) + ndtri(shares) * max(averaging - 1, 0) / np.sqrt(12)
+    gaussian = np.clip(averaging - 1, 0, 1)
+    offsets = (1 - gaussian) * (shares - 0.5) + gaussian * ndtri(shares) / np.sqrt(12)
     offsets *= step * averaging * (shares.std() / offsets.std())
     earliest, latest = (np.searchsorted(jumps, times + offsets[k]) for k in (0, -1))
     near = np.flatnonzero(latest > earliest)
