@@ -17,6 +17,7 @@ from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.formats.files import refuse_many_rows
 from pdmp.reading.layouts import exit_times, intervals, selection
 from pdmp.reading.layouts.account import account_of
+from pdmp.reading.layouts.blank_endings import censor_blanks, doubt_blanks
 from pdmp.reading.layouts.causes import code_causes, with_causes
 from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
@@ -56,6 +57,9 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     trajectory, names = code_trajectories(source, roles.trajectory)
     censored = read_endings(source, roles, options) | still_open
     roles = _settle_time(roles, times, trajectory, censored)
+    if options.blank_censored:
+        source, is_blank = censor_blanks(source, roles)
+        censored = censored | is_blank
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
     warnings = Doubts(source, options, roles, states, rows).warnings() if doubting else []
@@ -104,6 +108,15 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     )
     if rows.cause is not None:
         sojourns = with_causes(sojourns, rows.cause, causes)
+    return _finished(sojourns, source, roles, rows, options, doubting)
+
+
+def _finished(
+    sojourns: Sojourns, source: Source, roles: Roles, rows: Rows, options: Options, doubting: bool
+) -> Sojourns:
+    """Undo the rounding, and raise the doubts that only whole sojourns can show."""
+    if doubting and options.blank_censored is None:
+        sojourns = doubt_blanks(sojourns, source, roles)
     if doubting and options.rounding is None and roles.duration is not None:
         sojourns = doubt_rounding(sojourns)
     sojourns = apply_rounding(sojourns, source, options, roles.duration)

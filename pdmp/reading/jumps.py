@@ -12,10 +12,11 @@ import pyarrow as pa
 
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.measurement import Measurement
-from pdmp.core.notes import distinct, notes_from_metadata, warning_texts
+from pdmp.core.notes import Note, distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.reading.formats.files import open_source
+from pdmp.reading.layouts.blank_endings import BLANK_ENDINGS
 from pdmp.reading.layouts.causes import in_order_of
 from pdmp.reading.layouts.headers import listed
 from pdmp.reading.layouts.quantize import quantize_states
@@ -91,6 +92,8 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         written.add(CAUSE)
         if options.cause is None and CAUSE not in listed(asked.covariates):
             asked = replace(asked, cause=CAUSE)
+    if "understood" in earlier and options.blank_censored is None:
+        asked = replace(asked, blank_censored=False)  # the first reading has judged its blanks
     settled = set(frame) <= written and _was_settled(frame, earlier)
     sojourns = interpret_with_positions(source, asked, earlier, doubting=not settled)
     if asked.cause == CAUSE:
@@ -109,7 +112,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
-        notes=distinct([*notes_from_metadata(earlier), *fresh]),
+        notes=distinct([*_unsettled_notes(earlier, options), *fresh]),
         stamped=earlier.get("stamped", sojourns.stamped),
         flow=sojourns.flow if sojourns.has_positions else flow,
         coordinates=sojourns.coordinates
@@ -121,6 +124,14 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         else sojourns.resolution,
         measurement=measurement,
     )
+
+
+def _unsettled_notes(earlier: Mapping[str, Any], options: Options) -> list[Note]:
+    """Give the notes of an earlier reading, without the doubts that these options settle."""
+    settled: set[str] = set()
+    if options.blank_censored is not None:
+        settled.add(BLANK_ENDINGS)
+    return [note for note in notes_from_metadata(earlier) if note.code not in settled]
 
 
 def _has_durations_of(measurement: Measurement, frame: pd.DataFrame) -> bool:

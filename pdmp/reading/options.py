@@ -66,6 +66,9 @@ class Options:
     same_state_censored: bool | None = _process(
         "A row whose two states are equal is censored.", None, _SWITCH
     )
+    blank_censored: bool | None = _process(
+        "A row with no next state and no cause is censored.", None, _SWITCH
+    )
     merge_repeats: bool | None = _process(
         "A row that repeats the state is a look at it, not a jump.", None, _SWITCH
     )

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array
+from pdmp.core.labels import blank_words
 from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
 from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
@@ -70,15 +71,19 @@ class Doubts:
         if (
             roles.flag is not None
             or options.same_state_censored
+            or options.blank_censored
             or "" in (options.event, options.censored)
         ):
             return
         # With no state and no word on censoring, any column of a few kinds may hold the outcome.
         by_content, bare = [], roles.state is None and roles.time is None
-        for header, (_, name, codes, values) in self._unused.items():
+        for header, (column, name, codes, values) in self._unused.items():
             words = {word_of(value) for value in values[:7]}
             if not 1 < len(values) <= 6 or self.count < 4:
                 continue
+            has_blanks = codes.min() < 0 or "" in words or blank_words(words).any()
+            if column == roles.cause and has_blanks and not words & NO:
+                continue  # its blanks have a doubt of their own
             if (
                 self.trajectory is not None
                 and inner.any()

@@ -12,6 +12,10 @@ from pdmp.reading.source import Source
 
 YES = {"1", "true", "t", "yes", "y", "censored", "wahr", "vrai"}
 NO = {"0", "false", "f", "no", "n", "uncensored", "falsch", "faux"}
+_IF_BLANK = (
+    "If only the jumps are named here, give the column as next_state or cause instead, with the "
+    "option blank_censored."
+)
 
 
 def read_endings(source: Source, roles: Roles, options: Options) -> Array:
@@ -42,7 +46,9 @@ def _read_events(source: Source, column: int, names_states: bool) -> Array:
     codes, distinct = pd.factorize(source.column(column))
     words = np.array([*map(word_of, distinct), ""])
     source.refuse(
-        (words == "")[codes], column, "the cell is empty. Say whether the row ends in a jump."
+        (words == "")[codes],
+        column,
+        f"the cell is empty. Say whether the row ends in a jump. {_IF_BLANK}",
     )
     listed = ", ".join(sorted(words[:-1])[:8])
     happened = (YES - {"censored"}) | {"event", "dead", "died", "death", "failed", "failure"}
@@ -89,7 +95,8 @@ def _read_censored(source: Source, column: int, censored_value: Any) -> Array:
             ~empty & ~rows_among(YES | NO),
             column,
             f"{{}} is not 0/1, true/false or yes/no (the column holds {listed}). Which value means "
-            "censored? Give it with the option censored_value (--censored-value).",
+            "censored? Give it with the option censored_value (--censored-value)."
+            + (f" {_IF_BLANK}" if empty.any() else ""),
         )
         if source.headers[column].casefold() in ("status", "event", "observed", "delta"):
             source.refuse(

@@ -36,7 +36,7 @@ def order_intervals(rows: Rows, start: Array, stop: Array, clock: Clock, roles: 
     )
     followed, after = np.roll(follows, -1), np.roll(rows.state, -1)
     unmarked = roles.flag is None and clock.options.event != "" and clock.options.end in (None, "")
-    if unmarked and roles.state is not None and follows.any():
+    if unmarked and not clock.options.blank_censored and roles.state is not None and follows.any():
         # Nothing marks the jumps but a change of state, or a next state that is named.
         touching = followed & (np.roll(gap, -1) == 0)
         rows.censored = rows.censored | (rows.next_state < 0) & ~(touching & (after != rows.state))

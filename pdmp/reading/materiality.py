@@ -1,0 +1,14 @@
+"""Whether a doubt concerns enough rows to be worth a warning."""
+
+# Lower limits would warn of rows that cannot move a rate by as much as chance does.
+_FEWEST_ROWS = 3
+_LARGE_SHARE = 0.1
+
+
+def could_move_rates(doubted: float, others: float) -> bool:
+    """Say whether so many doubted jumps or sojourns matter beside the others.
+
+    They move a rate by about doubted/others. That matters if it is large in itself, or beyond the
+    rate's relative standard error, 1/√others.
+    """
+    return bool(doubted >= _FEWEST_ROWS and doubted > min(_LARGE_SHARE * others, others**0.5))
