@@ -165,6 +165,7 @@ def test_a_log_that_begins_within_a_sojourn_is_told_so():
 def test_a_log_with_no_end_is_told_so():
     times = np.cumsum(np.random.default_rng(1).exponential(size=(1000, 20)), axis=1)
     log = pd.DataFrame({"trajectory": np.repeat(range(1000), 20), "time": times.ravel()})
-    jumps = pdmp.read_jumps(log[log["time"] < 5], time="time")
+    with pytest.warns(pdmp.DataWarning, match="--end"):
+        jumps = pdmp.read_jumps(log[log["time"] < 5], time="time")
     fit = pdmp.estimate(jumps, errors="independent")
     assert said(fit, "No sojourn is censored") and said(fit, "rates too high")

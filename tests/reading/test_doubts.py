@@ -66,7 +66,7 @@ DOUBTS = {
     ),
     "named counts": (PLAIN.assign(freq=FLAG + 1), {}, "--weight", [{"weight": "freq"}]),
     "counts": (TALLY, {}, "--weight", [{"weight": "x"}, {"weight": ""}]),
-    "mixed paths": (MIXED, {}, "--trajectory", [{"trajectory": "x"}, {"trajectory": ""}]),
+    "mixed paths": (MIXED, {"end": ""}, "--trajectory", [{"trajectory": "x"}, {"trajectory": ""}]),
     "groups": (PLAIN.assign(id=range(N)), {}, "from the next row", [{"trajectory": "id"}]),
     "looks": (LOOKS, {}, "--merge-repeats", [{"merge_repeats": True}, {"merge_repeats": False}]),
     "path": (SAWTOOTH, {}, "sampled path, with about 7 large", [{"merge_repeats": False}]),

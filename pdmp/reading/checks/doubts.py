@@ -15,6 +15,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.labels import blank_words
 from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
+from pdmp.reading.checks.log_checks import doubt_repeats
 from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
 from pdmp.reading.checks.stamp_checks import doubt_stamps
 from pdmp.reading.inspected import INSPECTED
@@ -25,6 +26,8 @@ from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.trajectories import following_rows
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
+
+_MOST_NUMBERED_STATES = 10  # more numbers with a fraction are measurements, and tie by rounding
 
 
 class Doubts:
@@ -328,6 +331,21 @@ class Doubts:
                     f"merge_repeats (--merge-repeats). {settle}",
                 )
             )
+
+        elif roles.time is not None and self._states_are_conditions:
+            is_jump = inner & ~self.censored & ~self.censored[self._following]
+            next_state = self.state[self._following]
+            yield from doubt_repeats(
+                self.state[is_jump], next_state[is_jump], self.trajectory is None
+            )
+
+    @property
+    def _states_are_conditions(self) -> bool:
+        """Whether a log's repeated state is unexplained, unlike a magnitude or a named jump."""
+        options = self.options
+        is_measured = options.quantize is not None or options.cuts is not None
+        is_measured |= self.states.dtype.kind == "f" and len(self.states) > _MOST_NUMBERED_STATES
+        return not (is_measured or options.same_state_censored or self.roles.cause is not None)
 
     def _stamps(self) -> Iterator[Note]:
         if self.roles.duration is None:

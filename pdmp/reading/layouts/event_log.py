@@ -10,6 +10,7 @@ from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.times import Clock
 from pdmp.reading.layouts.trajectories import following_rows
+from pdmp.reading.materiality import could_move_rates
 
 _DURATIONS = "if these are durations, name the column with the option duration (--duration)."
 
@@ -59,22 +60,39 @@ def rows_of_log(rows: Rows, times: Array, clock: Clock, roles: Roles) -> None:
     ends, last = ends[in_time], last[in_time]
     rows.leave_out(ends, "marking the end of observation")
     if not closed:
+        open_state = rows.state[last[~ends]]
         rows.leave_out(last[~ends], "last in a trajectory, with no known end")
-        if (unfinished := (last & ~ends).sum()) and not options.merge_repeats:
-            source.notes.append(
-                Note(
-                    "unfinished_left_out",
-                    f"The last event of {unfinished:,} trajectory(ies) begins a sojourn of "
-                    "unknown length, which is left out. Long sojourns are the likeliest to be "
-                    "cut off so, which makes rates too high if trajectories are short. The "
-                    "option end counts it as censored at the end of observation.",
-                )
-            )
+        if len(open_state) and not options.merge_repeats:
+            source.notes.append(_unfinished_note(rows.state, open_state, options.end is None))
     if not len(rows.state):
         raise InputError(
             f"{source.name}: no trajectory has two events, so there is no sojourn. Name the "
             f"trajectories rightly, give the option origin, or, {_DURATIONS}"
         )
+
+
+def _unfinished_note(state: Array, open_state: Array, is_doubting: bool) -> Note:
+    """Tell of the last sojourns, which a log with no end leaves out, and warn if they matter.
+
+    `state` has the state of each sojourn that is kept, and `open_state` of each that is left out.
+    """
+    # A state that nothing leaves, such as death, has no rate to bias.
+    could_jump = int(np.isin(open_state, state).sum())
+    if is_doubting and could_move_rates(could_jump, len(state)):
+        return Note.warning(
+            "unfinished_left_out",
+            f"{could_jump:,} of {could_jump + len(state):,} sojourns were still going on when the "
+            "log ends, and are left out. Long ones are the likeliest to be cut off so, which makes "
+            "the rates too high. Say when observation ended with the option end (--end). If each "
+            "trajectory was watched only until its last event, set that option to ''.",
+        )
+    return Note(
+        "unfinished_left_out",
+        f"The last event of {len(open_state):,} trajectory(ies) begins a sojourn of unknown "
+        "length, which is left out. Long sojourns are the likeliest to be cut off so, which makes "
+        "rates too high if trajectories are short. The option end counts it as censored at the end "
+        "of observation.",
+    )
 
 
 def _begin_at_origin(
