@@ -6,6 +6,8 @@ from enum import Enum
 from typing import Any
 
 UNCODED = "uncoded"  # the code of a note that was stored as text alone
+# By the way in which durations may have been rounded, the code of the reader's warning.
+DOUBTED_GRID = {"down": "perhaps_rounded_down", "up": "perhaps_rounded_up"}
 
 
 class Severity(Enum):

@@ -27,7 +27,7 @@ from pdmp.reading.layouts.measured import of_looks
 from pdmp.reading.layouts.missing import emptied, find_coded, with_columns
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
-from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
+from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding, possible_ways
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
@@ -117,9 +117,10 @@ def _finished(
     """Undo the rounding, and raise the doubts that only whole sojourns can show."""
     if doubting and options.blank_censored is None:
         sojourns = doubt_blanks(sojourns, source, roles)
-    if doubting and options.rounding is None and roles.duration is not None:
-        sojourns = doubt_rounding(sojourns)
-    sojourns = apply_rounding(sojourns, source, options, roles.duration)
+    ways = possible_ways(sojourns, source, options, roles)
+    if doubting and options.rounding is None:
+        sojourns = doubt_rounding(sojourns, ways)
+    sojourns = apply_rounding(sojourns, source, options, roles, ways)
     if rows.measurement is not None:
         return replace(sojourns, measurement=rows.measurement.giving(sojourns.duration))
     return doubt_dead_time(sojourns) if doubting and options.entry is None else sojourns

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pdmp.core.errors import DataWarning, InputError, require_choice
 from pdmp.core.measurement import Measurement
-from pdmp.core.notes import Note, distinct, notes_from_metadata, warning_texts
+from pdmp.core.notes import DOUBTED_GRID, Note, distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.reading.formats.files import open_source
@@ -113,7 +113,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
         notes=distinct([*_unsettled_notes(earlier, options), *fresh]),
-        stamped=earlier.get("stamped", sojourns.stamped),
+        stamped=earlier.get("stamped", sojourns.stamped) and options.rounding not in ("down", "up"),
         flow=sojourns.flow if sojourns.has_positions else flow,
         coordinates=sojourns.coordinates
         if options.state
@@ -131,6 +131,8 @@ def _unsettled_notes(earlier: Mapping[str, Any], options: Options) -> list[Note]
     settled: set[str] = set()
     if options.blank_censored is not None:
         settled.add(BLANK_ENDINGS)
+    if options.rounding is not None:
+        settled.update(DOUBTED_GRID.values())
     return [note for note in notes_from_metadata(earlier) if note.code not in settled]
 
 

@@ -90,7 +90,12 @@ DOUBTS = {
         "--stamps spreadsheet",
         [{"stamps": "spreadsheet"}],
     ),
-    "dates": (pd.DataFrame({"time": DAYS.astype(int)}), {}, "YYYYMMDD", [{"stamps": "yyyymmdd"}]),
+    "dates": (
+        pd.DataFrame({"time": DAYS.astype(int)}),
+        {"rounding": "nearest"},
+        "YYYYMMDD",
+        [{"stamps": "yyyymmdd"}],
+    ),
 }
 
 

@@ -68,3 +68,55 @@ def test_a_simulation_is_doubted_once_its_durations_are_rounded():
     assert not pdmp.estimate(jumps).warnings
     with pytest.warns(pdmp.DataWarning, match="rounded down"):
         pdmp.estimate(jumps.assign(duration=np.floor(jumps["duration"] * 50) / 50))
+
+
+MONTHS = pd.DataFrame({"id": np.arange(1500), "a": 0, "b": np.ceil(10 * TIMES[:1500]), "ev": 1})
+RECURRENT = MONTHS.assign(id=MONTHS["id"] // 100)
+RECURRENT["b"] = RECURRENT.groupby("id")["b"].cumsum()
+RECURRENT["a"] = RECURRENT["b"] - MONTHS["b"]
+INTERVALS = {"start": "a", "stop": "b", "event": "ev", "trajectory": "id"}
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (MONTHS, {"duration": "b", "event": "ev", "trajectory": "id"}),
+        (MONTHS, INTERVALS),
+        (RECURRENT, INTERVALS),
+        (RECURRENT[["id", "b"]], {"time": "b", "origin": 0, "trajectory": "id"}),
+    ],
+)
+def test_months_that_are_counted_up_give_the_constant_rate_in_every_layout(table, options):
+    with pytest.warns(pdmp.DataWarning, match="--rounding up"):
+        doubted = pdmp.read_jumps(table, **options)
+    assert pdmp.estimate(doubted).summary["shape"].isna().all()
+    at_once = pdmp.read_jumps(table, **options, rounding="up")
+    for jumps in at_once, pdmp.read_jumps(doubted, rounding="up"):
+        assert jumps["duration"].tolist() == (MONTHS["b"] - 0.5).tolist()
+        fit = pdmp.estimate(jumps)
+        assert fit.rates["lower"][0] < 0.1 < fit.rates["upper"][0]
+        assert fit.summary["shape"][0] == "no change seen" and not fit.warnings
+
+
+def test_stops_may_be_rounded_down_only_from_an_exact_start():
+    floored = MONTHS.assign(b=MONTHS["b"] - 1)
+    with pytest.warns(pdmp.DataWarning, match="--rounding down"):
+        pdmp.read_jumps(floored, **INTERVALS)
+    jumps = pdmp.read_jumps(floored, **INTERVALS, rounding="down")
+    assert jumps["duration"].tolist() == (MONTHS["b"] - 0.5).tolist()
+    with pytest.raises(pdmp.InputError, match="rounded alike"):
+        pdmp.read_jumps(RECURRENT, **INTERVALS, rounding="down")
+
+
+def test_a_clock_that_rounds_both_ends_alike_is_not_doubted():
+    clock = np.floor(10 * TIMES.cumsum())
+    table = pd.DataFrame({"id": 1, "a": clock[:-1], "b": clock[1:], "ev": 1})
+    pdmp.read_jumps(table, **INTERVALS)
+    with pytest.raises(pdmp.InputError, match="not rounded up"):
+        pdmp.read_jumps(table, **INTERVALS, rounding="up")
+
+
+def test_the_pieces_of_a_rounded_sojourn_still_touch():
+    table = pd.DataFrame({"id": 1, "a": [0, 3], "b": [3, 7], "ev": [0, 1], "dose": [1, 2]})
+    jumps = pdmp.read_jumps(table, **INTERVALS, covariates="dose", rounding="up", resolution=1)
+    assert jumps[["observed_from", "duration"]].to_numpy().tolist() == [[0, 3], [3, 6.5]]

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, run_starts
 from pdmp.core.labels import CENSORED
+from pdmp.core.notes import DOUBTED_GRID
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.kaplan_meier import median_table
 from pdmp.counting.rounding import resolution
@@ -53,7 +54,7 @@ def summary_table(
         "mean_rate_lower": divide(lower, time_at_risk),
         "mean_rate_upper": divide(upper, time_at_risk),
         **median_table(sojourns, confidence, median_widening),
-        "shape": _shapes(curves, len(sojourns.states)),
+        "shape": _shapes(curves, sojourns),
         "dead_time": _dead_times(sojourns, events, time_at_risk),
     }
 
@@ -91,14 +92,20 @@ def shape_of(lower: Array, upper: Array) -> str:
     return _SHAPES.get(tuple(moves), "up and down")
 
 
-def _shapes(curves: Table, states: int) -> Array:
-    """Give the shape of each state's curve in words, or NaN where it has no band."""
-    shapes = np.full(states, np.nan, dtype=object)
+def _shapes(curves: Table, sojourns: Sojourns) -> Array:
+    """Give the shape of each state's curve in words.
+
+    It is NaN where the curve has no band, or rests on a grid whose rounding is in doubt: an empty
+    or overfull first step bends even a constant rate.
+    """
+    shapes = np.full(len(sojourns.states), np.nan, dtype=object)
     if "band_lower" in curves and len(curves["state"]):
         for first, stop in pairwise(run_starts(curves["state"])):
             lower = curves["band_lower"][first:stop]
             upper = curves["band_upper"][first:stop]
             shapes[curves["state"][first]] = shape_of(lower, upper)
+    if any(note.code in DOUBTED_GRID.values() for note in sojourns.notes):
+        shapes[resolution(sojourns) > 0] = np.nan
     return shapes
 
 
