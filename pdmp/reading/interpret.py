@@ -63,7 +63,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
     warnings = Doubts(source, options, roles, states, rows).warnings() if doubting else []
-    covariates = read_covariates(source, roles.covariates)
+    covariates = read_covariates(source, roles.covariates, options.missing)
     causes: list[str] = []
     if roles.cause is not None:
         rows.cause, causes = code_causes(source, roles.cause)

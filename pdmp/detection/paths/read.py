@@ -84,7 +84,7 @@ def read_paths(given: Any, all_options: Mapping[str, Any]) -> Paths:
     if names[1:]:
         time, rows = np.tile(time, len(names)), np.tile(rows, len(names))
     rows = rows[known]
-    covariates = read_covariates(source, columns.covariates)
+    covariates = read_covariates(source, columns.covariates, reading.missing)
     told_value = f"{len(names)} columns" if names[1:] else repr(names[0])
     return Paths(
         options=options,

@@ -5,28 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, COLUMNS
 from pdmp.reading.formats.header_row import plain
-from pdmp.reading.layouts.numerals import NOT_MEASURED, as_text, is_numeric, matches
+from pdmp.reading.layouts.missing import listed_codes
+from pdmp.reading.layouts.numerals import MISSING, NOT_MEASURED, as_text, is_numeric, matches
 from pdmp.reading.layouts.states import numbers_of
 from pdmp.reading.source import Source
 
 _RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored") if name != CAUSE}
 
 
-def read_covariates(source: Source, columns: dict[str, int]) -> dict[str, Any]:
+def read_covariates(source: Source, columns: dict[str, int], missing: Any) -> dict[str, Any]:
+    """Give the values of each column by its name. `missing` is the option of that name."""
     for name in columns:
         if plain(name) in _RESERVED:
             raise InputError(
                 f"{source.name}: the jump table has a column {name!r} of its own, so a covariate "
                 "cannot have that name. Rename the column."
             )
-    return {name: _values(source, column) for name, column in columns.items()}
+    keeps_na = missing is not None and not listed_codes(missing)
+    return {name: _values(source, column, keeps_na) for name, column in columns.items()}
 
 
-def _values(source: Source, column: int) -> Any:
+def _values(source: Source, column: int, keeps_na: bool) -> Any:
     """Typed columns stay as they are. Text is numbers if all that is not missing is."""
     cells = source.column(column)
     if source.lines is None or is_numeric(cells):
@@ -44,7 +48,20 @@ def _values(source: Source, column: int) -> Any:
                     f"{distinct[wordy.argmax()]!r} among its numbers.",
                 )
             )
-        return np.array([*distinct, None], dtype=object)[codes]
+        levels = np.array([*distinct, None], dtype=object)
+        if not keeps_na:
+            is_na = np.append(matches(as_text(distinct), MISSING), False)
+            source.notes += _na_notes(source.headers[column], levels[is_na], is_na[codes].sum())
+            levels[is_na] = None
+        return levels[codes]
     values = np.append(numbers, np.nan)[codes]
     whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
     return values.astype(np.int64) if whole else values
+
+
+def _na_notes(header: str, words: Array, count: int) -> list[Note]:
+    text = (
+        f"In the covariate {header!r}, {count:,} cell(s) hold {' or '.join(words)}, and are read "
+        "as missing. If that is the name of a group, set the option missing to ''."
+    )
+    return [Note("covariate_na", text)] if count else []
