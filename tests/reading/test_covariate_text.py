@@ -29,3 +29,24 @@ def test_na_stays_a_state_and_on_request_a_group(read):
     jumps = read(text, covariates=["region", "ion"])
     assert jumps[["state", "ion"]].to_numpy().tolist() == [["NA", "Na"], ["EU", "K"]]
     assert read(text, covariates=["region", "ion"], missing="")["region"].tolist() == ["NA", "EU"]
+
+
+@pytest.mark.parametrize("values", [range(40, 70), [0.5, 1, 2]])
+def test_one_decimal_comma_is_refused_in_a_file_and_in_a_frame(read, values):
+    table = TABLE.assign(age=np.resize(values, 400).astype(object))
+    table.loc[3, "age"] = "61,5"
+    with pytest.raises(pdmp.InputError, match=r"line 5, column 'age': '61,5' has another decimal"):
+        read(table.to_csv(index=False), covariates="age")
+    for frame in table, table.astype({"age": str}):
+        with pytest.raises(pdmp.InputError, match=r"row 4.*'61,5'"):
+            pdmp.estimate(frame, "additive", terms="age")
+
+
+def test_one_point_among_decimal_commas_is_refused(read):
+    with pytest.raises(pdmp.InputError, match=r"line 4.*'2.5' has another decimal mark than ','"):
+        read("duration;dose\n1,5;0,5\n2,1;1,5\n0,3;2.5\n", covariates="dose")
+
+
+def test_a_multiple_choice_stays_text(read):
+    answers = np.resize(["1", "2", "1,2"], 400).tolist()
+    assert read(TABLE.assign(q=answers).to_csv(), covariates="q")["q"].tolist() == answers

@@ -11,11 +11,19 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, COLUMNS
 from pdmp.reading.formats.header_row import plain
 from pdmp.reading.layouts.missing import listed_codes
-from pdmp.reading.layouts.numerals import MISSING, NOT_MEASURED, as_text, is_numeric, matches
+from pdmp.reading.layouts.numerals import (
+    MISSING,
+    NOT_MEASURED,
+    as_text,
+    is_numeric,
+    matches,
+    parse_numbers,
+)
 from pdmp.reading.layouts.states import numbers_of
 from pdmp.reading.source import Source
 
 _RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored") if name != CAUSE}
+_MOST_CHOICES = 10  # distinct values; with more, a column of numbers is taken to be a quantity
 
 
 def read_covariates(source: Source, columns: dict[str, int], missing: Any) -> dict[str, Any]:
@@ -26,8 +34,42 @@ def read_covariates(source: Source, columns: dict[str, int], missing: Any) -> di
                 f"{source.name}: the jump table has a column {name!r} of its own, so a covariate "
                 "cannot have that name. Rename the column."
             )
+    for column in columns.values():
+        _refuse_other_decimal_mark(source, column)
     keeps_na = missing is not None and not listed_codes(missing)
     return {name: _values(source, column, keeps_na) for name, column in columns.items()}
+
+
+def _refuse_other_decimal_mark(source: Source, column: int) -> None:
+    """Refuse numbers that only their decimal mark makes text, as each would become a group."""
+    cells = source.column(column)
+    is_typed = source.lines is None
+    if is_typed and pd.api.types.infer_dtype(cells) not in ("string", "mixed", "mixed-integer"):
+        return
+    if is_numeric(cells):
+        return
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # lists
+        return
+    text = as_text(pd.Series(np.asarray(distinct, dtype=object)))
+    mark = "." if is_typed else source.decimal
+    own = parse_numbers(text, mark)
+    other = parse_numbers(text, "," if mark == "." else ".")
+    is_slip = np.isnan(own) & ~np.isnan(other)
+    is_word = np.isnan(own) & ~is_slip & ~matches(text, NOT_MEASURED)
+    if not is_slip.any() or is_word.mean() >= 0.5:
+        return
+    # A few whole numbers and the likes of '1,2' may be the answers to a multiple choice.
+    has_fractions = (own[np.isfinite(own)] % 1 != 0).any()
+    if has_fractions or len(text) > _MOST_CHOICES:
+        source.refuse(
+            np.append(is_slip, False)[codes],
+            column,
+            f"{{}} has another decimal mark than {mark!r}, which would make each value of this "
+            "covariate a group. Write the numbers with that mark; if they are labels, begin each "
+            "with a letter.",
+        )
 
 
 def _values(source: Source, column: int, keeps_na: bool) -> Any:
