@@ -17,6 +17,7 @@ from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
 from pdmp.reading.checks.log_checks import doubt_repeats
 from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
+from pdmp.reading.checks.repeated_subjects import doubt_repeated_subjects
 from pdmp.reading.checks.stamp_checks import doubt_stamps
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.censoring import NO, YES, word_of
@@ -218,6 +219,8 @@ class Doubts:
         in_sequence = roles.next_state is None and roles.event is None and roles.weight is None
         in_sequence = in_sequence and self.options.next_state is None and len(self.states) > 1
         if roles.duration is not None and not in_sequence:
+            for header, (column, _, codes, _) in self._unused.items():
+                yield from doubt_repeated_subjects(header, codes, self._numbers(column))
             return
         settle = "name it with the option trajectory (--trajectory). If not, set that option to ''."
         repeats = (self.state[1:] == self.state[:-1]).mean() if self.count > 1 else 0

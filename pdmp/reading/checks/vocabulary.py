@@ -25,6 +25,11 @@ SUBJECT = _any_word(
     "individual animal mouse cell lineage unit machine device user customer neuron trial sweep "
     "segment track path run"
 )
+# Stricter: the name ends so, as 'patient no' does, and 'patient age' and 'cell type' do not.
+SUBJECT_NAME = (
+    rf"({SUBJECT}|\b(participant|pid|sid|uid|subj|pat|pt|(pat|pt|subj)(no|nr|num)))"
+    r"( (no|nr|num|number|name|code))?$"
+)
 COUNT = (
     r"^(n|freq\w*|counts?|number|num|cases|copies|times|multiplicity)$"
     r"|^(n|num|number of) (obs|cases|rows|sojourns|subjects|patients)"

@@ -1,0 +1,39 @@
+"""Survival tables, whose rows are subjects."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdmp
+
+random = np.random.default_rng(1)
+N = 300
+LIFE, WATCHED = random.exponential(1, N), random.uniform(0, 2, N)
+COHORT = pd.DataFrame({"time": np.minimum(LIFE, WATCHED), "status": (LIFE < WATCHED) * 1})
+ROLES = {"duration": "time", "event": "status"}
+
+
+@pytest.mark.parametrize("name", ["id", "PatientID", "ptnum", "subject_no", "USUBJID"])
+def test_subjects_in_several_rows_warn_until_the_trajectory_is_settled(name):
+    once = COHORT.assign(**{name: [f"s{k}" for k in range(N)]})
+    twice = pd.concat([once, once])
+    pdmp.read_jumps(once, **ROLES)
+    with pytest.warns(pdmp.DataWarning, match="300 subjects in 600 rows.*--trajectory"):
+        pdmp.read_jumps(twice, **ROLES)
+    for trajectory in name, "":
+        pdmp.read_jumps(twice, **ROLES, trajectory=trajectory)
+
+
+@pytest.mark.filterwarnings("ignore:Trajectories differ")  # as copies are alike
+def test_the_trajectory_gives_doubled_rows_the_errors_of_single_ones():
+    once = COHORT.assign(id=range(N), arm=np.resize(["a", "b"], N))
+    errors = []
+    for table in once, pd.concat([once, once]):
+        jumps = pdmp.read_jumps(table, **ROLES, trajectory="id", covariates="arm")
+        errors.append(pdmp.estimate(jumps, groups="arm").effects["std_error"][0])
+    assert errors[1] == pytest.approx(errors[0], rel=0.1)
+
+
+def test_a_trait_of_the_subjects_is_not_taken_for_their_names():
+    traits = {"patient_age": np.resize(range(40, 70), N), "cell type": np.resize(list("abcdef"), N)}
+    pdmp.read_jumps(COHORT.assign(**traits), **ROLES)
