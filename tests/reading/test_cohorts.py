@@ -37,3 +37,19 @@ def test_the_trajectory_gives_doubled_rows_the_errors_of_single_ones():
 def test_a_trait_of_the_subjects_is_not_taken_for_their_names():
     traits = {"patient_age": np.resize(range(40, 70), N), "cell type": np.resize(list("abcdef"), N)}
     pdmp.read_jumps(COHORT.assign(**traits), **ROLES)
+
+
+@pytest.mark.parametrize("column", ["status", "time"])
+@pytest.mark.parametrize(
+    "roles", [ROLES, {"duration": "time", "censored": "status", "censored_value": 0}]
+)
+@pytest.mark.parametrize("method", [{}, {"method": "parametric", "family": "exponential"}])
+def test_a_sorted_cohort_is_not_said_to_drift(column, roles, method):
+    fit = pdmp.estimate(pdmp.read_jumps(COHORT.sort_values(column), **roles), **method)
+    told = " ".join(fit.notes)
+    assert "order of the rows" in told and "drift" not in told and "too narrow" not in told
+    assert fit.summary["mean_rate"][0] == pytest.approx(COHORT.status.sum() / COHORT.time.sum())
+
+
+def test_sorted_durations_are_not_said_to_drift():
+    assert "drift" not in " ".join(pdmp.estimate(pd.DataFrame({"duration": np.sort(LIFE)})).notes)

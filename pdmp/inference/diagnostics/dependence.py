@@ -26,6 +26,10 @@ _FEWEST_FIRSTS = 20  # trajectories, for a sum over their first sojourns to be a
 _MOST_ROUNDING_BIAS = 0.5
 _ROWS_FOR_QUARTILES = 200_000  # more would only cost time
 _SD_PER_IQR = 0.74  # of a normal law
+# Shares of the rows by which a table shows one path. They only choose how a finding is worded.
+_CHAINED = 0.5  # at least so many lead to the next row's state
+_MOST_CENSORED = 0.05  # at most so many are censored, if there is one state
+_UNSORTED = 0.01  # at least so many are longer than the row before, and so many shorter
 
 
 class _Departure(Enum):
@@ -63,6 +67,8 @@ def dependence_notes(sojourns: Sojourns, are_unlike: bool = False) -> list[Note]
         covariates[_Departure.FIRST] = place == 0
 
     findings = _findings(sojourns, covariates, events)
+    if findings and sojourns.trajectory is None and not _is_one_path(sojourns):
+        return [_row_order_note(next(iter(findings.values())))]
     lacks_censoring = trajectories > 1 and not (sojourns.next_state == CENSORED).any()
     notes = [
         _explained(departure, finding)
@@ -77,6 +83,29 @@ def dependence_notes(sojourns: Sojourns, are_unlike: bool = False) -> list[Note]
         )
         notes.append(Note("memory_unchecked", text))
     return notes
+
+
+def _is_one_path(sojourns: Sojourns) -> bool:
+    """Say whether the rows of a table with no trajectories show that they are in the order of time.
+
+    Most must lead to the state of the next row. That says nothing if there is only one state, and
+    many censored rows then suggest a cohort. Nor is a path ever sorted by its durations.
+    """
+    state, next_state = sojourns.state, sojourns.next_state
+    steps = np.diff(sojourns.duration)[state[1:] == state[:-1]]
+    is_sorted = min((steps > 0).sum(), (steps < 0).sum()) < _UNSORTED * np.count_nonzero(steps)
+    is_cohort = state.min() == state.max() and (next_state == CENSORED).mean() > _MOST_CENSORED
+    leads_on = (next_state[:-1] == state[1:]).mean() > _CHAINED
+    return bool(leads_on and not is_cohort and not is_sorted)
+
+
+def _row_order_note(finding: _Finding) -> Note:
+    text = (
+        f"Durations vary with the order of the rows, {finding.where}. If the table is only sorted, "
+        "that changes no result. If the rows are in the order of time, the rates are averages over "
+        "a change."
+    )
+    return Note("row_order", text)
 
 
 def _findings(
