@@ -53,3 +53,17 @@ def test_a_sorted_cohort_is_not_said_to_drift(column, roles, method):
 
 def test_sorted_durations_are_not_said_to_drift():
     assert "drift" not in " ".join(pdmp.estimate(pd.DataFrame({"duration": np.sort(LIFE)})).notes)
+
+
+@pytest.mark.parametrize("name", ["stage", "pstat", "Tumour stage"])
+def test_a_covariate_with_a_name_like_state_changes_nothing(name):
+    table = COHORT.assign(**{name: np.resize([1, 2, 3, 4], N)})
+    pd.testing.assert_frame_equal(pdmp.read_jumps(table, **ROLES), pdmp.read_jumps(COHORT, **ROLES))
+
+
+def test_a_misspelt_state_or_a_stage_that_changes_is_still_noticed():
+    stages = np.resize([1, 2, 3, 4], N)
+    with pytest.raises(pdmp.InputError, match="'states' looks like 'state'"):
+        pdmp.read_jumps(COHORT.assign(states=stages), **ROLES)
+    with pytest.warns(pdmp.DataWarning, match="'stage' looks like the state"):
+        pdmp.read_jumps(COHORT.assign(stage=stages, trajectory=np.arange(N) // 4), **ROLES)

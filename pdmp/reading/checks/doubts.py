@@ -278,7 +278,9 @@ class Doubts:
 
     def _state(self) -> Iterator[Note]:
         if self.roles.state is None and self.options.state is None:
-            for header, (_, name, _, values) in self._unused.items():
+            for header, (_, name, codes, values) in self._unused.items():
+                if re.search(vocabulary.GRADE, name) and self._is_trait_of_cohort(codes):
+                    continue
                 if re.search(vocabulary.STATE, name) and len(values) > 1:
                     yield (
                         Note.warning(
@@ -288,6 +290,16 @@ class Doubts:
                             "that to ''.",
                         )
                     )
+
+    def _is_trait_of_cohort(self, codes: Array) -> bool:
+        """Say whether this is a survival table, in which no subject changes these codes."""
+        roles = self.roles
+        if roles.event is None and not self.options.censored:
+            return False
+        if roles.time is not None or roles.next_state is not None:
+            return False
+        changes = (codes != codes[self._following]) & (self._following >= 0)
+        return self.trajectory is None or not changes.any()
 
     def _looks(self) -> Iterator[Note]:
         roles, inner = self.roles, self._following >= 0

@@ -35,6 +35,7 @@ COUNT = (
     r"|^(n|num|number of) (obs|cases|rows|sojourns|subjects|patients)"
 )
 STATE = _any_word("state istate from class mode phase stage")
+GRADE = _any_word("class stage")  # of those, the usual names of a covariate
 ENDED = r"(right[ _-]?)?cens(or(ed|ing)?)?|lost|ltfu|lost to follow.?up|withdrawn|dropout"
 SURVIVES = r"(\d\W+)?(alive|living|suspended|suspension|survived)"
 LETTERS = [{"f", "s"}, {"c", "f"}, {"c", "d"}, {"c", "e"}, {"a", "d"}]  # failed, suspended, dead

@@ -18,6 +18,9 @@ from pdmp.reading.source import Source
 SINGLE_ROLES = ("duration", "time", "start", "stop", "exit_time", "entry", "origin", "end")
 SINGLE_ROLES += ("state", "next_state", "censored", "event", "weight")  # type: ignore[assignment]
 _SAMPLED = 1000
+# How like a role's name a header must be, by difflib's ratio, to be refused as a slip for it.
+_MISSPELT = 0.8
+_ONE_LETTER_OFF = 0.85  # 'sate' and 'states', but not 'stage' or 'pstat'
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,10 @@ def assign_roles(source: Source, options: Options) -> Roles:
         if getattr(options, role) is None:
             found[role] = finder.find(name)
     if options.state is None:
-        found["state"] = finder.optional("state", lambda k: plain(source.headers[k]) != "start")
+        likeness = _ONE_LETTER_OFF if _names_survival_table(finder, options) else _MISSPELT
+        found["state"] = finder.optional(
+            "state", lambda k: plain(source.headers[k]) != "start", likeness
+        )
     if found.get("exit_time") == found.get("state"):
         found.pop("exit_time", None)  # the formula "x", beside a state column named x
     guessed = _find_times(finder, found, options)
@@ -115,6 +121,13 @@ def assign_roles(source: Source, options: Options) -> Roles:
     roles = Roles(trajectory, covariates, guessed, **found)
     _require_distinct(roles, ending, guessed, source)
     return roles
+
+
+def _names_survival_table(finder: "Finder", options: Options) -> bool:
+    """Say whether the options name a time and an outcome, which need no state beside them."""
+    has_outcome = options.event or options.censored or options.blank_censored
+    has_time = options.duration or options.stop
+    return bool(has_time and has_outcome) and finder.find("next_state") is None
 
 
 def _require_compatible(options: Options) -> None:
@@ -238,12 +251,18 @@ class Finder:
         self.taken.add(found)
         return found
 
-    def optional(self, role: str, fits: Callable[[int], bool]) -> int | None:
+    def optional(
+        self, role: str, fits: Callable[[int], bool], likeness: float = _MISSPELT
+    ) -> int | None:
         found = self.find(role)
         if found is not None and found in self.taken:
             return None
         # Passing over a misspelt 'censored' would change every number without a word.
-        if found is None and (similar := self._similar(role, 0.8)) is not None and fits(similar):
+        if (
+            found is None
+            and (similar := self._similar(role, likeness)) is not None
+            and fits(similar)
+        ):
             where = f"--{role.replace('_', '-')}" if self.source.from_file else "of pdmp.read_jumps"
             raise self._error(
                 f"the column {self.source.headers[similar]!r} looks like {role!r}. Is it "
