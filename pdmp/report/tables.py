@@ -1,12 +1,13 @@
 """Tables as CSV in which users' text stays text."""
 
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 
 from pdmp.core.atomic import atomic_path
 from pdmp.core.errors import InputError
+from pdmp.reading.formats.escapes import escaped
 
 
 def write_csv(table: pd.DataFrame, target: str | Path) -> None:
@@ -15,15 +16,8 @@ def write_csv(table: pd.DataFrame, target: str | Path) -> None:
 
 
 def print_csv(table: pd.DataFrame, file: IO[str]) -> None:
-    texts = {name: table[name].map(_inert) for name in table if table[name].dtype.kind in "OU"}
-    table.assign(**texts).to_csv(file, index=False, lineterminator="\n")
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet runs a cell that begins with = + - or @, unless an apostrophe comes first."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{cell}"
-    return cell
+    texts = {name: table[name].map(escaped) for name in table if table[name].dtype.kind in "OU"}
+    table.assign(**texts).rename(columns=escaped).to_csv(file, index=False, lineterminator="\n")
 
 
 def require_table_file(file: Path | None) -> None:

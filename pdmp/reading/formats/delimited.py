@@ -17,6 +17,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.reading.formats.comment_header import commented_headers
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.formats.header_row import (
     HEADER_SEARCH_ROWS,
     TIME_NAMES,
@@ -99,7 +100,7 @@ def text_source(name: str, headers: list[str], columns: list[pa.Array], lines: A
             filled |= cells.notna().to_numpy()
     if not filled.all():
         series, lines = [cells[filled].reset_index(drop=True) for cells in series], lines[filled]
-    return Source(name, headers, series.__getitem__, len(lines), lines)
+    return Source(name, list(map(unescaped, headers)), series.__getitem__, len(lines), lines)
 
 
 def _as_series(column: pa.Array) -> pd.Series:

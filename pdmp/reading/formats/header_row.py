@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.options import Options
 
 HEADER_SEARCH_ROWS = 200
@@ -14,7 +15,7 @@ _VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ +\-eETZ]*( s)?")
 
 def plain(header: object) -> str:
     """A header without its case, spaces and separators."""
-    text = unicodedata.normalize("NFKC", str(header)).casefold()
+    text = unicodedata.normalize("NFKC", unescaped(str(header))).casefold()
     return re.sub(r"[\s_.\-\"\u200b\ufeff]+", "", text)
 
 

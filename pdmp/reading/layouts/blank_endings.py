@@ -10,6 +10,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.labels import UNKNOWN, blank_words
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.missing import emptied
 from pdmp.reading.materiality import could_move_rates
@@ -67,7 +68,7 @@ def _blank_cells(source: Source, column: int, state_column: int | None) -> Array
     if cells.dtype.kind not in "OU":
         return cells.isna().to_numpy()
     codes, distinct = pd.factorize(cells.astype("string").str.strip())
-    is_blank = np.asarray(blank_words(distinct), dtype=bool)
+    is_blank = np.asarray(blank_words(map(unescaped, distinct)), dtype=bool)
     if state_column is not None:
         is_blank &= ~distinct.isin(source.column(state_column).astype("string").unique())
     return np.append(is_blank | np.asarray(distinct == "", dtype=bool), True)[codes]

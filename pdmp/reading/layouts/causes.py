@@ -12,6 +12,7 @@ from pdmp.core.labels import CENSORED, look_alikes, show_state
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, NO_CAUSE, Sojourns
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.source import Source
 
 
@@ -19,6 +20,8 @@ def code_causes(source: Source, column: int) -> tuple[Array, list[str]]:
     """Give a code for each row of the source, and the name of each code."""
     codes, distinct = pd.factorize(source.column(column))
     texts = [show_state(label).strip() for label in distinct]
+    if source.lines is not None:
+        texts = list(map(unescaped, texts))
     names = sorted(set(texts) - {""})
     if len(names) > MAX_LEVELS:
         raise InputError(

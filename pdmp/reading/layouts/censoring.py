@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
@@ -113,7 +114,7 @@ def _read_censored(source: Source, column: int, censored_value: Any) -> Array:
 
 
 def word_of(value: Any) -> str:
-    text = str(value).strip().casefold()
+    text = unescaped(str(value).strip()).casefold()
     try:
         return f"{float(text.replace(',', '.')):g}"
     except ValueError:

@@ -9,6 +9,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, COLUMNS
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.formats.header_row import plain
 from pdmp.reading.layouts.missing import listed_codes
 from pdmp.reading.layouts.numerals import (
@@ -90,7 +91,7 @@ def _values(source: Source, column: int, keeps_na: bool) -> Any:
                     f"{distinct[wordy.argmax()]!r} among its numbers.",
                 )
             )
-        levels = np.array([*distinct, None], dtype=object)
+        levels = np.array([*map(unescaped, distinct), None], dtype=object)
         if not keeps_na:
             is_na = np.append(matches(as_text(distinct), MISSING), False)
             source.notes += _na_notes(source.headers[column], levels[is_na], is_na[codes].sum())

@@ -10,6 +10,7 @@ import pandas as pd
 from pdmp.core.arrays import Array, run_starts
 from pdmp.core.errors import is_number
 from pdmp.core.labels import label_array
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.layouts.numerals import as_text, is_numeric, matches, parse_numbers, to_floats
 from pdmp.reading.source import Source
 
@@ -122,8 +123,7 @@ def _tidy(label: Any, from_file: bool) -> Any:
         return label
     # An accent may be one character or two, and looks the same.
     label = unicodedata.normalize("NFC", label)
-    # The apostrophe is how tables for spreadsheets, ours too, keep such text from being a formula.
-    return re.sub(r"^'(?=[=+\-@])", "", label.strip()) if from_file else label.strip()
+    return unescaped(label.strip()) if from_file else label.strip()
 
 
 def _natural_order(label: Any) -> tuple[Any, ...]:

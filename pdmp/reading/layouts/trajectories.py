@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array, order_by
+from pdmp.reading.formats.escapes import unescaped
 from pdmp.reading.source import Source
 
 
@@ -18,7 +19,10 @@ def code_trajectories(source: Source, columns: list[int]) -> tuple[Array | None,
         codes, labels = pd.factorize(source.column(column))
         source.refuse(codes < 0, column, "the trajectory is empty. Fill it in on every row.")
         key = pd.factorize(key * len(labels) + codes)[0]
-        parts.append((codes, np.asarray(labels, dtype=object)))
+        labels = np.asarray(labels, dtype=object)
+        if source.lines is not None:
+            labels = np.frompyfunc(unescaped, 1, 1)(labels)
+        parts.append((codes, labels))
     a_row = np.empty(key.max() + 1, dtype=np.intp)
     a_row[key] = np.arange(source.rows)
     names = [labels[codes[a_row]] for codes, labels in parts]
