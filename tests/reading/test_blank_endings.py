@@ -67,3 +67,12 @@ def test_unknown_next_states_that_are_few_or_explained_raise_no_doubt():
 def test_the_option_needs_a_column_of_endings():
     with pytest.raises(pdmp.InputError, match="next_state or cause"):
         pdmp.read_jumps(failures(), blank_censored=True)
+
+
+def test_an_unused_column_of_causes_with_blanks_is_doubted():
+    reasons = np.where(FAILED, np.resize(list("ABGHJK"), 1000), None)
+    table = pd.DataFrame({"duration": TIME, "failure mode": reasons})
+    with pytest.warns(pdmp.DataWarning, match=f"blank in {(~FAILED).sum()} rows"):
+        pdmp.read_jumps(table, state="")
+    pdmp.read_jumps(table, state="", blank_censored=False)
+    pdmp.read_jumps(table.assign(**{"failure mode": None}), state="")

@@ -25,6 +25,7 @@ from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.numerals import to_floats
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.trajectories import following_rows
+from pdmp.reading.materiality import could_move_rates
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 
@@ -45,7 +46,8 @@ class Doubts:
         self.count = len(self.state)
 
     def warnings(self) -> list[Note]:
-        checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
+        checks = [self._unused_outcome, self._reversed_flag, self._censoring_state]
+        checks += [self._frequencies]
         checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
         checks += [self._guesses, self._missing_codes]
         return [warning for check in checks if (warning := next(check(), None))]
@@ -70,8 +72,8 @@ class Doubts:
     def _numbers(self, column: int) -> Array:
         return to_floats(self.source.column(column).iloc[: self.count], self.source.decimal)
 
-    def _unused_flag(self) -> Iterator[Note]:
-        options, roles, inner = self.options, self.roles, self._following >= 0
+    def _unused_outcome(self) -> Iterator[Note]:
+        options, roles = self.options, self.roles
         if (
             roles.flag is not None
             or options.same_state_censored
@@ -79,6 +81,27 @@ class Doubts:
             or "" in (options.event, options.censored)
         ):
             return
+        yield from self._unused_flag()
+        if roles.time is None and roles.next_state is None and options.blank_censored is None:
+            yield from self._unused_causes()
+
+    def _unused_causes(self) -> Iterator[Note]:
+        for header, (column, name, codes, values) in self._unused.items():
+            if column == self.roles.cause or not re.search(vocabulary.CAUSE, name):
+                continue
+            is_blank = np.logical_or(blank_words(values), values.astype(str) == "")
+            blank = int(np.append(is_blank, True)[codes].sum())
+            if blank < self.count and could_move_rates(blank, self.count - blank):
+                yield Note.warning(
+                    "unused_causes",
+                    f"The column {header!r} is not used, and is blank in {blank:,} rows that count "
+                    "as jumps. If those are censored, name it with the option cause, and give "
+                    "blank_censored (--cause, --blank-censored). If not, set blank_censored to "
+                    "false.",
+                )
+
+    def _unused_flag(self) -> Iterator[Note]:
+        roles, inner = self.roles, self._following >= 0
         # With no state and no word on censoring, any column of a few kinds may hold the outcome.
         by_content, bare = [], roles.state is None and roles.time is None
         for header, (column, name, codes, values) in self._unused.items():

@@ -16,6 +16,7 @@ OUTCOME = _any_word(
     "event events *status fustat stat observed delta fail* dead death died relapse* recur* "
     "outcome fate vital churn* e d"
 )
+CAUSE = _any_word("cause* reason* fail* fault* outcome event")
 TRAIT = _any_word(
     "sex gender male female treat* trt rx arm group cohort smok* condition genotype strain drug "
     "placebo control"
