@@ -129,7 +129,7 @@ def _doubts(sojourns: Sojourns) -> Iterator[Note]:
             Note.warning(
                 DOUBTED_GRID["up"],
                 f"No duration is 0, but {one:,.0f} are one step of {step:.4g}, which makes the "
-                "rate at 0 low. If shorter ones were missed, give the option entry (--entry). If "
-                f"they were rounded up, {mend.format('up')}",
+                "rate at 0 low. If shorter ones were missed, give the option entry "
+                f"(--entry {step / 2:.4g}). If they were rounded up, {mend.format('up')}",
             )
         )
