@@ -17,6 +17,7 @@ from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.formats.files import refuse_many_rows
 from pdmp.reading.layouts import exit_times, intervals, selection
 from pdmp.reading.layouts.account import account_of
+from pdmp.reading.layouts.blank_endings import censor_blanks, doubt_blanks
 from pdmp.reading.layouts.causes import code_causes, with_causes
 from pdmp.reading.layouts.censoring import read_endings
 from pdmp.reading.layouts.covariates import read_covariates
@@ -26,7 +27,7 @@ from pdmp.reading.layouts.measured import of_looks
 from pdmp.reading.layouts.missing import emptied, find_coded, with_columns
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
-from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding
+from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding, possible_ways
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
@@ -56,10 +57,13 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     trajectory, names = code_trajectories(source, roles.trajectory)
     censored = read_endings(source, roles, options) | still_open
     roles = _settle_time(roles, times, trajectory, censored)
+    if options.blank_censored:
+        source, is_blank = censor_blanks(source, roles)
+        censored = censored | is_blank
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
     warnings = Doubts(source, options, roles, states, rows).warnings() if doubting else []
-    covariates = read_covariates(source, roles.covariates)
+    covariates = read_covariates(source, roles.covariates, options.missing)
     causes: list[str] = []
     if roles.cause is not None:
         rows.cause, causes = code_causes(source, roles.cause)
@@ -104,9 +108,19 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     )
     if rows.cause is not None:
         sojourns = with_causes(sojourns, rows.cause, causes)
-    if doubting and options.rounding is None and roles.duration is not None:
-        sojourns = doubt_rounding(sojourns)
-    sojourns = apply_rounding(sojourns, source, options, roles.duration)
+    return _finished(sojourns, source, roles, rows, options, doubting)
+
+
+def _finished(
+    sojourns: Sojourns, source: Source, roles: Roles, rows: Rows, options: Options, doubting: bool
+) -> Sojourns:
+    """Undo the rounding, and raise the doubts that only whole sojourns can show."""
+    if doubting and options.blank_censored is None:
+        sojourns = doubt_blanks(sojourns, source, roles)
+    ways = possible_ways(sojourns, source, options, roles)
+    if doubting and options.rounding is None:
+        sojourns = doubt_rounding(sojourns, ways)
+    sojourns = apply_rounding(sojourns, source, options, roles, ways)
     if rows.measurement is not None:
         return replace(sojourns, measurement=rows.measurement.giving(sojourns.duration))
     return doubt_dead_time(sojourns) if doubting and options.entry is None else sojourns

@@ -12,9 +12,12 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import Array
+from pdmp.core.labels import blank_words
 from pdmp.core.notes import Note
 from pdmp.reading.checks import vocabulary
+from pdmp.reading.checks.log_checks import doubt_repeats
 from pdmp.reading.checks.missing_codes import is_doubting, likely_codes, told_codes
+from pdmp.reading.checks.repeated_subjects import doubt_repeated_subjects
 from pdmp.reading.checks.stamp_checks import doubt_stamps
 from pdmp.reading.inspected import INSPECTED
 from pdmp.reading.layouts.censoring import NO, YES, word_of
@@ -22,8 +25,11 @@ from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.numerals import to_floats
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.trajectories import following_rows
+from pdmp.reading.materiality import could_move_rates
 from pdmp.reading.options import Options
 from pdmp.reading.source import Source
+
+_MOST_NUMBERED_STATES = 10  # more numbers with a fraction are measurements, and tie by rounding
 
 
 class Doubts:
@@ -40,7 +46,8 @@ class Doubts:
         self.count = len(self.state)
 
     def warnings(self) -> list[Note]:
-        checks = [self._unused_flag, self._reversed_flag, self._censoring_state, self._frequencies]
+        checks = [self._unused_outcome, self._reversed_flag, self._censoring_state]
+        checks += [self._frequencies]
         checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
         checks += [self._guesses, self._missing_codes]
         return [warning for check in checks if (warning := next(check(), None))]
@@ -65,20 +72,45 @@ class Doubts:
     def _numbers(self, column: int) -> Array:
         return to_floats(self.source.column(column).iloc[: self.count], self.source.decimal)
 
-    def _unused_flag(self) -> Iterator[Note]:
-        options, roles, inner = self.options, self.roles, self._following >= 0
+    def _unused_outcome(self) -> Iterator[Note]:
+        options, roles = self.options, self.roles
         if (
             roles.flag is not None
             or options.same_state_censored
+            or options.blank_censored
             or "" in (options.event, options.censored)
         ):
             return
+        yield from self._unused_flag()
+        if roles.time is None and roles.next_state is None and options.blank_censored is None:
+            yield from self._unused_causes()
+
+    def _unused_causes(self) -> Iterator[Note]:
+        for header, (column, name, codes, values) in self._unused.items():
+            if column == self.roles.cause or not re.search(vocabulary.CAUSE, name):
+                continue
+            is_blank = np.logical_or(blank_words(values), values.astype(str) == "")
+            blank = int(np.append(is_blank, True)[codes].sum())
+            if blank < self.count and could_move_rates(blank, self.count - blank):
+                yield Note.warning(
+                    "unused_causes",
+                    f"The column {header!r} is not used, and is blank in {blank:,} rows that count "
+                    "as jumps. If those are censored, name it with the option cause, and give "
+                    "blank_censored (--cause, --blank-censored). If not, set blank_censored to "
+                    "false.",
+                )
+
+    def _unused_flag(self) -> Iterator[Note]:
+        roles, inner = self.roles, self._following >= 0
         # With no state and no word on censoring, any column of a few kinds may hold the outcome.
         by_content, bare = [], roles.state is None and roles.time is None
-        for header, (_, name, codes, values) in self._unused.items():
+        for header, (column, name, codes, values) in self._unused.items():
             words = {word_of(value) for value in values[:7]}
             if not 1 < len(values) <= 6 or self.count < 4:
                 continue
+            has_blanks = codes.min() < 0 or "" in words or blank_words(words).any()
+            if column == roles.cause and has_blanks and not words & NO:
+                continue  # its blanks have a doubt of their own
             if (
                 self.trajectory is not None
                 and inner.any()
@@ -210,6 +242,8 @@ class Doubts:
         in_sequence = roles.next_state is None and roles.event is None and roles.weight is None
         in_sequence = in_sequence and self.options.next_state is None and len(self.states) > 1
         if roles.duration is not None and not in_sequence:
+            for header, (column, _, codes, _) in self._unused.items():
+                yield from doubt_repeated_subjects(header, codes, self._numbers(column))
             return
         settle = "name it with the option trajectory (--trajectory). If not, set that option to ''."
         repeats = (self.state[1:] == self.state[:-1]).mean() if self.count > 1 else 0
@@ -267,7 +301,9 @@ class Doubts:
 
     def _state(self) -> Iterator[Note]:
         if self.roles.state is None and self.options.state is None:
-            for header, (_, name, _, values) in self._unused.items():
+            for header, (_, name, codes, values) in self._unused.items():
+                if re.search(vocabulary.GRADE, name) and self._is_trait_of_cohort(codes):
+                    continue
                 if re.search(vocabulary.STATE, name) and len(values) > 1:
                     yield (
                         Note.warning(
@@ -277,6 +313,16 @@ class Doubts:
                             "that to ''.",
                         )
                     )
+
+    def _is_trait_of_cohort(self, codes: Array) -> bool:
+        """Say whether this is a survival table, in which no subject changes these codes."""
+        roles = self.roles
+        if roles.event is None and not self.options.censored:
+            return False
+        if roles.time is not None or roles.next_state is not None:
+            return False
+        changes = (codes != codes[self._following]) & (self._following >= 0)
+        return self.trajectory is None or not changes.any()
 
     def _looks(self) -> Iterator[Note]:
         roles, inner = self.roles, self._following >= 0
@@ -323,6 +369,21 @@ class Doubts:
                     f"merge_repeats (--merge-repeats). {settle}",
                 )
             )
+
+        elif roles.time is not None and self._states_are_conditions:
+            is_jump = inner & ~self.censored & ~self.censored[self._following]
+            next_state = self.state[self._following]
+            yield from doubt_repeats(
+                self.state[is_jump], next_state[is_jump], self.trajectory is None
+            )
+
+    @property
+    def _states_are_conditions(self) -> bool:
+        """Whether a log's repeated state is unexplained, unlike a magnitude or a named jump."""
+        options = self.options
+        is_measured = options.quantize is not None or options.cuts is not None
+        is_measured |= self.states.dtype.kind == "f" and len(self.states) > _MOST_NUMBERED_STATES
+        return not (is_measured or options.same_state_censored or self.roles.cause is not None)
 
     def _stamps(self) -> Iterator[Note]:
         if self.roles.duration is None:
