@@ -47,6 +47,12 @@ def test_one_point_among_decimal_commas_is_refused(read):
         read("duration;dose\n1,5;0,5\n2,1;1,5\n0,3;2.5\n", covariates="dose")
 
 
+def test_codes_with_the_other_mark_stay_text_with_a_warning(read):
+    rows = "".join(f"{k},5;2{k}.1\n" for k in range(1, 15))
+    with pytest.warns(pdmp.DataWarning, match="'21.1', so each value is taken as a group"):
+        assert read(f"duration;code\n{rows}", covariates="code", decimal=",")["code"][0] == "21.1"
+
+
 def test_a_multiple_choice_stays_text(read):
     answers = np.resize(["1", "2", "1,2"], 400).tolist()
     assert read(TABLE.assign(q=answers).to_csv(), covariates="q")["q"].tolist() == answers

@@ -97,6 +97,7 @@ def test_the_first_program_gives_the_released_results(part, empty_folder):
 
 
 @pytest.mark.filterwarnings("ignore:The column 'status'")
+@pytest.mark.filterwarnings("ignore:.*correct=True")  # of its looks and its dead time
 @pytest.mark.parametrize("part", program_2796eac.PARTS)
 @pytest.mark.slow
 def test_the_second_program_gives_the_released_results(part, empty_folder):

@@ -63,7 +63,17 @@ def _refuse_other_decimal_mark(source: Source, column: int) -> None:
         return
     # A few whole numbers and the likes of '1,2' may be the answers to a multiple choice.
     has_fractions = (own[np.isfinite(own)] % 1 != 0).any()
-    if has_fractions or len(text) > _MOST_CHOICES:
+    if not has_fractions and len(text) <= _MOST_CHOICES:
+        return
+    if not has_fractions and is_slip.mean() > 0.5:  # these may be codes, such as 250.1
+        example = str(distinct[int(is_slip.argmax())])
+        doubt = (
+            f"The covariate {source.headers[column]!r} has numbers with another decimal mark than "
+            f"{mark!r}, such as {example!r}, so each value is taken as a group. Write "
+            "them with that mark; if they are labels, begin each with a letter."
+        )
+        source.notes.append(Note.warning("numbers_as_groups", doubt))
+    else:
         source.refuse(
             np.append(is_slip, False)[codes],
             column,
