@@ -88,6 +88,7 @@ def maximise(
     start: Array,
     rounds: int = 4,
     steps: int = 150,
+    least_eigenvalue: float = _LEAST_EIGENVALUE,
 ) -> Maximum:
     """Maximise Σ w_i ℓ_i(θ) by BFGS, in coordinates in which the information is near the identity.
 
@@ -97,12 +98,13 @@ def maximise(
         start: The (parameters,) θ to begin at.
         rounds: How often at most BFGS is run, each time in coordinates made where the last ended.
         steps: The most that BFGS takes in a round.
+        least_eigenvalue: That of `whitening`.
     """
     from scipy.optimize import minimize
 
     best = Maximum(start, -np.inf)
     for _ in range(rounds):
-        axes = _whitening(row_scores(best.point).scores, weights)
+        axes = whitening(row_scores(best.point).scores, weights, least_eigenvalue)
         result = minimize(
             partial(_loss, row_scores, weights, best.point, axes),
             np.zeros(len(start)),
@@ -168,17 +170,18 @@ def _uphill(information: Array, score: Array) -> Array:
     return axes @ (score @ axes / np.maximum(np.abs(eigenvalues), 1e-8))
 
 
-def _whitening(scores: Array, weights: Array) -> Array:
+def whitening(scores: Array, weights: Array, least_eigenvalue: float) -> Array:
     """Find a (parameters, parameters) matrix A with AᵀJA = I, as far as J is not singular.
 
     J = Σ w_i U_i U_iᵀ estimates the information from the (rows, parameters) scores alone (Berndt,
-    Hall, Hall and Hausman, 1974).
+    Hall, Hall and Hausman, 1974). Scaled to a unit diagonal, its eigenvalues are raised to the
+    least one given.
     """
     scores = np.nan_to_num(scores, posinf=0, neginf=0)
     outer = (scores.T * weights) @ scores
     scale = np.sqrt(np.maximum(np.diag(outer), 1e-12))
     eigenvalues, eigenvectors = np.linalg.eigh(outer / scale / scale[:, None])
-    return eigenvectors / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE)) / scale[:, None]
+    return eigenvectors / np.sqrt(np.maximum(eigenvalues, least_eigenvalue)) / scale[:, None]
 
 
 def _loss(

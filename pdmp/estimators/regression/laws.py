@@ -26,6 +26,10 @@ _FIRST_NODES = 24
 _MOST_CHECKED_NODES = 96
 _TOLERANCE = 1e-3
 _LEAST_SPREAD = 0.01  # of the log durations, so that equal durations give a finite start
+# A family is searched from further starts if under this share of its rows are whole lifetimes. A
+# higher share costs time where the first start is as good.
+_MOSTLY_WHOLE = 0.8
+_CLEAR_GAIN = 1e-3  # in log-likelihood; a start that gains less has found the same maximum
 
 
 class Law(Protocol):
@@ -153,6 +157,22 @@ class FamilyLaw:
         spread = float(np.log(exposure.middle[exposure.event]).std())
         return np.array(self.family.start(mean or 1.0, max(spread, _LEAST_SPREAD)))
 
+    def further_starts(self) -> list[Array]:
+        """Guess the coefficients from the ages at the jumps, if `start` may be far out.
+
+        With late entry or much censoring, the time at risk per jump says little of the usual age,
+        and the jumps seen spread less than the law does. So both a narrow and a wide law are tried.
+        """
+        exposure = self.exposure
+        is_whole = exposure.event & (exposure.entry == 0)
+        if np.average(is_whole, weights=exposure.weight) >= _MOSTLY_WHOLE:
+            return []
+        ages = exposure.middle[exposure.event]
+        mean = float(np.average(ages, weights=exposure.weight[exposure.event])) or 1.0
+        narrow = max(float(np.log(ages).std()), _LEAST_SPREAD)
+        starts = [self.family.start(mean, spread) for spread in (narrow, 1.0)]
+        return list(np.unique(starts, axis=0))
+
     def _tabulated_ages(self) -> Array:
         """Join three grids: for a power of the age, for an exponential, and for a sharp timer."""
         exposure = self.exposure
@@ -167,7 +187,12 @@ class FamilyLaw:
 def fit_family(family: Family, exposure: RowExposure) -> FittedLaw:
     """Come near the family's maximum, which the joint search with the linear terms then reaches."""
     law = FamilyLaw(family, exposure)
-    return FittedLaw(law, search(law, law.start(), rounds=2).point)
+    best = search(law, law.start(), rounds=2)
+    for start in law.further_starts():
+        other = search(law, start, rounds=2)
+        if other.log_likelihood > best.log_likelihood + _CLEAR_GAIN:
+            best = other
+    return FittedLaw(law, best.point)
 
 
 class Parameter(NamedTuple):

@@ -26,6 +26,7 @@ from pdmp.numerics.maximum import (
     maximise,
     natural_steps,
 )
+from pdmp.numerics.ridge import NARROWEST, curvature_along, stopped_short
 from pdmp.numerics.score_test import ExtendedModel
 
 # An eigenvalue of the information, as a share of the largest, that numerical derivatives cannot
@@ -72,23 +73,52 @@ class LikelihoodOfLaws(MaximisedLikelihood):
 
         start = np.concatenate([*(each.coefficients for each in starts), np.zeros(matrix.shape[1])])
         self.steps = self._steps_at(start)
-        maximum = self._maximise(start)
-        self.coefficients, self.log_likelihood = maximum
-        self.steps = self._steps_at(self.coefficients)
         self.penalty = np.zeros(len(start))
-
-        self._scores = self._sum(self._row_scores(self.coefficients).scores, data.groups)
-        # Unless the groups' informations are needed, all rows count as one group.
-        groups = data.groups if self.corrects_sandwich else np.zeros(len(matrix), int)
-        self._informations = self._observed_informations(self.coefficients, groups)
-        self._information = self._informations.sum(axis=0)
-        if not maximum.is_possible:
-            raise _no_convergence()
-        self.covariance, self.is_flat = pseudo_inverse(self._information)
+        self._settle_at(self._maximise(start))
+        if self.is_flat.any():
+            self._follow_ridge()
         score = self._scores.sum(axis=0)
         if not score @ self.covariance @ score <= _LARGEST_DECREMENT:
             raise _no_convergence()
         self.largest_errors = self._largest_errors_at(self.coefficients)
+
+    def _settle_at(self, maximum: Maximum) -> None:
+        """Take the end of a search as the fit, and find the scores and the information there."""
+        if not maximum.is_possible:
+            raise _no_convergence()
+        self.coefficients, self.log_likelihood = maximum
+        self.steps = self._steps_at(self.coefficients)
+        self._scores = self._sum(self._row_scores(self.coefficients).scores, self.data.groups)
+        self._informations = self._observed_informations(self.coefficients, self._informed_groups)
+        self._information = self._informations.sum(axis=0)
+        self.covariance, self.is_flat = pseudo_inverse(self._information)
+
+    def _follow_ridge(self) -> None:
+        """Check the directions that look flat: climb on if they rise, and measure any curvature."""
+        weight = self.data.exposure.weight
+        end = Maximum(self.coefficients, self.log_likelihood)
+        if stopped_short(self._row_scores, weight, end):
+            end = maximise(self._row_scores, weight, end.point, least_eigenvalue=NARROWEST)
+            if self.random is not None:  # whose spread was fitted short of the maximum
+                end = self._maximise(end.point)
+            self._settle_at(end)
+            if stopped_short(self._row_scores, weight, end):
+                raise _no_convergence()
+
+        def scores_by_group(moved: Array) -> Array:
+            return self._sum(self._row_scores(moved).scores, self._informed_groups)
+
+        scores = self._row_scores(end.point).scores
+        curvature = curvature_along(scores_by_group, scores, weight, end.point)
+        if curvature is not None:
+            self._informations, self.covariance = curvature
+            self._information = self._informations.sum(axis=0)
+            self.is_flat = np.zeros(len(end.point), bool)
+
+    @property
+    def _informed_groups(self) -> Array:
+        """Each row's group. Unless the groups' informations are needed, all rows are one."""
+        return self.data.groups if self.corrects_sandwich else np.zeros(len(self._matrix), int)
 
     def scores_by_group(self) -> Array:
         return self._scores
@@ -247,5 +277,6 @@ def pseudo_inverse(information: Array) -> tuple[Array, Array]:
 def _no_convergence() -> InputError:
     return InputError(
         "The search for the best fit did not converge. The law may not suit these durations, or "
-        "have too many parameters; a formula may need other starting values."
+        "have too many parameters; a formula may need other starting values. Count a variable "
+        "that is far from 0 from a value among its own, as in exp(c*(year - 2000))."
     )

@@ -42,6 +42,7 @@ _FAR = 3
 # A parameter is undetermined if it has this slope in an unidentifiable coefficient. A lower one
 # would also drop the area of a component that hardly feels the others.
 _LEAST_DEPENDENCE = 0.01
+_LEAST_RESOLVED = 1e-5  # a variable's spread over its size, below which no ridge can be followed
 _DELTA_STEP = 1e-4  # in standard errors, of the difference that carries one to a parameter's scale
 
 
@@ -116,6 +117,7 @@ class Parametric(Regression):
         with np.errstate(all="ignore"):
             starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
             likelihood = kind(design, matrix, data, robust, starts)
+            self._require_resolved(likelihood)
             return _ParametricRate(likelihood, as_written, confidence)
 
     @property
@@ -167,6 +169,18 @@ class Parametric(Regression):
                 raise InputError(
                     f"{term} is smooth, or moves within a sojourn. Put it in the formula of the "
                     "rate, or use the additive method."
+                )
+
+    def _require_resolved(self, likelihood: LikelihoodOfLaws) -> None:
+        """Refuse a flat likelihood that may only be a variable's spread lost among its digits."""
+        if self.rate is None or not likelihood.is_flat.any():
+            return
+        for name in sorted(self._names_in_rate - set(self._parameters)):
+            values = likelihood.data.at_ends.get(name, np.zeros(1))
+            if 0 < values.std() < _LEAST_RESOLVED * abs(values.mean()):
+                raise InputError(
+                    f"The search for the best fit did not converge, as {name} is far from 0. "
+                    f"Write ({name} - {np.median(values):.12g}) for it in the rate."
                 )
 
     def _centred(self, data: Stack) -> tuple[list[Term], dict[str, str]]:

@@ -1,0 +1,86 @@
+"""The end of a search on a ridge, where the likelihood looks flat in some direction.
+
+Either it is flat, and the data do not determine the parameters. Or these are only so closely
+correlated that differences in one at a time miss the slope and the curvature along the ridge, as
+for b and c in b exp(cz) with z far from 0. Steps along the ridge tell the two apart.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmp.core.arrays import Array
+from pdmp.numerics.maximum import Maximum, RowScores, differences, whitening
+
+# The least eigenvalue of the scores' correlations that is more than the error of their differences.
+NARROWEST = 1e-12
+# A probe moves no parameter by more than this share of its size. So one that is on its way to
+# infinity, where nothing is left to gain, is not thrown to where the likelihood overflows.
+_LONGEST_PROBE = 0.1
+_REAL_GAIN = 0.02  # in log-likelihood: a fifth of a standard error
+_STEP = 0.1  # in standard errors; a shorter one magnifies the rounding errors of the scores
+# The information and the scores' outer product agree within this factor if both are real.
+_AGREEMENT = 10
+
+
+class Curvature(NamedTuple):
+    """The information at a maximum, and its inverse."""
+
+    informations: Array  # (groups, parameters, parameters)
+    covariance: Array  # (parameters, parameters)
+
+
+def stopped_short(row_scores: Callable[[Array], RowScores], weights: Array, end: Maximum) -> bool:
+    """Tell whether the likelihood still rises from where a search ended.
+
+    It is probed along d = J⁻¹U, for the score U and the outer product J of the rows' scores, at
+    ever shorter steps. A search also stopped short if the slope is real, but each step overflows.
+    """
+    scores = row_scores(end.point).scores
+    axes = whitening(scores, weights, NARROWEST)
+    score = weights @ scores
+    step = axes @ (score @ axes)
+    longest = _LONGEST_PROBE * np.maximum(np.abs(end.point), 1)
+    step /= max(np.max(np.abs(step) / longest), 1)
+    gain = 0.0
+    while score @ step > 2 * _REAL_GAIN and np.isfinite(score @ step):
+        gain = weights @ row_scores(end.point + step).log_likelihoods - end.log_likelihood
+        if np.isfinite(gain) and gain > _REAL_GAIN:
+            return True
+        step /= 2
+    return not np.isfinite(gain)
+
+
+def curvature_along(
+    scores_by_group: Callable[[Array], Array], scores: Array, weights: Array, point: Array
+) -> Curvature | None:
+    """Find the information by differences along the ridge and across it.
+
+    In the coordinates z of θ = point + Az, with A from `whitening`, the information K is near the
+    identity, so its differences lose no digits. Then H = A⁻ᵀKA⁻¹, and H⁻¹ = AK⁻¹Aᵀ.
+
+    Args:
+        scores_by_group: Gives the (groups, parameters) gradients of the log-likelihood at θ.
+        scores: The (rows, parameters) gradients at the maximum.
+        weights: The (rows,) weights of those.
+        point: The (parameters,) maximum.
+
+    Returns:
+        None if K is not near the identity: the ridge is then level, or it bends.
+    """
+    axes = whitening(scores, weights, NARROWEST)
+
+    def whitened_scores(z: Array) -> Array:
+        return scores_by_group(point + axes @ z) @ axes
+
+    parts = -differences(whitened_scores, np.zeros(len(point)), np.full(len(point), _STEP))
+    parts = (parts + parts.swapaxes(1, 2)) / 2
+    if not np.isfinite(parts).all():
+        return None
+    information = parts.sum(axis=0)
+    eigenvalues = np.linalg.eigvalsh(information)
+    if eigenvalues[0] < 1 / _AGREEMENT or eigenvalues[-1] > _AGREEMENT:
+        return None
+    back = np.linalg.inv(axes)
+    return Curvature(back.T @ parts @ back, axes @ np.linalg.solve(information, axes.T))
