@@ -10,6 +10,7 @@ The 2n - 1 coefficients of n components are each log τ_k, and then log(a_k / a_
 import numpy as np
 
 from pdmp.core.arrays import Array
+from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
 from pdmp.estimators.regression.families import Family
 from pdmp.estimators.regression.laws import FamilyLaw, FittedLaw, search
@@ -25,6 +26,10 @@ _TRIAL_STEPS = 15  # of BFGS from each start: more would pick the best start mor
 _SPLIT_DISTANCE = 0.6  # of each half of a split component from the whole
 _OUTER_DISTANCE = 2  # of an added component beyond the fastest or the slowest
 _OUTER_SMALLNESS = 2.5  # of its area below the largest
+
+# The share of a component's dwells that must outlast the dead time for its area to be trusted. A
+# higher one would also doubt fast components that many dwells show well.
+_LEAST_SEEN = 0.1
 
 
 def exponentials(count: int) -> Family:
@@ -56,6 +61,26 @@ def fit_exponentials(exposure: RowExposure, count: int | None) -> FittedLaw:
         law = larger
         best = maximum
     return FittedLaw(FamilyLaw(law.family, exposure), best.point)
+
+
+def dead_time_warnings(coefficients: Array, exposure: RowExposure, where: str) -> list[Note]:
+    """Warn of a component whose area is mostly extrapolated to below the dead time d.
+
+    Only the share exp(-d / τ) of its dwells is seen, so a few that pile up just above d can stand
+    for nearly all the area. `where` names the stratum, if that needs saying.
+    """
+    log_times, _ = _unpacked(coefficients)
+    dead_time = exposure.entry.min()
+    fastest = np.exp(log_times.min())
+    if len(log_times) == 1 or dead_time <= -np.log(_LEAST_SEEN) * fastest:
+        return []
+    text = (
+        f"The fastest component{where} has tau = {fastest:.3g}, far below the dead time of "
+        f"{dead_time:.3g}, so under {_LEAST_SEEN:.0%} of its dwells would be seen. Its area is "
+        "extrapolated, and all the other areas depend on it. If dwells pile up at the dead time, "
+        "drop the shortest and raise the option entry to match; or ask for fewer components."
+    )
+    return [Note.warning("component_below_dead_time", text)]
 
 
 def _unpacked(coefficients: Array) -> tuple[Array, Array]:

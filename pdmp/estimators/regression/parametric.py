@@ -26,7 +26,11 @@ from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fi
 from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
 from pdmp.estimators.regression.marginal_laws import MarginalLaws
 from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
-from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
+from pdmp.estimators.regression.mixtures import (
+    MOST_COMPONENTS,
+    dead_time_warnings,
+    fit_exponentials,
+)
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM, Strata
@@ -118,7 +122,10 @@ class Parametric(Regression):
             starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
             likelihood = kind(design, matrix, data, robust, starts)
             self._require_resolved(likelihood)
-            return _ParametricRate(likelihood, as_written, confidence)
+            rate = _ParametricRate(likelihood, as_written, confidence)
+            if self._family == _MIXTURE:
+                rate.notes += _mixture_warnings(likelihood)
+        return rate
 
     @property
     def _rates_by_cause(self) -> dict[str, str]:
@@ -388,6 +395,15 @@ class _ParametricRate(RegressionRate):
             "lower": natural(reported - margin),
             "upper": natural(reported + margin),
         }
+
+
+def _mixture_warnings(likelihood: LikelihoodOfLaws) -> list[Note]:
+    strata = likelihood.data.strata
+    notes = []
+    for stratum, (law, _, columns) in enumerate(likelihood.baselines):
+        where = f" ({strata.name(stratum)})" if len(strata) > 1 else ""
+        notes += dead_time_warnings(likelihood.coefficients[columns], law.exposure, where)
+    return notes
 
 
 def _restored(labels: Array, as_written: dict[str, str]) -> list[str]:
