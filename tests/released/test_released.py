@@ -97,6 +97,16 @@ def test_the_first_program_gives_the_released_results(part, empty_folder):
 
 
 @pytest.mark.filterwarnings("ignore:The column 'status'")
+def take_out_early_intervals(found, expected):
+    """A correction: at the first two ages these covered too seldom, and must hold the released."""
+    for name in expected:
+        if name.endswith(("cumulative_hazard_at", "survival_at")):
+            for column, way in [("lower", -1), ("upper", 1)]:
+                ours, theirs = (each[name][1][column] for each in (found, expected))
+                assert (way * np.subtract(ours[:2], theirs[:2]) > -1e-4).all(), name
+                del ours[:2], theirs[:2]
+
+
 @pytest.mark.parametrize("part", program_2796eac.PARTS)
 @pytest.mark.slow
 def test_the_second_program_gives_the_released_results(part, empty_folder):
@@ -105,6 +115,7 @@ def test_the_second_program_gives_the_released_results(part, empty_folder):
     assert found.keys() == expected.keys()
     if part.__name__ == "additive_fits":
         take_out_bands(found, expected := deepcopy(expected))
+        take_out_early_intervals(found, expected)
     assert_holds(found, expected, "2796eac", BY_PART.get(part.__name__, DIGITS))
 
 

@@ -19,6 +19,7 @@ from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import FEW_VALUES
 from pdmp.core.terms import Term, category_of, parse_terms
 from pdmp.estimators.regression.design import Component, Design
+from pdmp.estimators.regression.early_ages import early_factors
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
 from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.groups import group_curves, log_rank_table
@@ -196,6 +197,34 @@ class AdditiveRate(RegressionRate):
         for component in self.design.components:
             is_unknown |= _is_beyond_axes(component, variables)
         return np.where(is_unknown, np.nan, matrix @ self.coefficients), matrix
+
+    def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
+        """Widen the model's bounds at early ages, to hold what the jumps counted there allow."""
+        lower, upper = super().integral_bounds(state, times)
+        data = self.maximum.data
+        moves = any(
+            formula.names & self.variables.moving
+            for component in self.design.components
+            for formula in component.of
+        )
+        # The counts are those of the measurement, which a corrected fit does not follow.
+        if not moves or not np.array_equal(self.coefficients, self.maximum.coefficients):
+            return lower, upper
+        random = self.maximum.random
+        frailty = np.ones(len(data.rows)) if random is None else random.posterior.expected.at_risk
+        mode = self.space.listed_modes[[state]]
+        strata = [k for k in self._active if self.strata.at_risk(k, mode)[0]]
+        if not strata:
+            return lower, upper
+        lowest, highest = early_factors(
+            data,
+            {k: self._changed(_active=[k]).hazard for k in strata},
+            frailty,
+            times,
+            self.confidence,
+        )
+        cumulative = np.sqrt(lower) * np.sqrt(upper)  # about which the bounds are symmetric
+        return np.fmin(lower, cumulative * lowest), np.fmax(upper, cumulative * highest)
 
     def pieces(self, stratum: int) -> list[Piece]:
         return [
