@@ -40,6 +40,7 @@ class Component:
     smooth: SmoothBasis | None = None
     unit: float = 1.0  # of the scale, so that all coefficients are of one size
     first: int = 0  # column
+    cells: Array | None = None  # (cells, categories): all combinations seen, if there are several
 
     @cached_property
     def columns(self) -> slice:
@@ -55,6 +56,12 @@ class Component:
                 matches &= variables[name] == level
             index[matches] = k
         return index
+
+    def is_unseen(self, variables: Table) -> Array:
+        """Mark the (rows,) whose levels never occur together in the data."""
+        if self.cells is None:
+            return np.zeros(len(variables["state"]), bool)
+        return replace(self, levels=self.cells).level_of(variables)[:, 0] == len(self.cells)
 
     def factor(self, variables: Table) -> Array | None:
         """Give Π scale / unit, or None if the term multiplies by no number."""
@@ -127,6 +134,14 @@ class Design:
     def matrix(self, variables: Table) -> Array:
         """Give X, with a row for each of the (sojourns, points) ages."""
         return dense(self.parts(variables, True), variables["t"].shape, self.size)
+
+    def is_unseen(self, variables: Table) -> Array:
+        """Mark the (rows,) that fall in an empty cell of some interaction."""
+        is_unseen = np.zeros(len(variables["state"]), bool)
+        for component in self.components:
+            if component.smooth is None:  # a smooth's cells are those of its level
+                is_unseen |= component.is_unseen(variables)
+        return is_unseen
 
     def label(self, component: Component, index: int = 0, stratum: bool = False) -> str:
         """Name one combination of a term, as in s(t):arm[drug], and if asked its stratum."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import product
+from operator import contains
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from pdmp.core.labels import words_among_numbers
 from pdmp.core.limits import MAX_COLUMNS
 from pdmp.core.notes import Note
 from pdmp.core.terms import Term, category_of
+from pdmp.estimators.regression.cells import empty_cell_notes, without_aliased_cells
 from pdmp.estimators.regression.design import Component, Design, checked
 from pdmp.estimators.regression.levels import levels_seen
 from pdmp.estimators.regression.stack import Stack
@@ -47,8 +48,10 @@ def make_design(terms: list[Term], data: Stack) -> tuple[Design, list[Note]]:
                 continue
             components.append(replace(component, first=Design(components, levels).size))
             require_count("The number of coefficients", components[-1].columns.stop, MAX_COLUMNS)
+    design, notes = without_aliased_cells(Design(components, levels))
+    notes += empty_cell_notes(design)
     text = f"With under {_FEWEST_JUMPS} jumps, these smooths are left out: {', '.join(sparse[:8])}."
-    return Design(components, levels), [Note("sparse_smooth", text)] if sparse else []
+    return design, notes + ([Note("sparse_smooth", text)] if sparse else [])
 
 
 def _components(
@@ -59,8 +62,11 @@ def _components(
     scale = tuple(Formula(text, names) for text in term.factors if text not in categories)
     arguments = tuple(Formula(text, names) for text in term.smooth)
     _refuse_misused_categories(term, categories, (*scale, *arguments), data, levels)
-    combinations = _combinations(term, categories, data, present)
+    cells = _cells(term, categories, data)
+    combinations = _combinations(term, categories, cells, data, present)
     whole = Component(term, tuple(categories.values()), combinations, scale, arguments)
+    if len(categories) > 1:
+        whole = replace(whole, cells=cells)
     if (factor := whole.factor(data.at_ends)) is not None:
         whole = replace(whole, unit=float(factor.std() or np.abs(factor).max() or 1))
     if not arguments:
@@ -104,10 +110,18 @@ def _refuse_misused_categories(
             )
 
 
+def _cells(term: Term, categories: dict[str, str], data: Stack) -> Array:
+    """List the (cells, categories) levels that occur together in the data."""
+    if not categories:
+        return np.empty((1, 0))
+    codes = np.column_stack([data.values[name] for name in categories.values()])
+    return codes[distinct_rows(codes)[0]]
+
+
 def _combinations(
-    term: Term, categories: dict[str, str], data: Stack, present: set[TermKey]
+    term: Term, categories: dict[str, str], cells: Array, data: Stack, present: set[TermKey]
 ) -> Array:
-    """List the (combinations, categories) levels that occur in the data, and get a column."""
+    """List the (combinations, categories) cells that get a column, in the order of their levels."""
     choices = []
     for text, name in categories.items():
         seen = levels_seen(name, data)
@@ -116,12 +130,9 @@ def _combinations(
         choices.append(seen[1:] if has_reference else seen)
         if not choices[-1]:
             raise InputError(f"All sojourns have the same {name}, so it can have no effect.")
-    if not categories:
-        return np.empty((1, 0))
-    codes = np.column_stack([data.values[name] for name in categories.values()])
-    occurring = set(map(tuple, codes[distinct_rows(codes)[0]].tolist()))
-    require_count(f"The number of levels of {term.without(STRATUM)}", len(occurring), MAX_COLUMNS)
-    combinations = [each for each in product(*choices) if each in occurring]
+    require_count(f"The number of levels of {term.without(STRATUM)}", len(cells), MAX_COLUMNS)
+    combinations = [cell for cell in cells.tolist() if all(map(contains, choices, cell))]
+    combinations.sort(key=lambda cell: list(map(list.index, choices, cell)))
     return np.array(combinations).reshape(len(combinations), len(choices))
 
 

@@ -114,7 +114,8 @@ class Parametric(Regression):
         if self.are_apart:
             terms = [replace(term, factors=(*term.factors, STRATUM)) for term in terms]
         matrix = _checked_matrix(terms, data)
-        design = make_design(terms, data)[0]
+        design, design_notes = make_design(terms, data)
+        data.notes.extend(design_notes)
         robust = self.is_robust(data)
         kind = partial(MarginalLaws, confidence=confidence) if self.random else LikelihoodOfLaws
         # A search tries coefficients at which the rate overflows or is undefined.

@@ -212,6 +212,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
             with np.errstate(all="ignore"):
                 variables = self.variables.at(rows, times[at_risk, None])
                 log_rate, slopes = self.log_rate(variables, stratum)
+                log_rate[self.design.is_unseen(variables)] = np.nan
                 slopes[log_rate == -np.inf] = 0  # as for the deaths in a count of 0
                 rate[at_risk] += np.exp(log_rate)
                 gradient[at_risk] += np.exp(log_rate)[:, None] * slopes

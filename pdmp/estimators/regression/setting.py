@@ -37,6 +37,7 @@ class Setting:
                 values[name] = np.quantile(
                     data.values[name], 0.5, weights=data.exposure.weight, method="inverted_cdf"
                 )
+        values |= _first_cell_seen(categories, data, design)
         starts = variables.space.start_names if variables.uses_position else []
         for name in factors & set(variables.steady):
             categories[f"{name}0"] = levels_seen(name, data)
@@ -105,6 +106,27 @@ class Setting:
         if names := [name for name in self.by_mode if name not in self.values]:
             parts.append(f"each state's median {' and '.join(names)}")
         return ", ".join(parts)
+
+
+def _first_cell_seen(
+    categories: Mapping[str, list[float]], data: Stack, design: Design
+) -> dict[str, float]:
+    """Give the covariates that interact the first levels that they have together in the data.
+
+    Those are their reference levels, unless that cell is empty.
+    """
+    crossed = [set(each.categories) & categories.keys() for each in design.components]
+    levels: dict[str, float] = {}
+    for names in crossed:
+        if len(names) < 2:
+            continue
+        is_in_cell = np.ones(len(data.rows), bool)
+        for name in sorted(names, key=lambda each: (each not in levels, each)):
+            seen = set(data.values[name][is_in_cell].tolist())
+            preferred = [levels[name]] if name in levels else []
+            levels[name] = next(each for each in preferred + categories[name] if each in seen)
+            is_in_cell &= data.values[name] == levels[name]
+    return levels
 
 
 def _medians_by_mode(name: str, data: Stack) -> Array:
