@@ -1,6 +1,7 @@
 """Arithmetic formulas such as ``20*x``, evaluated on arrays and never passed to eval."""
 
 import ast
+import keyword
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
@@ -45,6 +46,11 @@ _OPERATORS: dict[type, Operation] = {
 _SPELLINGS = str.maketrans(
     {"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi", "–": "-", "\n": " ", "\u00a0": " "}
 )
+
+# Python's reserved words that mean nothing in a formula, and so may be names, as class or yield.
+_RESERVED = sorted({*keyword.kwlist} - {"and", "or", "not", "if", "else", "True", "False"})
+_QUOTED_OR_RESERVED = re.compile(rf"`([^`]+)`|\b({'|'.join(_RESERVED)})\b")
+BACKTICKS = "Put backticks round a name with spaces or signs, or a digit first: `dose (mg)`."
 
 
 class Symbolic:
@@ -126,7 +132,7 @@ class Formula:
 
     def _function(self, name: str, arguments: int) -> Any:
         if name not in FUNCTIONS:
-            raise self._error(f"{name!r} is no function. {suggest(name, FUNCTIONS)}")
+            raise self._error(f"{name!r} is no function. {suggest(name, FUNCTIONS)} {BACKTICKS}")
         function, fewest, most = FUNCTIONS[name]
         if not fewest <= arguments <= most:
             raise self._error(f"{name} cannot take {arguments} arguments.")
@@ -155,6 +161,15 @@ def factors_in(text: str | float) -> list[set[str]]:
     return factors
 
 
+def summands_in(text: str) -> list[set[str]]:
+    """Part it at its outermost plus signs, and give the names in each part."""
+    node, summands = _parse(text).body, []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        summands.append(_names_under(node.right))
+        node = node.left
+    return [_names_under(node), *reversed(summands)]
+
+
 def _names_under(root: ast.AST) -> set[str]:
     nodes = list(ast.walk(root))
     called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
@@ -168,15 +183,20 @@ def _parse(text: str) -> ast.Expression:
             f"A formula has {len(text):,} characters; the limit is "
             f"{MAX_FORMULA_LENGTH:,}. Define the model in a Python file instead."
         )
-    pieces = re.split(r"`([^`]+)`", text)
-    quoted = {f"__quoted{k}": name for k, name in enumerate(pieces[1::2])}
-    pieces[1::2] = quoted
+    quoted: dict[str, str] = {}
+
+    def placeholder(found: re.Match[str]) -> str:
+        word = f"__quoted{len(quoted)}"
+        quoted[word] = found[1] or found[2]
+        return word
+
+    plain = _QUOTED_OR_RESERVED.sub(placeholder, text)
     try:
-        tree = ast.parse("".join(pieces).translate(_SPELLINGS).strip(), mode="eval")
+        tree = ast.parse(plain.translate(_SPELLINGS).strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"Cannot read the formula {text[:80]!r}: it is not arithmetic. Write products with *, "
-            "as in 20*x."
+            f"as in 20*x. {BACKTICKS}"
         ) from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from pdmp.core.errors import InputError, require_count
-from pdmp.core.formula import Formula, names_in
+from pdmp.core.formula import BACKTICKS, Formula, names_in, summands_in
 from pdmp.core.limits import MAX_FORMULA_LENGTH, MAX_TERMS
 
 _CALL = re.compile(r"(s|I|C|factor)\s*(\(.*\))", re.DOTALL)
 _RANDOM = re.compile(r"random\s*\(\s*(?:`([^`]+)`|([^\W\d]\w*))\s*\)")
+_POWER_OF_BRACKETS = re.compile(r"\((.*)\)(?:\s*(?:\^|\*\*)\s*\d+)?", re.DOTALL)
 TRAJECTORY = "trajectory"  # in random(trajectory)
 
 
@@ -79,7 +80,9 @@ def parse_terms(given: str | Sequence[str]) -> list[Term]:
                 given, "a random effect is a term of its own with one name: + random(trajectory)."
             )
         if len(split_at(summand, "-−~", False)) > 1:
-            raise _error(given, "put a difference in brackets, as in (x - x0), and write no ~.")
+            raise _error(
+                given, f"put a difference in brackets, as in (x - x0), and write no ~. {BACKTICKS}"
+            )
         crossed = [split_at(each, ":") for each in split_at(summand, "*")]
         require_count("The number of crossed terms", len(crossed), 4)
         for count in range(1, len(crossed) + 1):
@@ -88,6 +91,19 @@ def parse_terms(given: str | Sequence[str]) -> list[Term]:
                 terms.setdefault(term.key, term)
     require_count("The number of terms", len(terms), MAX_TERMS, 0)
     return list(terms.values())
+
+
+def bracketed_sums(given: str | Sequence[str]) -> list[str]:
+    """List the factors such as (a + b) or (a + b)^2, which R and patsy would expand into terms."""
+    sums = []
+    for summand in split_at(_as_text(given), "+"):
+        for factor in split_at(summand, "*:"):
+            found = _POWER_OF_BRACKETS.fullmatch(factor)
+            if not found or not split_at(found[1], "", False):  # as in (a)/(b)
+                continue
+            if sum(map(bool, summands_in(found[1]))) > 1:
+                sums.append(factor)
+    return list(dict.fromkeys(sums))
 
 
 def _product(texts: list[str], given: str) -> Term:
@@ -117,7 +133,9 @@ def _product(texts: list[str], given: str) -> Term:
     for text in (*factors, *smooth):
         text = category_of(text) or text
         if not (names := names_in(text)):
-            raise _error(given, f"{text} names no variable. Put a product in brackets: (2*x).")
+            raise _error(
+                given, f"{text} names no variable. Put a product in brackets: (2*x). {BACKTICKS}"
+            )
         Formula(text, names)
     return Term(tuple(dict.fromkeys(factors)), smooth, size)
 
@@ -140,7 +158,8 @@ def split_at(text: str, marks: str, strict: bool = True) -> list[str]:
 
 
 def _bare(text: str) -> str:
-    return "".join(text.split())
+    """Drop the spaces, but for those in a quoted name."""
+    return re.sub(r"(`[^`]*`)|\s+", lambda found: found[1] or "", text)
 
 
 def _error(text: str, reason: str) -> InputError:

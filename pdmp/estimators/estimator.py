@@ -43,6 +43,11 @@ class Estimator(ABC):
         return set()
 
     @property
+    def written_names(self) -> set[str]:
+        """The variables that the user wrote in any terms or rate."""
+        return set()
+
+    @property
     def name(self) -> str:
         """The method's name, which is that of its module."""
         return type(self).__module__.rpartition(".")[2]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, suggest
-from pdmp.core.formula import CONSTANTS
+from pdmp.core.formula import BACKTICKS, CONSTANTS
 from pdmp.core.labels import show_state, words_among_numbers
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.sojourns import Sojourns
@@ -142,7 +142,7 @@ def _refuse_unknown(
         known = [*columns, "t", *space.coordinates, *space.start_names, "state", *HISTORY]
         raise InputError(
             f"{min(unknown)!r} is no variable. {suggest(min(unknown), known)} A column of the file "
-            "is kept by the option covariates."
+            f"is kept by the option covariates. {BACKTICKS}"
         )
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdmp.core.errors import InputError, require_choice
+from pdmp.core.formula import names_in
+from pdmp.core.notes import Note
 from pdmp.core.options import option
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.terms import TRAJECTORY, Term, parse_terms, random_name
+from pdmp.core.terms import TRAJECTORY, Term, bracketed_sums, parse_terms, random_name
 from pdmp.estimators.flows import FlowEstimator, coordinates_of
 from pdmp.estimators.jackknife import WithErrors, wants_trajectories
 from pdmp.estimators.regression.random_term import RANDOM_EFFECTS, SPREAD
@@ -108,7 +110,27 @@ class Regression(FlowEstimator, WithErrors):
     def stack(self, sojourns: Sojourns) -> Stack:
         assert not self.correct, "`analysis_of` fits without the option, and then corrects."
         variables = self.variables(sojourns)
-        return Stack.of(sojourns, variables, self.baselines(variables, sojourns), self.random)
+        data = Stack.of(sojourns, variables, self.baselines(variables, sojourns), self.random)
+        data.notes.extend(self._sum_warnings(variables))
+        return data
+
+    def _sum_warnings(self, variables: Variables) -> list[Note]:
+        """Warn of each sum of covariates that a user of R would mean as several terms."""
+        return [
+            Note.warning(
+                "bracketed_sum",
+                f"{text} is computed as one number, with one effect; R and patsy would expand it "
+                f"into terms. For those, write each out, as in a*c + b*c. For the number, write "
+                f"I({text}).",
+            )
+            for text in bracketed_sums(self.terms or "1")
+            if names_in(text) & set(variables.covariates)
+        ]
+
+    @property
+    def written_names(self) -> set[str]:
+        """The variables that the user wrote, and not those of terms that are there by default."""
+        return {name for term in parse_terms(self.terms or "1") for name in term.names}
 
     def baselines(self, variables: Variables, sojourns: Sojourns) -> str:
         """Give the option by, or its default."""

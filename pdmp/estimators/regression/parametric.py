@@ -106,6 +106,10 @@ class Parametric(Regression):
             return super().names
         return super().names | (self._names_in_rate - set(self._parameters))
 
+    @property
+    def written_names(self) -> set[str]:
+        return self.names
+
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
         self._require_known_causes(sojourns)
         data = self.stack(sojourns)

@@ -3,13 +3,16 @@
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from pdmp.core.errors import DataWarning, InputError
+from pdmp.core.notes import distinct
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import POSITION_BEFORE, Sojourns
+from pdmp.estimators.columns import require_spelling, shadowed_column_warnings
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import (
     METHODS,
@@ -82,6 +85,7 @@ def sojourns_for(jumps: pd.DataFrame, estimators: Iterable[Estimator]) -> Sojour
             f"The jumps must be a DataFrame, not {type(jumps).__name__}. pdmp.read_jumps reads a "
             "file."
         )
+    estimators = list(estimators)
     needed = {name for estimator in estimators for name in estimator.covariates}
     if POSITION_BEFORE in jumps:
         needed.add(POSITION_BEFORE)
@@ -92,7 +96,15 @@ def sojourns_for(jumps: pd.DataFrame, estimators: Iterable[Estimator]) -> Sojour
         options["covariates"] = [name for name in jumps if name in kept]
     sojourns = read_sojourns(jumps, options)
     warn_of_doubts(sojourns, jumps, " The options are those of pdmp.read_jumps.", level=4)
-    return sojourns
+
+    columns = [name for name in jumps if isinstance(name, str)]
+    doubts = []
+    for estimator in estimators:
+        require_spelling(estimator, columns, sojourns)
+        doubts += shadowed_column_warnings(estimator, columns, sojourns)
+    for doubt in distinct(doubts):
+        warnings.warn(doubt.text, DataWarning, stacklevel=3)
+    return replace(sojourns, notes=distinct([*sojourns.notes, *doubts])) if doubts else sojourns
 
 
 def _described(method: str) -> str:
