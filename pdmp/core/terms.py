@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from pdmp.core.errors import InputError, require_count
@@ -12,6 +12,8 @@ from pdmp.core.limits import MAX_FORMULA_LENGTH, MAX_TERMS
 _CALL = re.compile(r"(s|I|C|factor)\s*(\(.*\))", re.DOTALL)
 _RANDOM = re.compile(r"random\s*\(\s*(?:`([^`]+)`|([^\W\d]\w*))\s*\)")
 _POWER_OF_BRACKETS = re.compile(r"\((.*)\)(?:\s*(?:\^|\*\*)\s*\d+)?", re.DOTALL)
+_QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""  # a name in backticks, or a level in any quotes
+_REFERENCE = re.compile(r"reference\s*=\s*(.+)", re.DOTALL)
 TRAJECTORY = "trajectory"  # in random(trajectory)
 
 
@@ -70,12 +72,23 @@ def _as_text(given: str | Sequence[str]) -> str:
 
 def parse_terms(given: str | Sequence[str]) -> list[Term]:
     """All terms but a random effect, which has no columns in the design."""
-    given = _as_text(given)
-    terms: dict[object, Term] = {}
+    return _parsed(_as_text(given), {})
+
+
+def references_in(given: str | Sequence[str]) -> dict[str, str]:
+    """Give the level that each factor(name, reference=level) chooses, as text, by the name."""
+    references: dict[str, str] = {}
+    _parsed(_as_text(given), references)
+    return references
+
+
+def _parsed(given: str, references: dict[str, str]) -> list[Term]:
+    """List the terms, and enter in `references` those that they choose."""
+    written = []
     for summand in split_at(given, "+"):
         if summand == "1" or _RANDOM.fullmatch(summand):
             continue
-        if re.search(r"\brandom\s*\(|\|", re.sub(r"`[^`]*`", "", summand)):
+        if re.search(r"\brandom\s*\(|\|", re.sub(_QUOTED, "", summand)):
             raise _error(
                 given, "a random effect is a term of its own with one name: + random(trajectory)."
             )
@@ -87,8 +100,14 @@ def parse_terms(given: str | Sequence[str]) -> list[Term]:
         require_count("The number of crossed terms", len(crossed), 4)
         for count in range(1, len(crossed) + 1):
             for chosen in combinations(crossed, count):
-                term = _product([text for each in chosen for text in each], given)
-                terms.setdefault(term.key, term)
+                texts = [text for each in chosen for text in each]
+                written.append(_product(texts, given, references))
+    terms: dict[object, Term] = {}
+    for term in written:
+        # What has a reference is the same category in every term, however it is written there.
+        factors = (_as_factor(text, references) for text in term.factors)
+        term = replace(term, factors=tuple(dict.fromkeys(factors)))
+        terms.setdefault(term.key, term)
     require_count("The number of terms", len(terms), MAX_TERMS, 0)
     return list(terms.values())
 
@@ -106,7 +125,27 @@ def bracketed_sums(given: str | Sequence[str]) -> list[str]:
     return list(dict.fromkeys(sums))
 
 
-def _product(texts: list[str], given: str) -> Term:
+def _as_factor(text: str, references: dict[str, str]) -> str:
+    name = (category_of(text) or text).strip("`")
+    if name not in references:
+        return text
+    return f"factor({name})" if name.isidentifier() and name.isascii() else f"factor(`{name}`)"
+
+
+def _category(arguments: str, given: str, references: dict[str, str]) -> str:
+    """Read the arguments of factor(), enter any reference, and give the factor without that."""
+    name, *options = split_at(arguments, ",")
+    if options:
+        found = _REFERENCE.fullmatch(options[0])
+        if not found or options[1:]:
+            raise _error(given, "a factor takes a name, as in factor(arm, reference=placebo).")
+        level = found[1][1:-1] if re.fullmatch(_QUOTED, found[1]) else found[1]
+        if references.setdefault(name.strip("`"), level) != level:
+            raise _error(given, f"{name} has two references. Give it one.")
+    return f"factor({name})"
+
+
+def _product(texts: list[str], given: str, references: dict[str, str]) -> Term:
     factors: list[str] = []
     smooth: tuple[str, ...] = ()
     size = None
@@ -114,8 +153,10 @@ def _product(texts: list[str], given: str) -> Term:
         call = _CALL.fullmatch(text)
         if not call or len(split_at(call[2][1:-1], "", False)) != 1:
             factors.append(text)
+        elif call[1] == "I":
+            factors.append(call[2])
         elif call[1] != "s":
-            factors.append(call[2] if call[1] == "I" else f"factor({call[2][1:-1].strip()})")
+            factors.append(_category(call[2][1:-1], given, references))
         elif smooth:
             raise _error(given, "for a smooth of two formulas write s(a, b).")
         else:
@@ -124,7 +165,7 @@ def _product(texts: list[str], given: str) -> Term:
                 if not keyword:
                     smooth = (*smooth, argument)
                 elif keyword[1] == "by":
-                    factors += _product([keyword[2]], given).factors
+                    factors += _product([keyword[2]], given, references).factors
                 else:
                     asked = int(keyword[2]) if keyword[2].isdecimal() else keyword[2]
                     size = require_count("A smooth's k", asked, 60, 4)
@@ -141,9 +182,9 @@ def _product(texts: list[str], given: str) -> Term:
 
 
 def split_at(text: str, marks: str, strict: bool = True) -> list[str]:
-    """At the marks that no bracket or backtick encloses. Unless strict, a fault gives no piece."""
+    """At the marks that no bracket or quote encloses. Unless strict, a fault gives no piece."""
     pieces, depth = [""], 0
-    for token in re.findall(r"`[^`]*`|\*\*|(?<![\w.])[\d.]+[eE][-+]\d+|.", text, re.DOTALL):
+    for token in re.findall(rf"{_QUOTED}|\*\*|(?<![\w.])[\d.]+[eE][-+]\d+|.", text, re.DOTALL):
         depth += (token == "(") - (token == ")")
         if depth < 0:
             break

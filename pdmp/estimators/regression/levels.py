@@ -1,12 +1,14 @@
 """The values of a covariate: which level is the reference, and which look like a slip."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import require_count
-from pdmp.core.labels import blank_words, look_alikes
+from pdmp.core.errors import InputError, require_choice, require_count
+from pdmp.core.labels import blank_words, look_alikes, show_state
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
@@ -45,16 +47,27 @@ class Rows(Protocol):
     @property
     def variables(self) -> Variables: ...
 
+    @property
+    def references(self) -> Mapping[str, str]: ...
+
 
 def levels_seen(name: str, data: Rows) -> list[float]:
     """List the values of a variable in the data: the reference, and then the others in order.
 
-    The reference is the first level that has a jump and, if possible, is not stray.
+    Unless the terms choose it, the reference is the first level that has a jump and, if
+    possible, is not stray.
     """
     levels, codes = np.unique(data.values[name], return_inverse=True)
     require_count(f"The number of values of {name}", len(levels), MAX_LEVELS)
     is_candidate = np.bincount(codes, data.exposure.event) > 0
-    if name in data.variables.covariates:
+    if name in data.references:
+        is_candidate &= _is_chosen(name, levels, data)
+        if not is_candidate.any():
+            raise InputError(
+                f"No sojourn with {name} = {data.references[name]} ends in a jump, so that level "
+                "cannot be the reference. Choose another."
+            )
+    elif name in data.variables.covariates:
         # A sojourn has a row for each of its possible transitions, and counts once.
         once = np.unique(data.rows, return_index=True)[1]
         counts = np.bincount(codes[once], data.exposure.weight[once])
@@ -63,6 +76,18 @@ def levels_seen(name: str, data: Rows) -> list[float]:
             is_candidate = is_usual
     reference = float(levels[is_candidate.argmax()])
     return [reference, *(level for level in levels.tolist() if level != reference)]
+
+
+def _is_chosen(name: str, levels: Array, data: Rows) -> Array:
+    """Mark which of a variable's (levels,) values in the data the terms name as the reference."""
+    chosen = data.references[name]
+    words = data.variables.levels.get(name)
+    labels = [show_state(words[int(level)] if words else level) for level in levels]
+    if chosen not in labels:
+        with suppress(ValueError):  # a number may be spelt in many ways, and True is coded as 1
+            chosen = show_state(float({"True": 1, "False": 0}.get(chosen, chosen)))
+    require_choice(f"reference for {name}", chosen, labels)
+    return np.array(labels) == chosen
 
 
 def level_warnings(name: str, levels: list[str], codes: Array, weights: Array) -> list[Note]:

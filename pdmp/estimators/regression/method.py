@@ -1,7 +1,7 @@
 """The options that the additive and the parametric method share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,14 @@ from pdmp.core.formula import names_in
 from pdmp.core.notes import Note
 from pdmp.core.options import option
 from pdmp.core.sojourns import Sojourns
-from pdmp.core.terms import TRAJECTORY, Term, bracketed_sums, parse_terms, random_name
+from pdmp.core.terms import (
+    TRAJECTORY,
+    Term,
+    bracketed_sums,
+    parse_terms,
+    random_name,
+    references_in,
+)
 from pdmp.estimators.flows import FlowEstimator, coordinates_of
 from pdmp.estimators.jackknife import WithErrors, wants_trajectories
 from pdmp.estimators.regression.random_term import RANDOM_EFFECTS, SPREAD
@@ -112,7 +119,7 @@ class Regression(FlowEstimator, WithErrors):
         variables = self.variables(sojourns)
         data = Stack.of(sojourns, variables, self.baselines(variables, sojourns), self.random)
         data.notes.extend(self._sum_warnings(variables))
-        return data
+        return replace(data, references=references_in(self.terms or "1"))
 
     def _sum_warnings(self, variables: Variables) -> list[Note]:
         """Warn of each sum of covariates that a user of R would mean as several terms."""

@@ -1,6 +1,7 @@
 """The rows of a likelihood: each sojourn once for each stratum, with the values that it needs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,7 @@ class Stack:
     exposure: RowExposure
     notes: list[Note]
     random: str | None = None  # the name in random(name), if the terms have that
+    references: Mapping[str, str] = field(default_factory=dict)  # the levels chosen, by variable
 
     @classmethod
     def of(
