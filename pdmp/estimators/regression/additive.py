@@ -18,6 +18,7 @@ from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import FEW_VALUES
 from pdmp.core.terms import Term, category_of, parse_terms
+from pdmp.estimators.regression.centring import fit_centred_if_needed
 from pdmp.estimators.regression.design import Component, Design
 from pdmp.estimators.regression.early_ages import early_factors
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
@@ -97,6 +98,10 @@ class Additive(Regression):
         return Term((f"factor(`{self.groups}`)",), ("t",))
 
     def _fit_terms(self, terms: list[Term], data: Stack, confidence: float) -> "AdditiveRate":
+        fit = partial(self._fit_as_given, confidence=confidence)
+        return fit_centred_if_needed(fit, terms, data, has_level=True)
+
+    def _fit_as_given(self, terms: list[Term], data: Stack, confidence: float) -> "AdditiveRate":
         design, design_notes = make_design(self._completed(terms, data), data)
         kind = partial(MarginalTerms, confidence=confidence) if self.random else LikelihoodOfTerms
         on_nodes = partial(kind, design, data, self.is_robust(data))

@@ -17,6 +17,7 @@ from pdmp.core.options import FORMULA_OR_TABLE, option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.core.terms import Term, category_of
+from pdmp.estimators.regression.centring import FAR, far_centre, fit_centred_if_needed
 from pdmp.estimators.regression.collinearity import refuse_collinear
 from pdmp.estimators.regression.design import checked
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
@@ -40,9 +41,6 @@ from pdmp.numerics.maximum import differences
 _MIXTURE = "exponentials"
 _MOST_PARAMETERS = 20  # each costs two evaluations of the rate in every gradient
 _WITH_LEVEL = ("exponential", "weibull", "gompertz")  # a multiple of their rate is again theirs
-# So many ranges of a covariate between its values and 0, and the rate at 0 means nothing. A lower
-# number would more often report the parameters for another value than the user expects.
-_FAR = 3
 # A parameter is undetermined if it has this slope in an unidentifiable coefficient. A lower one
 # would also drop the area of a component that hardly feels the others.
 _LEAST_DEPENDENCE = 0.01
@@ -114,7 +112,11 @@ class Parametric(Regression):
         self._require_known_causes(sojourns)
         data = self.stack(sojourns)
         self._require_fixed_terms(data)
-        terms, as_written = self._centred(data)
+        fit = partial(self._fit_terms, confidence=confidence)
+        return fit_centred_if_needed(fit, self.parsed, data, self._has_level)
+
+    def _fit_terms(self, given: list[Term], data: Stack, confidence: float) -> "_ParametricRate":
+        terms, as_written = self._centred(given, data)
         if self.are_apart:
             terms = [replace(term, factors=(*term.factors, STRATUM)) for term in terms]
         matrix = _checked_matrix(terms, data)
@@ -195,7 +197,7 @@ class Parametric(Regression):
                     f"Write ({name} - {np.median(values):.12g}) for it in the rate."
                 )
 
-    def _centred(self, data: Stack) -> tuple[list[Term], dict[str, str]]:
+    def _centred(self, given: list[Term], data: Stack) -> tuple[list[Term], dict[str, str]]:
         """Count each number that is never near 0 from its median, and note that in the data.
 
         Otherwise its effect would also have to set the level. Far out that defeats the search,
@@ -206,8 +208,8 @@ class Parametric(Regression):
         """
         terms = []
         as_written = {}
-        for term in self.parsed:
-            centre = self._centre_of(term, data)
+        for term in given:
+            centre = self._centre_of(term, given, data)
             if centre is None:
                 terms.append(term)
                 continue
@@ -220,20 +222,19 @@ class Parametric(Regression):
             )
         return terms, as_written
 
-    def _centre_of(self, term: Term, data: Stack) -> float | None:
+    def _centre_of(self, term: Term, terms: list[Term], data: Stack) -> float | None:
         """Give a round number near the term's median, or None if it is to be left as it is."""
         text = term.factors[0]
-        interacts = any(text in other.factors for other in self.parsed if len(other.factors) > 1)
+        interacts = any(text in other.factors for other in terms if len(other.factors) > 1)
         if interacts or category_of(text) or term.names & set(data.variables.levels):
             return None
         values = checked(Formula(text, list(data.values)), data.at_ends)
-        extent = float(np.ptp(values))
-        distance_from_zero = max(values.min(), -values.max())
-        has_level = self.rate is not None or self._family in _WITH_LEVEL
-        if extent == 0 or distance_from_zero <= (_FAR * extent if has_level else 0):
-            return None
-        digits = 1 - int(np.floor(np.log10(extent)))  # as far as the extent's second digit
-        return round(float(np.median(values)), digits) or 0.0  # never -0.0
+        return far_centre(values, FAR if self._has_level else 0)
+
+    @property
+    def _has_level(self) -> bool:
+        """Whether the rate can take up a constant factor, as a formula is taken to."""
+        return self.rate is not None or self._family in _WITH_LEVEL
 
     @property
     def _family(self) -> str:
