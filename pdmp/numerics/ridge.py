@@ -15,6 +15,11 @@ from pdmp.numerics.maximum import Maximum, RowScores, differences, whitening
 
 # The least eigenvalue of the scores' correlations that is more than the error of their differences.
 NARROWEST = 1e-12
+# One below which a direction moves no row's likelihood. A higher one would give up on parameters
+# that are only closely correlated.
+_LEVEL = 1e-10
+_LEVEL_LOADING = 0.05  # on such a direction, above which a parameter moves along it
+_ROWS_PER_PARAMETER = 5  # with fewer distinct rows, the scores may be collinear just by their count
 # A probe moves no parameter by more than this share of its size. So one that is on its way to
 # infinity, where nothing is left to gain, is not thrown to where the likelihood overflows.
 _LONGEST_PROBE = 0.1
@@ -29,6 +34,22 @@ class Curvature(NamedTuple):
 
     informations: Array  # (groups, parameters, parameters)
     covariance: Array  # (parameters, parameters)
+
+
+def on_level_ridge(row_scores: RowScores, weights: Array) -> Array:
+    """Mark the (parameters,) that can move together while no row's likelihood changes.
+
+    The information misses such a ridge if it bends, as that of a and K in at / (K + t) does on its
+    way to infinity. The (rows, parameters) scores are collinear there all the same.
+    """
+    log_likelihoods, scores = row_scores
+    count = scores.shape[1]
+    if len(np.unique(log_likelihoods)) < _ROWS_PER_PARAMETER * count:
+        return np.zeros(count, bool)
+    outer = (scores.T * weights) @ scores
+    scale = np.sqrt(np.maximum(np.diag(outer), 1e-300))
+    eigenvalues, eigenvectors = np.linalg.eigh(outer / scale / scale[:, None])
+    return (np.abs(eigenvectors[:, eigenvalues < _LEVEL]) > _LEVEL_LOADING).any(axis=1)
 
 
 def stopped_short(row_scores: Callable[[Array], RowScores], weights: Array, end: Maximum) -> bool:

@@ -65,3 +65,30 @@ def test_a_far_covariate_gives_the_fit_of_a_near_one(shift, effect, errors):
 def test_a_maximum_beyond_overflow_gives_no_rate(shift):
     with pytest.raises(pdmp.InputError, match=r"did not converge.*far from 0"):
         fit_shifted(shift, 0.5)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e3, 1e9])
+@pytest.mark.parametrize(
+    ("rate", "start"), [("a*t^b", 1), ("a + b*t", 1), ("a*exp(b*t)", 0), ("a*t/(b + t)", 1)]
+)
+def test_a_formula_started_near_1_gives_the_same_fit_in_any_unit(rate, start, unit):
+    durations = np.random.default_rng(1).gamma(1.6, 0.6, 600)
+    plain, scaled = (
+        pdmp.estimate(
+            one_pair(durations * each), "parametric", rate=rate, parameters={"a": 1, "b": start}
+        )
+        for each in (1, unit)
+    )
+    assert scaled.log_likelihood + 600 * np.log(unit) == pytest.approx(plain.log_likelihood, 1e-5)
+    assert scaled.rate_at(0.5 * unit) * unit == pytest.approx(plain.rate_at(0.5), rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_parameters_that_run_to_infinity_together_are_missing(seed):
+    durations = np.random.default_rng(seed).weibull(2.3, 600)
+    with pytest.warns(pdmp.DataWarning, match="do not determine a, K"):
+        fit = pdmp.estimate(
+            one_pair(durations), "parametric", rate="a*t/(K + t)", parameters={"a": 1, "K": 1}
+        )
+    slope = 2 / np.mean(durations**2)  # of the limit, which is a line
+    assert fit.rate_at(0.5) == pytest.approx(0.5 * slope, rel=1e-3)

@@ -29,6 +29,11 @@ _LEAST_SPREAD = 0.01  # of the log durations, so that equal durations give a fin
 # A family is searched from further starts if under this share of its rows are whole lifetimes. A
 # higher share costs time where the first start is as good.
 _MOSTLY_WHOLE = 0.8
+# A formula is also searched from starts in the data's unit of time, if that is beyond this factor
+# from 1. A lower one costs a second search where the user's start is as good.
+_ODD_UNIT = 30
+_POWERS_OF_TIME = (0, -1, 1, -2)  # that a parameter may have: a rate's is -1, a slope's -2
+_RESCALED_STARTS = 3  # of those; each costs a search
 _CLEAR_GAIN = 1e-3  # in log-likelihood; a start that gains less has found the same maximum
 
 
@@ -96,6 +101,15 @@ def search(law: Law, start: Array, rounds: int = 4, steps: int = 150) -> Maximum
         return RowScores(values(coefficients), differences(values, coefficients, increments))
 
     return maximise(row_scores, law.exposure.weight, start, rounds, steps)
+
+
+def _best_search(law: Law, starts: list[Array], rounds: int) -> Maximum:
+    """Search from each start, and keep the first maximum unless a later one is clearly higher."""
+    best, *others = (search(law, start, rounds) for start in starts)
+    for other in others:
+        if other.log_likelihood > best.log_likelihood + _CLEAR_GAIN:
+            best = other
+    return best
 
 
 @dataclass(frozen=True)
@@ -187,12 +201,7 @@ class FamilyLaw:
 def fit_family(family: Family, exposure: RowExposure) -> FittedLaw:
     """Come near the family's maximum, which the joint search with the linear terms then reaches."""
     law = FamilyLaw(family, exposure)
-    best = search(law, law.start(), rounds=2)
-    for start in law.further_starts():
-        other = search(law, start, rounds=2)
-        if other.log_likelihood > best.log_likelihood + _CLEAR_GAIN:
-            best = other
-    return FittedLaw(law, best.point)
+    return FittedLaw(law, _best_search(law, [law.start(), *law.further_starts()], rounds=2).point)
 
 
 class Parameter(NamedTuple):
@@ -282,6 +291,38 @@ class FormulaLaw:
         """Give the coefficients of the user's starting values."""
         return np.array([each.first_coefficient for each in self.parameters.values()], dtype=float)
 
+    def further_starts(self) -> list[Array]:
+        """Put the starting values in the data's unit of time, if that is far from 1.
+
+        Users start at values near 1 whatever the unit. So each in turn is multiplied by that power
+        of the usual duration which suits the data best, and then each once more.
+        """
+        exposure = self.exposure
+        unit = float(np.median(exposure.middle[exposure.event]))
+        if not unit or 1 / _ODD_UNIT < unit < _ODD_UNIT:
+            return []
+
+        def log_likelihood(coefficients: Array) -> float:
+            total = exposure.weight @ shifted_log_likelihoods(self, 0.0, coefficients)
+            return float(total) if np.isfinite(total) else -np.inf
+
+        choices = []
+        for start, low, high in self.parameters.values():
+            values = (start * unit**power for power in _POWERS_OF_TIME)
+            choices.append(
+                [Parameter(k, low, high).first_coefficient for k in values if low < k < high]
+            )
+        best = first = tuple(self.start())
+        tried = {}
+        for k in 2 * list(range(len(best))):
+            for choice in choices[k]:
+                trial = (*best[:k], choice, *best[k + 1 :])
+                tried[trial] = log_likelihood(np.array(trial))
+            best = max(tried, key=tried.__getitem__)
+        # The very best may have shrunk a parameter to nothing, from where no search returns.
+        leading = sorted(tried, key=tried.__getitem__, reverse=True)[:_RESCALED_STARTS]
+        return [np.array(each) for each in leading if each != first and np.isfinite(tried[each])]
+
     def require_possible_start(self) -> None:
         """Refuse starting values at which the data have no likelihood."""
         rates = self._rates(self._starting_values, self.variables)
@@ -331,11 +372,11 @@ class _FormulaFit:
     rows: Array
     nodes: int
     law: FormulaLaw
-    start: Array
+    starts: list[Array]
 
     @cached_property
     def coefficients(self) -> Array:
-        return search(self.law, self.start, rounds=3).point
+        return _best_search(self.law, self.starts, rounds=3).point
 
     @cached_property
     def finer_law(self) -> FormulaLaw:
@@ -350,7 +391,9 @@ class _FormulaFit:
         return np.abs(coarse - fine).sum() / fine.sum()
 
     def doubled(self) -> "_FormulaFit":
-        return _FormulaFit(self.data, self.rows, 2 * self.nodes, self.finer_law, self.coefficients)
+        return _FormulaFit(
+            self.data, self.rows, 2 * self.nodes, self.finer_law, [self.coefficients]
+        )
 
 
 def fit_formula(
@@ -360,8 +403,9 @@ def fit_formula(
     law = FormulaLaw.on_nodes(formula, parameters, data, rows, _FIRST_NODES)
     law.require_possible_start()
     law = law.with_implied_bounds()
+    starts = [law.start(), *law.further_starts()]
     fit, notes = with_enough_nodes(
-        _FormulaFit(data, rows, _FIRST_NODES, law, law.start()), _MOST_CHECKED_NODES, _TOLERANCE
+        _FormulaFit(data, rows, _FIRST_NODES, law, starts), _MOST_CHECKED_NODES, _TOLERANCE
     )
     # If no number of nodes was enough, the joint search gets the most that were made.
     return FittedLaw(fit.finer_law if notes else fit.law, fit.coefficients), notes

@@ -26,7 +26,7 @@ from pdmp.numerics.maximum import (
     maximise,
     natural_steps,
 )
-from pdmp.numerics.ridge import NARROWEST, curvature_along, stopped_short
+from pdmp.numerics.ridge import NARROWEST, curvature_along, on_level_ridge, stopped_short
 from pdmp.numerics.score_test import ExtendedModel
 
 # An eigenvalue of the information, as a share of the largest, that numerical derivatives cannot
@@ -88,10 +88,14 @@ class LikelihoodOfLaws(MaximisedLikelihood):
             raise _no_convergence()
         self.coefficients, self.log_likelihood = maximum
         self.steps = self._steps_at(self.coefficients)
-        self._scores = self._sum(self._row_scores(self.coefficients).scores, self.data.groups)
+        values, scores = self._row_scores(self.coefficients)
+        self._scores = self._sum(scores, self.data.groups)
         self._informations = self._observed_informations(self.coefficients, self._informed_groups)
         self._information = self._informations.sum(axis=0)
         self.covariance, self.is_flat = pseudo_inverse(self._information)
+        for law, rows, columns in self.baselines:
+            of_law = RowScores(values[rows], scores[rows, columns])
+            self.is_flat[columns] |= on_level_ridge(of_law, law.exposure.weight)
 
     def _follow_ridge(self) -> None:
         """Check the directions that look flat: climb on if they rise, and measure any curvature."""
