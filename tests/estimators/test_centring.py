@@ -55,3 +55,9 @@ def test_centred_effects_are_named_so_and_reach_the_model():
 def test_terms_that_can_be_fitted_as_written_are_left_so(terms):
     fit = pdmp.estimate(sample(2015), "additive", terms=terms)
     assert not fit.effects["term"].str.contains("2015").any()
+
+
+def test_a_year_that_would_set_a_gamma_rates_level_is_warned_of():
+    with pytest.warns(pdmp.DataWarning, match=r"Write \(year - 2015\)"):
+        pdmp.estimate(sample(2015), "parametric", family="gamma", terms="year + year:arm")
+    pdmp.estimate(sample(2015), "parametric", family="gamma", terms="(year - 2015):arm")

@@ -117,6 +117,7 @@ class Parametric(Regression):
 
     def _fit_terms(self, given: list[Term], data: Stack, confidence: float) -> "_ParametricRate":
         terms, as_written = self._centred(given, data)
+        data.notes.extend(self._level_warnings(terms, data))
         if self.are_apart:
             terms = [replace(term, factors=(*term.factors, STRATUM)) for term in terms]
         matrix = _checked_matrix(terms, data)
@@ -230,6 +231,24 @@ class Parametric(Regression):
             return None
         values = checked(Formula(text, list(data.values)), data.at_ends)
         return far_centre(values, FAR if self._has_level else 0)
+
+    def _level_warnings(self, terms: list[Term], data: Stack) -> list[Note]:
+        """Warn of each far covariate that could not be centred, if the family has no level."""
+        if self._has_level:
+            return []
+        plain = {text.strip("`") for term in terms for text in term.factors}
+        numbers = set(data.variables.covariates) - set(data.variables.levels)
+        centres = {name: far_centre(data.values[name]) for name in sorted(plain & numbers)}
+        return [
+            Note.warning(
+                "uncentred_term",
+                f"{name} is far from 0, and the family {self._family} has no parameter for the "
+                f"rate's level. So the effects of {name} set that too, which biases them. Write "
+                f"({name} - {centre:.12g}) for it in the terms.",
+            )
+            for name, centre in centres.items()
+            if centre is not None
+        ]
 
     @property
     def _has_level(self) -> bool:
