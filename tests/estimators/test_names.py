@@ -88,3 +88,8 @@ def test_odd_names_are_fitted(a, b, terms):
 def test_a_name_that_cannot_be_read_gets_its_mend(column, terms, mend):
     with pytest.raises(pdmp.InputError, match=mend):
         effects(sample(a=column), terms)
+
+
+def test_compare_warns_of_a_sum_in_brackets():
+    with pytest.warns(pdmp.DataWarning, match="computed as one number"):
+        pdmp.compare(sample(), {"sum": {"terms": "(a + b)*arm"}, "a": {"terms": "a"}})

@@ -5,6 +5,9 @@ import pytest
 from samples import one_pair, said
 
 import pdmp
+from pdmp.estimators.methods import make_estimator
+from pdmp.inference.to_model.process import true_terms
+from pdmp.reading.jumps import read_sojourns
 
 METHODS = [{"method": "additive"}, {"method": "parametric", "family": "exponential"}]
 
@@ -79,3 +82,12 @@ def test_a_saved_model_has_each_levels_rate(tmp_path):
 def test_a_bad_reference_is_refused(terms, cause):
     with pytest.raises(pdmp.InputError, match=cause):
         pdmp.estimate(sample().eval("censored = arm == 'high'"), "additive", terms=terms)
+
+
+def test_a_study_takes_no_truth_from_a_fit_with_another_reference():
+    sojourns = read_sojourns(sample(), {"covariates": ["arm"]})
+    default, chosen = (
+        true_terms(make_estimator("parametric", {"family": "weibull", "terms": k}).fit(sojourns))
+        for k in ("arm", "factor(arm, reference=placebo)")
+    )
+    assert len(chosen) == 4 and not default.keys() & chosen.keys()

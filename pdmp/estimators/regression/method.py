@@ -118,10 +118,10 @@ class Regression(FlowEstimator, WithErrors):
         assert not self.correct, "`analysis_of` fits without the option, and then corrects."
         variables = self.variables(sojourns)
         data = Stack.of(sojourns, variables, self.baselines(variables, sojourns), self.random)
-        data.notes.extend(self._sum_warnings(variables))
+        data.notes.extend(self.sum_warnings(sojourns))
         return replace(data, references=references_in(self.terms or "1"))
 
-    def _sum_warnings(self, variables: Variables) -> list[Note]:
+    def sum_warnings(self, sojourns: Sojourns) -> list[Note]:
         """Warn of each sum of covariates that a user of R would mean as several terms."""
         return [
             Note.warning(
@@ -131,7 +131,7 @@ class Regression(FlowEstimator, WithErrors):
                 f"I({text}).",
             )
             for text in bracketed_sums(self.terms or "1")
-            if names_in(text) & set(variables.covariates)
+            if names_in(text) & set(sojourns.covariates)
         ]
 
     @property

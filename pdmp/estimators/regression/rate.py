@@ -122,7 +122,13 @@ class RegressionRate(SharedRate, HoldsFunctions):
             parts.insert(0, self.parameters | {"term": self.parameters["parameter"]})
         if self.maximum.random is not None:
             parts.append(self.spread)
-        return stack_tables(map(_by_state, parts), _TERM_COLUMNS)
+        table = stack_tables(map(_by_state, parts), _TERM_COLUMNS)
+        # A study finds each truth by its name, which must not match one for another reference.
+        chosen = sorted(self.maximum.data.references.items())
+        if chosen:
+            named = ", ".join(f"{name} = {level}" for name, level in chosen)
+            table["term"] = np.array([f"{k} (reference {named})" for k in table["term"]], object)
+        return table
 
     def given(self, values: Mapping[str, Any]) -> Self:
         return self._changed(setting=self.setting.given(values))

@@ -83,6 +83,9 @@ def ranked(
     table, notes = cross_validate(measured, candidates, folds)
     done = [note for note in measured.notes if note.code == MEASURED_ENTRY]
     doubts = [*measurement_bias(measured, estimators), *found_reset_doubts(measured, estimators)]
+    for estimator in estimators:
+        if isinstance(estimator, Regression):
+            doubts += [note for note in estimator.sum_warnings(measured) if note not in doubts]
     return table, [*doubts, *notes, *done]
 
 
