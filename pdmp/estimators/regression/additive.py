@@ -18,7 +18,9 @@ from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
 from pdmp.core.space import FEW_VALUES
 from pdmp.core.terms import Term, category_of, parse_terms
+from pdmp.estimators.regression.centring import fit_centred_if_needed
 from pdmp.estimators.regression.design import Component, Design
+from pdmp.estimators.regression.early_ages import early_factors
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
 from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.groups import group_curves, log_rank_table
@@ -96,6 +98,10 @@ class Additive(Regression):
         return Term((f"factor(`{self.groups}`)",), ("t",))
 
     def _fit_terms(self, terms: list[Term], data: Stack, confidence: float) -> "AdditiveRate":
+        fit = partial(self._fit_as_given, confidence=confidence)
+        return fit_centred_if_needed(fit, terms, data, has_level=True)
+
+    def _fit_as_given(self, terms: list[Term], data: Stack, confidence: float) -> "AdditiveRate":
         design, design_notes = make_design(self._completed(terms, data), data)
         kind = partial(MarginalTerms, confidence=confidence) if self.random else LikelihoodOfTerms
         on_nodes = partial(kind, design, data, self.is_robust(data))
@@ -196,6 +202,34 @@ class AdditiveRate(RegressionRate):
         for component in self.design.components:
             is_unknown |= _is_beyond_axes(component, variables)
         return np.where(is_unknown, np.nan, matrix @ self.coefficients), matrix
+
+    def integral_bounds(self, state: int, times: Array) -> tuple[Array, Array]:
+        """Widen the model's bounds at early ages, to hold what the jumps counted there allow."""
+        lower, upper = super().integral_bounds(state, times)
+        data = self.maximum.data
+        moves = any(
+            formula.names & self.variables.moving
+            for component in self.design.components
+            for formula in component.of
+        )
+        # The counts are those of the measurement, which a corrected fit does not follow.
+        if not moves or not np.array_equal(self.coefficients, self.maximum.coefficients):
+            return lower, upper
+        random = self.maximum.random
+        frailty = np.ones(len(data.rows)) if random is None else random.posterior.expected.at_risk
+        mode = self.space.listed_modes[[state]]
+        strata = [k for k in self._active if self.strata.at_risk(k, mode)[0]]
+        if not strata:
+            return lower, upper
+        lowest, highest = early_factors(
+            data,
+            {k: self._changed(_active=[k]).hazard for k in strata},
+            frailty,
+            times,
+            self.confidence,
+        )
+        cumulative = np.sqrt(lower) * np.sqrt(upper)  # about which the bounds are symmetric
+        return np.fmin(lower, cumulative * lowest), np.fmax(upper, cumulative * highest)
 
     def pieces(self, stratum: int) -> list[Piece]:
         return [

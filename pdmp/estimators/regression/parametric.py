@@ -17,6 +17,7 @@ from pdmp.core.options import FORMULA_OR_TABLE, option
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.core.terms import Term, category_of
+from pdmp.estimators.regression.centring import FAR, far_centre, fit_centred_if_needed
 from pdmp.estimators.regression.collinearity import refuse_collinear
 from pdmp.estimators.regression.design import checked
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
@@ -26,7 +27,11 @@ from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fi
 from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
 from pdmp.estimators.regression.marginal_laws import MarginalLaws
 from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
-from pdmp.estimators.regression.mixtures import MOST_COMPONENTS, fit_exponentials
+from pdmp.estimators.regression.mixtures import (
+    MOST_COMPONENTS,
+    dead_time_warnings,
+    fit_exponentials,
+)
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM, Strata
@@ -36,12 +41,10 @@ from pdmp.numerics.maximum import differences
 _MIXTURE = "exponentials"
 _MOST_PARAMETERS = 20  # each costs two evaluations of the rate in every gradient
 _WITH_LEVEL = ("exponential", "weibull", "gompertz")  # a multiple of their rate is again theirs
-# So many ranges of a covariate between its values and 0, and the rate at 0 means nothing. A lower
-# number would more often report the parameters for another value than the user expects.
-_FAR = 3
 # A parameter is undetermined if it has this slope in an unidentifiable coefficient. A lower one
 # would also drop the area of a component that hardly feels the others.
 _LEAST_DEPENDENCE = 0.01
+_LEAST_RESOLVED = 1e-5  # a variable's spread over its size, below which no ridge can be followed
 _DELTA_STEP = 1e-4  # in standard errors, of the difference that carries one to a parameter's scale
 
 
@@ -101,22 +104,36 @@ class Parametric(Regression):
             return super().names
         return super().names | (self._names_in_rate - set(self._parameters))
 
+    @property
+    def written_names(self) -> set[str]:
+        return self.names
+
     def fit(self, sojourns: Sojourns, confidence: float = 0.95) -> Rate:
         self._require_known_causes(sojourns)
         data = self.stack(sojourns)
         self._require_fixed_terms(data)
-        terms, as_written = self._centred(data)
+        fit = partial(self._fit_terms, confidence=confidence)
+        return fit_centred_if_needed(fit, self.parsed, data, self._has_level)
+
+    def _fit_terms(self, given: list[Term], data: Stack, confidence: float) -> "_ParametricRate":
+        terms, as_written = self._centred(given, data)
+        data.notes.extend(self._level_warnings(terms, data))
         if self.are_apart:
             terms = [replace(term, factors=(*term.factors, STRATUM)) for term in terms]
         matrix = _checked_matrix(terms, data)
-        design = make_design(terms, data)[0]
+        design, design_notes = make_design(terms, data)
+        data.notes.extend(design_notes)
         robust = self.is_robust(data)
         kind = partial(MarginalLaws, confidence=confidence) if self.random else LikelihoodOfLaws
         # A search tries coefficients at which the rate overflows or is undefined.
         with np.errstate(all="ignore"):
             starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
             likelihood = kind(design, matrix, data, robust, starts)
-            return _ParametricRate(likelihood, as_written, confidence)
+            self._require_resolved(likelihood)
+            rate = _ParametricRate(likelihood, as_written, confidence)
+            if self._family == _MIXTURE:
+                rate.notes += _mixture_warnings(likelihood)
+        return rate
 
     @property
     def _rates_by_cause(self) -> dict[str, str]:
@@ -169,7 +186,19 @@ class Parametric(Regression):
                     "rate, or use the additive method."
                 )
 
-    def _centred(self, data: Stack) -> tuple[list[Term], dict[str, str]]:
+    def _require_resolved(self, likelihood: LikelihoodOfLaws) -> None:
+        """Refuse a flat likelihood that may only be a variable's spread lost among its digits."""
+        if self.rate is None or not likelihood.is_flat.any():
+            return
+        for name in sorted(self._names_in_rate - set(self._parameters)):
+            values = likelihood.data.at_ends.get(name, np.zeros(1))
+            if 0 < values.std() < _LEAST_RESOLVED * abs(values.mean()):
+                raise InputError(
+                    f"The search for the best fit did not converge, as {name} is far from 0. "
+                    f"Write ({name} - {np.median(values):.12g}) for it in the rate."
+                )
+
+    def _centred(self, given: list[Term], data: Stack) -> tuple[list[Term], dict[str, str]]:
         """Count each number that is never near 0 from its median, and note that in the data.
 
         Otherwise its effect would also have to set the level. Far out that defeats the search,
@@ -180,8 +209,8 @@ class Parametric(Regression):
         """
         terms = []
         as_written = {}
-        for term in self.parsed:
-            centre = self._centre_of(term, data)
+        for term in given:
+            centre = self._centre_of(term, given, data)
             if centre is None:
                 terms.append(term)
                 continue
@@ -194,20 +223,37 @@ class Parametric(Regression):
             )
         return terms, as_written
 
-    def _centre_of(self, term: Term, data: Stack) -> float | None:
+    def _centre_of(self, term: Term, terms: list[Term], data: Stack) -> float | None:
         """Give a round number near the term's median, or None if it is to be left as it is."""
         text = term.factors[0]
-        interacts = any(text in other.factors for other in self.parsed if len(other.factors) > 1)
+        interacts = any(text in other.factors for other in terms if len(other.factors) > 1)
         if interacts or category_of(text) or term.names & set(data.variables.levels):
             return None
         values = checked(Formula(text, list(data.values)), data.at_ends)
-        extent = float(np.ptp(values))
-        distance_from_zero = max(values.min(), -values.max())
-        has_level = self.rate is not None or self._family in _WITH_LEVEL
-        if extent == 0 or distance_from_zero <= (_FAR * extent if has_level else 0):
-            return None
-        digits = 1 - int(np.floor(np.log10(extent)))  # as far as the extent's second digit
-        return round(float(np.median(values)), digits) or 0.0  # never -0.0
+        return far_centre(values, FAR if self._has_level else 0)
+
+    def _level_warnings(self, terms: list[Term], data: Stack) -> list[Note]:
+        """Warn of each far covariate that could not be centred, if the family has no level."""
+        if self._has_level:
+            return []
+        plain = {text.strip("`") for term in terms for text in term.factors}
+        numbers = set(data.variables.covariates) - set(data.variables.levels)
+        centres = {name: far_centre(data.values[name]) for name in sorted(plain & numbers)}
+        return [
+            Note.warning(
+                "uncentred_term",
+                f"{name} is far from 0, and the family {self._family} has no parameter for the "
+                f"rate's level. So the effects of {name} set that too, which biases them. Write "
+                f"({name} - {centre:.12g}) for it in the terms.",
+            )
+            for name, centre in centres.items()
+            if centre is not None
+        ]
+
+    @property
+    def _has_level(self) -> bool:
+        """Whether the rate can take up a constant factor, as a formula is taken to."""
+        return self.rate is not None or self._family in _WITH_LEVEL
 
     @property
     def _family(self) -> str:
@@ -374,6 +420,15 @@ class _ParametricRate(RegressionRate):
             "lower": natural(reported - margin),
             "upper": natural(reported + margin),
         }
+
+
+def _mixture_warnings(likelihood: LikelihoodOfLaws) -> list[Note]:
+    strata = likelihood.data.strata
+    notes = []
+    for stratum, (law, _, columns) in enumerate(likelihood.baselines):
+        where = f" ({strata.name(stratum)})" if len(strata) > 1 else ""
+        notes += dead_time_warnings(likelihood.coefficients[columns], law.exposure, where)
+    return notes
 
 
 def _restored(labels: Array, as_written: dict[str, str]) -> list[str]:

@@ -122,7 +122,13 @@ class RegressionRate(SharedRate, HoldsFunctions):
             parts.insert(0, self.parameters | {"term": self.parameters["parameter"]})
         if self.maximum.random is not None:
             parts.append(self.spread)
-        return stack_tables(map(_by_state, parts), _TERM_COLUMNS)
+        table = stack_tables(map(_by_state, parts), _TERM_COLUMNS)
+        # A study finds each truth by its name, which must not match one for another reference.
+        chosen = sorted(self.maximum.data.references.items())
+        if chosen:
+            named = ", ".join(f"{name} = {level}" for name, level in chosen)
+            table["term"] = np.array([f"{k} (reference {named})" for k in table["term"]], object)
+        return table
 
     def given(self, values: Mapping[str, Any]) -> Self:
         return self._changed(setting=self.setting.given(values))
@@ -212,6 +218,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
             with np.errstate(all="ignore"):
                 variables = self.variables.at(rows, times[at_risk, None])
                 log_rate, slopes = self.log_rate(variables, stratum)
+                log_rate[self.design.is_unseen(variables)] = np.nan
                 slopes[log_rate == -np.inf] = 0  # as for the deaths in a count of 0
                 rate[at_risk] += np.exp(log_rate)
                 gradient[at_risk] += np.exp(log_rate)[:, None] * slopes
