@@ -24,7 +24,7 @@ def test_replicates_with_no_variance_cannot_tell():
     slope = check.set_index("quantity").loc[SLOPE]
     assert (slope["verdict"], slope["fits"]) == ("cannot tell", False)
     assert slope["lower"] < slope["observed"] < slope["upper"]
-    assert "cannot tell" in check_finding(check) and "cannot tell" in describe_model(fit)
+    assert "cannot tell" in check_finding(fit, check) and "cannot tell" in describe_model(fit)
 
 
 def test_a_steady_model_fits():
