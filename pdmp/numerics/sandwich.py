@@ -1,6 +1,6 @@
 """The errors of estimates, if sojourns are independent and if only whole trajectories are."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -46,9 +46,16 @@ class Errors:
 
     def plus(self, covariance: Array) -> "Errors":
         """Add an independent source of error to each of the covariances."""
-        robust = None if self.robust is None else self.robust + covariance
-        rough = None if self.rough is None else self.rough + covariance
-        return replace(self, model=self.model + covariance, robust=robust, rough=rough)
+        return self.mapped(lambda each: each + covariance)
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Errors":
+        """Apply the change to each (coefficients, coefficients) covariance that is there."""
+        return replace(
+            self,
+            model=change(self.model),
+            robust=None if self.robust is None else change(self.robust),
+            rough=None if self.rough is None else change(self.rough),
+        )
 
     def spread(self, gradients: Array) -> Array:
         """Give the standard error √(gᵀVg) for each row g of the (points, columns) gradients.

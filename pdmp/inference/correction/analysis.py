@@ -13,7 +13,8 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.correction.corrected import Corrected, corrected, require_correctable
+from pdmp.inference.correction.corrected import Corrected, corrected
+from pdmp.inference.correction.requirements import require_correctable
 from pdmp.inference.diagnostics.found_resets import BRIEF_SOJOURNS, FITTED_SPEED
 from pdmp.inference.diagnostics.measurement_bias import MEASUREMENT_BIAS
 

@@ -1,43 +1,36 @@
-"""The corrected rate, with its table of estimates before and after, and its notes."""
+"""The corrected rate, with its errors and its notes."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from pdmp.core.arrays import Array, Table, order_by, stack_tables
+from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError
-from pdmp.core.labels import UNKNOWN, show_state
-from pdmp.core.measurement import Measurement
 from pdmp.core.notes import Note
-from pdmp.core.sojourns import START_POSITION, Sojourns
 from pdmp.estimators.regression.rate import RegressionRate
-from pdmp.estimators.regression.stack import Stack
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.correction.before_and_after import correction_table
 from pdmp.inference.correction.dead_time import DeadTime
 from pdmp.inference.correction.instrument import Instrument
 from pdmp.inference.correction.likeness import likeness_warnings
 from pdmp.inference.correction.looks import Looks
-from pdmp.inference.correction.nuisance import columns_of_flow
 from pdmp.inference.correction.recordings import Recorder
+from pdmp.inference.correction.requirements import given_covariates, require_steady
 from pdmp.inference.correction.saturation import allowing_for_saturation
 from pdmp.inference.correction.schedules import schedule_warnings
 from pdmp.inference.correction.search import Solution, solved
-from pdmp.inference.correction.timeline import are_broken, are_resets
-from pdmp.inference.correction.trials import Bench, jumps_by_stratum, strata_of
+from pdmp.inference.correction.timeline import are_resets
+from pdmp.inference.correction.trials import Bench, jumps_by_stratum
 from pdmp.inference.to_model.jumps import flow_of
 from pdmp.models.simulation.fitted import FittedSimulator
 from pdmp.numerics.intervals import critical_value
 from pdmp.numerics.sandwich import Errors
 
-_FEWEST_JUMPS = 20
-_FEW_BREAKS = 0.02  # the share of rows that a user may leave out, as faulty
 # Shares of the true jumps that are seen.
 _SATURATING = 0.6  # under which faster rates are tried too
 _HIDDEN = 0.4  # under which the correction mostly extrapolates
-_NAMES = ("state", "next_state", "term")  # the columns that name an estimate
-_SHOWN_AGES = [0.1, 0.5, 0.9]  # quantiles of the jumps, at which a smooth rate is tabulated
+_MOSTLY_MADE = 0.5  # the share of a stratum's jumps that are real, under which its rate may be 0
 
 
 class Corrected(NamedTuple):
@@ -50,8 +43,8 @@ def corrected(analysis: Analysis) -> Corrected:
     instrument = _instrument(analysis)
     before, rows = analysis.rate, instrument.to_match()
     assert isinstance(before, RegressionRate)
-    measured, covariates = analysis.rows, _given_covariates(before, analysis.rows)
-    _require_steady(measured, covariates)
+    measured, covariates = analysis.rows, given_covariates(before, analysis.rows)
+    require_steady(measured, covariates)
     if rows is not analysis.rows:
         analysis = Analysis(rows, analysis.estimator, analysis.confidence)
     bench = Bench(analysis, instrument)
@@ -64,8 +57,8 @@ def corrected(analysis: Analysis) -> Corrected:
     after = matched.moved_to(solution.coefficients, errors)
     after.visits = before.visits
     if after.parameters is not None:
-        after.parameters["lower"][_rows_of_levels(solution, may_be_0, after.parameters)] = 0.0
-    after.correction = _table(before, after, solution)
+        after.parameters["lower"][_rows_of_rates(may_be_0, after.parameters)] = 0.0
+    after.correction = correction_table(before, after, solution)
     after.notes = [
         *matched.notes,
         *_notes(matched, solution, may_be_0, is_bounded),
@@ -74,63 +67,6 @@ def corrected(analysis: Analysis) -> Corrected:
         Note("assumed_measurement", assumed),
     ]
     return Corrected(after, replace(model, truths=bench.terms_of_model(after)))
-
-
-def require_correctable(data: Sojourns) -> None:
-    if data.measurement is None:
-        raise InputError(
-            "The option correct needs to know how the jumps were measured, and this table does not "
-            "say. Fit the table of find_jumps as it is (--find-jumps), as a saved, joined or "
-            "rescaled one has lost that. Or read a log of looks with merge_repeats, or a sequence "
-            "of dwells in several states with its dead time as entry."
-        )
-    entries = data.whole.entries
-    refused = {
-        "quantized states": data.grid is not None,
-        "frequencies": data.weight is not None,
-        "a boundary": bool(np.isfinite(data.exit_times).any()),
-        "named causes": bool(data.causes),
-        "late entry at several ages": bool(
-            (entries < np.minimum(entries.max(), data.whole.duration)).any()
-        ),
-        "looks and late entry": data.measurement.kind == "looks" and bool(entries.any()),
-        "states renamed after the looks were read": data.measurement.kind == "looks"
-        and not set(map(show_state, data.states)) <= data.measurement.returns.keys(),
-        "rows taken out of their trajectories": _lacks_rows(data, data.measurement),
-        f"under {_FEWEST_JUMPS} jumps": data.is_event.sum() < _FEWEST_JUMPS,
-        "states that do not recur": not are_resets(data) and data.space.has_many_states,
-    }
-    for feature, is_present in refused.items():
-        if is_present:
-            raise InputError(f"The option correct cannot serve data with {feature}.")
-
-
-def _given_covariates(rate: RegressionRate, data: Sojourns) -> list[str]:
-    """Name the user's columns that the rate depends on, unlike those that the search made."""
-    made = columns_of_flow(data) | {START_POSITION}
-    return [name for name in rate.variables.covariates if name not in made]
-
-
-def _require_steady(data: Sojourns, covariates: list[str]) -> None:
-    """Refuse a covariate that changes within a trajectory, as the model draws it for each sojourn.
-
-    That would mix its values wherever sojourns are joined, as those of resets seldom are.
-    """
-    for name in () if are_resets(data) else covariates:
-        values = pd.Series(data.covariates[name]).groupby(data.trajectory_codes)
-        if values.nunique().max() > 1:
-            raise InputError(
-                f"The option correct cannot serve {name}, which changes within a trajectory. "
-                "Leave it out, or begin a new trajectory where it changes."
-            )
-
-
-def _lacks_rows(data: Sojourns, measurement: Measurement) -> bool:
-    """Tell whether a sequence of states has more breaks than its dead time accounts for."""
-    if are_resets(data) or len(data.state) == measurement.rows:
-        return False
-    breaks = are_broken(data.take(order_by(data.trajectory_codes)))
-    return bool(breaks.mean() > measurement.dropped / measurement.rows + _FEW_BREAKS)
 
 
 def _instrument(analysis: Analysis) -> Instrument:
@@ -159,7 +95,7 @@ def _near_zero(before: RegressionRate, solution: Solution, errors: Errors) -> tu
     is_fixed = ~np.isin(np.arange(len(before.coefficients)), solution.matching.free)
     factors, may_be_0 = np.ones(len(is_fixed)), np.zeros(len(observed), bool)
     for stratum, own in enumerate(solution.own_columns):
-        is_mostly_made = true[stratum] < observed[stratum] / 2
+        is_mostly_made = true[stratum] < _MOSTLY_MADE * observed[stratum]
         if is_mostly_made and own.any() and is_fixed[own].all():
             # It kept the error of the jumps seen, which is so much larger beside the true ones.
             factors[own] = observed[stratum] / true[stratum]
@@ -171,57 +107,15 @@ def _near_zero(before: RegressionRate, solution: Solution, errors: Errors) -> tu
             if margin[0] > 1 and true[stratum] < observed[stratum]:
                 factors[own] *= np.log1p(margin) / margin
                 may_be_0[stratum] = True
-    scaled = {
-        name: None if (each := getattr(errors, name)) is None else each * np.outer(factors, factors)
-        for name in ("model", "robust", "rough")
-    }
-    return replace(errors, **scaled), may_be_0  # type: ignore[arg-type]
+    return errors.mapped(lambda covariance: covariance * np.outer(factors, factors)), may_be_0
 
 
-def _rows_of_levels(solution: Solution, strata: Array, parameters: Table) -> Array:
+def _rows_of_rates(strata: Array, parameters: Table) -> Array:
     """Mark the rows of these strata, where each has just one parameter and that is a rate."""
     names = parameters["parameter"]
     if len(names) != len(strata):
         return np.zeros(len(names), bool)
     return strata & (names == "rate")
-
-
-def _table(before: RegressionRate, after: RegressionRate, solution: Solution) -> Table:
-    """Set each estimate beside its uncorrected value, with the error that is the simulation's."""
-    covariance = np.zeros(after.errors.model.shape)
-    covariance[np.ix_(solution.matching.free, solution.matching.free)] = (
-        solution.matching.simulation_covariance
-    )
-    by_chance = after.moved_to(after.coefficients, Errors(covariance))
-    old, new, simulated = (
-        _estimates(each, after.maximum.data) for each in (before, after, by_chance)
-    )
-    # A mixture that was fitted anew may have other components.
-    uncorrected = dict(
-        zip(zip(*(old[k] for k in _NAMES), strict=True), old["estimate"], strict=True)
-    )
-    names = zip(*(new[k] for k in _NAMES), strict=True)
-    return {name: new[name] for name in _NAMES} | {
-        "uncorrected": np.array([uncorrected.get(name, np.nan) for name in names]),
-        **{name: new[name] for name in ("estimate", "std_error", "lower", "upper")},
-        "monte_carlo_error": np.minimum(simulated["std_error"], new["std_error"]),
-    }
-
-
-def _estimates(rate: RegressionRate, data: Stack) -> Table:
-    """List the parameters and the log ratios. With no parameters, add the rate at a few ages."""
-    terms = rate.terms
-    parts = [terms]
-    for stratum in range(len(rate.strata) if rate.parameters is None else 0):
-        ages = data.exposure.middle[(strata_of(data) == stratum) & data.exposure.event]
-        ages = np.unique(np.quantile(ages, _SHOWN_AGES))
-        own, state = rate.of_stratum(stratum)
-        values = own.at(np.full(len(ages), state), ages)
-        place = f" ({rate.strata.name(stratum)})" if rate.strata.need_names else ""
-        labels = {"term": np.array([f"rate at t = {age:.3g}{place}" for age in ages], object)}
-        labels |= dict.fromkeys(["state", "next_state"], np.full(len(ages), UNKNOWN))
-        parts.append(labels | values | {"estimate": values["rate"]})
-    return stack_tables(parts, terms)
 
 
 def _share_seen(rate: RegressionRate, solution: Solution) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pdmp.core.arrays import Array, run_cumsum, run_starts
+from pdmp.core.arrays import Array, divide, run_cumsum, run_starts
 from pdmp.core.errors import InputError
 from pdmp.core.measurement import Measurement, Noise
 from pdmp.core.sojourns import Sojourns
@@ -23,11 +23,10 @@ _SPARE = 1.2  # times its expected length, for which a stretch with uneven sampl
 _LARGEST_FACTOR = 1.5  # on the noise in one adjustment
 _LARGEST_CORRELATION = 0.98
 _INSTANT = 0.25  # steps of averaging, under which samples are called instants
-_CORRELATED, _HEAVY, _UNEVEN = (
-    0.1,
-    0.1,
-    0.05,
-)  # the correlation, 1/ν and scatter of steps worth a word
+# Above these, the note on the measurement mentions them.
+_CORRELATED = 0.1  # the correlation of neighbouring errors
+_HEAVY = 0.1  # 1/ν of their tails
+_UNEVEN = 0.05  # the steps' coefficient of variation
 
 
 class Recorder(Instrument):
@@ -142,7 +141,7 @@ class Recorder(Instrument):
 
 def _adjusted(noise: Noise, wanted: Noise, shown: Noise) -> Noise:
     sds = shown.sd_at(wanted.positions)
-    factors = np.divide(wanted.sds, sds, out=np.ones(len(sds)), where=sds > 0)
+    factors = divide(np.array(wanted.sds), sds, 1.0)
     factors = factors.clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
     lags = min(len(wanted.correlations), len(shown.correlations))
     correlations = np.array(noise.correlations)

@@ -4,8 +4,6 @@ Where most jumps are lost, what is seen levels off as the rates grow. So the mod
 the end of its interval, in the direction that the measurement hides best.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pdmp.core.arrays import Array
@@ -32,10 +30,8 @@ def allowing_for_saturation(
     direction[matching.free] = shift
     if contrast @ (solution.coefficients - bench.rate.coefficients)[matching.free] < 0:
         contrast, direction = -contrast, -direction
-    change, z = (
-        solution.outcomes[-1].largest_change(direction),
-        critical_value(bench.rate.confidence),
-    )
+    change = solution.outcomes[-1].largest_change(direction)
+    z = critical_value(bench.rate.confidence)
 
     for distance in _DISTANCES:
         if distance * change > _FASTEST:
@@ -52,10 +48,4 @@ def allowing_for_saturation(
 
 def _stretched(errors: Errors, direction: Array, factor: float) -> Errors:
     """Lengthen by the factor the error along a direction, which is one standard error long."""
-    more = max(factor**2 - 1, 0) * np.outer(direction, direction)
-    return replace(
-        errors,
-        model=errors.model + more,
-        robust=None if errors.robust is None else errors.robust + more,
-        rough=None if errors.rough is None else errors.rough + more,
-    )
+    return errors.plus(max(factor**2 - 1, 0) * np.outer(direction, direction))

@@ -25,9 +25,9 @@ from pdmp.numerics.indirect import Target, Trial
 
 # Sojourns in a block. More blocks tell the slope better, but each edge hides a little of the loss.
 _BLOCK = 12
-# A simulated sojourn may pull the fit so many times harder than any of the data's. Beyond that it
+# A simulated sojourn may have so many times the influence of any of the data's. Beyond that it
 # is a rare slip of the search, which the data are known not to have.
-_STRONGEST_PULL = 3.0
+_MOST_INFLUENCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,8 @@ class Bench:
             true_scores = self.rate.maximum.scores_of(true, coefficients)
             true_scores[~np.isfinite(true_scores)] = 0
             is_usual = (
-                self._pulls(found_scores) <= _STRONGEST_PULL * self._pulls(self.data_scores).max()
+                self._influences(found_scores)
+                <= _MOST_INFLUENCE * self._influences(self.data_scores).max()
             )
         found_scores[~is_usual] = 0
 
@@ -116,8 +117,8 @@ class Bench:
         counts = jumps_by_stratum(true), jumps_by_stratum(found)
         return Outcome(trial, seen.sojourns, true_scores, strata_of(true), *counts)
 
-    def _pulls(self, scores: Array) -> Array:
-        """Give how far each row moves the estimate, in standard errors."""
+    def _influences(self, scores: Array) -> Array:
+        """Give √(sᵀ C s) for each row s of the scores, its influence in standard errors."""
         return np.sqrt(np.abs(((scores @ self.rate.maximum.covariance) * scores).sum(axis=1)))
 
     def _as_fitted(self, seen: Timeline) -> Timeline:

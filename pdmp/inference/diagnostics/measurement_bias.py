@@ -60,10 +60,11 @@ def measurement_bias(sojourns: Sojourns, estimators: Sequence[Estimator]) -> lis
 
 
 def _of_lost_sojourns(sojourns: Sojourns, measurement: Measurement) -> Array:
-    """Give by state b (h + Σ p h'), where sojourns under b are lost, and h is a rate at early ages.
+    """Give b (hᵢ + Σⱼ pᵢⱼ hⱼ pⱼᵢ), the (states,) shares by which the rates are too low.
 
+    Sojourns under b are lost, h is a rate at early ages, and p the chance of a transition.
     The first part is the state's own brief sojourns, unless an entry allows for those. The second
-    is its jumps, with the chances p, into a brief sojourn after which it seems never to have left.
+    is its jumps into a brief sojourn after which it seems never to have left.
     """
     count, briefest = len(sojourns.states), measurement.briefest
     first, last = 0.0, np.inf

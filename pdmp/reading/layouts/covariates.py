@@ -24,6 +24,7 @@ from pdmp.reading.layouts.states import numbers_of
 from pdmp.reading.source import Source
 
 _RESERVED = {plain(name) for name in (*COLUMNS, "exit_time", "censored") if name != CAUSE}
+_MOST = 0.5  # of the distinct values, which then say what a column is
 _MOST_CHOICES = 10  # distinct values; with more, a column of numbers is taken to be a quantity
 
 
@@ -36,13 +37,13 @@ def read_covariates(source: Source, columns: dict[str, int], missing: Any) -> di
                 "cannot have that name. Rename the column."
             )
     for column in columns.values():
-        _refuse_other_decimal_mark(source, column)
+        _check_decimal_mark(source, column)
     keeps_na = missing is not None and not listed_codes(missing)
     return {name: _values(source, column, keeps_na) for name, column in columns.items()}
 
 
-def _refuse_other_decimal_mark(source: Source, column: int) -> None:
-    """Refuse numbers that only their decimal mark makes text, as each would become a group."""
+def _check_decimal_mark(source: Source, column: int) -> None:
+    """Refuse or doubt numbers that only their decimal mark makes text, and so groups."""
     cells = source.column(column)
     is_typed = source.lines is None
     if is_typed and pd.api.types.infer_dtype(cells) not in ("string", "mixed", "mixed-integer"):
@@ -59,13 +60,13 @@ def _refuse_other_decimal_mark(source: Source, column: int) -> None:
     other = parse_numbers(text, "," if mark == "." else ".")
     is_slip = np.isnan(own) & ~np.isnan(other)
     is_word = np.isnan(own) & ~is_slip & ~matches(text, NOT_MEASURED)
-    if not is_slip.any() or is_word.mean() >= 0.5:
+    if not is_slip.any() or is_word.mean() >= _MOST:
         return
     # A few whole numbers and the likes of '1,2' may be the answers to a multiple choice.
     has_fractions = (own[np.isfinite(own)] % 1 != 0).any()
     if not has_fractions and len(text) <= _MOST_CHOICES:
         return
-    if not has_fractions and is_slip.mean() > 0.5:  # these may be codes, such as 250.1
+    if not has_fractions and is_slip.mean() > _MOST:  # these may be codes, such as 250.1
         example = str(distinct[int(is_slip.argmax())])
         doubt = (
             f"The covariate {source.headers[column]!r} has numbers with another decimal mark than "
