@@ -48,7 +48,8 @@ def run(options: argparse.Namespace) -> None:
     from pdmp.inference.selection.compare import candidate_estimators, ranked
     from pdmp.inference.selection.cross_validation import in_words
     from pdmp.report.tables import print_csv
-    from pdmp.report.text import opening, table_text
+    from pdmp.report.text import opening
+    from pdmp.report.words import table_text
 
     candidates = {name: _options(name, words) for name, *words in options.candidate}
     if len(candidates) < len(options.candidate):

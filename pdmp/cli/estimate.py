@@ -27,16 +27,15 @@ from pdmp.cli.flags import add_flag
 from pdmp.cli.observations import Observations, add_observation_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
-from pdmp.core.notes import Note, plain_texts
-from pdmp.core.wrapping import bullet
 from pdmp.estimators.methods import METHODS, all_options, declared_estimator, methods_with
+from pdmp.report.figures.kinds import ALL, FURTHER, OF_MODELS, OF_TERMS, USUAL
 
 if TYPE_CHECKING:
     from pdmp.detection.found_jumps import Found
     from pdmp.inference.fit.result import Fit
 
 _TERMS_OF_RESETS = "s(t) + s(x)"
-_OF_TERMS = (
+_PRINTED_AS_JSON = (
     "correction",
     "effects",
     "parameters",
@@ -44,6 +43,7 @@ _OF_TERMS = (
     "smooth_tests",
     "log_rank",
     "likelihood",
+    "group_summary",
 )
 
 
@@ -60,7 +60,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="table",
         help="of the printed rates; or as csv, of any parameters or effects (default: table)",
     )
-    add("--out", metavar="DIR", type=Path, help="also write all tables, figures and a report there")
+    add("--out", metavar="DIR", type=Path, help="also write all tables, a report and its figures")
+    add(
+        "--figures",
+        metavar="KIND",
+        nargs="+",
+        choices=[ALL, *USUAL, *FURTHER, *OF_TERMS, *OF_MODELS],
+        default=[],
+        help="with --out, further figures: %(choices)s",
+    )
+    add("--verbose", action="store_true", help="also print the standing assumptions")
     add(
         "--to-model",
         metavar="FILE",
@@ -96,8 +105,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from pdmp.inference.correction.analysis import analysis_of
-    from pdmp.inference.fit.result import Fit, notes_of
+    from pdmp.inference.fit.result import Fit
 
+    if options.figures and options.out is None:
+        raise InputError("--figures needs a folder to write them into. Add --out DIR.")
     observations = Observations.of(options)
     flags = vars(options) | {"flow": observations.flow}
     given = {name: value for name, value in flags.items() if value is not None}
@@ -119,21 +130,16 @@ def run(options: argparse.Namespace) -> None:
     with working_on(f"Fitting {len(sojourns.state):,} rows"):
         fit = Fit(analysis_of(sojourns, estimator, options.confidence, options.level))
     with working_on("Checking the fit"):
-        notes = notes_of(fit)
+        fit.notes  # noqa: B018  (which runs the checks)
     checked = ""
     if options.to_model is not None:
         checked = _to_model(fit, options.to_model)
     if options.out is not None:
         settings = {name: given[name] for name in ("file", "method", "confidence", "level")}
-        _save(
-            fit,
-            options.out,
-            list(map(Path, options.file)),
-            settings | observations.settings([estimator]) | tuning,
-            bool(checked),
-            found,
-        )
-    _print(fit, notes, options.format)
+        settings |= observations.settings([estimator]) | tuning
+        verdict = _save(fit, options, settings, found)
+        checked = checked or verdict
+    _print(fit, options.format, options.verbose)
     if checked:
         print(f"\n{checked}", file=sys.stdout if options.format == "table" else sys.stderr)
 
@@ -148,46 +154,48 @@ def _to_model(fit: "Fit", file: Path) -> str:
 
 
 def _save(
-    fit: "Fit",
-    folder: Path,
-    sources: list[Path],
-    settings: dict[str, Any],
-    modelled: bool,
-    found: "Found | None",
-) -> None:
+    fit: "Fit", options: argparse.Namespace, settings: dict[str, Any], found: "Found | None"
+) -> str:
+    """Write the folder, and give the verdict of any check by simulation that this took."""
+    from pdmp.report.answer.checks import check_finding
     from pdmp.report.folder import JUMPS_FOUND, TABLES, save_fit
     from pdmp.report.page import Provenance
+    from pdmp.report.text import paragraph
     from pdmp.study.storage.checksums import file_digest
 
+    folder, sources = options.out, list(map(Path, options.file))
     tables = TABLES if found is None else [*TABLES, JUMPS_FOUND]
     for source in sources:
         if source.resolve() in [folder.resolve() / f"{table}.csv" for table in tables]:
             raise InputError(f"--out {folder} would overwrite {source}. Choose another folder.")
     checksums = {str(source): file_digest(source) for source in sources if source.is_file()}
     name = sources[0].name if len(sources) == 1 else f"{len(sources):,} files"
+    provenance, modelled = Provenance(settings, checksums), options.to_model is not None
     with working_on("Writing tables and figures"):
-        left = save_fit(fit, folder, name, Provenance(settings, checksums), modelled, found)
-    for stale in left:
+        saved = save_fit(fit, folder, options.figures, name, provenance, modelled, found)
+    for stale in saved.stale:
         print(f"{stale} is not from this fit; it was left as it is.", file=sys.stderr)
     print(f"Wrote the tables, the figures and {folder / 'report.html'}.", file=sys.stderr)
+    return "" if saved.check is None else paragraph(check_finding(fit, saved.check))
 
 
-def _print(fit: "Fit", notes: list[Note], form: str) -> None:
+def _print(fit: "Fit", form: str, verbose: bool) -> None:
+    from pdmp.inference.fit.result import analysis_behind
     from pdmp.report.tables import print_csv
-    from pdmp.report.text import opening
+    from pdmp.report.text import closing, describe_fit, opening
 
     if form == "table":
-        print(fit)
+        print(describe_fit(fit, verbose))
         return
     print(opening(fit), file=sys.stderr)
     if form == "csv":
         own = [each for each in (fit.parameters, fit.effects) if each is not None and len(each)]
         print_csv(next(iter(own), fit.rates), sys.stdout)
-        for note in plain_texts(notes):
-            print(bullet(note), file=sys.stderr)
+        if told := closing(analysis_behind(fit).notes, verbose):
+            print(f"\n{told}", file=sys.stderr)
     else:
         result = {"method": fit.method, "confidence": fit.confidence, "time_unit": fit.time_unit}
-        terms = {name: fit.table(name) for name in _OF_TERMS if name in fit.tables}
+        terms = {name: fit.table(name) for name in _PRINTED_AS_JSON if name in fit.tables}
         tables = {
             name: None
             if table is None

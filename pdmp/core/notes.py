@@ -35,8 +35,12 @@ class Note:
         return self.severity is Severity.WARNING
 
 
+def texts_of(notes: Iterable[Note], severity: Severity) -> list[str]:
+    return [note.text for note in notes if note.severity is severity]
+
+
 def warning_texts(notes: Iterable[Note]) -> list[str]:
-    return [note.text for note in notes if note.is_warning]
+    return texts_of(notes, Severity.WARNING)
 
 
 def plain_texts(notes: Iterable[Note]) -> list[str]:

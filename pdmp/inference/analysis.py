@@ -16,7 +16,6 @@ from pdmp.core.notes import Note, Severity
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.rate import Rate
 from pdmp.core.sojourns import Sojourns
-from pdmp.counting.clusters import rank_residuals, widening
 from pdmp.counting.incidence import incidence_table
 from pdmp.counting.kaplan_meier import survival_table
 from pdmp.counting.life_table import blocks_of_states
@@ -27,12 +26,15 @@ from pdmp.counting.transitions import transition_table
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors
+from pdmp.estimators.nonparametric.adaptive import Adaptive
 from pdmp.estimators.nonparametric.projection import Expansion, Projection
+from pdmp.estimators.regression.additive import Additive
 from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.random_term import SPREAD
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import next_modes
 from pdmp.inference.as_measured import as_measured
+from pdmp.inference.breakdown import Breakdown
 from pdmp.inference.diagnostics.boundary import unmarked_boundary
 from pdmp.inference.diagnostics.chi_squared import coefficient_notes, coefficient_tests
 from pdmp.inference.diagnostics.dependence import dependence_notes
@@ -46,7 +48,7 @@ from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
 from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
 from pdmp.inference.diagnostics.sample import sample_notes
 from pdmp.inference.diagnostics.start_position import start_check
-from pdmp.inference.diagnostics.summary import constant_rate_residuals, summary_table
+from pdmp.inference.diagnostics.summary import summary_table, survival_widening
 
 
 class Analysis(HoldsFunctions):
@@ -89,6 +91,42 @@ class Analysis(HoldsFunctions):
     @cached_property
     def rate(self) -> Rate:
         return self.estimator.fit(self.fitted, self.confidence)
+
+    @property
+    def groups(self) -> str | None:
+        """The covariate whose groups are compared, if any."""
+        return self.estimator.groups if isinstance(self.estimator, Additive) else None
+
+    @property
+    def asks_for_rate_on_entry(self) -> bool:
+        """Whether the rate at age 0 is part of the answer, and not just one end of the curve.
+
+        It is what the paper's method and its like estimate. For the smoothers it is the rate at a
+        position, where the states are points that a flow starts from.
+        """
+        if self.estimator.has_likelihood or (self.sojourns.space.is_continuum and self._is_pooled):
+            return False
+        if not isinstance(self.estimator, Adaptive):
+            return True
+        sojourns = self.sojourns
+        moves = bool(np.isfinite(sojourns.exit_times).any()) or sojourns.flow is not None
+        are_points = sojourns.space.positions is not None and not sojourns.has_positions
+        return are_points and (moves or sojourns.grid is not None)
+
+    @property
+    def _is_pooled(self) -> bool:
+        return "profile" in self.estimator.tables
+
+    @cached_property
+    def breakdown(self) -> Breakdown:
+        """The counts by cause and by any groups, whose errors are then of the fit's kind."""
+        if self.groups is None:
+            return Breakdown.of_all(self.sojourns, self.confidence, self._is_robust)
+        assert isinstance(self.estimator, Additive)
+        data = self.estimator.stack(self.fitted)
+        return Breakdown.of_groups(
+            data, self.groups, self.confidence, self.estimator.is_robust(data)
+        )
 
     def rate_of_transition(self, state: int, next_state: int) -> Rate:
         """Give the cause-specific rate: the method's, with all other jumps taken as censoring."""
@@ -231,24 +269,9 @@ class Analysis(HoldsFunctions):
         return notes
 
     @property
-    def _errors(self) -> str | None:
-        """The estimator's option errors, or None if it was not given or the method has none."""
-        return self.estimator.errors if isinstance(self.estimator, WithErrors) else None
-
-    def _mean_widening(self) -> Array:
-        """Give by state the factor by which errors by trajectory widen the mean rate's interval."""
-        if self._errors != "trajectory":
-            return np.ones(len(self.sojourns.states))
-        residuals = constant_rate_residuals(self.sojourns)
-        # Poisson's interval takes the number of jumps as the variance.
-        return widening(self.sojourns, residuals, self.sojourns.is_event, self.confidence)
-
-    def _survival_widening(self) -> Array:
-        """Give by state the factor by which errors by trajectory widen Kaplan–Meier's interval."""
-        if self._errors != "trajectory":
-            return np.ones(len(self.sojourns.states))
-        residuals = rank_residuals(self.sojourns)
-        return widening(self.sojourns, residuals, residuals**2, self.confidence)
+    def _is_robust(self) -> bool:
+        """Whether the user asked that only trajectories be taken as independent."""
+        return isinstance(self.estimator, WithErrors) and self.estimator.errors == "trajectory"
 
     def _compute(self, name: str) -> Table:
         makers: dict[str, Callable[[], Table]] = {
@@ -262,6 +285,10 @@ class Analysis(HoldsFunctions):
             "residuals": self._residuals,
             "residual_check": self._residual_check,
             "exposure": self._exposure,
+            "causes": lambda: self.breakdown.causes(),
+            "cause_incidence": lambda: self.breakdown.incidence(),
+            "group_summary": lambda: self.breakdown.summary(),
+            "group_survival": lambda: self.breakdown.survival(),
         }
         if name in makers:
             return makers[name]()
@@ -275,13 +302,10 @@ class Analysis(HoldsFunctions):
         return self.rate.rates | {"observed_from": np.where(has_estimate, self.rate.start, np.nan)}
 
     def _summary(self) -> Table:
-        return summary_table(
-            self.sojourns,
-            self.table("curves"),
-            self.confidence,
-            self._mean_widening(),
-            self._survival_widening(),
-        )
+        return summary_table(self.sojourns, self.table("curves"), self.confidence, self._is_robust)
+
+    def _survival_widening(self) -> Array:
+        return survival_widening(self.sojourns, self.confidence, self._is_robust)
 
     def _survival(self) -> Table:
         return survival_table(self.sojourns, self.confidence, self._survival_widening())

@@ -15,13 +15,18 @@ COMMON_TABLES = (  # those of every method
     "summary",
     "survival",
     "incidence",
+    "causes",
 )
 MODEL_TABLES = ("transition_law", "simulation_check")  # on request, as they take seconds
 
 
-def table_names(own_tables: tuple[str, ...], quantized: bool) -> list[str]:
-    """Given the tables that the method declares."""
+def table_names(own_tables: tuple[str, ...], quantized: bool, has_causes: bool) -> list[str]:
+    """List the tables of a fit, given those that its method declares and what its data have."""
     names = [*COMMON_TABLES, *own_tables]
     if "coefficients" in own_tables:
         names.append("constancy")
+    if "groups" in own_tables:
+        names += ["group_summary", "group_survival"]
+    if "groups" in own_tables or has_causes:  # otherwise it would repeat the incidence
+        names.append("cause_incidence")
     return [*names, "grid"] if quantized else names

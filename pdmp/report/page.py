@@ -4,7 +4,7 @@ import base64
 import platform
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -32,20 +32,29 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Part:
+    """A piece of the answer. Neighbours with one heading stand together under it."""
+
+    heading: str
+    caption: str = ""
+    table: pd.DataFrame | None = None
+    findings: Sequence[str] = ()
+    figures: Sequence[str | Path] = ()  # PNG files, each named after its caption
+
+
+@dataclass(frozen=True)
 class Page:
+    """In the order of its reading, but for the provenance, which ends it."""
+
     title: str
-    description: list[str]
-    findings: list[str]
-    warnings: list[str]
-    tables: Mapping[str, pd.DataFrame]
-    figures: Sequence[str | Path]  # PNG files, each named after its caption
+    description: Sequence[str]
     provenance: Provenance
-    doubts: Sequence[str] = ()  # about what the data mean, which come before any finding
-    summary: pd.DataFrame | None = None  # the table that leads
-    recording: str | Path | None = None  # the figure of the path, on which all else rests
-    corrections: tuple[str, pd.DataFrame] | None = (
-        None  # a heading and a table, before all findings
-    )
+    warnings: Sequence[str] = ()
+    parts: Sequence[Part] = ()
+    notes: Sequence[str] = ()
+    figures: Sequence[str | Path] = ()  # beyond those of the parts
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    assumptions: Sequence[str] = ()
 
 
 def write_page(page: Page, target: str | Path) -> None:
@@ -55,19 +64,21 @@ def write_page(page: Page, target: str | Path) -> None:
     versions = {"pdmp": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    images = {path: path.read_bytes() for path in map(Path, page.figures)}
-    folder, recording = Path(target).parent, None
-    if page.recording is not None:
-        recording = _figure(Path(page.recording), Path(page.recording).read_bytes(), folder)
+    folder = Path(target).parent
+    parts = [
+        {
+            "heading": part.heading,
+            "table": None if part.table is None else _table(part.caption, part.table),
+            "findings": part.findings,
+            "figures": _figures(part.figures, folder),
+        }
+        for part in page.parts
+    ]
     html = template.render(
         page=page,
-        recording=recording,
-        corrections=None if page.corrections is None else _table(*page.corrections),
-        summary=None if page.summary is None else _table("Summary", page.summary),
+        parts=[part for part in parts if part["table"] or part["findings"] or part["figures"]],
+        figures=_figures(page.figures, folder),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
-        figures=[
-            _figure(path, image, folder) for path, image in images.items() if not _is_empty(image)
-        ],
         settings=yaml.safe_dump(
             dict(page.provenance.settings),
             sort_keys=False,
@@ -106,6 +117,11 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
 
 def _number(cell: Any) -> str:
     return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def _figures(files: Sequence[str | Path], folder: Path) -> list[dict[str, Any]]:
+    images = {path: path.read_bytes() for path in map(Path, files)}
+    return [_figure(path, image, folder) for path, image in images.items() if not _is_empty(image)]
 
 
 def _is_empty(image: bytes) -> bool:

@@ -263,6 +263,35 @@ rule plot_dataset:
         PDMP.scripts / "plot_dataset.py"
 
 
+rule plot_further:
+    """The pair-wise figures and the overlay, which come with the paper's method or on request."""
+    input:
+        jumps=PDMP.out / "{name}/stages/observed/jumps.parquet",
+        counting=PDMP.out / "{name}/stages/observed/counting.parquet",
+        nelson_aalen=PDMP.out / "{name}/stages/observed/nelson_aalen.parquet",
+        stored=PDMP.each(
+            PDMP.out / "{name}/stages/observed/{estimator}/{table}.parquet",
+            PDMP.plan.stored_tables,
+        ),
+        stale=PDMP.if_stale(),
+    output:
+        **PDMP.figures(PDMP.out / "{name}/figures/{estimator}/{kind}", *PDMP.further_figures),
+    log:
+        PDMP.out / "{name}/logs/plot_further/{estimator}.log",
+    wildcard_constraints:
+        **PDMP.datasets,
+    group:
+        PDMP.group("drawing")
+    conda:
+        PDMP.environment
+    resources:
+        **PDMP.resources("drawing"),
+    params:
+        **PDMP.settings(),
+    script:
+        PDMP.scripts / "plot_dataset.py"
+
+
 rule plot_effects:
     """The terms of an additive or parametric fit."""
     input:
@@ -289,7 +318,7 @@ rule plot_effects:
     params:
         **PDMP.settings(),
     script:
-        PDMP.scripts / "plot_effects.py"
+        PDMP.scripts / "plot_dataset.py"
 
 
 rule plot_groups:
@@ -318,7 +347,7 @@ rule plot_groups:
     params:
         **PDMP.settings(),
     script:
-        PDMP.scripts / "plot_groups.py"
+        PDMP.scripts / "plot_dataset.py"
 
 
 rule plot_observed_path:

@@ -95,6 +95,9 @@ rule report_dataset:
         figures=PDMP.each(
             PDMP.out / "{name}/figures/{estimator}/{table}.png", PDMP.plan.fit_figures
         ),
+        further=PDMP.each(
+            PDMP.out / "{name}/figures/{estimator}/{table}.png", PDMP.plan.further_figures
+        ),
         effects=PDMP.each(
             PDMP.out / "{name}/figures/{estimator}/effects.png", PDMP.plan.fits_with_effects
         ),

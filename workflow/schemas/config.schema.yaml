@@ -186,6 +186,7 @@ $defs:
     properties:
       file: {$ref: "#/$defs/names"}
       credit: {type: string}
+      figures: {$ref: "#/$defs/names"}
       to_model: {type: [boolean, string, array], items: {type: string}}
       # With the options that pdmp/detection/path_options.py declares.
       find_jumps: {type: [boolean, object], additionalProperties: false}

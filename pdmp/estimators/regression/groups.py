@@ -28,7 +28,7 @@ class _Curve(NamedTuple):
 
 def group_curves(rate: RegressionRate, data: Stack, name: str) -> Table:
     """Tabulate the rate of each group of the covariate `name`, and its ratio to the first's."""
-    labels = list(_groups(data, name).values())
+    labels = list(group_labels(data, name).values())
     parts = [
         part
         for stratum in range(len(data.strata))
@@ -79,7 +79,7 @@ def _ratio(curve: _Curve, reference: _Curve, rate: RegressionRate) -> Table:
 
 def log_rank_table(data: Stack, name: str, robust: bool) -> Table:
     """Test within each stratum that the groups of the covariate `name` have the same rate."""
-    groups = _groups(data, name)
+    groups = group_labels(data, name)
     labels = np.array([show_state(label) for label in groups.values()], dtype=object)
     is_member: Array = data.values[name][:, None] == np.array(list(groups))  # (rows, groups)
     parts = []
@@ -102,7 +102,7 @@ def log_rank_table(data: Stack, name: str, robust: bool) -> Table:
     return stack_tables(parts, parts[0])
 
 
-def _groups(data: Stack, name: str) -> dict[float, str | float]:
+def group_labels(data: Stack, name: str) -> dict[float, str | float]:
     """Map each value of the covariate in the data to its label, the reference first."""
     levels = levels_seen(name, data)
     require_count(f"The number of groups of {name}", len(levels), _MOST_GROUPS, 2)

@@ -31,6 +31,7 @@ from pdmp.models.process.hazard import Integral
 from pdmp.models.simulation.cohort import sample_order
 from pdmp.numerics.sandwich import LARGEST_LOG_MARGIN, Errors
 
+TYPICAL_COVARIATES = "typical_covariates"  # the code of the note on whose the curves are
 _MOST_CURVES = 12  # past so many states that share a rate, only typical ones get a curve
 _MOST_PARTS = 2_000_000  # that rows of frequencies are parted into, for the check of residuals
 _VALUES_PER_BLOCK = 2_000_000  # of a gradient, which bounds its memory
@@ -449,7 +450,7 @@ class RegressionRate(SharedRate, HoldsFunctions):
             notes.append(Note("baselines", baselines))
         if self.setting.values or self.setting.by_mode:
             text = f"Curves and rates on entry are for {self.setting}."
-            notes.append(Note("typical_covariates", text))
+            notes.append(Note(TYPICAL_COVARIATES, text))
         if self.errors.groups:
             text = (
                 f"Errors are robust, by {self.maximum.data.random or 'trajectory'} "

@@ -116,12 +116,14 @@ def _first_cell_seen(
     Those are their reference levels, unless that cell is empty.
     """
     crossed = [set(each.categories) & categories.keys() for each in design.components]
+    # A covariate with a curve for each level, as groups have, keeps its reference if it can.
+    curved = {name for each in design.components if each.smooth for name in each.categories}
     levels: dict[str, float] = {}
     for names in crossed:
         if len(names) < 2:
             continue
         is_in_cell = np.ones(len(data.rows), bool)
-        for name in sorted(names, key=lambda each: (each not in levels, each)):
+        for name in sorted(names, key=lambda each: (each not in levels, each not in curved, each)):
             seen = set(data.values[name][is_in_cell].tolist())
             preferred = [levels[name]] if name in levels else []
             levels[name] = next(each for each in preferred + categories[name] if each in seen)

@@ -8,6 +8,7 @@ from pdmp.core.arrays import Array, Table, divide, run_starts
 from pdmp.core.labels import CENSORED
 from pdmp.core.notes import DOUBTED_GRID
 from pdmp.core.sojourns import Sojourns
+from pdmp.counting.clusters import rank_residuals, widening
 from pdmp.counting.kaplan_meier import median_table
 from pdmp.counting.rounding import resolution
 from pdmp.numerics.intervals import critical_value, poisson_sum_interval
@@ -26,47 +27,53 @@ _SHAPES = {
 }
 
 
-def summary_table(
-    sojourns: Sojourns,
-    curves: Table,
-    confidence: float,
-    mean_widening: Array,
-    median_widening: Array,
-) -> Table:
+def summary_table(sojourns: Sojourns, curves: Table, confidence: float, robust: bool) -> Table:
     """Give each state's counts, mean rate, median sojourn, shape and dead time.
 
     The mean rate is the occurrence–exposure rate D/T, for D unforced jumps in the time at risk T.
-    The widenings, of shape (states,), are the factors by which errors by trajectory widen the
-    intervals of the mean rate and of the median. They are 1 for independent sojourns.
+    Robust intervals take only the trajectories as independent.
     """
     events = sojourns.count_by_state(sojourns.is_event)
     censored = sojourns.count_by_state(sojourns.next_state == CENSORED)
-    time_at_risk = _time_at_risk(sojourns, sojourns.duration)
-    lower, upper = _count_interval(events, mean_widening, confidence)
+    spent = time_at_risk(sojourns, sojourns.duration)
+    wider = np.ones(len(events))
+    if robust:
+        wider = mean_widening(sojourns, sojourns.is_event, confidence)
+    lower, upper = count_interval(events, wider, confidence)
     return {
         "state": np.arange(len(sojourns.states)),
         "visits": sojourns.visits,
         "events": events,
         "forced": sojourns.visits - events - censored,
         "censored": censored,
-        "time_at_risk": time_at_risk,
-        "mean_rate": divide(events, time_at_risk),
-        "mean_rate_lower": divide(lower, time_at_risk),
-        "mean_rate_upper": divide(upper, time_at_risk),
-        **median_table(sojourns, confidence, median_widening),
+        "time_at_risk": spent,
+        "mean_rate": divide(events, spent),
+        "mean_rate_lower": divide(lower, spent),
+        "mean_rate_upper": divide(upper, spent),
+        **median_table(sojourns, confidence, survival_widening(sojourns, confidence, robust)),
         "shape": _shapes(curves, sojourns),
-        "dead_time": _dead_times(sojourns, events, time_at_risk),
+        "dead_time": _dead_times(sojourns, events, spent),
     }
 
 
-def constant_rate_residuals(sojourns: Sojourns) -> Array:
-    """Give each sojourn's martingale residual under its state's mean rate λ̄.
+def mean_widening(sojourns: Sojourns, jumped: Array, confidence: float) -> Array:
+    """Give by state the factor by which errors by trajectory widen a mean rate's interval.
 
-    That is δ - λ̄ (duration - entry), with δ = 1 for an unforced jump. The shape is (sojourns,).
+    The mean rate λ̄ is that of the jumps marked δ = 1 in `jumped`, of shape (sojourns,). Their
+    martingale residuals are δ - λ̄ (duration - entry). Poisson's interval takes δ as the variance.
     """
-    events = sojourns.count_by_state(sojourns.is_event)
-    mean_rate = divide(events, _time_at_risk(sojourns, sojourns.duration), 0.0)
-    return sojourns.is_event - mean_rate[sojourns.state] * (sojourns.duration - sojourns.entries)
+    events = sojourns.count_by_state(jumped)
+    mean_rate = divide(events, time_at_risk(sojourns, sojourns.duration), 0.0)
+    residuals = jumped - mean_rate[sojourns.state] * (sojourns.duration - sojourns.entries)
+    return widening(sojourns, residuals, jumped, confidence)
+
+
+def survival_widening(sojourns: Sojourns, confidence: float, robust: bool) -> Array:
+    """Give by state the factor by which errors by trajectory widen Kaplan–Meier's interval."""
+    if not robust:
+        return np.ones(len(sojourns.states))
+    residuals = rank_residuals(sojourns)
+    return widening(sojourns, residuals, residuals**2, confidence)
 
 
 def shape_of(lower: Array, upper: Array) -> str:
@@ -109,7 +116,7 @@ def _shapes(curves: Table, sojourns: Sojourns) -> Array:
     return shapes
 
 
-def _count_interval(events: Array, widening: Array, confidence: float) -> tuple[Array, Array]:
+def count_interval(events: Array, wider: Array, confidence: float) -> tuple[Array, Array]:
     """Bound the mean of each count D by the exact Poisson interval of Garwood (1936).
 
     Where the widening w exceeds 1, the interval is extended to hold D exp(±z w/√D), the normal
@@ -117,13 +124,13 @@ def _count_interval(events: Array, widening: Array, confidence: float) -> tuple[
     """
     counts = events.astype(float)
     lower, upper = poisson_sum_interval(counts, counts, np.ones(len(counts)), confidence)
-    factor = np.exp(critical_value(confidence) * widening / np.sqrt(np.maximum(counts, 1)))
-    lower = np.where(widening > 1, np.minimum(lower, counts / factor), lower)
-    upper = np.where(widening > 1, np.maximum(upper, counts * factor), upper)
+    factor = np.exp(critical_value(confidence) * wider / np.sqrt(np.maximum(counts, 1)))
+    lower = np.where(wider > 1, np.minimum(lower, counts / factor), lower)
+    upper = np.where(wider > 1, np.maximum(upper, counts * factor), upper)
     return lower, upper
 
 
-def _time_at_risk(sojourns: Sojourns, until: Array) -> Array:
+def time_at_risk(sojourns: Sojourns, until: Array) -> Array:
     """Sum by state the time from entry to the age `until`, which has the shape (sojourns,)."""
     spent = until if sojourns.entry is None else np.maximum(until - sojourns.entry, 0)
     if sojourns.weight is not None:
@@ -131,7 +138,7 @@ def _time_at_risk(sojourns: Sojourns, until: Array) -> Array:
     return np.bincount(sojourns.state, spent, len(sojourns.states))
 
 
-def _dead_times(sojourns: Sojourns, events: Array, time_at_risk: Array) -> Array:
+def _dead_times(sojourns: Sojourns, events: Array, spent: Array) -> Array:
     """Give the age of each state's first jump if it comes far too late for a constant rate.
 
     At a constant rate the D jumps are uniform on the time at risk, but for the last, which may end
@@ -146,7 +153,7 @@ def _dead_times(sojourns: Sojourns, events: Array, time_at_risk: Array) -> Array
     # Rounding can put off the first jump by a step.
     quiet_until = np.maximum(first_jump - resolution(sojourns), 0)[sojourns.state]
     np.minimum(quiet_until, sojourns.duration, out=quiet_until)
-    waited = _time_at_risk(sojourns, quiet_until)
-    share = np.minimum(divide(waited, time_at_risk, 0.0), _LARGEST_SHARE)
+    waited = time_at_risk(sojourns, quiet_until)
+    share = np.minimum(divide(waited, spent, 0.0), _LARGEST_SHARE)
     log_chance = (events - 1) * np.log1p(-share)
     return np.where(log_chance < np.log(_DEAD_TIME_LEVEL), first_jump, np.nan)

@@ -14,13 +14,13 @@ from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import DataWarning, InputError, require_choice, require_probability
 from pdmp.core.jackknife import widened
 from pdmp.core.labels import UNKNOWN, find_state, labelled_frame, name_states
-from pdmp.core.notes import Note, warning_texts
+from pdmp.core.notes import warning_texts
 from pdmp.core.rate import Rate
-from pdmp.core.space import StateSpace
 from pdmp.estimators.nonparametric.projection import Expansion
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.estimators.regression.strata import MOST_UNKNOWN
 from pdmp.inference.analysis import Analysis
+from pdmp.inference.breakdown import GROUP
 from pdmp.inference.correction.analysis import CorrectedAnalysis
 from pdmp.inference.diagnostics.chi_squared import coefficient_tests, null_by_order, wald_tests
 from pdmp.inference.fit.null_values import null_from_table
@@ -35,6 +35,10 @@ from pdmp.models.model import Model, model_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# With the option groups, these tables say in a column whose they are.
+_OF_THE_REFERENCE = ("rates", "curves")
+_OF_ALL_GROUPS = ("summary", "survival")
 
 
 class Fit:
@@ -217,6 +221,8 @@ class Fit:
     @cached_property
     def survival(self) -> pd.DataFrame:
         """Each state's Kaplan–Meier curve: the chance of no jump by each time, with its interval.
+
+        It pools any groups. Their own curves are in ``table("group_survival")``.
 
         Examples:
             >>> list(fit.survival)[:6]
@@ -414,13 +420,15 @@ class Fit:
             >>> fit.tables[:2]
             ['rates', 'curves']
         """
-        return table_names(self._analysis.estimator.given_tables, self.grid is not None)
+        own, causes = self._analysis.estimator.given_tables, self._analysis.sojourns.causes
+        return table_names(own, self.grid is not None, bool(causes))
 
     def table(self, name: str) -> pd.DataFrame:
         """Give a table by the name of the file that `save` writes.
 
         Args:
-            name: One of `tables`.
+            name: One of `tables`. "causes" has the mean rate and the incidence of each way to leave
+                a state. With groups it is by group, as are "group_summary" and "group_survival".
 
         Returns:
             The member of that name; for "constancy", the result of `wald()`.
@@ -440,13 +448,13 @@ class Fit:
 
     @cached_property
     def notes(self) -> list[str]:
-        """What to know before using the numbers, in plain words.
+        """The warnings, the notes needed to use the numbers, and then the standing assumptions.
 
         Examples:
             >>> pdmp.estimate(jumps[:20]).notes[0][:14]
             'Too few visits'
         """
-        return [note.text for note in notes_of(self)]
+        return [note.text for note in self._analysis.notes]
 
     def test(
         self, null_value: ArrayLike | pd.DataFrame = 0.0, level: float | None = None
@@ -589,7 +597,8 @@ class Fit:
         Args:
             kind: "curves", "survival", "incidence", "durations", "overlay", "diagram", "rates",
                 "transitions", "nelson_aalen", "residuals", "transition_law" or "simulation"; and
-                where the fit has them, "effects" or "groups".
+                where the fit has them, "effects" or "groups". With groups, the first five are by
+                group.
             states: A state, or a list of them. By default the most visited.
             ax: Matplotlib axes to draw on. Where each state has a panel, give one for each, or
                 a single one on which to overlay them.
@@ -608,13 +617,17 @@ class Fit:
 
         return plot_fit(self, kind, states, ax)
 
-    def save(self, folder: str | Path) -> None:
-        """Write every table as CSV, every figure as PNG and PDF, and report.html.
+    def save(self, folder: str | Path, *, figures: str | Sequence[str] = ()) -> None:
+        """Write every table as CSV, report.html, and the report's figures as PNG and PDF.
+
+        A fit to a recording is also checked by simulation, which takes some seconds.
 
         Args:
             folder: Made if needed. Files of the same names are replaced, once all are ready.
+            figures: Further kinds to draw, as `plot` names them, or "all".
 
         Raises:
+            InputError: If the fit has no such figure.
             OSError: If it cannot be written.
 
         Examples:
@@ -624,7 +637,7 @@ class Fit:
         """
         from pdmp.report.folder import save_fit
 
-        save_fit(self, Path(folder))
+        save_fit(self, Path(folder), figures)
 
     def __repr__(self) -> str:
         from pdmp.report.text import describe_fit
@@ -644,7 +657,19 @@ class Fit:
         return float(self._analysis.table("likelihood")[name][0])
 
     def _frame(self, name: str) -> pd.DataFrame:
-        return labelled_frame(self._analysis.table(name), self._states)
+        frame = labelled_frame(self._analysis.table(name), self._states)
+        groups = self._analysis.groups
+        if groups is not None and name in (*_OF_THE_REFERENCE, *_OF_ALL_GROUPS):
+            whose = self._reference if name in _OF_THE_REFERENCE else "all groups together"
+            return frame.assign(**{GROUP: whose})
+        return frame
+
+    @property
+    def _reference(self) -> str:
+        """The group that the others are compared with."""
+        groups = self._analysis.breakdown.groups
+        assert groups is not None
+        return str(groups[0])
 
     def _point(
         self,
@@ -658,6 +683,14 @@ class Fit:
         if times.dtype.kind not in "iuf":
             raise InputError(f"Times are numbers in the fit's unit, and come first; not {t!r}.")
         rate, code = _set_for(self._analysis.rate, state, covariates, self._states)
+        groups = self._analysis.groups
+        if groups is not None and groups not in (covariates or {}):
+            warnings.warn(
+                f"No group was named, so this is for {groups} = {self._reference} alone. Name one "
+                f"with covariates={{{groups!r}: ...}}.",
+                DataWarning,
+                stacklevel=3,
+            )
         if code is None:
             visited = np.flatnonzero(self._analysis.sojourns.visits)
             if len(visited) > 1:
@@ -703,14 +736,9 @@ class Fit:
         return null_by_order(null_value, coefficients, expansion.size)
 
 
-def notes_of(fit: Fit) -> list[Note]:
-    """Give the notes of a fit with their codes and severities, in the order of `Fit.notes`."""
-    return list(fit._analysis.notes)  # noqa: SLF001
-
-
-def space_of(fit: Fit) -> StateSpace:
-    """Give what the states of a fit's data are."""
-    return fit._analysis.sojourns.space  # noqa: SLF001
+def analysis_behind(fit: Fit) -> Analysis:
+    """Give a fit's data, estimator and coded notes, which reports need and users do not."""
+    return fit._analysis  # noqa: SLF001
 
 
 def _is_by_cause(rate: Rate) -> TypeGuard[RegressionRate]:

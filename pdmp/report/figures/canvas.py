@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import cycle
+from textwrap import fill
 from typing import Any, cast
 
 import numpy as np
@@ -11,13 +12,18 @@ from matplotlib.figure import Figure
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.core.labels import find_state
-from pdmp.inference.fit.result import Fit
+from pdmp.core.labels import find_state, labelled_frame
+from pdmp.core.sojourns import CAUSE
+from pdmp.estimators.regression.rate import TYPICAL_COVARIATES
+from pdmp.estimators.regression.strata import stratum_name
+from pdmp.inference.fit.result import Fit, analysis_behind
+from pdmp.report.answer.section import PLACES, STRATA, has_one_start, is_continuous, is_corrected
+from pdmp.report.answer.terms import typical_level
 from pdmp.report.figures.style import legend_below, panels, text
-from pdmp.report.terms_text import is_corrected, typical_level
-from pdmp.report.text import is_continuous, per_unit
+from pdmp.report.words import per_unit
 
 MOST_PANELS = 12
+DASHES = ["-", "--", ":", "-."]
 _MOST_STEPS = 500
 
 
@@ -56,6 +62,40 @@ class Canvas:
             return self.chosen
         return np.sort(available[np.argsort(-self.visits[available], kind="stable")[:most]])
 
+    def frame(self, name: str) -> pd.DataFrame:
+        """Give a table of the analysis, even if the fit does not list it."""
+        return labelled_frame(analysis_behind(self.fit).table(name), self.labels)
+
+    def places(
+        self, table: pd.DataFrame, most: int = MOST_PANELS
+    ) -> tuple[list[tuple[str, pd.DataFrame]], str]:
+        """Part a table by its strata, with a title for each, and say if some were left out.
+
+        They are those of the user's states, or else the longest. A lone stratum has no title.
+        """
+        strata = table.filter(STRATA).dropna(axis=1, how="all")
+        if strata.empty:
+            return [("", table)] * bool(len(table)), ""
+        parts = [part for _, part in table.groupby(list(strata), sort=False, dropna=False)]
+        count, among = len(parts), ""
+        if self.chosen is not None and "state" in strata:
+            parts = [part for part in parts if self.codes(part["state"][:1])[0] in self.chosen]
+        elif count > most:
+            longest = np.argsort([-len(part) for part in parts], kind="stable")[: max(most, 1)]
+            parts = [parts[k] for k in np.sort(longest)]
+            among = f"\n{len(parts)} of {count:,}, with the most jumps"
+        if count == 1 and has_one_start(self.fit):
+            return [("", part) for part in parts], among
+        if list(strata) == ["state"]:
+            return [(self.name(self.codes(part["state"][:1])[0]), part) for part in parts], among
+        return [(place_names(part[:1]).iloc[0], part) for part in parts], among
+
+    def setting(self) -> str:
+        """For a title, the values of any covariates that the fit's own curves are for."""
+        notes = analysis_behind(self.fit).notes if "likelihood" in self.fit.tables else []
+        told = [text(note.text, 160) for note in notes if note.code == TYPICAL_COVARIATES]
+        return "".join(f"\n{fill(each, 70)}" for each in told)
+
     def open(self, count: int = 1, height: float | None = None, columns: int = 3) -> list[Axes]:
         """A panel for each of `count` things, unless the user gave a single one for all."""
         if self._given is None and self.together:
@@ -82,6 +122,8 @@ class Canvas:
         grid, label = self.fit.grid, self.labels[code]
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
+        if isinstance(label, str) and label == "all" and has_one_start(self.fit):
+            return "All sojourns"  # as the data name no state
         prefix = "From " if self.continuous else "State "
         return (prefix if prefixed else "") + text(label, 20)
 
@@ -114,6 +156,16 @@ class Canvas:
         if not listed:
             raise InputError("Choose at least one state.")
         return np.array(list(dict.fromkeys(find_state(state, self.labels) for state in listed)))
+
+
+def place_names(table: pd.DataFrame) -> pd.Series:
+    """Name each row's stratum."""
+    named = []
+    ends = table.filter(PLACES).astype(object).to_numpy()
+    for row, cause in zip(ends, table.get(CAUSE, [None] * len(table)), strict=True):
+        modes = [text(k, 14) for k in row if pd.isna(k) is not True]
+        named.append(stratum_name(modes, None if pd.isna(cause) else text(cause, 14)))
+    return pd.Series(named, table.index)
 
 
 def thinned(steps: int) -> Array:

@@ -1,6 +1,5 @@
-"""The figures of an additive or parametric fit's terms, and of groups."""
+"""The figures of an additive or parametric fit's terms."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pdmp.core.errors import InputError
-from pdmp.core.sojourns import CAUSE
-from pdmp.estimators.regression.strata import stratum_name
-from pdmp.report.figures.canvas import MOST_PANELS, Canvas
-from pdmp.report.figures.style import BLUE, COLOURS, GREY, say_empty, text
-from pdmp.report.terms_text import PLACES
+from pdmp.report.figures.canvas import MOST_PANELS, Canvas, place_names
+from pdmp.report.figures.style import BLUE, GREY, say_empty, text
 
 _MOST_EFFECTS = 30
-_MOST_STRATA = 6
 _MOST_LEVELS = 100  # of a random effect; more would merge into one band
 
 
@@ -50,58 +45,11 @@ def plot_effects(canvas: Canvas) -> Figure:
     return canvas.finish(f"What multiplies the rate ({canvas.method}){rest}")
 
 
-def plot_groups(canvas: Canvas) -> Figure:
-    if "groups" not in canvas.fit.tables:
-        raise InputError("This figure needs a fit with the option groups.")
-    table = canvas.fit.table("groups")
-    if canvas.chosen is not None and "state" in table:
-        table = table[np.isin(canvas.codes(table["state"]), canvas.chosen)]
-    strata = list(table.groupby(_places(table).to_numpy(), sort=False))[:_MOST_STRATA]
-    axes, colours = (
-        canvas.open(2 * len(strata), 2.4, columns=2),
-        dict(zip(table["group"].unique(), cycle(COLOURS))),
-    )
-    if canvas.overlaid:
-        raise InputError(f"These groups need {2 * len(strata)} axes.")
-    for (place, part), left, right in zip(strata, axes[::2], axes[1::2], strict=False):
-        first, time = part["group"].iloc[0], np.sort(part["time"].unique())
-        if decades := len(time) > 3 and time[-1] - time[-2] > 10 * (time[2] - time[1]):
-            part = part[part["time"] > 0]
-        for group, own in part.groupby("group", sort=False):
-            shade: dict[str, Any] = {"color": colours[group], "alpha": 0.18, "linewidth": 0}
-            left.fill_between(own["time"], own["lower"], own["upper"], **shade)
-            left.plot(own["time"], own["rate"], color=colours[group], label=text(group, 24))
-            if group != first:
-                right.fill_between(own["time"], own["ratio_lower"], own["ratio_upper"], **shade)
-                right.plot(own["time"], own["ratio"], color=colours[group])
-        place = f"{place}: " if len(strata) > 1 else ""
-        left.set(
-            ylabel=canvas.rate_label,
-            title=f"{place}{canvas.percent} intervals",
-            ylim=(0, 1.6 * part["rate"].max()),
-        )
-        right.set(ylabel=f"Ratio to {text(first, 24)}", title=f"{place}{canvas.percent} band")
-        right.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
-        _ratio_axis(right, part["ratio"], part["ratio_lower"], part["ratio_upper"])
-        for panel in (left, right):
-            panel.set(xlabel=canvas.time_label, xscale="log" if decades else "linear")
-    return canvas.finish("The rate of each group")
-
-
-def _places(table: pd.DataFrame) -> pd.Series:
-    named = []
-    ends = table.filter(PLACES).astype(object).to_numpy()
-    for row, cause in zip(ends, table.get(CAUSE, [None] * len(table)), strict=True):
-        modes = [text(k, 14) for k in row if pd.isna(k) is not True]
-        named.append(stratum_name(modes, None if pd.isna(cause) else text(cause, 14)))
-    return pd.Series(named, table.index)
-
-
 def _draw_effects(axes: Axes, effects: pd.DataFrame, percent: str) -> None:
     rows = -np.arange(len(effects))
     labels = (
         f"{text(term, 24)} ({place})".removesuffix(" ()")
-        for term, place in zip(effects["term"], _places(effects), strict=True)
+        for term, place in zip(effects["term"], place_names(effects), strict=True)
     )
     axes.hlines(rows, effects["lower"].clip(1e-100), effects["upper"].clip(upper=1e100), BLUE)
     axes.plot(effects["ratio"].clip(1e-100, 1e100), rows, "o", color=BLUE)
@@ -128,7 +76,7 @@ def _draw_levels(axes: Axes, levels: pd.DataFrame, spread: pd.Series) -> None:
         ylabel="Ratio to the typical, ± 1 sd",
     )
     axes.locator_params("x", integer=True, nbins=5)
-    _ratio_axis(axes, shown["ratio"], lower, upper)
+    ratio_axis(axes, shown["ratio"], lower, upper)
 
 
 def _draw_smooth(axes: Axes, table: pd.DataFrame, names: list[str], percent: str) -> None:
@@ -149,7 +97,7 @@ def _draw_smooth(axes: Axes, table: pd.DataFrame, names: list[str], percent: str
         value, 0, height, GREY, linewidth=0.8, transform=axes.get_xaxis_transform(), label="Jumps"
     )
     axes.set(xlabel=text(names[0]), ylabel="Rate ratio")
-    _ratio_axis(axes, ratios["estimate"], ratios["band_lower"], ratios["band_upper"])
+    ratio_axis(axes, ratios["estimate"], ratios["band_lower"], ratios["band_upper"])
     if value[0] > 0 and value[-1] > 30 * np.median(value):
         axes.set_xscale("log")
     else:
@@ -182,7 +130,7 @@ def _variables(term: str) -> list[str]:
     return [name.strip() for name in names]
 
 
-def _ratio_axis(axes: Axes, ratio: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
+def ratio_axis(axes: Axes, ratio: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
     """A flaring end must not flatten the curve itself."""
     low, high = max(lower.min(), ratio.min() / 8), min(upper.max(), ratio.max() * 8)
     axes.set(yscale="log", ylim=(min(low, 1) / 1.1, max(high, 1) * 1.1))

@@ -10,27 +10,34 @@ from matplotlib.figure import Figure
 from pdmp.core.arrays import divide
 from pdmp.core.errors import require_choice
 from pdmp.counting.life_table import life_table
-from pdmp.inference.fit.result import Fit, space_of
+from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.report.figures.canvas import MOST_PANELS, Canvas, thinned
 from pdmp.report.figures.diagram import plot_diagram
-from pdmp.report.figures.effects import plot_effects, plot_groups
+from pdmp.report.figures.effects import plot_effects
+from pdmp.report.figures.groups import BY_GROUP, plot_groups
+from pdmp.report.figures.incidence import plot_incidence
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
 from pdmp.report.figures.process import plot_simulation, plot_transition_law
-from pdmp.report.figures.sojourns import plot_durations, plot_incidence, plot_survival
+from pdmp.report.figures.sojourns import plot_durations, plot_survival
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled, text
 
 
 @styled
 def plot_fit(fit: Fit, kind: str, states: Any, ax: Any) -> Figure:
     require_choice("figure", kind, figures := FIGURES | OWN_FIGURES | MODEL_FIGURES)
-    return figures[kind](Canvas(fit, states, ax))
+    canvas = Canvas(fit, states, ax)
+    # Groups that share a baseline across states have no tables by state to choose from.
+    if "groups" in fit.tables and (states is None or "state" in fit.table("groups")):
+        figures |= BY_GROUP
+    return figures[kind](canvas)
 
 
 def plot_rates(canvas: Canvas) -> Figure:
     fit = canvas.fit
     if fit.profile is not None and canvas.chosen is None:
         return _plot_profile(canvas, fit.profile)
-    if space_of(fit).is_continuum and space_of(fit).is_vector and canvas.chosen is None:
+    space = analysis_behind(fit).sojourns.space
+    if space.is_continuum and space.is_vector and canvas.chosen is None:
         return _plot_rates_by_mode(canvas)
     (axes,) = canvas.open()
     rates = fit.rates if canvas.chosen is None else fit.rates.iloc[canvas.chosen]
@@ -54,7 +61,7 @@ def plot_rates(canvas: Canvas) -> Figure:
         axes.plot(open_ends, np.full(len(open_ends), top), "^", color=BLUE)
     when = "at the first age observed in" if "observed_from" in rates else "on entering"
     title = f"Rate {when} each state ({canvas.method}, {canvas.percent} intervals)"
-    axes.set(ylabel=canvas.rate_label, title=title)
+    axes.set(ylabel=canvas.rate_label, title=title + canvas.setting())
     if not (rates[["rate", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
     return canvas.figure
@@ -62,7 +69,8 @@ def plot_rates(canvas: Canvas) -> Figure:
 
 def _plot_rates_by_mode(canvas: Canvas) -> Figure:
     """Draw the rate on entry against the first continuous coordinate, in a colour for each mode."""
-    (axes,), space, rates = canvas.open(), space_of(canvas.fit), canvas.fit.rates
+    (axes,), rates = canvas.open(), canvas.fit.rates
+    space = analysis_behind(canvas.fit).sojourns.space
     coordinate = space.continuous[0]
     starts = space.require_positions()[:, coordinate]
     known = rates["rate"].notna().to_numpy()
@@ -143,10 +151,10 @@ def plot_curves(canvas: Canvas) -> Figure:
         logarithmic = panel.get_yscale() == "log"
         lowest = rates[rates > 0].min() / 3 if logarithmic else min(1.5 * rates.min(), 0)
         panel.set_ylim(lowest, (3 if logarithmic else 1.4) * rates.max())
-    title = f"Rate along the flow ({canvas.method}"
+    title = f"Rate against the time since the last jump ({canvas.method}"
     if canvas.chosen is None and len(codes) < len(available):
-        title += f", {len(codes)} most visited of {len(available):,} states"
-    return canvas.finish(f"{title})", canvas.rate_label)
+        title += f",\n{len(codes)} most visited of {len(available):,} states"
+    return canvas.finish(f"{title}){canvas.setting()}", canvas.rate_label)
 
 
 def _last_supported(counts: pd.DataFrame) -> float:

@@ -15,13 +15,12 @@ from pdmp.counting.kaplan_meier import survival_table
 from pdmp.report.figures.canvas import Canvas, thinned
 from pdmp.report.figures.style import BLUE, COLOURS, GREY, RED, say_empty, text
 
-_MOST_TARGETS = 6
 _TOO_FEW = "No state was left twice; quantize the states"
 
 
 def plot_survival(canvas: Canvas) -> Figure:
     if (together := _all_together(canvas)) is not None:
-        curves, among = [("All states together", together)], ""
+        curves, among = [("All states together", together)], _forced_jumps(canvas)
     else:
         table, codes = canvas.fit.survival, canvas.states(_repeated(canvas), len(COLOURS))
         state, among = canvas.codes(table["state"]), canvas.among(codes)
@@ -32,35 +31,9 @@ def plot_survival(canvas: Canvas) -> Figure:
         return canvas.figure
     decades = spans_decades(pd.concat(own for _, own in curves))
     for colour, (label, own) in zip(cycle(COLOURS), curves):
-        _draw_steps(axes, own[["time", "survival", "lower", "upper"]], 1, decades, colour, label)
+        draw_steps(axes, own[["time", "survival", "lower", "upper"]], 1, decades, colour, label)
     axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
     return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals{among}")
-
-
-def plot_incidence(canvas: Canvas) -> Figure:
-    table, codes = canvas.fit.incidence, canvas.states(_repeated(canvas))
-    state, target = (canvas.codes(table[name]) for name in ("state", "next_state"))
-    if not (shown := np.isin(state, codes)).any():
-        say_empty(canvas.open()[0], _TOO_FEW if len(table) else "No sojourn was completed")
-        return canvas.figure
-    counts = table["jumps"][shown].groupby(target[shown]).sum()
-    frequent = sorted(counts.nlargest(_MOST_TARGETS).index, key=lambda code: (code < 0, code))
-    for index, (panel, code) in enumerate(canvas.by_state(codes)):
-        own = table[state == code]
-        decades = spans_decades(table[shown] if canvas.overlaid else own)
-        for colour, each in zip(COLOURS, frequent, strict=False):
-            steps = own[target[state == code] == each][["time", "incidence", "lower", "upper"]]
-            if len(steps):  # carried on to the state's last jump
-                steps = pd.concat([steps, steps[-1:].assign(time=own["time"].max())])
-            label = f"To {'unknown' if each < 0 else text(canvas.labels[each], 20)}"
-            label = f"{canvas.name(code)}, t{label[1:]}" if canvas.overlaid else label
-            dashes = ["-", "--", ":", "-."][index % 4 * canvas.overlaid]
-            _draw_steps(panel, steps, 0, decades, colour, label, dashes)
-        panel.set(xlabel=canvas.time_label, ylim=(0, 1.02))
-    title = f"Cumulative incidence, with {canvas.percent} intervals{canvas.among(codes)}"
-    if len(counts) > _MOST_TARGETS:
-        title += f"\nThe {_MOST_TARGETS} commonest next states"
-    return canvas.finish(title, "Chance of that jump by then", 6)
 
 
 def plot_durations(canvas: Canvas) -> Figure:
@@ -118,6 +91,21 @@ def plot_durations(canvas: Canvas) -> Figure:
     return canvas.finish(title + _whose_curves(canvas, codes))
 
 
+def draw_durations(
+    axes: Axes, canvas: Canvas, steps: pd.DataFrame, curve: pd.DataFrame, colour: str, label: str
+) -> None:
+    """Draw the histogram of one Kaplan–Meier curve, under the density of a rate."""
+    decades = spans_decades(steps)
+    bars, edges = _bars(steps, curve["time"].min() if len(curve) else 0, decades)
+    axes.stairs(bars, edges, color=colour, alpha=0.25, fill=True)
+    _draw_density(axes, *_density(curve), edges, decades, color=colour, label=label)
+    _label_histogram(axes, canvas, decades)
+
+
+def _forced_jumps(canvas: Canvas) -> str:
+    return "\nA forced jump counts as censoring" if canvas.fit.summary["forced"].any() else ""
+
+
 def _label_of_bars(canvas: Canvas) -> str:
     return "As found, uncorrected" if canvas.corrected else "Observed"
 
@@ -130,7 +118,7 @@ def _whose_curves(canvas: Canvas, codes: Array) -> str:
     if canvas.typical:
         return f"\nThe curves are for a {text(canvas.typical)}, and the bars pool all"
     if "likelihood" in canvas.fit.tables and canvas.fit.exposure.empty:
-        return "\nThe curves are for typical values of any covariates"
+        return canvas.setting() or "\nThe curves are for a typical start"
     return canvas.among(codes)
 
 
@@ -235,7 +223,7 @@ def _edges(jumps: pd.DataFrame, start: float, decades: bool) -> Array:
     return edges
 
 
-def _draw_steps(
+def draw_steps(
     axes: Axes,
     steps: pd.DataFrame,
     begins: int,

@@ -102,7 +102,7 @@ def save_figure(figure: Figure, paths: Iterable[str | Path]) -> None:
 def write_figure(figure: Figure, target: Any, form: str) -> None:
     with mpl.rc_context(_STYLE), _lean_fonts():
         metadata: Any = {"CreationDate": None} if form == "pdf" else None
-        if form == "png" and all(axes.get_label() == EMPTY for axes in figure.axes):
+        if form == "png" and is_empty(figure):
             metadata = {"Comment": EMPTY}
         figure.savefig(target, format=form, dpi=200, metadata=metadata)
         figure.set_layout_engine(None)  # laid out once is enough
@@ -182,6 +182,11 @@ def legend_below(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None
         fitting = 17 * figure.get_figwidth() // (max(map(len, entries)) + 8)
         columns = int(np.clip(fitting, 1, columns))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def is_empty(figure: Figure) -> bool:
+    """Tell whether each panel only says why it has nothing to show."""
+    return all(axes.get_label() == EMPTY for axes in figure.axes)
 
 
 def say_empty(axes: Axes, reason: str) -> None:

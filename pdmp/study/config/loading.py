@@ -19,6 +19,7 @@ from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
 from pdmp.models.process.formulas import texts_of
 from pdmp.reading.options import keeping
+from pdmp.report.figures.kinds import ALL, FURTHER, OF_TERMS, USUAL
 from pdmp.study.config.file_search import FileSearch
 from pdmp.study.config.recording import RECORDED, check_recording, recordings_of
 from pdmp.study.config.schema import schema, validate
@@ -217,6 +218,10 @@ def _check_dataset(config: Entry, dataset: Entry) -> None:
         dataset["to_model"] = [dataset["to_model"]]
     for name in dataset["to_model"] if isinstance(dataset.get("to_model"), list) else []:
         require_choice("estimator for a model", name, dataset["estimators"])
+    if isinstance(dataset.get("figures"), str):
+        dataset["figures"] = [dataset["figures"]]
+    for kind in dataset.get("figures", []):
+        require_choice("figure", kind, [ALL, *USUAL, *FURTHER, *OF_TERMS])
     flow = dataset.get("flow")
     for text in (text for modal in formulas_of(flow).values() for text in texts_of(modal)):
         Formula(text, names_in(text))

@@ -13,10 +13,11 @@ from pdmp.core.errors import InputError
 from pdmp.core.installation import TEMPLATE
 from pdmp.estimators.methods import METHODS, all_tables
 from pdmp.inference.table_names import COMMON_TABLES, STORED_TABLES, table_names
+from pdmp.report.figures.kinds import FURTHER, USUAL
 from pdmp.study.runner.digests import settings_digest
 from pdmp.study.runner.job import OBSERVED, Job
 from pdmp.study.runner.placement import SLOTS
-from pdmp.study.runner.plan import EXTRA_STUDY_TABLES, FIT_FIGURES
+from pdmp.study.runner.plan import EXTRA_STUDY_TABLES
 from pdmp.study.runner.runs import run_of
 from pdmp.study.runner.stages import Files, OfJob, Untracked, filled, stage_of
 from pdmp.study.runner.unused import tell_unused
@@ -39,7 +40,8 @@ class Directives:
     environment = "../envs/libraries.yaml"
     common_tables = COMMON_TABLES
     study_tables = ("summary", "overall", "failures")
-    fit_figures = FIT_FIGURES
+    fit_figures = USUAL
+    further_figures = FURTHER
     stored_tables = (*STORED_TABLES, *all_tables())
 
     def __init__(
@@ -57,7 +59,8 @@ class Directives:
         self.plan = self._run.plan
         self.out = Path(self.plan.config["output_folder"])
         self.scripts = _undated_scripts()
-        extra = [name for name in table_names(all_tables(), True) if name not in COMMON_TABLES]
+        every_table = table_names(all_tables(), True, True)
+        extra = [name for name in every_table if name not in COMMON_TABLES]
         # Wildcards are constrained rule by rule, to leave the user's own free.
         self.studies = self._constraints(self.plan.studies, _BATCH, EXTRA_STUDY_TABLES)
         # One rule makes a file of a model as it is, and another that of its recording.

@@ -14,6 +14,7 @@ from pdmp.inference.table_names import (
     STORED_TABLES,
     table_names,
 )
+from pdmp.report.figures.kinds import ALL, FURTHER, USUAL
 from pdmp.study.config.loading import Entry, estimator_entry, studied_variants
 from pdmp.study.config.recording import RECORDED
 from pdmp.study.runner.batches import split_replicates
@@ -29,18 +30,6 @@ EXTRA_STUDY_TABLES = {
     "recording": "accuracy",
     "ranking": None,
 }
-FIT_FIGURES = (
-    "curves",
-    "survival",
-    "incidence",
-    "durations",
-    "overlay",
-    "diagram",
-    "rates",
-    "transitions",
-    "nelson_aalen",
-    "residuals",
-)
 _THEORY_TABLES = ("rates", "transitions", "curves", "pair_curves", "coefficients", "limit")
 _CONTINUUM_COST = 10  # of a jump, as the least multiple of its cost with finitely many states
 _RECORDING_COST = 100  # likewise, of one that is sampled and searched for
@@ -133,7 +122,8 @@ class Plan:
         own = tuple(dict.fromkeys(t for each in owner["estimators"] for t in self.own_tables(each)))
         if job.name in self.datasets:
             quantized = bool(owner.keys() & {"quantize", "cuts"})
-            wanted = {name: name not in COMMON_TABLES for name in table_names(own, quantized)}
+            names = table_names(own, quantized, bool(owner.get("cause")))
+            wanted = {name: name not in COMMON_TABLES for name in names}
         else:
             tested = "coefficients" in own
             wanted = {
@@ -238,7 +228,13 @@ class Plan:
         ]
 
     def fit_figures(self, job: Job) -> list[Job]:
-        return [fit._replace(table=kind) for fit in self.estimators(job) for kind in FIT_FIGURES]
+        return [fit._replace(table=kind) for fit in self.estimators(job) for kind in USUAL]
+
+    def further_figures(self, job: Job) -> list[Job]:
+        """The paper's pair-wise figures and the overlay: for its method, or if they are named."""
+        named = self.datasets[job.name].get("figures", [])
+        fits = self.estimators(job) if {ALL, *FURTHER} & set(named) else self.projections(job)
+        return [fit._replace(table=kind) for fit in fits for kind in FURTHER]
 
     def figures_to_copy(self, job: Job) -> list[Job]:
         """Those of the sojourns alone, which the first estimator draws for the others.

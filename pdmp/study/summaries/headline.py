@@ -7,18 +7,17 @@ import pandas as pd
 
 from pdmp.inference.fit.result import Fit
 from pdmp.inference.selection.cross_validation import in_words
+from pdmp.report.answer.checks import check_finding
+from pdmp.report.answer.section import Section, Topic, is_corrected
+from pdmp.report.answer.sections import sections_of
+from pdmp.report.answer.states import all_states
+from pdmp.report.answer.terms import effect_findings, first_corrected
 from pdmp.report.page import Page
-from pdmp.report.terms_text import effect_findings, first_corrected, is_corrected
-from pdmp.report.text import (
-    all_states,
-    check_finding,
-    is_continuous,
-    per_unit,
-    table_text,
-)
+from pdmp.report.words import per_unit, table_text
 
 _MOST_ROWS = 8
 _MOST_FINDINGS = 4
+_LEADS = (Topic.CORRECTION, Topic.GROUPS, Topic.CAUSES, Topic.STATES)
 
 
 class Headline(TypedDict):
@@ -59,27 +58,31 @@ def dataset_headline(
     ranking: pd.DataFrame | None,
     checks: Mapping[str, pd.DataFrame],
 ) -> Headline:
-    first = next(iter(fits.values()))
+    """Sum up a data set by the first table in words that its page has."""
+    corrected = [fit for fit in fits.values() if is_corrected(fit)]
+    grouped = [fit for fit in fits.values() if "groups" in fit.tables]
+    first = next(iter([*corrected, *grouped, *fits.values()]))
     visits, events, spent = first.summary[["visits", "events", "time_at_risk"]].sum()
-    unit = per_unit(first.time_unit)
     gist = f"{visits:,.0f} sojourns"
+    if corrected:
+        gist += f", {first_corrected(first)}"
+    elif spent:
+        gist += f", mean rate {events / spent:.3g} {per_unit(first.time_unit)}"
+    lead = next((each for each in sections_of(first) if _is_in_words(each)), None)
     findings = [] if ranking is None else [in_words(ranking)]
+    if lead is not None and lead.topic is Topic.GROUPS:
+        findings += lead.findings
     for name, fit in fits.items():
         own = effect_findings(fit) + ([check_finding(fit, checks[name])] if name in checks else [])
         findings += [f"{name}: {told}" if len(fits) > 1 else told for told in own]
-    if page.corrections is not None:
-        gist += f", {first_corrected(next(filter(is_corrected, fits.values())))}"
-        heading, corrections = page.corrections
-        opening = f"From {visits:,.0f} sojourns. {heading}"
-        return headline_of(opening, corrections, findings, page.doubts, gist, len(page.warnings))
-    gist += f", mean rate {events / spent:.3g} {unit}" if spent else ""
-    if is_continuous(first) or page.summary is None:
-        opening, table = all_states(first), None
-    else:
-        opening = (
-            f"From {visits:,.0f} sojourns, the mean jump rate {unit} and the median sojourn, with "
-            f"{100 * first.confidence:g}% intervals:"
-        )
-        table = page.summary.drop(columns=["events", "time_at_risk"])
+    opening, table = all_states(first), None
+    if lead is not None and lead.table is not None:
+        opening = f"From {visits:,.0f} sojourns. {lead.caption}:"
+        table = lead.table.drop(columns=["events", "time_at_risk"], errors="ignore")
         table = table.rename(columns=lambda name: name.replace("_", " "))
-    return headline_of(opening, table, findings, page.doubts, gist, len(page.warnings))
+    return headline_of(opening, table, findings, page.warnings, gist, len(page.notes))
+
+
+def _is_in_words(section: Section) -> bool:
+    """Tell whether a section has a table with its intervals in brackets, which fits a screen."""
+    return section.topic in _LEADS and (section.is_of_the_data or section.topic is not Topic.STATES)

@@ -10,7 +10,7 @@ import pandas as pd
 from pdmp.core.labels import name_states
 from pdmp.models.declared import is_saved
 from pdmp.models.simulation.assumptions import OF_THE_PROJECTION
-from pdmp.report.page import Page, Provenance
+from pdmp.report.page import Page, Part, Provenance
 from pdmp.study.config.recording import label_of
 from pdmp.study.storage.stagefile import StageFile
 from pdmp.study.summaries.gathering import gather_cells, gather_failures, with_gain
@@ -97,19 +97,21 @@ def study_page(
         f"({', '.join(together['model'].unique())}), estimated with: "
         f"{', '.join(study['estimators'])}. Intervals are meant to cover "
         f"{100 * study['confidence']:g}%.",
-        f"Each replicate's random stream comes from the seed {provenance.settings['seed']}, the "
-        "model's name, n and the replicate's number.",
         f"Full tables: {', '.join(beside)}.",
+    ]
+    assumptions = [
+        f"Each replicate's random stream comes from the seed {provenance.settings['seed']}, the "
+        "model's name, n and the replicate's number."
     ]
     if any(header["on_grid"] for header in headers.values()):
         description.append(
             "A model on a continuum or from a fit is judged along a typical sojourn, at the ages "
             "by which 10 to 90% of them end. In the tables, such a point is called a state."
         )
-    description += [f"What the model {k} assumes: {' '.join(told)}" for k, told in fitted.items()]
+    assumptions += [f"What the model {k} assumes: {' '.join(told)}" for k, told in fitted.items()]
     biasing = {"ending"} if rejections else set()
     warnings += _projection_notes(headers, biasing)
-    description += _projection_notes(headers, OF_THE_PROJECTION - biasing)
+    assumptions += _projection_notes(headers, OF_THE_PROJECTION - biasing)
     if recordings is None:
         headline = _headline(together, study, needed + findings, warnings)
     else:
@@ -117,7 +119,19 @@ def study_page(
         shown = {"By recording and length": recordings} | shown
         needed, headline = _of_recordings(recordings, headers, study, findings, warnings)
     findings = [*needed, *_accuracy_findings(together), *findings]
-    page = Page(f"Study: {name}", description, findings, warnings, shown, figures, provenance)
+    lead = next(iter(shown))
+    page = Page(
+        f"Study: {name}",
+        description,
+        provenance,
+        warnings=warnings,
+        parts=[
+            Part("Findings", findings=findings),
+            Part("Findings", lead, shown.pop(lead), figures=figures),
+        ],
+        tables=shown,
+        assumptions=assumptions,
+    )
     return page, headline
 
 
