@@ -63,7 +63,7 @@ def fit_page(
         findings = [in_words(ranking), *ranking.attrs["notes"]]
         parts.append(Part("Which candidate fits best", caption, ranking, findings))
     answers = {each: answer_of(fit, checks.get(each)) for each, fit in fits.items()}
-    parts += _answer_parts(answers, drawn)
+    parts += _answer_parts(answers, drawn, [k for k, fit in fits.items() if is_corrected(fit)])
     if is_recording(first) and not checks:
         parts.append(Part(Topic.CHECKS.value, findings=[unchecked]))
     shown = {path for part in parts for path in part.figures}
@@ -98,11 +98,16 @@ def _without_durations(section: Section) -> Section:
     return replace(section, figures=[kind for kind in section.figures if kind != "durations"])
 
 
-def _answer_parts(answers: Mapping[str, list[Section]], drawn: Drawn) -> Iterator[Part]:
-    """Go topic by topic through the estimators. What is the same for all comes once."""
+def _answer_parts(
+    answers: Mapping[str, list[Section]], drawn: Drawn, corrected: list[str]
+) -> Iterator[Part]:
+    """Go topic by topic through the estimators. What is the same for all comes once.
+
+    If any are `corrected`, that comes in their words, which mark the counts as uncorrected.
+    """
     for topic in Topic:
         found = [(k, each) for k, own in answers.items() for each in own if each.topic is topic]
-        common = [section for _, section in found if section.is_of_the_data]
+        common = [each for k, each in found if each.is_of_the_data and k in (corrected or answers)]
         if common:
             # Only a method with a band adds the column of how the rate moves.
             fullest = max(common, key=lambda each: 0 if each.table is None else each.table.shape[1])
@@ -110,10 +115,11 @@ def _answer_parts(answers: Mapping[str, list[Section]], drawn: Drawn) -> Iterato
         seen: set[str] = set()
         for estimator, section in found:
             lead = f"{estimator}: " if len(answers) > 1 else ""
-            kinds = [kind for kind in section.figures if kind not in seen]
-            figures = [drawn[estimator, kind] for kind in kinds if (estimator, kind) in drawn]
+            kinds = section.figures
             if section.is_of_the_data or topic is Topic.PAPER:
+                kinds = [kind for kind in kinds if kind not in seen]
                 seen |= set(kinds) & set(SAME_FOR_ALL_METHODS)
+            figures = [drawn[estimator, kind] for kind in kinds if (estimator, kind) in drawn]
             if section.is_of_the_data:
                 findings = [lead + each for each in section.details]
                 yield Part(topic.value, findings=findings, figures=figures)

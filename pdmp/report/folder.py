@@ -1,7 +1,9 @@
 """All of a fit, written into a folder."""
 
+import gc
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +17,7 @@ from pdmp.report.answer.section import is_recording
 from pdmp.report.figures.fit import FIGURES, MODEL_FIGURES, OWN_FIGURES
 from pdmp.report.figures.kinds import ALL
 from pdmp.report.figures.style import is_empty, save_figure
-from pdmp.report.fit_report import PATH, answer_of, fit_page
+from pdmp.report.fit_report import PATH, Drawn, answer_of, fit_page
 from pdmp.report.page import Provenance, write_page
 from pdmp.report.tables import write_csv
 
@@ -66,19 +68,11 @@ def save_fit(
     folder.mkdir(parents=True, exist_ok=True)
     # Everything is made aside first, so that a failure leaves earlier results whole.
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as aside:
-        scratch, drawn = Path(aside), {}
+        scratch = Path(aside)
         for table, frame in tables.items():
             write_csv(frame, scratch / f"{table}.csv")
-        for kind in (kind for kind in _KINDS if kind in (*telling, *requested, *earlier)):
-            figure = fit.plot(kind)
-            if not is_empty(figure) or kind in (*requested, *earlier):
-                save_figure(figure, [scratch / f"{kind}.{suffix}" for suffix in _FORMATS])
-                drawn[fit.method, kind] = scratch / f"{kind}.png"
-        if found is not None:
-            from pdmp.report.figures.path import plot_path
-
-            save_figure(plot_path(found), [scratch / f"path.{suffix}" for suffix in _FORMATS])
-            drawn[PATH] = scratch / "path.png"
+        kinds = [kind for kind in _KINDS if kind in (*telling, *requested, *earlier)]
+        drawn = _draw(fit, kinds, [*requested, *earlier], found, scratch)
         settings = {"method": fit.method, "confidence": fit.confidence}
         page = fit_page(
             name,
@@ -94,6 +88,35 @@ def save_fit(
     ours = [folder / f"{table}.csv" for table in TABLES]
     ours += [file for kind in _KINDS for file in _files(folder, kind)]
     return Saved(check, [file for file in ours if file.exists() and file not in written])
+
+
+def _draw(
+    fit: Fit, kinds: list[str], even_if_empty: list[str], found: "Found | None", folder: Path
+) -> Drawn:
+    drawn = {}
+    with _without_garbage_collection():
+        figures = {(fit.method, kind): fit.plot(kind) for kind in kinds}
+        if found is not None:
+            from pdmp.report.figures.path import plot_path
+
+            figures[PATH] = plot_path(found)
+        for (method, kind), figure in figures.items():
+            if not is_empty(figure) or kind in even_if_empty:
+                save_figure(figure, [folder / f"{kind}.{suffix}" for suffix in _FORMATS])
+                drawn[method, kind] = folder / f"{kind}.png"
+    return drawn
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Matplotlib makes so many objects that searching them would take a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _requested(fit: Fit, figures: str | Iterable[str]) -> set[str]:

@@ -7,7 +7,7 @@ import pytest
 
 import pdmp
 from pdmp.core.notes import UNCODED, Note, Severity, notes_as_metadata, notes_from_metadata
-from pdmp.inference.fit.result import notes_of
+from pdmp.inference.fit.result import analysis_behind
 
 WARNING = Note.warning("a", "It may be wrong.")
 OTHERS = Note.assumption("b", "It is assumed."), Note("c", "It is so.")
@@ -30,10 +30,10 @@ def test_attrs_without_codes_give_the_same_notes():
     with pytest.warns(pdmp.DataWarning):
         jumps = pdmp.read_jumps(table)
     coded = pdmp.estimate(jumps)
-    assert UNCODED not in {note.code for note in notes_of(coded)}
-    assert notes_of(coded)[0].severity is Severity.WARNING
+    assert UNCODED not in {note.code for note in analysis_behind(coded).notes}
+    assert analysis_behind(coded).notes[0].severity is Severity.WARNING
     del jumps.attrs["pdmp"]["note_codes"]
     uncoded = pdmp.estimate(jumps)
-    assert notes_of(uncoded)[0].code == UNCODED
+    assert analysis_behind(uncoded).notes[0].code == UNCODED
     assert uncoded.notes == coded.notes
     assert uncoded.warnings == coded.warnings

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import pdmp
-from pdmp.report.text import check_finding, describe_model
+from pdmp.report.answer.checks import check_finding
+from pdmp.report.text import describe_model
 
 SLOPE = "slope of the position before the jump on the start"
 

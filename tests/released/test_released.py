@@ -108,6 +108,7 @@ def take_out_early_intervals(found, expected):
 
 @pytest.mark.filterwarnings("ignore:The column 'status'")
 @pytest.mark.filterwarnings("ignore:.*correct=True")  # of its looks and its dead time
+@pytest.mark.filterwarnings("ignore:No group was named")
 @pytest.mark.parametrize("part", program_2796eac.PARTS)
 @pytest.mark.slow
 def test_the_second_program_gives_the_released_results(part, empty_folder):
@@ -117,6 +118,13 @@ def test_the_second_program_gives_the_released_results(part, empty_folder):
     if part.__name__ == "additive_fits":
         take_out_bands(found, expected := deepcopy(expected))
         take_out_early_intervals(found, expected)
+    if part.__name__ == "figures":
+        # The other figures come by name, and `figures="all"` must still write each released file.
+        fit = pdmp.estimate(program_2796eac.dwells(), "parametric", family="gamma")
+        tables = {name for name in expected["figures: saved"] if name.endswith((".csv", ".html"))}
+        assert tables <= set(found["figures: saved"])
+        fit.save("all", figures="all")
+        found["figures: saved"] = {file.name: True for file in Path("all").iterdir()}
     assert_holds(found, expected, "2796eac", BY_PART.get(part.__name__, DIGITS))
 
 

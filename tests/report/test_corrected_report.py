@@ -33,9 +33,9 @@ def fit(jumps):
 def test_the_findings_and_the_last_screen_lead_with_the_correction(jumps, fit, tmp_path):
     fits = {"plain": pdmp.estimate(jumps, **OPTIONS), "mended": fit}
     checks = {"mended": fit.simulation_check()}
-    page = fit_page("looks", fits, [], Provenance({}, {}), checks=checks)
+    page = fit_page("looks", fits, {}, Provenance({}, {}), checks=checks)
     write_page(page, tmp_path / "report.html")
-    findings = (tmp_path / "report.html").read_text().split('id="findings"')[1].split("<h2")[0]
+    findings = (tmp_path / "report.html").read_text().split('id="findings"')[1].split("</main>")[0]
     row = fit.table("correction").iloc[0]
     assert row["uncorrected"] < row["lower"] < 1 < row["upper"]
     estimate = f"{row['estimate']:.3g} ({row['lower']:.3g} to {row['upper']:.3g})"
@@ -44,12 +44,12 @@ def test_the_findings_and_the_last_screen_lead_with_the_correction(jumps, fit, t
     assert "uncorrected model, against the jumps as found" in findings
 
     told = dataset_headline(page, fits, None, checks)
-    assert told["table"][1].split()[:3] == ["mended", "A", "rate"] and estimate in told["table"][1]
+    assert told["table"][1].split()[:2] == ["A", "rate"] and estimate in told["table"][1]
     assert "corrected rate" in told["gist"] and "uncorrected model" in told["findings"][0]
 
 
 def test_the_text_leads_with_the_correction(fit):
-    assert repr(fit).index("Before and after") < repr(fit).index("Uncorrected mean")
+    assert repr(fit).index("Estimates corrected") < repr(fit).index("Uncorrected mean")
     assert "uncorrected model" in describe_model(fit)
 
 

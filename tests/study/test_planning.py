@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from samples import ROOT
 
-from pdmp.report.figures.fit import FIGURES
+from pdmp.report.figures.fit import FIGURES, MODEL_FIGURES, OWN_FIGURES
+from pdmp.report.figures.kinds import FURTHER, OF_MODELS, OF_TERMS, USUAL
 from pdmp.study.runner import batches
-from pdmp.study.runner.plan import FIT_FIGURES
 from pdmp.study.summaries.means import Means
 
 
@@ -28,7 +28,8 @@ def test_the_manual_gives_the_true_numbers_of_batches():
 
 def test_the_plan_names_every_figure_of_a_fit():
     """The planner has its own list, since importing the figures would load matplotlib."""
-    assert tuple(FIGURES) == FIT_FIGURES
+    assert sorted(FIGURES) == sorted(USUAL + FURTHER)
+    assert (tuple(OWN_FIGURES), tuple(MODEL_FIGURES)) == (OF_TERMS, OF_MODELS)
 
 
 def test_streamed_means_match_numpy_as_keys_arrive():

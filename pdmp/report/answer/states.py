@@ -36,7 +36,9 @@ def state_sections(fit: Fit) -> Iterator[Section]:
     if fit.parameters is None and (is_continuous(fit) or len(fit.exposure) or fit.curves.empty):
         figures.append("durations")
     if is_continuous(fit):
-        yield Section(Topic.STATES, findings=[all_states(fit)], figures=figures)
+        yield Section(
+            Topic.STATES, findings=[all_states(fit)], figures=figures, is_of_the_data=True
+        )
         return
     summary, findings = _most_visited(fit.summary, "summary")
     table = summary_in_words(summary)
@@ -52,7 +54,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
         findings,
         list(_movements(fit)),
         figures,
-        is_of_the_data=not is_corrected(fit),
+        is_of_the_data=True,
     )
 
 

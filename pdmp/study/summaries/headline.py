@@ -8,7 +8,7 @@ import pandas as pd
 from pdmp.inference.fit.result import Fit
 from pdmp.inference.selection.cross_validation import in_words
 from pdmp.report.answer.checks import check_finding
-from pdmp.report.answer.section import Section, Topic, is_corrected
+from pdmp.report.answer.section import Topic, is_corrected
 from pdmp.report.answer.sections import sections_of
 from pdmp.report.answer.states import all_states
 from pdmp.report.answer.terms import effect_findings, first_corrected
@@ -17,6 +17,7 @@ from pdmp.report.words import per_unit, table_text
 
 _MOST_ROWS = 8
 _MOST_FINDINGS = 4
+# Their tables have the intervals in brackets, and so fit a screen.
 _LEADS = (Topic.CORRECTION, Topic.GROUPS, Topic.CAUSES, Topic.STATES)
 
 
@@ -68,21 +69,16 @@ def dataset_headline(
         gist += f", {first_corrected(first)}"
     elif spent:
         gist += f", mean rate {events / spent:.3g} {per_unit(first.time_unit)}"
-    lead = next((each for each in sections_of(first) if _is_in_words(each)), None)
+    lead = next(each for each in sections_of(first) if each.topic in _LEADS)
     findings = [] if ranking is None else [in_words(ranking)]
-    if lead is not None and lead.topic is Topic.GROUPS:
+    if lead.topic is Topic.GROUPS:
         findings += lead.findings
     for name, fit in fits.items():
         own = effect_findings(fit) + ([check_finding(fit, checks[name])] if name in checks else [])
         findings += [f"{name}: {told}" if len(fits) > 1 else told for told in own]
     opening, table = all_states(first), None
-    if lead is not None and lead.table is not None:
+    if lead.table is not None:
         opening = f"From {visits:,.0f} sojourns. {lead.caption}:"
         table = lead.table.drop(columns=["events", "time_at_risk"], errors="ignore")
         table = table.rename(columns=lambda name: name.replace("_", " "))
     return headline_of(opening, table, findings, page.warnings, gist, len(page.notes))
-
-
-def _is_in_words(section: Section) -> bool:
-    """Tell whether a section has a table with its intervals in brackets, which fits a screen."""
-    return section.topic in _LEADS and (section.is_of_the_data or section.topic is not Topic.STATES)
