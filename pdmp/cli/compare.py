@@ -16,11 +16,11 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from pdmp.cli.flags import add_flag
+from pdmp.cli.flags import add_flag, add_verbose_flag
 from pdmp.cli.observations import Observations, add_observation_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
-from pdmp.core.notes import plain_texts, warning_texts
+from pdmp.core.notes import plain_texts, printed_texts, warning_texts
 from pdmp.core.wrapping import bullet
 from pdmp.estimators.methods import all_options
 
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--candidate", metavar="WORD", nargs="+", action="append", required=True, help="see below")
     add("--folds", metavar="N", type=int, default=5, help="how many (default: 5)")
     add("--format", choices=["table", "csv", "json"], default="table", help="(default: table)")
+    add_verbose_flag(parser)
     group = parser.add_argument_group("for all candidates")
     for name in _SHARED:
         add_flag(group, all_options()[name])
@@ -64,8 +65,7 @@ def run(options: argparse.Namespace) -> None:
     ranking = pd.DataFrame(table)
     doubts = [note for note in remarks if note.is_warning]
     sojourns = replace(sojourns, notes=(*sojourns.notes, *doubts))
-    notes = [in_words(table), *plain_texts(remarks)]
-    told = "\n".join(map(bullet, notes))
+    told = "\n".join(map(bullet, [in_words(table), *printed_texts(remarks, options.verbose)]))
     if options.format == "table":
         heading = "Held-out log-likelihood a jump, best first"
         print(opening(sojourns), heading, table_text(ranking, len(ranking)), told, sep="\n\n")
@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> None:
     else:
         result = {
             "ranking": ranking.to_dict("records"),
-            "notes": [*warning_texts(sojourns.notes), *notes],
+            "notes": [*warning_texts(sojourns.notes), in_words(table), *plain_texts(remarks)],
         }
         print(json.dumps(result, indent=2))
 

@@ -23,7 +23,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdmp.cli.flags import add_flag
+from pdmp.cli.flags import add_flag, add_verbose_flag
 from pdmp.cli.observations import Observations, add_observation_flags
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", metavar="FILE", nargs="+", help="the observations; of several, each is a trajectory"
     )
 
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add(
         "--format",
         choices=["table", "csv", "json"],
@@ -69,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="with --out, further figures: %(choices)s",
     )
-    add("--verbose", action="store_true", help="also print the standing assumptions")
+    add_verbose_flag(output)
     add(
         "--to-model",
         metavar="FILE",

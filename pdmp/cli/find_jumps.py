@@ -13,9 +13,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pdmp.cli.flags import add_grouped_flags
+from pdmp.cli.flags import add_grouped_flags, add_verbose_flag
 from pdmp.cli.progress import working_on
 from pdmp.core.errors import InputError
+from pdmp.core.notes import notes_from_metadata, printed_texts
 from pdmp.core.wrapping import bullet
 from pdmp.detection.options import path_fields
 
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="draw the path and its jumps: .png, .pdf or .svg",
     )
+    add_verbose_flag(parser)
     add_grouped_flags(parser, path_fields())
 
 
@@ -58,7 +60,7 @@ def run(options: argparse.Namespace) -> None:
     told = [
         *(f"Warning: {each}" for each in about["warnings"]),
         about["understood"],
-        *about["notes"],
+        *printed_texts(notes_from_metadata(about), options.verbose),
     ]
     print(*map(bullet, told), *_next_steps(found, options.out), sep="\n", file=sys.stderr)
     if options.out:

@@ -88,3 +88,9 @@ def _formulas_by_mode(text: str) -> dict[str, Any] | str:
         else:
             formulas[name] = formula
     return formulas
+
+
+def add_verbose_flag(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="also print the standing assumptions"
+    )

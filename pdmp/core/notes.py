@@ -48,6 +48,12 @@ def plain_texts(notes: Iterable[Note]) -> list[str]:
     return [note.text for note in notes if not note.is_warning]
 
 
+def printed_texts(notes: Iterable[Note], verbose: bool) -> list[str]:
+    """Give what a command prints after the warnings: the notes and, if verbose, the assumptions."""
+    notes = list(notes)
+    return texts_of(notes, Severity.NOTE) + texts_of(notes, Severity.ASSUMPTION) * verbose
+
+
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
     """Keep the first of the notes that a reader could not tell apart, whatever their codes."""
     firsts: dict[tuple[bool, str], Note] = {}
