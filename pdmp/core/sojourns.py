@@ -70,7 +70,7 @@ class Sojourns:
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sojourns, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+        return type(self), tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     @cached_property
     def is_event(self) -> Array:

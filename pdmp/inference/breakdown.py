@@ -48,7 +48,7 @@ class Coding(NamedTuple):
 class _InCells(Sojourns):
     """Sojourns whose states are cells. A cell has no one exit time, so forced jumps are marked."""
 
-    unforced: Array = field(kw_only=True)
+    unforced: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     @cached_property
     def is_event(self) -> Array:

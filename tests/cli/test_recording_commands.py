@@ -58,7 +58,7 @@ def test_a_recording_is_not_overwritten_by_its_jumps(run, tmp_path):
 
 def test_flow_goes_to_the_search_or_to_the_method(run):
     command = "estimate saw.csv --find-jumps --time minute --method additive --terms x"
-    assert "taken as exponential" in run(f"{command} --flow exponential").out
+    assert "taken as exponential" in run(f"{command} --flow exponential --verbose").out
     found, doubled = (
         pd.read_csv(io.StringIO(run(f"{command} --format csv {flow}").out))["estimate"][0]
         for flow in ("", "--flow 'x + 2*slope*t'")

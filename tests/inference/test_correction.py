@@ -178,7 +178,7 @@ def test_all_that_follows_from_the_fit_is_corrected_and_repeats(yearly_looks):
     assert (simulated["next_state"] == 2).mean() < 0.05 < plain.transitions["probability"][1]
     for again in (pdmp.estimate(yearly_looks, **CORRECTED), pickle.loads(pickle.dumps(fit))):
         pd.testing.assert_frame_equal(again.table("correction"), table)
-    assert "correction" not in plain.tables and "Before and after" in repr(fit)
+    assert "correction" not in plain.tables and "Estimates corrected" in repr(fit)
 
 
 def test_a_wrong_form_of_rate_gives_a_warning():

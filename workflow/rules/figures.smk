@@ -289,7 +289,7 @@ rule plot_further:
     params:
         **PDMP.settings(),
     script:
-        PDMP.scripts / "plot_dataset.py"
+        PDMP.scripts / "plot_further.py"
 
 
 rule plot_effects:
@@ -318,7 +318,7 @@ rule plot_effects:
     params:
         **PDMP.settings(),
     script:
-        PDMP.scripts / "plot_dataset.py"
+        PDMP.scripts / "plot_effects.py"
 
 
 rule plot_groups:
@@ -347,7 +347,7 @@ rule plot_groups:
     params:
         **PDMP.settings(),
     script:
-        PDMP.scripts / "plot_dataset.py"
+        PDMP.scripts / "plot_groups.py"
 
 
 rule plot_observed_path:
