@@ -105,7 +105,12 @@ def _answer_parts(
 
     If any are `corrected`, that comes in their words, which mark the counts as uncorrected.
     """
-    for topic in Topic:
+    topics = list(Topic)
+    if all(section.topic is not Topic.PAPER for section in next(iter(answers.values()))):
+        # The paper's method leads only if it is the first estimator.
+        topics.remove(Topic.PAPER)
+        topics.insert(topics.index(Topic.ENTRY), Topic.PAPER)
+    for topic in topics:
         found = [(k, each) for k, own in answers.items() for each in own if each.topic is topic]
         common = [each for k, each in found if each.is_of_the_data and k in (corrected or answers)]
         if common:

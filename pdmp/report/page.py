@@ -44,7 +44,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Page:
-    """In the order of its reading, but for the provenance, which ends it."""
+    """The notes stand after the leading part, and the provenance at the end."""
 
     title: str
     description: Sequence[str]
@@ -74,9 +74,14 @@ def write_page(page: Page, target: str | Path) -> None:
         }
         for part in page.parts
     ]
+    parts = [part for part in parts if part["table"] or part["findings"] or part["figures"]]
+    # The notes follow the first heading that has numbers, so that no reader of those misses them.
+    lead = next((part["heading"] for part in parts if part["table"] or part["findings"]), None)
+    split = max((k + 1 for k, part in enumerate(parts) if part["heading"] == lead), default=0)
     html = template.render(
         page=page,
-        parts=[part for part in parts if part["table"] or part["findings"] or part["figures"]],
+        leading=parts[:split],
+        following=parts[split:],
         figures=_figures(page.figures, folder),
         tables=[_table(title, table) for title, table in page.tables.items() if len(table)],
         settings=yaml.safe_dump(

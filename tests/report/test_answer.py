@@ -88,7 +88,7 @@ CASES = {
     "paper": (
         lambda: pdmp.estimate(window(), "projection"),
         "Jump rate per unit of time on entering",
-        ["rates", "nelson_aalen", "transitions", "survival", "curves", "durations"],
+        ["rates", "nelson_aalen", "transitions", "survival", "curves", "durations", "residuals"],
     ),
     "pooled": (
         lambda: pdmp.estimate(window(), "pooled", flow="x + t"),
@@ -190,7 +190,7 @@ def test_a_smooth_is_told_by_its_shape_and_size():
 def test_a_folder_has_every_table_and_the_figures_of_its_report(tmp_path):
     fit = fit_of_trial(groups="arm")
     headings, figures = saved(fit, tmp_path)
-    assert headings[0] == "Groups" and headings[-2:] == ["Assumptions", "Provenance"]
+    assert headings[:2] == ["Groups", "Notes"] and headings[-2:] == ["Assumptions", "Provenance"]
     assert figures == CASES["groups"][2] and drawn(tmp_path) == sorted(figures)
     assert {file.stem for file in tmp_path.glob("*.csv")} == set(fit.tables)
     assert gc.isenabled()
@@ -264,3 +264,10 @@ def test_several_estimators_share_what_is_of_the_data(tmp_path):
     assert sum(part.caption.startswith("Mean jump rate") for part in page.parts) == 1
     told = dataset_headline(page, fits, None, {})
     assert "By arm" in told["opening"] and told["findings"][0].startswith("Rate ratio of b to a")
+
+
+def test_the_papers_method_leads_only_as_the_first_estimator():
+    fits = {name: pdmp.estimate(window(), name) for name in ("projection", "adaptive")}
+    for order, leads in [(fits, True), (dict(reversed(fits.items())), False)]:
+        headings = [part.heading for part in fit_page("", order, {}, Provenance({}, {})).parts]
+        assert ("paper" in headings[0]) == leads and any("paper" in each for each in headings)

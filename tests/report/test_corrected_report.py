@@ -1,5 +1,7 @@
 """What is shown of a corrected fit tells the corrected numbers from those as found."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,7 @@ def test_the_findings_and_the_last_screen_lead_with_the_correction(jumps, fit, t
     page = fit_page("looks", fits, {}, Provenance({}, {}), checks=checks)
     write_page(page, tmp_path / "report.html")
     findings = (tmp_path / "report.html").read_text().split('id="findings"')[1].split("</main>")[0]
+    findings = re.sub(r'(?s)<ul class="notes">.*?</ul>', "", findings)
     row = fit.table("correction").iloc[0]
     assert row["uncorrected"] < row["lower"] < 1 < row["upper"]
     estimate = f"{row['estimate']:.3g} ({row['lower']:.3g} to {row['upper']:.3g})"

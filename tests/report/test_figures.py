@@ -108,7 +108,7 @@ def test_a_continuum_is_drawn_with_all_states_together_and_no_empty_figure(tmp_p
     np.testing.assert_allclose(bars * np.diff(edges), counts / 300, atol=1e-9)
     fit.save(tmp_path)
     shown = re.findall(r"<code>(\w+)\.png", (tmp_path / "report.html").read_text())
-    assert shown == ["effects", "curves", "survival", "durations", "overlay", "rates", "residuals"]
+    assert shown == ["effects", "curves", "durations", "residuals"]
 
 
 @pytest.mark.slow

@@ -28,7 +28,8 @@ def residual_sections(fit: Fit) -> Iterator[Section]:
         if len(states):
             details.append(f"The residuals {verdict} with the {which}{where}.")
     # A smoother follows its data, so its residuals tell something only where it fails to.
-    figures = ["residuals"] if is_regression(fit) or not fits.all() else []
+    has_a_form = is_regression(fit) or fit.coefficients is not None
+    figures = ["residuals"] if has_a_form or not fits.all() else []
     if findings or details:
         yield Section(Topic.CHECKS, findings=findings, details=details, figures=figures)
 
