@@ -20,6 +20,7 @@ UNKNOWN = -2
 
 _NAMED_IN_A_NOTE = 6
 _NUMBER = re.compile(r"[-+]?\.?[0-9][0-9.,eE+-]*(?<![eE+-])")
+_IDLE_SPACE = re.compile(r"(?<![\d\s])\s+|\s+(?![\d\s])")  # any but that between two numbers
 _BLANKS = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
 
 
@@ -50,7 +51,7 @@ def name_states(labels: Array) -> str:
 
 
 def look_alikes(labels: Iterable[Any]) -> Array:
-    """Which differ from another only in case, Unicode form or a last full stop."""
+    """Which differ from another only in case, spaces, Unicode form or a last full stop."""
     counts = Counter(folded := list(map(_folded, labels)))
     return np.array([counts[label] > 1 for label in folded])
 
@@ -68,6 +69,7 @@ def words_among_numbers(labels: Iterable[Any]) -> Array:
 
 def _folded(label: Any) -> str:
     folded = unicodedata.normalize("NFKC", str(label)).casefold().strip()
+    folded = _IDLE_SPACE.sub("", folded)
     return folded.rstrip(".,;:") or folded
 
 

@@ -13,6 +13,7 @@ from pdmp.detection.kinds import segment
 from pdmp.detection.measuring import measurement_of
 from pdmp.detection.paths.read import Paths
 from pdmp.detection.segmentation import Samples, Segmentation
+from pdmp.reading.materiality import severity_of_count
 
 # A gap is longer than so many times both the median time between samples and its 95th percentile.
 _GAP = (5, 2.5)
@@ -105,20 +106,21 @@ def _understood(paths: Paths, segmentation: Segmentation) -> str:
 
 def _notes(paths: Paths, samples: Samples, segmentation: Segmentation) -> list[Note]:
     pieces, options = segmentation.pieces, paths.options
+    jumps = pieces.ended.sum()
     text = (
         f"{(~pieces.begun).sum():,} sojourn(s) at the start of a path or after a gap began at an "
         "unknown time, and are left out."
     )
     if segmentation.kind != "slopes":
         text += " A jump is put half-way between its two samples."
-    notes = [Note("unknown_starts", text)]
+    notes = [Note.assumption("unknown_starts", text)]
     if gaps := np.count_nonzero(~samples.linked & (np.diff(paths.trajectory) == 0)):
         text = f"{gaps:,} gap(s) in the sampling could hide a jump, so a sojourn is censored there."
-        notes.append(Note("sampling_gaps", text))
+        notes.append(Note("sampling_gaps", text, severity_of_count(int(gaps), jumps)))
     if len(segmentation.outliers):
         text = f"{len(segmentation.outliers):,} outlier(s) were passed over."
-        notes.append(Note("outliers", text))
-    jumps = pieces.ended.sum()
+        severity = severity_of_count(len(segmentation.outliers), len(paths.time))
+        notes.append(Note("outliers", text, severity))
     if not jumps or (jumps < _FEW_JUMPS and len(paths.time) > _MANY_SAMPLES):
         text = (
             f"{'Only ' + str(jumps) if jumps else 'No'} jump(s) were found in {len(paths.time):,} "

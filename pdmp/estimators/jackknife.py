@@ -53,7 +53,7 @@ class ByTrajectory(WithErrors):
             for each in range(group_count)
         ]
         rate.notes.append(
-            Note(
+            Note.assumption(
                 "errors_by_trajectory",
                 f"Intervals are by trajectory, from a jackknife over {group_count} groups. "
                 "Those of the transition probabilities and of the pair-wise table are not.",

@@ -44,9 +44,11 @@ from pdmp.inference.diagnostics.measurement_bias import measurement_bias
 from pdmp.inference.diagnostics.pooled_modes import pooled_modes
 from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
 from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with_residuals
-from pdmp.inference.diagnostics.sample import sample_notes
-from pdmp.inference.diagnostics.start_position import start_check
+from pdmp.inference.diagnostics.sample import sample_notes, ties_near_exit
+from pdmp.inference.diagnostics.start_position import DEPENDS_ON_START, start_check
 from pdmp.inference.diagnostics.summary import constant_rate_residuals, summary_table
+
+_ENOUGH_FOR_STARTS = 20_000  # sojourns, to show a change of 10%. All could take longer than the fit
 
 
 class Analysis(HoldsFunctions):
@@ -131,26 +133,29 @@ class Analysis(HoldsFunctions):
 
     @cached_property
     def notes(self) -> list[Note]:
-        """All notes, with the warnings first. They take more checks than `warnings` alone."""
+        """The warnings, the notes and the assumptions. They take more checks than `warnings`."""
+        estimator = self.estimator
+        of_entry = Severity.NOTE if self._is_about_entry else Severity.ASSUMPTION
         notes = [
             *self.sojourns.notes,
             *sample_notes(
-                self.sojourns, self.estimator.pools_states, self.estimator.has_likelihood
+                self.sojourns, estimator.pools_states, estimator.has_likelihood, of_entry
             ),
             *dependence_notes(self._iid_sample, found_unlike(self._assumption_checks)),
             *self._assumption_checks,
             *self._method_notes,
             *residual_notes(self.sojourns, self.table("residual_check")),
         ]
-        if not self.estimator.has_likelihood:  # whose rate on entry is seldom the question
-            notes += entry_rate_notes(self.sojourns, self.table("rates"), self.table("curves"))
-        if "profile" in self.estimator.tables and not self._has_rare_states:
-            # Where each state has a residual check of its own, this one does not warn.
-            checked = start_check(self.sojourns, self.table("residuals"))
-            notes += [replace(note, severity=Severity.NOTE) for note in checked]
-        if "coefficients" in self.estimator.tables:
+        if not estimator.has_likelihood:  # whose rate on entry is seldom the question
+            rates, curves = self.table("rates"), self.table("curves")
+            notes += entry_rate_notes(self.sojourns, rates, curves, of_entry)
+        if "profile" in estimator.tables:
+            notes += self._start_notes()
+        if "coefficients" in estimator.tables:
             notes += coefficient_notes(self.sojourns, self.table("tests"))
-        return self.warnings + [note for note in notes if not note.is_warning]
+        plain = [note for note in notes if note.severity is Severity.NOTE]
+        assumptions = [note for note in notes if note.severity is Severity.ASSUMPTION]
+        return self.warnings + plain + assumptions
 
     def expansion(self) -> Expansion:
         """Give the basis and the counts behind a projection's coefficients, for their tests."""
@@ -162,6 +167,11 @@ class Analysis(HoldsFunctions):
         return self.estimator.expansion(
             counting, nelson_aalen(counting), self.table("coefficients")
         )
+
+    @property
+    def _is_about_entry(self) -> bool:
+        """Whether the rate on entry is the result: by the paper's method, or for want of curves."""
+        return isinstance(self.estimator, Projection) or not len(self.table("curves")["state"])
 
     @property
     def _has_rare_states(self) -> bool:
@@ -219,9 +229,9 @@ class Analysis(HoldsFunctions):
     def _assumption_checks(self) -> list[Note]:
         """The notes of those checks that can warn, and so run with every fit."""
         notes = measurement_bias(self.rows, [self.estimator])
-        if "profile" in self.estimator.tables and self._has_rare_states:
-            notes += start_check(self.sojourns, self.table("residuals"))
+        notes += ties_near_exit(self.sojourns)
         if "profile" in self.estimator.tables:
+            notes += self._start_warnings()
             notes += pooled_modes(self.rows, self._method_notes)
         notes += found_reset_doubts(self.rows, [self.estimator])
         if isinstance(self.estimator, FlowEstimator):
@@ -229,6 +239,25 @@ class Analysis(HoldsFunctions):
         if self.rows.trajectory is not None:
             notes += unlike_trajectories(self._iid_sample, self.estimator)
         return notes
+
+    def _start_warnings(self) -> list[Note]:
+        """Check a pooled rate against the starts. A gross fault shows in a subsample too."""
+        count = len(self.sojourns.state)
+        if self._has_rare_states or count <= _ENOUGH_FOR_STARTS:
+            residuals = self.table("residuals")
+        else:
+            # At random, as an even stride could keep in step with a cycle of states.
+            rows = np.random.default_rng(0).choice(count, _ENOUGH_FOR_STARTS, replace=False)
+            residuals = residual_table(self.sojourns.take(np.sort(rows)), self.rate)
+        checked = start_check(self.sojourns, residuals, self._has_rare_states)
+        return [note for note in checked if note.is_warning]
+
+    def _start_notes(self) -> list[Note]:
+        """Give what the same check finds in all the sojourns, unless it has warned."""
+        if any(note.code == DEPENDS_ON_START for note in self._assumption_checks):
+            return []
+        checked = start_check(self.sojourns, self.table("residuals"), is_only_check=False)
+        return [Note(note.code, note.text) if note.is_warning else note for note in checked]
 
     @property
     def _errors(self) -> str | None:

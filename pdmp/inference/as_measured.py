@@ -18,6 +18,7 @@ from pdmp.estimators.regression.method import Regression
 from pdmp.inference.diagnostics.fitted_speed import false_curvature, fits_an_effect, speed_column
 from pdmp.inference.diagnostics.found_resets import (
     HARMLESS,
+    MEASURED_ENTRY,
     between_steps,
     brief_loss,
     dead_time,
@@ -25,7 +26,6 @@ from pdmp.inference.diagnostics.found_resets import (
 )
 from pdmp.models.process.variables import HISTORY
 
-MEASURED_ENTRY = "measured_entry"
 _WORTH_MENDING = 0.2  # standard errors of bias. Below that, the rate is kept from age 0
 _LEAST_KEPT, _FEWEST_KEPT = 0.25, 30  # the share and the number of jumps that an entry must keep
 _CLEAR_OF = 1 + 1e-6  # a duration passes the entry by more than its rounding

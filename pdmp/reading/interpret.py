@@ -14,6 +14,7 @@ from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.reading.checks.dead_time import doubt_dead_time
 from pdmp.reading.checks.doubts import Doubts
 from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
+from pdmp.reading.checks.zero_durations import doubt_zeros
 from pdmp.reading.formats.files import refuse_many_rows
 from pdmp.reading.layouts import exit_times, intervals, selection
 from pdmp.reading.layouts.account import account_of
@@ -100,11 +101,14 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
         sojourns = _with_named_states(sojourns)
     unused = [header for index, header in enumerate(source.headers) if header and index not in used]
     if unused and source.from_file:
-        source.notes.append(Note("unused_columns", f"Columns not used: {', '.join(unused[:20])}."))
+        source.notes.append(
+            Note.assumption("unused_columns", f"Columns not used: {', '.join(unused[:20])}.")
+        )
+    on_labels = label_notes(sojourns.states, sojourns.state, sojourns.next_state)
     sojourns = replace(
         sojourns,
         understood=account_of(source, layout, roles, rows, sojourns),
-        notes=(*warnings, *source.notes, *label_notes(sojourns.states)),
+        notes=(*warnings, *source.notes, *on_labels),
     )
     if rows.cause is not None:
         sojourns = with_causes(sojourns, rows.cause, causes)
@@ -119,7 +123,7 @@ def _finished(
         sojourns = doubt_blanks(sojourns, source, roles)
     ways = possible_ways(sojourns, source, options, roles)
     if doubting and options.rounding is None:
-        sojourns = doubt_rounding(sojourns, ways)
+        sojourns = doubt_zeros(doubt_rounding(sojourns, ways))
     sojourns = apply_rounding(sojourns, source, options, roles, ways)
     if rows.measurement is not None:
         return replace(sojourns, measurement=rows.measurement.giving(sojourns.duration))

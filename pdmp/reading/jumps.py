@@ -15,6 +15,8 @@ from pdmp.core.measurement import Measurement
 from pdmp.core.notes import DOUBTED_GRID, Note, distinct, notes_from_metadata, warning_texts
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import CAUSE, Sojourns
+from pdmp.reading.checks.label_checks import LOOK_ALIKES, MISSPELT
+from pdmp.reading.checks.zero_durations import MANY_ZEROS
 from pdmp.reading.formats.files import open_source
 from pdmp.reading.layouts.blank_endings import BLANK_ENDINGS
 from pdmp.reading.layouts.causes import in_order_of
@@ -112,7 +114,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
-        notes=distinct([*_unsettled_notes(earlier, options), *fresh]),
+        notes=distinct([*_unsettled_notes(earlier, options, sojourns), *fresh]),
         stamped=earlier.get("stamped", sojourns.stamped) and options.rounding not in ("down", "up"),
         flow=sojourns.flow if sojourns.has_positions else flow,
         coordinates=sojourns.coordinates
@@ -126,13 +128,17 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     )
 
 
-def _unsettled_notes(earlier: Mapping[str, Any], options: Options) -> list[Note]:
-    """Give the notes of an earlier reading, without the doubts that these options settle."""
+def _unsettled_notes(earlier: Mapping[str, Any], options: Options, now: Sojourns) -> list[Note]:
+    """Give the notes of an earlier reading, without the doubts that options or edits settle."""
     settled: set[str] = set()
+    if not now.space.is_vector:  # whose coordinates' labels are judged only in columns of their own
+        settled = {LOOK_ALIKES, MISSPELT} - {note.code for note in now.notes}
+    if now.duration.min() > 0:
+        settled.add(MANY_ZEROS)
     if options.blank_censored is not None:
         settled.add(BLANK_ENDINGS)
     if options.rounding is not None:
-        settled.update(DOUBTED_GRID.values())
+        settled.update([*DOUBTED_GRID.values(), MANY_ZEROS])
     return [note for note in notes_from_metadata(earlier) if note.code not in settled]
 
 

@@ -45,7 +45,7 @@ def interpret_with_positions(
             f"The table is as find_jumps writes it: each state is a mode, and x starts at "
             f"{START_POSITION} and flows as {flow}."
         )
-        notes = (*notes, Note("modes_with_positions", text))
+        notes = (*notes, Note.assumption("modes_with_positions", text))
     # The flow's parameters are per unit of the table's own time.
     is_converted = options.stamps is not None or source.unit not in (None, sojourns.time_unit)
     return replace(sojourns, has_positions=True, flow=None if is_converted else flow, notes=notes)

@@ -90,7 +90,7 @@ def _coordinate(source: Source, column: int, mark: str) -> list[float | str | No
     if is_word.sum() > (~is_empty).sum() / 2:
         codes, words = pd.factorize(np.array(text.to_pylist(), dtype=object))
         refuse_stray_rows(source, column, words, codes)
-        source.notes += label_notes(words)
+        source.notes += label_notes(words, codes)
         return text.to_pylist()
     source.refuse(is_word, column, "{} is no finite number, unlike most of the column.")
     return [None if np.isnan(number) else number for number in numbers.tolist()]

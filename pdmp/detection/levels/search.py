@@ -154,7 +154,7 @@ def _noisy_segmentation(
     notes = [*notes, *doubts(steady, fit)]
     if baseline.any():
         text = f"The baseline drifts by {np.ptp(baseline):.2g}. The levels are at its median."
-        notes.append(Note("drifting_baseline", text))
+        notes.append(Note.assumption("drifting_baseline", text))
     pieces = Pieces.between(samples, fit.is_jump(samples))
     at = fit.level[pieces.first]
     heights = model.means[at] + baseline[(pieces.first + pieces.last) // 2]

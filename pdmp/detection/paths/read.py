@@ -160,7 +160,7 @@ def _known_samples(
         raise InputError(f"{source.name}: no sample has a value. Check the option value.")
     if not is_known.all():
         text = f"{(~is_known).sum():,} samples have no value, and are left out."
-        source.notes.append(Note("missing_samples", text))
+        source.notes.append(Note.assumption("missing_samples", text))
     is_alone = is_known & (np.bincount(trajectory, is_known) == 1)[trajectory]
     if is_alone.any() and labels is not None:
         text = (

@@ -47,7 +47,9 @@ def _with_commented_headers(source: Source) -> Source:
     if source.commented is None:
         return source
     headers = [*source.commented, *source.headers[len(source.commented) :]]
-    named = Note("comment_lines", "A comment line names the columns. Any other was passed over.")
+    named = Note.assumption(
+        "comment_lines", "A comment line names the columns. Any other was passed over."
+    )
     notes = [named, *(note for note in source.notes if note.code != named.code)]
     return replace(source, headers=headers, headerless=False, notes=notes)
 

@@ -37,7 +37,7 @@ def search_notes(samples: Samples, resets: Resets, options: PathOptions) -> list
             f"{'middle' if options.crossing is None else 'crossing'}, the flow is fitted "
             "without those samples, and two jumps so close may count as one."
         )
-        notes.append(Note("blurred_jumps", text))
+        notes.append(Note.assumption("blurred_jumps", text))
         is_timed = (options.within, options.crossing) != (None, None)
         if taken > _SLOW * spans.sum() and not (is_timed or resets.shape.spike):
             text = (
@@ -95,7 +95,7 @@ def _threshold_notes(resets: Resets, options: PathOptions) -> list[Note]:
         return [Note.warning("unsteady_count", text)] if has_false else []
     share = threshold.marginal / max(threshold.count, 1) * (threshold.marginal >= _FEWEST_MARGINAL)
     text = f"A change of under about {size:.2g} is not taken for a jump."
-    notes = [Note("smallest_step", text)]
+    notes = [Note.assumption("smallest_step", text)]
     if share > _MARGINAL:
         text = (
             f"Many jumps are barely above the noise: a threshold {STRICTER - 1:.0%} higher would "

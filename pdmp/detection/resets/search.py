@@ -16,6 +16,7 @@ from pdmp.detection.resets.scan import Window, scan
 from pdmp.detection.resets.strays import without_stray_speeds
 from pdmp.detection.resets.threshold import Threshold
 from pdmp.detection.segmentation import Pieces, Samples, Segmentation
+from pdmp.reading.materiality import severity_of_count
 
 _WAYS = {-1: "downward", 1: "upward", 0: "upward and downward"}
 _DIRECTION_NAMES = {sign: name for name, sign in DIRECTIONS.items()}
@@ -53,7 +54,7 @@ def find_resets(samples: Samples, options: PathOptions, flagged: Array | None) -
             f"{strays:,} sojourn(s) were given the usual {own}. Their own was far from all others, "
             "and noise or a missed jump explains that as well."
         )
-        notes.append(Note("stray_speeds", text))
+        notes.append(Note("stray_speeds", text, severity_of_count(strays, len(pieces.first))))
     clarity, height = np.full(len(pieces.first), np.inf), 0.0
     if flagged is None and is_jump.any():
         clarity[pieces.ended] = resets.changes.clarity

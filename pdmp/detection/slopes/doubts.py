@@ -53,7 +53,7 @@ def doubts(blocks: Samples, fit: SlopeFit, is_clear: bool) -> list[Note]:
 def missed_sojourns(briefest: float, share: float) -> list[Note]:
     text = f"A sojourn of under about {briefest:.2g} is lost in the noise, with both its jumps."
     if share < _MISSED:
-        return [Note("briefest_sojourn", text)]
+        return [Note.assumption("briefest_sojourn", text)]
     text += (
         f" So many are nearly that brief that about {share:.0%} of the jumps were probably missed. "
         "Then the sojourns are too long, and the rates too low. Fit them with the option "

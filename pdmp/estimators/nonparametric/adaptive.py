@@ -95,7 +95,9 @@ class _AdaptiveRate(UnroundedRate):
         for trend, text in _TRENDS.items():
             states = [state for state, fit in self._smooths.items() if fit.trend_at_zero == trend]
             if states:
-                self.notes.append(Note("trend_at_zero", text.format(name_states(labels[states]))))
+                self.notes.append(
+                    Note.assumption("trend_at_zero", text.format(name_states(labels[states])))
+                )
 
 
 def _bin_by_age(risk: RiskSet, step: float, offset: float) -> Bins:

@@ -100,7 +100,7 @@ class _PooledRate(SharedRate, HoldsFunctions):
             )
         if state_count > _MOST_CURVES:
             self.notes.append(
-                Note(
+                Note.assumption(
                     "curves_of_some_states",
                     f"With {state_count:,} starting states, curves are given for nine of them. The "
                     "profile holds the rate at every position.",

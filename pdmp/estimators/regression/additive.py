@@ -28,6 +28,7 @@ from pdmp.estimators.regression.likelihood_of_terms import LikelihoodOfTerms, ma
 from pdmp.estimators.regression.marginal_terms import MarginalTerms
 from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
 from pdmp.estimators.regression.rate import RegressionRate
+from pdmp.estimators.regression.setting import TYPICAL_COVARIATES
 from pdmp.estimators.regression.smooths import basis_warnings, smooth_curves, smooth_tests
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
@@ -117,10 +118,16 @@ class Additive(Regression):
         rate.effects = proportional.effects
         rate.notes = [note for note in rate.notes if not note.is_warning]
         rate.notes += [note for note in proportional.notes if note.is_warning]
+        if set(rate.setting.values) == {name} and not rate.setting.by_mode:
+            # Each group has its own curve, so no reader needs to know which is the typical one.
+            rate.notes = [
+                Note.assumption(note.code, note.text) if note.code == TYPICAL_COVARIATES else note
+                for note in rate.notes
+            ]
         rate.groups = group_curves(rate, data, name)
         rate.log_rank = log_rank_table(data, name, self.is_robust(data))
         rate.notes.append(
-            Note(
+            Note.assumption(
                 "effects_of_groups",
                 "The effects are those of a fit with one ratio at all times. The curves of the "
                 "groups, and all else, let the ratio change.",

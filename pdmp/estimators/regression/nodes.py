@@ -20,13 +20,17 @@ class FitOnNodes(Protocol):
 
 
 Fit = TypeVar("Fit", bound=FitOnNodes)
+_MATERIAL_ERROR = 0.05  # of the hazards. A smaller one is within most fits' standard errors
 
 
 def with_enough_nodes(fit: Fit, most_nodes: int, tolerance: float) -> tuple[Fit, list[Note]]:
     """Double the nodes until the error is within the tolerance, or note that it never was."""
-    while not fit.integration_error() < tolerance:  # an error of NaN is not within it
+    while not (error := fit.integration_error()) < tolerance:  # an error of NaN is not within it
         if fit.nodes >= most_nodes:
             text = f"The rate varies too fast within a sojourn to be integrated to {tolerance:.1%}."
-            return fit, [Note("rough_integral", text)]
+            if error < _MATERIAL_ERROR:
+                return fit, [Note("rough_integral", text)]
+            text += " So the estimates may be wrong. Try a smoother form of rate."
+            return fit, [Note.warning("rough_integral", text)]
         fit = fit.doubled()
     return fit, []

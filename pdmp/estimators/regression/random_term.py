@@ -59,7 +59,7 @@ def random_notes(random: RandomEffect, data: Stack, confidence: float) -> list[N
         f"and not for the population. Ratios hold within one {name}. The summary and Kaplan–Meier "
         "pool all sojourns."
     )
-    notes = [Note("random_spread", size), Note("typical_individual", typical)]
+    notes = [Note("random_spread", f"{size} {typical}")]
     if spread.lower == 0 and spread.upper == np.inf:
         text = (
             f"The data do not determine the spread of random({name}), nor the errors of effects "

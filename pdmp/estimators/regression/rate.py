@@ -11,7 +11,7 @@ import numpy as np
 from pdmp.core.arrays import Array, Table, divide, stack_tables
 from pdmp.core.errors import InputError, is_number, require_choice
 from pdmp.core.labels import UNKNOWN, find_state, name_states, show_state
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.core.pickling import HoldsFunctions
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.counting.exposure import RowExposure
@@ -21,7 +21,7 @@ from pdmp.counting.rounding import row_exposure
 from pdmp.estimators.flows import require_start
 from pdmp.estimators.regression.maximised import MaximisedLikelihood, RandomEffect
 from pdmp.estimators.regression.random_term import level_table, random_notes, spread_table
-from pdmp.estimators.regression.setting import Setting
+from pdmp.estimators.regression.setting import TYPICAL_COVARIATES, Setting
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM, stratum_name
 from pdmp.estimators.tabulation import SharedRate
@@ -445,21 +445,24 @@ class RegressionRate(SharedRate, HoldsFunctions):
                 where = "; ".join(map(self.space.mode_name, modes[:6]))
             text = f"No jump was seen from {where}, so no rate was fitted there."
             notes.append(Note("state_without_jumps", text))
-        if baselines := self._baselines_in_words():
-            notes.append(Note("baselines", baselines))
+        notes += self._notes_on_baselines()
         if self.setting.values or self.setting.by_mode:
             text = f"Curves and rates on entry are for {self.setting}."
-            notes.append(Note("typical_covariates", text))
+            # Every fit to a recording has the flow's fitted speed, whatever its terms.
+            flow = self.variables.flow
+            chosen = set(self.setting.values) - set(() if flow is None else flow.covariates)
+            severity = Severity.NOTE if chosen or self.setting.by_mode else Severity.ASSUMPTION
+            notes.append(Note(TYPICAL_COVARIATES, text, severity))
         if self.errors.groups:
             text = (
                 f"Errors are robust, by {self.maximum.data.random or 'trajectory'} "
                 f"({self.errors.groups:,} groups). The summary and Kaplan–Meier take no account of "
                 "the terms."
             )
-            notes.append(Note("errors_by_trajectory", text))
+            notes.append(Note.assumption("errors_by_trajectory", text))
         return notes
 
-    def _baselines_in_words(self) -> str:
+    def _notes_on_baselines(self) -> list[Note]:
         space = self.space
         unit = "mode" if space.has_modes else "state"
         count = space.mode_count if space.has_modes else len(self._visited)
@@ -467,17 +470,19 @@ class RegressionRate(SharedRate, HoldsFunctions):
             where = f"in each {unit} where it occurs"
             if not self.strata.are_by_mode:
                 where = "across all states"
-            return f"Each cause has one baseline {where}. Curves and rates on entry are their sum."
+            text = f"Each cause has one baseline {where}. Curves and rates on entry are their sum."
+            return [Note.assumption("baselines", text)]
         if count < 2:
-            return ""
+            return []
         if self.strata.are_by_mode:
             unit = "transition" if self.strata.are_by_transition else unit
-            return f"Each {unit} has its own baseline."
+            return [Note.assumption("baselines", f"Each {unit} has its own baseline.")]
         if space.has_modes and self.variables.names & {"state", *self.variables.mode_coordinates}:
-            return ""
-        can_be_parted = space.has_modes or not space.has_many_states
-        mend = " For one each, set the option by to state." if can_be_parted else ""
-        return f"All {count:,} {unit}s share one baseline.{mend}"
+            return []
+        text = f"All {count:,} {unit}s share one baseline."
+        if space.has_modes or not space.has_many_states:
+            return [Note("baselines", f"{text} For one each, set the option by to state.")]
+        return [Note.assumption("baselines", text)]
 
 
 def _by_state(table: Table) -> Table:

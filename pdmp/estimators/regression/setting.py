@@ -13,6 +13,8 @@ from pdmp.estimators.regression.levels import levels_seen
 from pdmp.estimators.regression.stack import Stack
 from pdmp.models.process.variables import Variables
 
+TYPICAL_COVARIATES = "typical_covariates"  # the code of the note that names a setting
+
 
 @dataclass(frozen=True)
 class Setting:

@@ -18,6 +18,7 @@ from pdmp.estimators.regression.strata import STRATUM, Strata
 from pdmp.estimators.variables import rows_of
 from pdmp.models.process.variables import Variables
 from pdmp.numerics.random_effect import Members
+from pdmp.reading.materiality import severity_of_count
 
 ROW = "row:"  # among the variables while fitting: each sojourn's place in the data
 # Scores are summed in at most so many groups of trajectories, which bounds their memory.
@@ -62,7 +63,7 @@ class Stack:
                 "The durations lie on a grid, so a jump is known only to lie in its step. Nothing "
                 "is known of how the rate moves within a step."
             )
-            notes.append(Note("rounded_durations", text))
+            notes.append(Note.assumption("rounded_durations", text))
         # Another transition's jump censors this one in the middle of its step.
         until = np.where(event, exposure.until, exposure.middle)
         width = np.where(event, exposure.width, 0.0)
@@ -137,7 +138,8 @@ def _complete_rows(
         count = f"{sojourns.weights[missing].sum():,} of {sojourns.visits.sum():,} sojourns"
         if name in variables.history:
             text = f"{count} have no previous one, and are left out of the fit."
-            notes.append(Note("no_previous_sojourn", text))
+            severity = severity_of_count(sojourns.weights[missing].sum(), sojourns.visits.sum())
+            notes.append(Note("no_previous_sojourn", text, severity))
         else:
             text = (
                 f"{count} have no {name}, and are left out of the fit. That biases it if they "

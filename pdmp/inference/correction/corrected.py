@@ -64,7 +64,7 @@ def corrected(analysis: Analysis) -> Corrected:
         *_notes(matched, solution, may_be_0, is_bounded),
         *likeness_warnings(analysis.sojourns, solution.outcomes[-1].seen),
         *schedule_warnings(measured, covariates),
-        Note("assumed_measurement", assumed),
+        Note.assumption("assumed_measurement", assumed),
     ]
     return Corrected(after, replace(model, truths=bench.terms_of_model(after)))
 

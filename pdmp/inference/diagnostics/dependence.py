@@ -33,7 +33,7 @@ _UNSORTED = 0.01  # at least so many are longer than the row before, and so many
 
 
 class _Departure(Enum):
-    """What a rate may depend on. The values are the codes of the notes."""
+    """What a rate may depend on. The values make up the codes of the notes."""
 
     DRIFT = "drift"  # the sojourn's place in its trajectory
     MEMORY = "memory"  # the length of the sojourn before
@@ -52,11 +52,11 @@ def dependence_notes(sojourns: Sojourns, are_unlike: bool = False) -> list[Note]
     """
     if sojourns.weight is not None:
         text = "Rows with frequencies have no order, so drift and memory were not checked."
-        return [Note("order_unchecked", text)]
+        return [Note.assumption("order_unchecked", text)]
     events = sojourns.count_by_state(sojourns.is_event)
     if events.sum() < FEWEST_EVENTS:
         text = f"Drift and memory were not checked: that needs {FEWEST_EVENTS} jumps."
-        return [Note("order_unchecked", text)]
+        return [Note.assumption("order_unchecked", text)]
 
     place = _place_in_trajectory(sojourns)
     trajectories = int(np.count_nonzero(place == 0))
@@ -70,18 +70,21 @@ def dependence_notes(sojourns: Sojourns, are_unlike: bool = False) -> list[Note]
     if findings and sojourns.trajectory is None and not _is_one_path(sojourns):
         return [_row_order_note(next(iter(findings.values())))]
     lacks_censoring = trajectories > 1 and not (sojourns.next_state == CENSORED).any()
-    notes = [
-        _explained(departure, finding)
-        if are_unlike and _suits_unlike_trajectories(departure, finding)
-        else Note(departure.value, _describe(departure, finding, lacks_censoring))
+    explained = {
+        departure: finding
         for departure, finding in findings.items()
-    ]
+        if are_unlike and _suits_unlike_trajectories(departure, finding)
+    }
+    others = {departure: each for departure, each in findings.items() if departure not in explained}
+    notes = [_described(others, lacks_censoring)] if others else []
+    if explained:
+        notes.append(_explained(explained))
     if _Departure.MEMORY not in covariates:
         text = (
             "Memory was not checked: on so coarse a clock, neighbouring sojourns share the "
             "rounding of the time between them."
         )
-        notes.append(Note("memory_unchecked", text))
+        notes.append(Note.assumption("memory_unchecked", text))
     return notes
 
 
@@ -167,48 +170,57 @@ def _suits_unlike_trajectories(departure: _Departure, finding: _Finding) -> bool
     return (finding.z_score > 0) == (departure is _Departure.DRIFT)
 
 
-def _explained(departure: _Departure, finding: _Finding) -> Note:
+def _code(findings: dict[_Departure, _Finding]) -> str:
+    return "_and_".join(departure.value for departure in findings)
+
+
+def _explained(findings: dict[_Departure, _Finding]) -> Note:
     seen = {
         _Departure.MEMORY: "Long sojourns follow long ones",
         _Departure.DRIFT: "Later sojourns are shorter than earlier ones",
         _Departure.FIRST: "First sojourns are longer than later ones",
     }
-    text = (
-        f"{seen[departure]}, {finding.where}. Unlike trajectories alone can cause that. A fit with "
-        "the term random(trajectory) shows whether any of it is left."
+    sentences = [f"{seen[departure]}, {each.where}." for departure, each in findings.items()]
+    sentences.append(
+        "Unlike trajectories alone can cause that. A fit with the term random(trajectory) shows "
+        "whether any of it is left."
     )
-    return Note(f"{departure.value}_or_unlike", text)
+    return Note(f"{_code(findings)}_or_unlike", " ".join(sentences))
 
 
-def _describe(departure: _Departure, finding: _Finding, lacks_censoring: bool) -> str:
-    """Word a finding, with the faults of a recording that would look the same."""
-    sooner = finding.z_score > 0
-    way = "shorter" if sooner else "longer"
-    averaged = (
-        "The model has no such memory: the rates are averages over it, and the intervals may be "
-        "too narrow."
-    )
-    if departure is _Departure.MEMORY:
-        return f"Durations depend on the length of the sojourn before, {finding.where}. {averaged}"
-    if departure is _Departure.DRIFT:
-        later_are_shorter = sooner
-        text = f"Durations drift over the record, and get {way}, {finding.where}. {averaged}"
-    else:
-        later_are_shorter = not sooner
-        bias = "high" if sooner else "low"
-        text = (
-            f"A trajectory's first sojourn is {way} than its later ones, {finding.where}. If the "
+def _described(findings: dict[_Departure, _Finding], lacks_censoring: bool) -> Note:
+    """Word the findings as one note, with the faults of a recording that would look the same."""
+    sentences = []
+    later_are_shorter = False
+    if drift := findings.get(_Departure.DRIFT):
+        later_are_shorter = drift.z_score > 0
+        way = "shorter" if later_are_shorter else "longer"
+        sentences.append(f"Durations drift over the record, and get {way}, {drift.where}.")
+    if memory := findings.get(_Departure.MEMORY):
+        sentences.append(f"Durations depend on the length of the sojourn before, {memory.where}.")
+    if sentences:
+        sentences.append(
+            "The model has no such memory: the rates are averages over it, and the intervals may "
+            "be too narrow."
+        )
+    if first := findings.get(_Departure.FIRST):
+        later_are_shorter = first.z_score < 0
+        way, bias = ("longer", "low") if later_are_shorter else ("shorter", "high")
+        sentences.append(
+            f"A trajectory's first sojourn is {way} than its later ones, {first.where}. If the "
             f"record begins in the middle of a sojourn, that makes the early rates too {bias}: "
             "leave those sojourns out, or give their age as the option entry."
         )
-        if finding.z_score < 0:
-            text += " Trajectories that differ look the same, as the slow ones have fewer sojourns."
+        if later_are_shorter:
+            sentences.append(
+                "Trajectories that differ look the same, as the slow ones have fewer sojourns."
+            )
     if lacks_censoring and later_are_shorter:
-        text += (
-            " No sojourn is censored. If each trajectory's unfinished one was left out, that would "
+        sentences.append(
+            "No sojourn is censored. If each trajectory's unfinished one was left out, that would "
             "look the same, and make the rates too high: count it as censored (the option end)."
         )
-    return text
+    return Note(_code(findings), " ".join(sentences))
 
 
 def _shares_rounding(sojourns: Sojourns) -> bool:

@@ -18,6 +18,7 @@ from pdmp.inference.diagnostics.fitted_speed import (
 from pdmp.inference.diagnostics.measurement_bias import severity_of_bias
 
 SMALL_JUMPS, BRIEF_SOJOURNS, FITTED_SPEED = "small_jumps_lost", "no_dead_time", "fitted_speed"
+MEASURED_ENTRY = "measured_entry"  # the code of the note that `as_measured` leaves
 # Standard errors of bias. Half of one makes a 95% interval cover 92%, and a test at 5% reject 8%.
 HARMLESS = 0.5
 _FEWEST_LOST = 5  # jumps. A smaller estimate may rest on one or two changes that are noise

@@ -88,7 +88,7 @@ def residual_notes(sojourns: Sojourns, check: Table) -> list[Note]:
         text = (
             f"The residual check did not run: no state has {FEWEST_SOJOURNS} sojourns and a curve."
         )
-        return [Note("residuals_unchecked", text)]
+        return [Note.assumption("residuals_unchecked", text)]
     failed = check["state"][np.logical_not(check["fits"])]
     if not len(failed):
         return []

@@ -41,7 +41,7 @@ def unlike_trajectories(sojourns: Sojourns, estimator: Estimator) -> list[Note]:
         return []
     if sojourns.weight is not None:
         text = "With frequencies, whether the trajectories are alike was not checked."
-        return [Note("trajectories_unchecked", text)]
+        return [Note.assumption("trajectories_unchecked", text)]
     if (where := _where_unlike(sojourns)) is None:
         return []
     if isinstance(estimator, Regression) and not _shows_in_blocks(sojourns):

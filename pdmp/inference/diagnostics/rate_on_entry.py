@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pdmp.core.arrays import Array, Table, divide, run_starts, running_integral
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table_by_state
 from pdmp.counting.rounding import unrounded
@@ -20,8 +20,13 @@ _STEEP_FALL = 2
 _EARLY_HAZARD = 0.1
 
 
-def entry_rate_notes(sojourns: Sojourns, rates: Table, curves: Table) -> Iterator[Note]:
-    """Name the states whose rate on entry is negative, missing, contradicted or steep."""
+def entry_rate_notes(
+    sojourns: Sojourns, rates: Table, curves: Table, of_entry: Severity
+) -> Iterator[Note]:
+    """Name the states whose rate on entry is negative, missing, contradicted or steep.
+
+    The first two are faults of the curve too. The others have the severity `of_entry`.
+    """
     rate = rates["rate"]
     yield from about(
         sojourns,
@@ -47,6 +52,7 @@ def entry_rate_notes(sojourns: Sojourns, rates: Table, curves: Table) -> Iterato
             "contradicted_rate",
             "The rate at {} predicts many jumps before the first that was seen. It is an "
             "artefact of smoothing: the data there point to a rate near 0.",
+            of_entry,
         ),
     )
     yield from about(
@@ -56,6 +62,7 @@ def entry_rate_notes(sojourns: Sojourns, rates: Table, curves: Table) -> Iterato
             "steep_at_zero",
             "The rate from {} falls steeply just after time 0 and may have no finite value there. "
             "Read its curve rather than the single rate.",
+            of_entry,
         ),
     )
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from pdmp.core.arrays import Array, divide
 from pdmp.core.labels import CENSORED, UNKNOWN, name_states
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table_by_state
 from pdmp.counting.processes import pair_keys
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import resolution
+from pdmp.inference.diagnostics.found_resets import MEASURED_ENTRY
+from pdmp.reading.materiality import could_move_rates, severity_of_count
 
 # Each of these limits trades a weakness that goes unmentioned against a note on sound data.
 _FEW_VISITS = 30  # at which even a constant rate has a standard error of 18%
@@ -25,8 +27,13 @@ _FIRST_STEP = 1.25  # in steps: safely past the clock's first tick, and short of
 _THIN_START = 0.04
 
 
-def sample_notes(sojourns: Sojourns, pools_states: bool, has_likelihood: bool) -> list[Note]:
-    """Give the notes on the sample that matter to a method with these two traits."""
+def sample_notes(
+    sojourns: Sojourns, pools_states: bool, has_likelihood: bool, of_entry: Severity
+) -> list[Note]:
+    """Give the notes on the sample that matter to a method with these two traits.
+
+    A note that concerns only the rate on entry has the severity `of_entry`.
+    """
     if has_likelihood:  # then no state stands on its own sojourns, and ties have their likelihood
         return [*_endings(sojourns), *_late_entry(sojourns)]
     return [
@@ -34,7 +41,7 @@ def sample_notes(sojourns: Sojourns, pools_states: bool, has_likelihood: bool) -
         *(_pooled_visits(sojourns) if pools_states else _statewise_visits(sojourns)),
         *_endings(sojourns),
         *_boundary(sojourns),
-        *_clock(sojourns),
+        *_clock(sojourns, of_entry),
         *_late_entry(sojourns),
         *_thin_risk_sets(sojourns),
     ]
@@ -54,7 +61,7 @@ def _unvisited(sojourns: Sojourns) -> Iterator[Note]:
     yield from about(
         sojourns,
         sojourns.visits == 0,
-        Note(
+        Note.assumption(
             "unvisited_state",
             "No sojourn starts from {} (absorbing, or reached only at the end), so the rate "
             "there is missing.",
@@ -67,7 +74,7 @@ def _pooled_visits(sojourns: Sojourns) -> Iterator[Note]:
     yield from about(
         sojourns,
         sojourns.visits == 1,
-        Note(
+        Note.assumption(
             "single_visit",
             "Only one sojourn starts from {}. The rate there rests on other sojourns that pass "
             "by, and is missing if none does.",
@@ -104,7 +111,7 @@ def _statewise_visits(sojourns: Sojourns) -> Iterator[Note]:
     seen = _transitions_seen(sojourns)
     possible = np.count_nonzero(visits) * (len(visits) - 1)
     if seen < possible:
-        yield Note(
+        yield Note.assumption(
             "unseen_transitions",
             f"{possible - seen:,} of the {possible:,} transitions between different states "
             "were never seen. They have no row in the tables: nothing is estimated for them.",
@@ -133,20 +140,20 @@ def _endings(sojourns: Sojourns) -> Iterator[Note]:
         )
     unknown = sojourns.count_by_state(sojourns.next_state == UNKNOWN).sum()
     if unknown:
+        known = sojourns.count_by_state(sojourns.next_state >= 0).sum()
+        has_transitions = known and len(sojourns.states) > 1  # unlike a survival table
         yield Note(
             "unknown_next_state",
             f"{unknown:,} completed sojourn(s) have no known next state. They count as jumps, "
             "and have a row of their own, with an empty next state, among the transitions.",
+            severity_of_count(unknown, known + unknown) if has_transitions else Severity.ASSUMPTION,
         )
 
 
 def _boundary(sojourns: Sojourns) -> Iterator[Note]:
-    """Note the states whose exit time is seldom reached, or narrowly missed by tied durations."""
+    """Note the states whose exit time is seldom reached."""
     exits = sojourns.exit_times
     reached = sojourns.count_by_state(sojourns.duration >= exits[sojourns.state])
-    table = life_table_by_state(sojourns)
-    tied = (table.events >= _FEWEST_ALIKE) & (table.time > exits[table.group] * _NEAR_EXIT)
-    has_ties = np.bincount(table.group[tied], minlength=len(exits)) > 0
     yield from about(
         sojourns,
         np.isfinite(exits) & (sojourns.visits > 1) & (reached < _FEWEST_FORCED),
@@ -156,32 +163,51 @@ def _boundary(sojourns: Sojourns) -> Iterator[Note]:
             "time. Little is known of the rate near the boundary.",
         ),
     )
+
+
+def ties_near_exit(sojourns: Sojourns) -> Iterator[Note]:
+    """Name the states whose exit time is never reached, but narrowly missed by tied durations."""
+    if np.isinf(sojourns.exit_times).all():
+        return
+    exits = sojourns.exit_times[sojourns.state]
+    is_unreached = sojourns.count_by_state(sojourns.duration >= exits) == 0
+    is_near = (sojourns.duration > exits * _NEAR_EXIT) & is_unreached[sojourns.state]
+    if not is_near.any():
+        return
+    table = life_table_by_state(sojourns.take(is_near))
+    is_tied = table.events >= _FEWEST_ALIKE
+    tied = np.bincount(table.group[is_tied], table.events[is_tied], len(sojourns.states))
+    others = sojourns.count_by_state(sojourns.is_event) - tied
+    is_material = any(map(could_move_rates, tied, others))
     yield from about(
         sojourns,
-        has_ties & (reached == 0),
+        tied > 0,
         Note(
             "ties_near_exit",
             "From {}, several equal durations fall just short of the exit time and count as "
-            "unforced jumps. If they are forced jumps that were rounded, round the exit time in "
-            "the same way.",
+            "unforced jumps. If they are forced jumps that were rounded, the rates are too high: "
+            "round the exit time (the option exit_time) in the same way.",
+            Severity.WARNING if is_material else Severity.NOTE,
         ),
     )
 
 
-def _clock(sojourns: Sojourns) -> Iterator[Note]:
+def _clock(sojourns: Sojourns, of_entry: Severity) -> Iterator[Note]:
     """Note durations of 0, rounded durations, and a clock too coarse for the rate on entry."""
     duration = sojourns.duration
     zeros = sojourns.count_by_state(sojourns.is_event & (duration == 0))
     if zeros.any():
         yield Note(
-            "zero_durations", f"{zeros.sum():,} duration(s) are 0. They count as jumps at time 0."
+            "zero_durations",
+            f"{zeros.sum():,} duration(s) are 0. They count as jumps at time 0.",
+            severity_of_count(zeros.sum(), sojourns.visits.sum()),
         )
     step = resolution(sojourns)
     steps = step[(step > 0) & (sojourns.visits > 0)]
     if not len(steps):
         return
     sizes = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (steps.min(), steps.max())))
-    yield Note(
+    yield Note.assumption(
         "rounded_durations",
         f"Durations lie on a grid of step {sizes}, and are taken as rounded to it.",
     )
@@ -194,6 +220,7 @@ def _clock(sojourns: Sojourns) -> Iterator[Note]:
             "coarse_clock",
             "Times are too coarse for a rate at exactly 0 from {}: many sojourns end within one "
             "step of the clock, so the rate describes the first few steps.",
+            of_entry,
         ),
     )
 
@@ -201,12 +228,14 @@ def _clock(sojourns: Sojourns) -> Iterator[Note]:
 def _late_entry(sojourns: Sojourns) -> Iterator[Note]:
     if sojourns.entry is None:
         return
+    is_told = any(note.code == MEASURED_ENTRY for note in sojourns.notes)
     yield Note(
         "late_entry",
         f"{sojourns.count_by_state(sojourns.entry > 0).sum():,} of {sojourns.visits.sum():,} "
         "sojourns entered late, and are at risk only from then on. A state's rate is that at "
         "the first age observed (observed_from); its survival and transitions are those of a "
         "sojourn that has reached that age.",
+        Severity.ASSUMPTION if is_told else Severity.NOTE,
     )
 
 

@@ -3,20 +3,27 @@
 import numpy as np
 
 from pdmp.core.arrays import Table, divide
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.core.sojourns import Sojourns
 from pdmp.counting.life_table import life_table
 from pdmp.inference.diagnostics.cox_score import cox_score
 from pdmp.inference.diagnostics.significance import FEWEST_EVENTS, LEVEL, p_size
 from pdmp.numerics.intervals import two_sided_tail
 
+DEPENDS_ON_START = "depends_on_start"
+# A dependence is gross if the rates from the lowest and the highest start differ by this factor,
+# with so many standard errors to spare. Lower limits would warn of chance, or of smoothing's bias.
+_GROSS_RATIO = 1.25
+_SPARE_ERRORS = 4
 
-def start_check(sojourns: Sojourns, residuals: Table) -> list[Note]:
-    """Warn if the Cox–Snell residuals depend on where their sojourns began.
+
+def start_check(sojourns: Sojourns, residuals: Table, is_only_check: bool) -> list[Note]:
+    """Say if the Cox–Snell residuals depend on where their sojourns began.
 
     If the position alone sets the rate, the residuals are Exp(1) from every start. This is Cox's
-    score test with the residual as the time, and the mid-rank of the start as the covariate. A
-    plain note says so if the test cannot be made.
+    score test with the residual as the time, and the mid-rank of the start as the covariate.
+
+    A finding is a warning if it is gross, or if the states are too rare for any other check.
     """
     state = residuals["state"]
     jumped = ~residuals["censored"]
@@ -26,7 +33,7 @@ def start_check(sojourns: Sojourns, residuals: Table) -> list[Note]:
             "Whether the rate depends on where a sojourn began was not checked. That needs states "
             f"that are numbers, {FEWEST_EVENTS} jumps, and no frequencies."
         )
-        return [Note("start_unchecked", text)]
+        return [Note.assumption("start_unchecked", text)]
     visits = np.bincount(state)
     mid_rank = (np.cumsum(visits) - visits / 2)[state]  # the codes rise with the positions
     one_stratum = np.zeros_like(state)
@@ -41,4 +48,8 @@ def start_check(sojourns: Sojourns, residuals: Table) -> list[Note]:
         "So the flow is wrong, or the rate does not depend on the position alone, and the pooled "
         "rate is biased. Quantize the states, and use the adaptive method."
     )
-    return [Note.warning("depends_on_start", text)]
+    # One Newton step from 0 gives the effect of a rank as U/V, with the standard error 1/√V.
+    least_effect = (abs(score[0]) - _SPARE_ERRORS * np.sqrt(variance[0])) / variance[0]
+    is_gross = least_effect * np.ptp(mid_rank) > np.log(_GROSS_RATIO)
+    severity = Severity.WARNING if is_gross or is_only_check else Severity.NOTE
+    return [Note(DEPENDS_ON_START, text, severity)]

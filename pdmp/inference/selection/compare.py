@@ -13,8 +13,8 @@ from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import implied_method, make_estimator, methods_with
 from pdmp.estimators.regression.method import Regression
-from pdmp.inference.as_measured import MEASURED_ENTRY, as_measured
-from pdmp.inference.diagnostics.found_resets import found_reset_doubts
+from pdmp.inference.as_measured import as_measured
+from pdmp.inference.diagnostics.found_resets import MEASURED_ENTRY, found_reset_doubts
 from pdmp.inference.diagnostics.measurement_bias import measurement_bias
 from pdmp.inference.fit.estimate import sojourns_for
 from pdmp.inference.selection.cross_validation import FOLDS, cross_validate, in_words

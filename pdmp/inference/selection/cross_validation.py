@@ -97,7 +97,7 @@ def cross_validate(
             f"The random effect of {' or '.join(names)} is integrated out of the score. It is "
             "never fitted to the sojourns that are held out."
         )
-        notes.append(Note("scored_random_effect", text))
+        notes.append(Note.assumption("scored_random_effect", text))
     likelihoods = np.array(
         [
             _row_likelihoods(rows, name, each, split, all(by_cause))

@@ -34,7 +34,7 @@ def make_folds(sojourns: Sojourns, count: int) -> Folds:
     rows = len(trajectory)
 
     def note(how: str) -> Note:
-        return Note("folds", f"The {count} folds {how}.")
+        return Note.assumption("folds", f"The {count} folds {how}.")
 
     if len(labels) >= max(_FEWEST_TRAJECTORIES, count):
         how = f"keep each of the {len(labels):,} trajectories whole"

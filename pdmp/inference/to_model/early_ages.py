@@ -6,7 +6,7 @@ import numpy as np
 
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
-from pdmp.inference.as_measured import MEASURED_ENTRY
+from pdmp.inference.diagnostics.found_resets import MEASURED_ENTRY
 from pdmp.models.simulation.fitted import FittedSimulator
 from pdmp.models.simulation.stepwise import AgeCells
 

@@ -88,7 +88,11 @@ def read_delimited(data: bytes, name: str, options: Options) -> Source:
 
 
 def _comment_notes(count: int) -> list[Note]:
-    return [Note("comment_lines", f"{count:,} comment line(s) were passed over.")] if count else []
+    return (
+        [Note.assumption("comment_lines", f"{count:,} comment line(s) were passed over.")]
+        if count
+        else []
+    )
 
 
 def text_source(name: str, headers: list[str], columns: list[pa.Array], lines: Array) -> Source:

@@ -13,6 +13,7 @@ from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import CAUSE, NO_CAUSE, Sojourns
 from pdmp.reading.formats.escapes import unescaped
+from pdmp.reading.misspelling import misspellings, name_slips
 from pdmp.reading.source import Source
 
 
@@ -45,12 +46,9 @@ def with_causes(sojourns: Sojourns, cause: Array, names: Sequence[str]) -> Sojou
         has_jumps = (sojourns.next_state != CENSORED).any()
         notes = [Note.warning("no_causes", text)] if has_jumps else []
         return replace(sojourns, notes=(*sojourns.notes, *notes))
-    return replace(
-        sojourns,
-        cause=_recoded(cause, names, seen),
-        causes=tuple(seen),
-        notes=(*sojourns.notes, *_spelling_warnings(seen)),
-    )
+    cause = _recoded(cause, names, seen)
+    doubts = _spelling_warnings(seen, np.bincount(cause[cause != NO_CAUSE]))
+    return replace(sojourns, cause=cause, causes=tuple(seen), notes=(*sojourns.notes, *doubts))
 
 
 def in_order_of(sojourns: Sojourns, known: Sequence[str]) -> Sojourns:
@@ -67,10 +65,17 @@ def _recoded(codes: Array, old: Sequence[str], new: Sequence[str]) -> Array:
     return np.array([*(code_of.get(name, NO_CAUSE) for name in old), NO_CAUSE])[codes]
 
 
-def _spelling_warnings(names: list[str]) -> list[Note]:
+def _spelling_warnings(names: list[str], counts: Array) -> list[Note]:
     twins = [repr(name) for name, is_twin in zip(names, look_alikes(names), strict=True) if is_twin]
     text = (
         f"The causes {', '.join(twins)} differ only in case or form, and each is taken as a kind "
         "of its own. Spell each cause one way."
     )
-    return [Note.warning("similar_causes", text)] if twins else []
+    notes = [Note.warning("similar_causes", text)] if twins else []
+    if slips := misspellings(names, counts):
+        text = (
+            f"A rare cause looks mistyped, and is taken as a kind of its own: {name_slips(slips)}. "
+            "Spell each cause one way, and different causes further apart."
+        )
+        notes.append(Note.warning("misspelt_cause", text))
+    return notes

@@ -5,7 +5,7 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import UNKNOWN
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.reading.layouts.headers import Roles
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.times import Clock
@@ -78,7 +78,8 @@ def _unfinished_note(state: Array, open_state: Array, is_doubting: bool) -> Note
     """
     # A state that nothing leaves, such as death, has no rate to bias.
     could_jump = int(np.isin(open_state, state).sum())
-    if is_doubting and could_move_rates(could_jump, len(state)):
+    is_material = could_move_rates(could_jump, len(state))
+    if is_doubting and is_material:
         return Note.warning(
             "unfinished_left_out",
             f"{could_jump:,} of {could_jump + len(state):,} sojourns were still going on when the "
@@ -92,6 +93,7 @@ def _unfinished_note(state: Array, open_state: Array, is_doubting: bool) -> Note
         "length, which is left out. Long sojourns are the likeliest to be cut off so, which makes "
         "rates too high if trajectories are short. The option end counts it as censored at the end "
         "of observation.",
+        Severity.NOTE if is_material else Severity.ASSUMPTION,
     )
 
 

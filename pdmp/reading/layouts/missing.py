@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, Severity
 from pdmp.reading.layouts.numerals import as_text, is_numeric, parse_numbers, to_floats
 from pdmp.reading.source import Source
 
@@ -42,7 +42,10 @@ def find_coded(source: Source, columns: Iterable[int], given: Any) -> dict[int, 
             coded[column] = is_coded
     counts = [f"{cells.sum():,} in {source.headers[k]!r}" for k, cells in coded.items()]
     text = f"Cells with a code for a missing value: {', '.join(counts[:20]) or 'none'}."
-    source.notes.append(Note("missing_codes", text))
+    # A code that no cell holds may have been mistyped.
+    source.notes.append(
+        Note("missing_codes", text, Severity.ASSUMPTION if coded else Severity.NOTE)
+    )
     return coded
 
 

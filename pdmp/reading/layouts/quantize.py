@@ -43,7 +43,7 @@ def quantize_states(
     distortion = squares.sum() / visits.sum()
     variance = np.average((values - np.average(values, weights=visits)) ** 2, weights=visits)
     notes = [
-        Note(
+        Note.assumption(
             "quantized",
             f"States were quantized onto {len(centres)} cells "
             f"({'cut points' if cuts is not None else method}). The distortion, their mean "

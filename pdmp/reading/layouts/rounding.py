@@ -72,7 +72,7 @@ def apply_rounding(
         source.refuse(ends & (duration < 1.9 * half), roles.measure, problem, sojourns.row)
     middle = duration - half if way == "up" else np.minimum(duration + half, (duration + exits) / 2)
     middle = np.where(ends, middle, duration)
-    note = Note(
+    note = Note.assumption(
         "moved_to_middle",
         f"Durations were rounded {way} to a step of {2 * half:.4g}, and now lie in its middle.",
     )
