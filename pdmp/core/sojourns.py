@@ -67,6 +67,7 @@ class Sojourns:
     cause: Array | None = None  # a code or NO_CAUSE, if the jumps are of named kinds
     causes: tuple[str, ...] = ()  # the name of each such code
     measurement: Measurement | None = None  # unless the jumps are taken to be those that happened
+    unused_columns: tuple[str, ...] = ()  # of the source, which a term may be meant to name
     derived: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `cached`
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -201,6 +202,8 @@ class Sojourns:
             origin["grid"] = self.grid
         if self.covariates:
             origin["covariates"] = list(self.covariates)
+        if self.unused_columns:
+            origin["unused_columns"] = list(self.unused_columns)
         if self.measurement is not None:
             origin[MEASUREMENT] = self.measurement.as_text()
         return origin

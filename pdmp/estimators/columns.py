@@ -1,11 +1,11 @@
 """The names in an estimator's terms, held against all the columns of the user's table."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from pdmp.core.errors import InputError
 from pdmp.core.formula import CONSTANTS
-from pdmp.core.notes import Note
+from pdmp.core.notes import Note, distinct
 from pdmp.core.sojourns import Sojourns
 from pdmp.estimators.estimator import Estimator
 from pdmp.models.process.variables import HISTORY
@@ -32,6 +32,16 @@ def shadowed_column_warnings(
     ]
 
 
+def dropped_column_warnings(estimators: Iterable[Estimator], sojourns: Sojourns) -> list[Note]:
+    """Warn likewise of the columns that the reading left behind, unless it has done so."""
+    doubts = distinct(
+        doubt
+        for estimator in estimators
+        for doubt in shadowed_column_warnings(estimator, sojourns.unused_columns, sojourns)
+    )
+    return [doubt for doubt in doubts if doubt not in sojourns.notes]
+
+
 def require_spelling(estimator: Estimator, columns: Collection[str], sojourns: Sojourns) -> None:
     """Refuse an unknown name that nearly is a column's, and give that column's spelling."""
     wanted = estimator.written_names & estimator.covariates
@@ -40,6 +50,13 @@ def require_spelling(estimator: Estimator, columns: Collection[str], sojourns: S
         for column in columns:
             if column != name and _folded(column) == _folded(name):
                 raise InputError(f"{name!r} is no variable. For the column, write `{column}`.")
+        for column in sojourns.unused_columns:
+            if _folded(column) == _folded(name):
+                spelling = "" if column == name else f", and write `{column}`"
+                raise InputError(
+                    f"{name!r} is no variable. The column {column!r} was not kept when the table "
+                    f"was read: name it in the option covariates of read_jumps{spelling}."
+                )
 
 
 def _folded(name: str) -> str:

@@ -24,6 +24,7 @@ from pdmp.counting.nelson_aalen import nelson_aalen, nelson_aalen_table
 from pdmp.counting.processes import count_processes
 from pdmp.counting.rounding import unrounded
 from pdmp.counting.transitions import transition_table
+from pdmp.estimators.columns import dropped_column_warnings
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.flows import FlowEstimator
 from pdmp.estimators.jackknife import WithErrors
@@ -229,10 +230,11 @@ class Analysis(HoldsFunctions):
     def _assumption_checks(self) -> list[Note]:
         """The notes of those checks that can warn, and so run with every fit."""
         notes = measurement_bias(self.rows, [self.estimator])
+        notes += dropped_column_warnings([self.estimator], self.rows)
         notes += ties_near_exit(self.sojourns)
         if "profile" in self.estimator.tables:
-            notes += self._start_warnings()
-            notes += pooled_modes(self.rows, self._method_notes)
+            # Modes that are taken for positions would fail the check of the starts too.
+            notes += pooled_modes(self.rows, self._method_notes) or self._start_warnings()
         notes += found_reset_doubts(self.rows, [self.estimator])
         if isinstance(self.estimator, FlowEstimator):
             notes += unmarked_boundary(self.sojourns, self.estimator.flow)

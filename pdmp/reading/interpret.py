@@ -109,6 +109,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
         sojourns,
         understood=account_of(source, layout, roles, rows, sojourns),
         notes=(*warnings, *source.notes, *on_labels),
+        unused_columns=tuple(unused),
     )
     if rows.cause is not None:
         sojourns = with_causes(sojourns, rows.cause, causes)

@@ -111,6 +111,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         measurement = sojourns.measurement
     elif is_edited or options.state or not same_clock:
         measurement = None
+    dropped = [name for name in earlier.get("unused_columns", []) if name not in frame]
     return replace(
         sojourns,
         understood=earlier["understood"] if same else sojourns.understood,
@@ -125,6 +126,7 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
         if same_clock and not is_edited
         else sojourns.resolution,
         measurement=measurement,
+        unused_columns=tuple(dict.fromkeys([*dropped, *sojourns.unused_columns])),
     )
 
 

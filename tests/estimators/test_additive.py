@@ -1,6 +1,7 @@
 """The additive method, against lifelines, closed forms, and its own promises of coverage."""
 
 import pickle
+from contextlib import nullcontext
 
 import lifelines
 import numpy as np
@@ -299,14 +300,15 @@ def test_the_effect_of_groups_has_one_ratio_though_the_terms_name_their_curves()
 
 
 @pytest.mark.parametrize(
-    ("method", "options", "tolerance"),
+    ("method", "options", "tolerance", "is_gross"),
     [
-        ("additive", {"terms": "sin(900 * t)"}, "0.3%"),
-        ("parametric", {"rate": "a * (1.1 + sin(900 * t))", "parameters": {"a": 1}}, "0.1%"),
+        ("additive", {"terms": "sin(900 * t)"}, "0.3%", False),
+        ("parametric", {"rate": "a * (1.1 + sin(900 * t))", "parameters": {"a": 1}}, "0.1%", True),
     ],
 )
-def test_a_rate_that_no_nodes_can_follow_is_told(method, options, tolerance):
+def test_a_rate_that_no_nodes_can_follow_is_told(method, options, tolerance, is_gross):
     durations = np.random.default_rng(1).exponential(size=300)
     at_peaks = (np.ceil(durations * 900 / (2 * np.pi)) + 0.25) * 2 * np.pi / 900
     jumps = pdmp.read_jumps(one_pair(at_peaks + durations % 1e-3), rounding="none")
-    assert said(pdmp.estimate(jumps, method, **options), f"integrated to {tolerance}.")
+    with pytest.warns(pdmp.DataWarning, match="may be wrong") if is_gross else nullcontext():
+        assert said(pdmp.estimate(jumps, method, **options), f"integrated to {tolerance}.")

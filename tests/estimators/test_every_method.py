@@ -1,5 +1,7 @@
 """What must hold whichever method is chosen."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,6 +146,10 @@ def test_awkward_tables_give_ordered_intervals_in_any_row_order(method, place, j
     if method == "quotient" and not jumps["duration"].any():
         assert run(jumps, method).rates["rate"].isna().all()
         return
+    if (method, place) == ("additive", 3):  # equal durations, whose rate is a spike
+        with pytest.raises(pdmp.DataWarning, match="varies too fast"):
+            run(jumps, method)
+        warnings.filterwarnings("ignore", "The rate varies too fast")
     fit = run(jumps, method)
     assert "visits" in repr(fit)
     for table in (fit.rates.dropna(subset="rate"), fit.curves):

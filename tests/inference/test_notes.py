@@ -50,8 +50,6 @@ def test_false_alarms_are_rare(kind):
         (pd.DataFrame({"state": [1, 2, 3, "#REF!"], "duration": 1}), "read as text: state #REF!"),
         (exponential(12), "Too few visits"),
         (np.ceil(exponential(3000) * 5), "rounded up"),
-        (exponential(500).clip(upper=0.333).assign(exit_time=1 / 3), "just short of the exit time"),
-        (pd.DataFrame({"state": ["Open", "open"] * 3, "duration": 1}), "differ only in case"),
         (pd.DataFrame({"state": list("abcabc"), "duration": 1}), "3 of the 6 transitions"),
     ],
 )

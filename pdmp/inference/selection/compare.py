@@ -10,6 +10,7 @@ from pdmp.core.arrays import Table
 from pdmp.core.errors import DataWarning, InputError
 from pdmp.core.notes import Note, warning_texts
 from pdmp.core.sojourns import Sojourns
+from pdmp.estimators.columns import dropped_column_warnings
 from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.methods import implied_method, make_estimator, methods_with
 from pdmp.estimators.regression.method import Regression
@@ -83,6 +84,7 @@ def ranked(
     table, notes = cross_validate(measured, candidates, folds)
     done = [note for note in measured.notes if note.code == MEASURED_ENTRY]
     doubts = [*measurement_bias(measured, estimators), *found_reset_doubts(measured, estimators)]
+    doubts += dropped_column_warnings(estimators, measured)
     for estimator in estimators:
         if isinstance(estimator, Regression):
             doubts += [note for note in estimator.sum_warnings(measured) if note not in doubts]
