@@ -14,7 +14,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.core.labels import find_state, labelled_frame
 from pdmp.core.sojourns import CAUSE
-from pdmp.estimators.regression.rate import TYPICAL_COVARIATES
+from pdmp.estimators.regression.setting import TYPICAL_COVARIATES
 from pdmp.estimators.regression.strata import stratum_name
 from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.report.answer.section import PLACES, STRATA, has_one_start, is_continuous, is_corrected

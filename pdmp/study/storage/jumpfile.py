@@ -59,6 +59,7 @@ def load_sojourns(stage: StageFile) -> Iterator[tuple[int, Sojourns]]:
             understood=origin.get("understood", ""),
             notes=notes_from_metadata(origin),
             measurement=Measurement.kept_in(origin),
+            unused_columns=tuple(origin.get("unused_columns", ())),
         )
         yield replicate, sojourns
 
