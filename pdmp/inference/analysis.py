@@ -50,6 +50,7 @@ from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with
 from pdmp.inference.diagnostics.sample import sample_notes, ties_near_exit
 from pdmp.inference.diagnostics.start_position import DEPENDS_ON_START, start_check
 from pdmp.inference.diagnostics.summary import summary_table, survival_widening
+from pdmp.inference.diagnostics.thin_start import thin_start_warnings
 
 _ENOUGH_FOR_STARTS = 20_000  # sojourns, to show a change of 10%. All could take longer than the fit
 
@@ -107,18 +108,15 @@ class Analysis(HoldsFunctions):
         It is what the paper's method and its like estimate. For the smoothers it is the rate at a
         position, where the states are points that a flow starts from.
         """
-        if self.estimator.has_likelihood or (self.sojourns.space.is_continuum and self._is_pooled):
+        sojourns = self.sojourns
+        if self.estimator.has_likelihood:
             return False
+        if "profile" in self.estimator.tables:
+            return not sojourns.space.is_continuum
         if not isinstance(self.estimator, Adaptive):
             return True
-        sojourns = self.sojourns
         moves = bool(np.isfinite(sojourns.exit_times).any()) or sojourns.flow is not None
-        are_points = sojourns.space.positions is not None and not sojourns.has_positions
-        return are_points and (moves or sojourns.grid is not None)
-
-    @property
-    def _is_pooled(self) -> bool:
-        return "profile" in self.estimator.tables
+        return moves and sojourns.space.positions is not None and not sojourns.has_positions
 
     @cached_property
     def breakdown(self) -> Breakdown:
@@ -265,6 +263,10 @@ class Analysis(HoldsFunctions):
         notes = measurement_bias(self.rows, [self.estimator])
         notes += dropped_column_warnings([self.estimator], self.rows)
         notes += ties_near_exit(self.sojourns)
+        if self.groups is None:
+            notes += thin_start_warnings(self.sojourns)
+        elif self.rows.entry is not None:
+            notes += thin_start_warnings(self.breakdown.sojourns, self.breakdown.group_of_cell)
         if "profile" in self.estimator.tables:
             # Modes that are taken for positions would fail the check of the starts too.
             notes += pooled_modes(self.rows, self._method_notes) or self._start_warnings()

@@ -19,6 +19,7 @@ from pdmp.core.space import StateSpace
 from pdmp.counting.incidence import incidence_table
 from pdmp.counting.kaplan_meier import survival_table
 from pdmp.counting.life_table import life_table_by_state
+from pdmp.estimators.grouping import grouping_of
 from pdmp.estimators.regression.groups import group_labels
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import next_modes
@@ -32,6 +33,7 @@ from pdmp.inference.diagnostics.summary import (
 )
 
 GROUP = "group"  # the column of a group's label
+_LEVEL = "random:"  # the name of a random effect's level among a row's values
 # An incidence is quoted while this share of a cell is still at risk. Later it rests on too few.
 _LEAST_AT_RISK = 0.1
 _ROUND_NUMBERS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9])  # times a power of ten
@@ -71,16 +73,20 @@ class Breakdown:
         pooled = bool(sojourns.causes) and space.has_many_states and not space.is_continuum
         places = _places(sojourns, space, pooled)
         outcomes = _outcomes(sojourns, space)
-        in_cells = _in_cells(sojourns, places.codes, outcomes.codes, _count(places, outcomes))
+        count = _count(places, outcomes)
+        in_cells = _in_cells(sojourns, places.codes, outcomes.codes, count, sojourns.trajectory)
         return cls(in_cells, places.names, None, outcomes.names, confidence, robust)
 
     @classmethod
     def of_groups(cls, data: Stack, name: str, confidence: float, robust: bool) -> "Breakdown":
         """Part a fit's rows by its covariate `name`, in the places of its log-rank tests.
 
-        Like the fit, it leaves out the rows that lack a covariate.
+        Like the fit, it leaves out the rows that lack a covariate, and robust intervals are by the
+        levels of any random effect.
         """
         labels, values = group_labels(data, name), rows_of(data.variables, data.sojourns)
+        if data.random is not None:
+            values[_LEVEL] = grouping_of(data.sojourns, data.random).codes
         is_member = values[name][:, None] == np.array(list(labels))  # (rows, groups)
         kept = is_member.any(axis=1) & ~np.isnan(sum(values.values()))
         sojourns, space = data.sojourns.take(kept), data.variables.space
@@ -89,9 +95,10 @@ class Breakdown:
         outcomes = _outcomes(sojourns, space)
         cell = places.codes * len(labels) + group
         count = _count(places, outcomes) * len(labels)
-        in_cells = _in_cells(sojourns, cell, outcomes.codes, count)
+        clusters = sojourns.trajectory if data.random is None else values[_LEVEL][kept].astype(int)
+        in_cells = _in_cells(sojourns, cell, outcomes.codes, count, clusters)
         groups = np.array([show_state(label) for label in labels.values()], dtype=object)
-        robust = robust and sojourns.trajectory is not None
+        robust = robust and clusters is not None
         return cls(in_cells, places.names, groups, outcomes.names, confidence, robust)
 
     @cached_property
@@ -105,6 +112,10 @@ class Breakdown:
         keys = np.sort(cells * width + (seen % width)[:, None], axis=None)
         cell, outcome = np.divmod(keys[sojourns.visits[keys // width] > 0], width)
         return cell, outcome
+
+    @property
+    def group_of_cell(self) -> Array | None:
+        return None if self.groups is None else np.resize(self.groups, len(self.sojourns.states))
 
     @property
     def has_competition(self) -> bool:
@@ -259,8 +270,13 @@ def _count(places: Coding, outcomes: Coding) -> int:
     return max(_length(places.names), _length(outcomes.names))
 
 
-def _in_cells(sojourns: Sojourns, cell: Array, outcome: Array, count: int) -> Sojourns:
-    """Recode the rows, and join the pieces of a sojourn for as long as it stays in one cell."""
+def _in_cells(
+    sojourns: Sojourns, cell: Array, outcome: Array, count: int, clusters: Array | None
+) -> Sojourns:
+    """Recode the rows, and join the pieces of a sojourn for as long as it stays in one cell.
+
+    The clusters, of shape (rows,), then stand for the trajectories.
+    """
     states, exit_times = np.arange(count), np.full(count, np.inf)
     whole = Sojourns(
         states,
@@ -272,15 +288,16 @@ def _in_cells(sojourns: Sojourns, cell: Array, outcome: Array, count: int) -> So
         entry=sojourns.entry,
         weight=sojourns.weight,
     ).whole
+    lasts = slice(None) if whole.row is None else whole.row
     return _InCells(
         states,
         exit_times,
         whole.state,
         whole.duration,
         whole.next_state,
-        trajectory=whole.trajectory,
+        trajectory=None if clusters is None else clusters[lasts],
         entry=whole.entry,
         weight=whole.weight,
         resolution=0.0,
-        unforced=sojourns.is_event if whole.row is None else sojourns.is_event[whole.row],
+        unforced=sojourns.is_event[lasts],
     )

@@ -213,3 +213,38 @@ def test_intervals_by_group_and_cause_cover_when_patients_differ():
     error = np.sqrt(0.95 * 0.05 / (2 * runs))  # the two arms are independent
     assert min(covered[True]) > 0.95 - 3 * error
     assert max(covered[False]) < 0.95 - 3 * error
+
+
+def test_groups_with_a_random_effect_have_intervals_by_its_levels():
+    table = risks(800, 1, 80).rename(columns={"patient": "site"})
+    options = {"next_state": "ending", "censored_value": "lost", "covariates": ["arm"]}
+    by_site = pdmp.read_jumps(table, **options | {"covariates": ["arm", "site"]})
+    rows = table.sort_values("site", kind="stable").assign(state="well")
+    by_trajectory = pdmp.read_jumps(rows, trajectory="site", **options)
+    fit = pdmp.estimate(by_site, groups="arm", terms="s(t) + random(site)")
+    peer = pdmp.estimate(by_trajectory, groups="arm", errors="trajectory")
+    for column in ("mean_rate_lower", "median_upper"):
+        ours, theirs = (each.table("group_summary")[column] for each in (fit, peer))
+        assert ours.tolist() == pytest.approx(theirs.tolist())
+    assert "by site, p" in " ".join(repr(fit).split())
+
+
+def test_one_early_entrant_who_decides_a_median_is_a_warning():
+    random = np.random.default_rng(1)
+    entry = random.uniform(70, 85, 400)
+    table = pd.DataFrame({"observed_from": entry, "duration": entry + random.exponential(10, 400)})
+    table["sex"] = ["m", "f"] * 200
+    table.loc[:1, "observed_from"] = 62
+    table.loc[1, "duration"] = 90
+    assert not pdmp.estimate(table.assign(observed_from=entry), groups="sex").warnings
+    table.loc[0, "duration"] = 65
+    with pytest.warns(pdmp.DataWarning, match="In the group m, some jumps came while very few"):
+        fit = pdmp.estimate(table, groups="sex")
+    assert fit.table("group_summary").set_index("group")["median"]["m"] == 65
+    with pytest.warns(pdmp.DataWarning, match="some jumps came while very few"):
+        pdmp.estimate(table, "parametric", family="exponential")
+
+
+def test_the_state_is_no_group():
+    with pytest.raises(pdmp.InputError, match="own curve"):
+        pdmp.estimate(read(risks()), groups="state")

@@ -156,7 +156,11 @@ def test_jumps_among_the_first_few_entrants_are_flagged():
     jumps["duration"] += 1
     assert not said(pdmp.estimate(jumps), "while few sojourns had entered")
     first = one_pair([0.99], observed_from=0.9)
-    assert said(pdmp.estimate(pd.concat([jumps, first])), "while few sojourns had entered")
+    with pytest.warns(pdmp.DataWarning, match="while very few sojourns had entered"):
+        pdmp.estimate(pd.concat([jumps, first]))
+    others = one_pair([2.0, 2.1, 2.2], observed_from=0.9)  # so that it is one jump among four
+    fit = pdmp.estimate(pd.concat([jumps, first, others]))
+    assert said(fit, "while few sojourns had entered")
 
 
 @pytest.mark.parametrize("method", ["projection", "kernel", "ratio", "quotient", mean_rates])

@@ -9,8 +9,12 @@ import pdmp
 from pdmp.core.notes import Severity
 from pdmp.estimators.methods import make_estimator
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.fit.result import notes_of
+from pdmp.inference.fit.result import analysis_behind
 from pdmp.reading.jumps import read_sojourns
+
+
+def notes_of(fit):
+    return analysis_behind(fit).notes
 
 
 def ranks(fit):

@@ -76,6 +76,11 @@ class Additive(Regression):
         if self.groups is not None:
             if not isinstance(self.groups, str) or "`" in self.groups or not self.groups:
                 raise InputError(f"groups is the name of a column, not {self.groups!r}.")
+            if self.groups == "state":
+                raise InputError(
+                    "Each state has its own curve without the option groups. For their ratios, "
+                    "write state among the terms."
+                )
             terms = [term for term in terms if term.names != {self.groups}]
             changing_ratio = self._changing_ratio
             terms += [Term(smooth=("t",)), Term(changing_ratio.factors), changing_ratio]

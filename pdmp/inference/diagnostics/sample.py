@@ -14,6 +14,7 @@ from pdmp.counting.processes import pair_keys
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import resolution
 from pdmp.inference.diagnostics.found_resets import MEASURED_ENTRY
+from pdmp.inference.diagnostics.thin_start import is_somewhat_thin
 from pdmp.reading.materiality import could_move_rates, severity_of_count
 
 # Each of these limits trades a weakness that goes unmentioned against a note on sound data.
@@ -23,8 +24,6 @@ _NEAR_EXIT = 0.995  # the share of the exit time beyond which a duration may be 
 _FEWEST_ALIKE = 3  # jumps at one age, or in one step of the clock, that are no accident
 _COARSE = 0.02  # the share of sojourns that end within the first step of the clock
 _FIRST_STEP = 1.25  # in steps: safely past the clock's first tick, and short of the next
-# What the early jumps may add to the variance of Nelson–Aalen: one jump among five at risk.
-_THIN_START = 0.04
 
 
 def sample_notes(
@@ -240,22 +239,16 @@ def _late_entry(sojourns: Sojourns) -> Iterator[Note]:
 
 
 def _thin_risk_sets(sojourns: Sojourns) -> Iterator[Note]:
-    """Note the states whose risk set, under late entry, starts small or empties for a while.
-
-    A start is thin if the variance of Nelson–Aalen, Σ dN/Y², is large before Y reaches its peak.
-    """
+    """Note the states whose risk set, under late entry, starts small or empties for a while."""
     if sojourns.entry is None:
         return
-    thin = np.zeros(len(sojourns.states), dtype=bool)
-    broken = np.zeros_like(thin)
+    broken = np.zeros(len(sojourns.states), dtype=bool)
     for state in np.flatnonzero(sojourns.visits >= _FEW_VISITS).tolist():
         risk = RiskSet.of_state(sojourns, state)
-        variance_steps = divide(risk.events, risk.at_risk**2.0, 0.0)
-        thin[state] = variance_steps[: risk.at_risk.argmax()].sum() > _THIN_START
         broken[state] = (risk.gaps < risk.reach).any()
     yield from about(
         sojourns,
-        thin,
+        is_somewhat_thin(sojourns),
         Note(
             "thin_start",
             "From {}, some jumps came while few sojourns had entered. That makes Nelson–Aalen "

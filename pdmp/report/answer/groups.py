@@ -15,6 +15,7 @@ from pdmp.report.answer.section import (
     without_idle_places,
 )
 from pdmp.report.answer.states import summary_in_words
+from pdmp.report.answer.terms import random_name
 from pdmp.report.words import p_in_words, per_unit, with_interval
 
 _MOST_TOLD = 12
@@ -68,9 +69,10 @@ def _ratios(fit: Fit, name: str) -> Iterator[str]:
 
 def _log_rank_tests(fit: Fit) -> Iterator[str]:
     tests = fit.table("log_rank").dropna(subset="statistic")
+    cluster = random_name(fit) or "trajectory"
     for _, row in tests.drop_duplicates(tests.columns.intersection([*STRATA, "df"])).iterrows():
         told = f"Log-rank test{place_of(fit, row)}: χ²({row['df']}) = {row['statistic']:.3g}"
         told += f", {p_in_words(row['p_value'])}"
         if "p_robust" in row:
-            told += f" if sojourns are independent; by trajectory, {p_in_words(row['p_robust'])}"
+            told += f" if sojourns are independent; by {cluster}, {p_in_words(row['p_robust'])}"
         yield f"{told}."

@@ -90,11 +90,11 @@ def effect_findings(fit: Fit) -> list[str]:
     ]
 
 
-def typical_level(fit: Fit) -> str:
-    """Say whose rate a fit with a random effect shows, as in 'typical site'. Otherwise nothing."""
+def random_name(fit: Fit) -> str:
+    """Give the name in random(name), if the fit has that term. Otherwise nothing."""
     if "spread" not in fit.tables:
         return ""
-    return f"typical {fit.table('spread')['term'][0].removeprefix('random(')[:-1]}"
+    return str(fit.table("spread")["term"][0].removeprefix("random(")[:-1])
 
 
 def first_corrected(fit: Fit) -> str:

@@ -18,7 +18,7 @@ from pdmp.estimators.regression.setting import TYPICAL_COVARIATES
 from pdmp.estimators.regression.strata import stratum_name
 from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.report.answer.section import PLACES, STRATA, has_one_start, is_continuous, is_corrected
-from pdmp.report.answer.terms import typical_level
+from pdmp.report.answer.terms import random_name
 from pdmp.report.figures.style import legend_below, panels, text
 from pdmp.report.words import per_unit
 
@@ -36,7 +36,7 @@ class Canvas:
         self.percent = f"{100 * fit.confidence:g}%"
         self.corrected = is_corrected(fit)
         self.method = f"{fit.method}, corrected" if self.corrected else fit.method
-        self.typical = typical_level(fit)
+        self.typical = f"typical {random_name(fit)}" if random_name(fit) else ""
         whose = f"\nof a {text(self.typical)}" if self.typical else ""
         self.rate_label = f"Jump rate ({text(per_unit(fit.time_unit))}){whose}"
         unit = f" ({text(fit.time_unit)})" if fit.time_unit else ""
