@@ -37,6 +37,22 @@ def test_imports_are_found_however_they_are_written(tmp_path, monkeypatch):
     assert users_modules(ROOT / "examples" / "gene_expression.py") == []
 
 
+@pytest.mark.parametrize(
+    "code",
+    [
+        "def f(): pass\nclass C:\n def g(): import late\ndef h(): pass",
+        "def f(): pass\ndef g(): import\tlate\n@f\ndef h(): pass",
+        'import late\ntext = """\ndef f(): pass\n"""',
+        "import late\n@important\ndef f(): pass",
+    ],
+    ids=["in a method", "on the line of a def", "before a def in a string", "before a decorator"],
+)
+def test_the_last_import_is_found_wherever_it_stands(tmp_path, code):
+    (tmp_path / "model.py").write_text(code)
+    (tmp_path / "late.py").touch()
+    assert users_modules(tmp_path / "model.py") == [tmp_path / "late.py"]
+
+
 def digest_of_model(**entry):
     study = {"models": "m", "jumps": 10, "replicates": 1}
     plan = Plan(load_config([], {"models": {"m": entry}, "studies": {"s": study}}))

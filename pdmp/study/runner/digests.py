@@ -3,8 +3,10 @@
 import ast
 import hashlib
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +15,8 @@ from typing import Any
 from pdmp.core.installation import PACKAGE
 from pdmp.core.userfile import is_users
 from pdmp.study.storage.checksums import file_digest
+
+_DEFINITION = re.compile(rb"^(def |class |@)", re.MULTILINE)
 
 
 def settings_digest(settings: Any) -> str:
@@ -54,7 +58,7 @@ def users_modules(file: Path) -> list[Path]:
 def _imports_of(path: Path) -> list[tuple[int, list[str]]]:
     """The level and the dotted parts of each name that the file imports when it runs."""
     try:
-        pending: list[Any] = [ast.parse(path.read_bytes())] if path.suffix == ".py" else []
+        pending: list[Any] = [_parse_head(path.read_bytes())] if path.suffix == ".py" else []
     except (SyntaxError, ValueError):
         return []  # the job that runs it names the fault
     found = []
@@ -73,14 +77,27 @@ def _imports_of(path: Path) -> list[tuple[int, list[str]]]:
     return found
 
 
+def _parse_head(source: bytes) -> ast.Module:
+    """Leave out the definitions after the last import, which take most of the time to parse."""
+    if rest := _DEFINITION.search(source, source.rfind(b"import") + 1):
+        with suppress(SyntaxError):  # the cut may fall inside a string
+            return ast.parse(source[: rest.start()])
+    return ast.parse(source)
+
+
 _code_file_digest = cache(file_digest)
 
 
 @cache
 def _our_imports(path: Path) -> list[Path]:
     names = [parts[1:] for _, parts in _imports_of(path) if parts[0] == "pdmp"]
-    modules = {PACKAGE.joinpath(*name) for parts in names for name in (parts, parts[:-1]) if name}
-    return [file for module in modules for file in _files_of(module)]
+    modules = {"/".join(name) for parts in names for name in (parts, parts[:-1]) if name}
+    return [file for module in modules for file in _our_files(module)]
+
+
+@cache
+def _our_files(module: str) -> list[Path]:
+    return _files_of(PACKAGE / module)
 
 
 def _files_of(module: Path) -> list[Path]:
