@@ -62,8 +62,9 @@ class StudyFolder:
             str(cores),
         ]
 
-    def run(self, *arguments, cores=2, succeeds=True):
-        status, output = snakemake(self.path, *self.command(*arguments, cores=cores)[3:])
+    def run(self, *arguments, cores=2, succeeds=True, cold_jobs=False):
+        arguments = self.command(*arguments, cores=cores)[3:]
+        status, output = snakemake(self.path, *arguments, cold_jobs=cold_jobs)
         assert (status == 0) == succeeds, output[-6000:]
         return output
 

@@ -63,7 +63,7 @@ def assert_reported(folder):
 
 def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
     folder = StudyFolder(tmp_path, shrunk("config.yaml"))
-    output = folder.run()
+    output = folder.run(cold_jobs=True)
     assert_reported(folder)
     assert len(output.splitlines()) <= 70
     assert "pdmp reads mine.yaml" in output and re.search(r"about \d+ s left", output)

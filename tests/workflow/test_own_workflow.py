@@ -22,10 +22,10 @@ MODULE = "import pdmp\nmodule jumps:\n    snakefile: str(pdmp.SNAKEFILE)\n    co
 USE = "use rule * from jumps as jumps_*\n"
 
 
-def snakemake(folder, snakefile, *flags):
+def snakemake(folder, snakefile, *flags, **options):
     (folder / "Snakefile").write_text(snakefile)
     (folder / "mine.yaml").write_text(yaml.safe_dump(MINE))
-    return warm_snakemake.snakemake(folder, "--cores", "1", *flags)
+    return warm_snakemake.snakemake(folder, "--cores", "1", *flags, **options)
 
 
 @pytest.mark.workflow
@@ -109,7 +109,7 @@ use rule check_model from jumps as jumps_check_model with:
 """
     snakefile = MODULE.format(repr(given), '    prefix: "inner"\n') + USE + measured
     status, output = snakemake(
-        tmp_path, snakefile, "inner/results/small/stages/linear/model.parquet"
+        tmp_path, snakefile, "inner/results/small/stages/linear/model.parquet", cold_jobs=True
     )
     assert status == 0, output
     assert output.count("pdmp reads") == 1
