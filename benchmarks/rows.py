@@ -1,4 +1,4 @@
-"""`pdmp estimate` on large files, against pyarrow's reading and one sort. See `make bench-rows`."""
+"""`pdmp estimate` on large files, and what its report costs. See `make bench-rows`."""
 
 import os
 import subprocess
@@ -19,6 +19,7 @@ _BASELINE = (
     "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])['duration'].to_numpy().argsort()"
 )
 _ROWS = 5_000_000
+_GEYSER = Path(__file__).parent.parent / "examples" / "old_faithful.csv"
 
 
 def run(*arguments: str) -> tuple[float, float]:
@@ -44,13 +45,27 @@ def measure(rows: int, file: Path) -> tuple[float, float, float]:
     return tuple(np.median(found, axis=0))
 
 
+def cost_of_report(scratch: Path) -> float:
+    """The median time that --out adds to a small fit, over that with every figure."""
+    fit = ["-m", "pdmp", "estimate", str(_GEYSER)]
+    ratios = []
+    for k in range(5):
+        alone, _ = run(*fit)
+        usual, _ = run(*fit, "--out", str(scratch / f"usual{k}"))
+        whole, _ = run(*fit, "--out", str(scratch / f"all{k}"), "--figures", "all")
+        ratios.append((usual - alone) / (whole - alone))
+    return float(np.median(ratios))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         found = {rows: measure(rows, Path(scratch, "jumps.csv")) for rows in (10**3, 10**6, _ROWS)}
+        report = cost_of_report(Path(scratch))
     for rows, (took, memory, _) in found.items():
         print(f"{rows:,} rows: {took:.1f} s, {memory:.0f} MB")
     _, memory, ratio = found[_ROWS]
     targets = Targets()
     targets.at_most("time against pyarrow's reading and one sort", ratio, 3.5)
     targets.at_most("bytes a row, with the start-up's", memory * 2**20 / _ROWS, 220)
+    targets.at_most("the time that --out adds, against that with every figure", report, 0.5)
     raise SystemExit(targets.missed > 0)

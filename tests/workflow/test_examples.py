@@ -35,17 +35,12 @@ def assert_reported(folder):
     assert made == {*names, "README.md", ".pdmp"}
     for each in names:
         page = (folder.path / "results" / each / "report.html").read_text()
-        figures = list(folder.path.glob(f"results/{each}/figures/**/*.pdf"))
-        # These are alike for all estimators of a data set, and are shown once.
-        shown = {
-            file.stem
-            if file.stem in ("nelson_aalen", "transitions", "survival", "incidence", "diagram")
-            else file
-            for file in figures
-        }
-        if each == "recording":  # a continuum, on which these have nothing to show
-            shown -= {"nelson_aalen", "transitions", "incidence", "diagram"}
-        assert page.count("data:image/png") == len(shown)
+        results = folder.path / "results" / each
+        drawn = {file.relative_to(results).as_posix() for file in results.glob("figures/**/*.png")}
+        shown = re.findall(r"<code>(\S+\.png)</code>", page)
+        assert page.count("data:image/png") == len(shown) == len(set(shown))
+        # A study shows all that it draws, and a data set what has something to say.
+        assert set(shown) == drawn if each in folder.config["studies"] else set(shown) < drawn
         # These have one estimator, on a model with no states to count transitions between.
         assert len(shown) >= (3 if each in ("plan", "morris_lecar") else 4)
         assert all(
@@ -74,9 +69,9 @@ def test_the_default_config_says_little_and_ends_with_its_reports(tmp_path):
     assert re.search(
         rf"linear +1,500 +paper +{overall.rmse:.3g} ± \S+ +{overall.coverage:.1%}", closing
     )
-    long = pd.read_csv(tmp_path / "results/old_faithful/summary.csv").iloc[0]
+    long = pd.read_csv(tmp_path / "results/old_faithful/causes.csv").iloc[0]
     assert re.search(
-        rf"old_faithful/report.html\n.*\n.*\n +long +194 +{long.mean_rate:.3g} ", closing
+        rf"old_faithful/report.html\n.*\n.*\n.*\n +long +long +{long.mean_rate:.3g} ", closing
     )
     assert re.search(r"The report has \d notes", closing)
     (log,) = tmp_path.glob(".snakemake/log/*.log")

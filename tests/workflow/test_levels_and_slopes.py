@@ -30,5 +30,5 @@ def test_a_telegraph_and_a_thermostat_give_back_their_rates(tmp_path):
     np.testing.assert_allclose(rates["state"], list(LEAVING), atol=0.02)
     assert (abs(rates["estimate"] - list(LEAVING.values())) < 3 * rates["std_error"]).all()
     page = (results / "channel" / "report.html").read_text()
-    assert page.index("path.png") < page.index('id="findings"')
+    assert page.index("path.png") < page.index("<table") and "The option to_model" in page
     assert_gives_the_dependence(pd.read_csv(results / "room" / "effects.csv"))

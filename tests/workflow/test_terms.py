@@ -12,25 +12,37 @@ ESTIMATORS = {
     "arms": {"method": "additive", "groups": "arm"},
     "weibull": {"method": "parametric", "family": "weibull", "terms": "dose"},
 }
+COMPARED = {"effects", "parameters", "log_rank", "smooths", "group_summary", "group_survival"}
 
 
 def test_a_data_set_gives_the_librarys_tables(tmp_path):
     (jumps := trial(1, effect=0.5)).to_csv(tmp_path / "trial.csv", index=False)
     dataset = {"file": "trial.csv", "estimators": list(ESTIMATORS), "compare": True}
-    output = StudyFolder(tmp_path, {"estimators": ESTIMATORS, "datasets": {"trial": dataset}}).run()
+    folder = StudyFolder(tmp_path, {"estimators": ESTIMATORS, "datasets": {"trial": dataset}})
+    output = folder.run()
+    assert "By arm" in output and "Rate ratio" in output
     assert "held-out log-likelihood" in " ".join(output.split())
     results = tmp_path / "results" / "trial"
     ranking = pd.read_csv(results / "ranking.csv")
     pd.testing.assert_frame_equal(ranking, pdmp.compare(jumps, ESTIMATORS), rtol=1e-5)
     for estimator, options in ESTIMATORS.items():
         fit = pdmp.estimate(jumps, **options)
-        for name in {"effects", "parameters", "log_rank", "smooths"} & set(fit.tables):
+        for name in COMPARED & set(fit.tables):
             found = pd.read_csv(results / f"{name}.csv")
             found, expected = found[found["estimator"] == estimator].reset_index(), fit.table(name)
             pd.testing.assert_frame_equal(
                 found[list(expected)], expected, check_dtype=False, rtol=1e-4
             )
     assert (results / "figures" / "arms" / "groups.pdf").exists()
+
+    # The paper's figures come only on request: as a target, or by the key that shows them too.
+    assert not list(results.glob("figures/*/nelson_aalen.*"))
+    folder.run("results/trial/figures/arms/nelson_aalen.png")
+    assert [file.parent.name for file in results.glob("figures/*/nelson_aalen.png")] == ["arms"]
+    folder.config["datasets"]["trial"]["figures"] = "overlay"
+    folder.run()
+    page = (results / "report.html").read_text()
+    assert "figures/weibull/overlay.png" in page and "nelson_aalen.png" not in page
 
 
 def test_a_study_measures_parameters_and_rankings(tmp_path):
