@@ -102,7 +102,8 @@ def test_a_data_set_gives_the_librarys_tables(tmp_path):
     late = dataset | {"entry": "age", "estimators": "adaptive"}
     folder = StudyFolder(tmp_path, {"datasets": {"mine": dataset, "late": late}})
     folder.run("results/mine/report.html", "results/late/rates.csv", "results/late/transitions.csv")
-    fit = pdmp.estimate(pdmp.read_jumps(tmp_path / late["file"], **reading, entry="age"))
+    with pytest.warns(pdmp.DataWarning, match="very few"):  # the shortest sojourns enter first
+        fit = pdmp.estimate(pdmp.read_jumps(tmp_path / late["file"], **reading, entry="age"))
     for name in ("rates", "transitions"):
         found = pd.read_csv(tmp_path / "results" / "late" / f"{name}.csv")
         pd.testing.assert_frame_equal(found[list(fit.table(name))], fit.table(name))
