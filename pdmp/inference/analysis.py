@@ -43,6 +43,7 @@ from pdmp.inference.diagnostics.exposure import EXPOSURE_COLUMNS, exposure_table
 from pdmp.inference.diagnostics.found_resets import found_reset_doubts
 from pdmp.inference.diagnostics.goodness import FEWEST_SOJOURNS, residual_check, residual_notes
 from pdmp.inference.diagnostics.heterogeneity import found_unlike, unlike_trajectories
+from pdmp.inference.diagnostics.late_entry import late_group_warnings, thin_start_warnings
 from pdmp.inference.diagnostics.measurement_bias import measurement_bias
 from pdmp.inference.diagnostics.pooled_modes import pooled_modes
 from pdmp.inference.diagnostics.rate_on_entry import entry_rate_notes
@@ -50,7 +51,6 @@ from pdmp.inference.diagnostics.residuals import cox_snell, residual_table, with
 from pdmp.inference.diagnostics.sample import sample_notes, ties_near_exit
 from pdmp.inference.diagnostics.start_position import DEPENDS_ON_START, start_check
 from pdmp.inference.diagnostics.summary import summary_table, survival_widening
-from pdmp.inference.diagnostics.thin_start import thin_start_warnings
 
 _ENOUGH_FOR_STARTS = 20_000  # sojourns, to show a change of 10%. All could take longer than the fit
 
@@ -265,8 +265,10 @@ class Analysis(HoldsFunctions):
         notes += ties_near_exit(self.sojourns)
         if self.groups is None:
             notes += thin_start_warnings(self.sojourns)
-        elif self.rows.entry is not None:
-            notes += thin_start_warnings(self.breakdown.sojourns, self.breakdown.group_of_cell)
+        elif self.rows.entry is not None and self.breakdown.groups is not None:
+            cells, groups = self.breakdown.sojourns, self.breakdown.groups
+            # Beside a curve that fell at a thin start, any other group would seem late.
+            notes += thin_start_warnings(cells, groups) or late_group_warnings(cells, groups)
         if "profile" in self.estimator.tables:
             # Modes that are taken for positions would fail the check of the starts too.
             notes += pooled_modes(self.rows, self._method_notes) or self._start_warnings()

@@ -114,19 +114,18 @@ class Breakdown:
         return cell, outcome
 
     @property
-    def group_of_cell(self) -> Array | None:
-        return None if self.groups is None else np.resize(self.groups, len(self.sojourns.states))
-
-    @property
     def has_competition(self) -> bool:
         """Whether some cell can end in several known ways."""
         cell, outcome = self.pairs
         return bool(np.bincount(cell[outcome != self._unknown], minlength=1).max() > 1)
 
     def summary(self) -> Table:
-        """Give each cell's counts, mean rate and median sojourn."""
+        """Give each cell's counts, mean rate and median, and with late entry its first age."""
         table = summary_table(self.sojourns, {}, self.confidence, self.robust)
         del table["shape"], table["dead_time"]
+        if self.sojourns.entry is not None:
+            table["observed_from"] = np.full(len(self.sojourns.states), np.inf)
+            np.minimum.at(table["observed_from"], self.sojourns.state, self.sojourns.entry)
         return self._named(take_rows(table, self.sojourns.visits > 0))
 
     def survival(self) -> Table:

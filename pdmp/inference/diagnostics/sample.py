@@ -14,7 +14,7 @@ from pdmp.counting.processes import pair_keys
 from pdmp.counting.risk import RiskSet
 from pdmp.counting.rounding import resolution
 from pdmp.inference.diagnostics.found_resets import MEASURED_ENTRY
-from pdmp.inference.diagnostics.thin_start import is_somewhat_thin
+from pdmp.inference.diagnostics.late_entry import is_somewhat_thin
 from pdmp.reading.materiality import could_move_rates, severity_of_count
 
 # Each of these limits trades a weakness that goes unmentioned against a note on sound data.

@@ -51,6 +51,15 @@ def cause_sections(fit: Fit) -> Iterator[Section]:
     )
 
 
+def causes_elsewhere(fit: Fit) -> list[str]:
+    """Point to the table, if it is too long to show."""
+    breakdown = analysis_behind(fit).breakdown
+    count = len(breakdown.pairs[0])
+    if count <= _MOST_PAIRS or not breakdown.has_competition:
+        return []
+    return [f"The table causes has the mean rate and the incidence of {count:,} transitions."]
+
+
 def _with_unknown_named(causes: pd.DataFrame, outcome: str) -> tuple[pd.DataFrame, list[str]]:
     """Name the jumps of no known kind and say what they do, or drop them if they are very few."""
     is_unknown = causes[outcome].isna()

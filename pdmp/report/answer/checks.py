@@ -5,9 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pdmp.core.labels import name_states, show_state
-from pdmp.inference.fit.result import Fit
+from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.inference.to_model.simulation_check import Agreement
-from pdmp.report.answer.section import Section, Topic, has_one_start, is_corrected, is_regression
+from pdmp.report.answer.section import (
+    Section,
+    Topic,
+    has_one_start,
+    is_continuous,
+    is_corrected,
+    is_regression,
+)
 
 CHECK_AS_FOUND = "The check by simulation is of the uncorrected model, against the jumps as found."
 
@@ -35,8 +42,10 @@ def residual_sections(fit: Fit) -> Iterator[Section]:
 
 
 def simulation_section(fit: Fit, check: pd.DataFrame) -> Section:
-    findings = [check_finding(fit, check)]
-    return Section(Topic.CHECKS, findings=findings, figures=["simulation", "transition_law"])
+    figures = ["simulation"]
+    if is_continuous(fit) or analysis_behind(fit).breakdown.has_competition:
+        figures.append("transition_law")  # which is otherwise a line at 1
+    return Section(Topic.CHECKS, findings=[check_finding(fit, check)], figures=figures)
 
 
 def check_finding(fit: Fit, check: pd.DataFrame) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pdmp.core.sojourns import CAUSE
 from pdmp.inference.fit.result import Fit, analysis_behind
+from pdmp.report.answer.causes import causes_elsewhere
 from pdmp.report.answer.section import (
     STRATA,
     Section,
@@ -25,7 +26,7 @@ def group_sections(fit: Fit) -> Iterator[Section]:
     name = analysis_behind(fit).groups
     if name is None:
         return
-    findings = [*_ratios(fit, name), *_log_rank_tests(fit)]
+    findings = [*_ratios(fit, name), *_log_rank_tests(fit), *causes_elsewhere(fit)]
     is_by_outcome = not {"next_state", "next_mode", CAUSE}.isdisjoint(fit.table("log_rank"))
     if analysis_behind(fit).breakdown.has_competition and not is_by_outcome:
         findings.append(

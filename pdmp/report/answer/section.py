@@ -68,6 +68,19 @@ def has_one_start(fit: Fit) -> bool:
     return np.count_nonzero(fit.rates["visits"]) == 1
 
 
+def has_one_density(fit: Fit) -> bool:
+    """Tell whether the fit gives all sojourns of a state one law, to lay over their histogram."""
+    if not is_regression(fit):
+        return True
+    has_effects = len(fit.table("effects")) > 0 or "spread" in fit.tables
+    return not has_effects and (is_continuous(fit) or len(fit.exposure) > 0)
+
+
+def cause_name(cause: str) -> str:
+    """A bare number would not show that it is a cause."""
+    return cause if any(map(str.isalpha, cause)) else f"cause {cause}"
+
+
 def percent(fit: Fit) -> str:
     return f"{100 * fit.confidence:g}%"
 
@@ -84,7 +97,7 @@ def place_of(fit: Fit, row: pd.Series) -> str:
     """Name a row's stratum, in brackets after a space, unless there is only one."""
     named = [show_state(row[k]) for k in PLACES if pd.isna(row.get(k)) is not True]
     if pd.isna(row.get(CAUSE)) is not True:
-        return f" ({stratum_name(named, row[CAUSE])})"
+        return f" ({stratum_name(named, cause_name(row[CAUSE]))})"
     if "next_state" in row and len(named) == 2 and has_one_start(fit):
         return f" (to {named[1]})"
     several = len(named) > 1 or not has_one_start(fit)

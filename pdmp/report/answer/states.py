@@ -10,9 +10,11 @@ from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
 from pdmp.inference.breakdown import GROUP
 from pdmp.inference.fit.result import Fit, analysis_behind
+from pdmp.report.answer.causes import causes_elsewhere
 from pdmp.report.answer.section import (
     Section,
     Topic,
+    has_one_density,
     has_one_start,
     is_continuous,
     is_corrected,
@@ -32,15 +34,18 @@ def state_sections(fit: Fit) -> Iterator[Section]:
     if analysis_behind(fit).groups is not None:  # whose section has all this, by group
         return
     figures = ["curves"] if is_continuous(fit) else ["survival", "curves"]
-    # With effects the density is that of typical values, which the bars of all would contradict.
-    if fit.parameters is None and (is_continuous(fit) or len(fit.exposure) or fit.curves.empty):
+    if fit.parameters is None and has_one_density(fit):
         figures.append("durations")
+    if not fit.summary["events"].any():
+        figures = []
     if is_continuous(fit):
         yield Section(
             Topic.STATES, findings=[all_states(fit)], figures=figures, is_of_the_data=True
         )
         return
     summary, findings = _most_visited(fit.summary, "summary")
+    if fit.parameters is not None:  # whose shape is that of the law, whatever the data do
+        summary = summary.assign(shape=None)
     table = summary_in_words(summary)
     if is_corrected(fit):
         table = table.rename(columns={"mean_rate": "uncorrected_mean_rate"})
@@ -51,7 +56,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
         f"{'Uncorrected mean' if is_corrected(fit) else 'Mean'} jump rate "
         f"{per_unit(fit.time_unit)}, and median sojourn, with {percent(fit)} intervals",
         table,
-        findings,
+        [*findings, *causes_elsewhere(fit)],
         list(_movements(fit)),
         figures,
         is_of_the_data=True,
@@ -107,6 +112,8 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
         mean_rate=with_intervals(summary, "mean_rate"),
         median=with_intervals(summary, "median", "not reached"),
     )
+    if "observed_from" in summary and summary["observed_from"].any():
+        table = table.assign(observed_from=summary["observed_from"].map(short))
     if "shape" not in summary:
         return table
     shapes = summary["shape"].astype("string").fillna("")

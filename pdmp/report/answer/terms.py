@@ -10,6 +10,7 @@ from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.report.answer.section import (
     Section,
     Topic,
+    has_one_density,
     is_corrected,
     is_regression,
     percent,
@@ -24,6 +25,10 @@ _CAPTIONS = {
     "smooth_tests": "Smooth terms: effective degrees of freedom, and the test of no effect",
 }
 _STEADY = "The bounds are of the ratio. A small p steady says that the ratio changes with the time."
+_BASELINE = (
+    "They are for each category at its reference level, and each number at 0 unless a note says "
+    "that it was centred."
+)
 _MOST_TOLD = 10
 _MIDDLE = [0.1, 0.9]  # of the jumps: the shares below the two values at which a smooth is compared
 
@@ -50,12 +55,14 @@ def correction_sections(fit: Fit) -> Iterator[Section]:
 def law_sections(fit: Fit) -> Iterator[Section]:
     if fit.parameters is None:
         return
+    figures = ["durations"] if has_one_density(fit) else []
     if is_corrected(fit) or fit.parameters.empty:  # the correction's table has the parameters
-        yield Section(Topic.LAW, figures=["durations"])
-    else:
-        caption = f"Parameters, with {percent(fit)} intervals ({fit.method} method)"
-        table = without_idle_places(fit, fit.parameters)
-        yield Section(Topic.LAW, caption, table, figures=["durations"])
+        yield Section(Topic.LAW, figures=figures)
+        return
+    caption = f"Parameters, with {percent(fit)} intervals ({fit.method} method)"
+    findings = [_BASELINE] if len(fit.table("effects")) else []
+    table = without_idle_places(fit, fit.parameters)
+    yield Section(Topic.LAW, caption, table, findings, figures=figures)
 
 
 def effect_sections(fit: Fit) -> Iterator[Section]:

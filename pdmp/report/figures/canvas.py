@@ -17,7 +17,14 @@ from pdmp.core.sojourns import CAUSE
 from pdmp.estimators.regression.setting import TYPICAL_COVARIATES
 from pdmp.estimators.regression.strata import stratum_name
 from pdmp.inference.fit.result import Fit, analysis_behind
-from pdmp.report.answer.section import PLACES, STRATA, has_one_start, is_continuous, is_corrected
+from pdmp.report.answer.section import (
+    PLACES,
+    STRATA,
+    cause_name,
+    has_one_start,
+    is_continuous,
+    is_corrected,
+)
 from pdmp.report.answer.terms import random_name
 from pdmp.report.figures.style import legend_below, panels, text
 from pdmp.report.words import per_unit
@@ -61,6 +68,11 @@ class Canvas:
         if self.chosen is not None:
             return self.chosen
         return np.sort(available[np.argsort(-self.visits[available], kind="stable")[:most]])
+
+    def ever_left(self, codes: Array) -> Array:
+        """Drop the states that no jump ends, such as death, unless that is all of them."""
+        is_left = (self.visits > self.fit.summary["censored"].to_numpy())[codes]
+        return codes[is_left] if is_left.any() else codes
 
     def frame(self, name: str) -> pd.DataFrame:
         """Give a table of the analysis, even if the fit does not list it."""
@@ -129,7 +141,7 @@ class Canvas:
 
     def among(self, codes: Array) -> str:
         """For a title, if states were left out unasked."""
-        count = np.count_nonzero(self.visits > 1)
+        count = len(self.ever_left(np.flatnonzero(self.visits > 1)))
         if self.chosen is not None or len(codes) >= count:
             return ""
         return f"\n{len(codes)} most visited of {count:,} states"
@@ -164,7 +176,7 @@ def place_names(table: pd.DataFrame) -> pd.Series:
     ends = table.filter(PLACES).astype(object).to_numpy()
     for row, cause in zip(ends, table.get(CAUSE, [None] * len(table)), strict=True):
         modes = [text(k, 14) for k in row if pd.isna(k) is not True]
-        named.append(stratum_name(modes, None if pd.isna(cause) else text(cause, 14)))
+        named.append(stratum_name(modes, None if pd.isna(cause) else text(cause_name(cause), 14)))
     return pd.Series(named, table.index)
 
 

@@ -111,7 +111,7 @@ def _plot_profile(canvas: Canvas, profile: pd.DataFrame) -> Figure:
 def plot_curves(canvas: Canvas) -> Figure:
     fit = canvas.fit
     of_curve, of_count = canvas.codes(fit.curves["state"]), canvas.codes(fit.exposure["state"])
-    available = np.unique(of_curve)
+    available = canvas.ever_left(np.unique(of_curve))
     codes = canvas.states(available, len(COLOURS) if canvas.together else MOST_PANELS)
     for index, (panel, code) in enumerate(canvas.by_state(codes)):
         curve, counts = fit.curves[of_curve == code], fit.exposure[of_count == code]

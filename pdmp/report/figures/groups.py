@@ -38,6 +38,9 @@ def plot_groups(canvas: Canvas) -> Figure:
         right.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
         ratio_axis(right, part["ratio"], part["ratio_lower"], part["ratio_upper"])
         right.set(xlabel=canvas.time_label, xscale=left.get_xscale())
+        if not part["ratio"][part[GROUP] != first].count():
+            right.clear()
+            say_empty(right, "No ratio: one group has all the jumps")
     return canvas.finish(f"The rate by {_name(canvas)}{_for_whom(canvas)}{among}")
 
 
@@ -72,7 +75,8 @@ def plot_group_survival(canvas: Canvas) -> Figure:
                 label = f"{place}, {label}"
                 style = style | {"linestyle": DASHES[index % len(DASHES)]}
             steps = own[["time", "survival", "lower", "upper"]]
-            draw_steps(panel, steps, 1, decades, style["color"], label, style["linestyle"])
+            start = _first_age(canvas, own)
+            draw_steps(panel, steps, 1, decades, style["color"], label, style["linestyle"], start)
         panel.set(xlabel=canvas.time_label, ylim=(0, 1.02), title="" if canvas.overlaid else place)
     title = f"Kaplan–Meier by {_name(canvas)}, with {canvas.percent} intervals{among}"
     return canvas.finish(title, "Chance of no jump yet")
@@ -98,6 +102,13 @@ def plot_group_durations(canvas: Canvas) -> Figure:
         elif not canvas.overlaid:
             say_empty(panel, "No jump")
     return canvas.finish(f"Durations by {_name(canvas)}{_for_whom(canvas)}{among}")
+
+
+def _first_age(canvas: Canvas, curve: pd.DataFrame) -> float:
+    """Give the age from which the group of a Kaplan–Meier curve was observed."""
+    cell = curve.filter(["state", "mode", GROUP]).head(1)
+    (first,) = cell.merge(canvas.fit.table("group_summary")).to_dict("records")
+    return float(first.get("observed_from", 0.0))
 
 
 def _name(canvas: Canvas) -> str:

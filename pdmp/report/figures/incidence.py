@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from pdmp.core.sojourns import CAUSE
 from pdmp.inference.breakdown import GROUP
 from pdmp.inference.fit.result import analysis_behind
+from pdmp.report.answer.section import cause_name
 from pdmp.report.figures.canvas import DASHES, MOST_PANELS, Canvas
 from pdmp.report.figures.sojourns import draw_steps, spans_decades
 from pdmp.report.figures.style import COLOURS, say_empty, text
@@ -59,8 +60,10 @@ def plot_incidence(canvas: Canvas) -> Figure:
 
 def _labels(column: pd.Series, outcome: str) -> pd.Series:
     codes, distinct = pd.factorize(column)
-    lead = "" if outcome == CAUSE else "To "
-    names = [f"{lead}{text(each, 20)}" for each in [*distinct, "unknown"]]
+    names = [
+        text(cause_name(each), 20) if outcome == CAUSE else f"To {text(each, 20)}"
+        for each in [*distinct, "unknown"]
+    ]
     # Two long names may be shortened alike, and must still be two curves.
     names = [f"{k} ({n + 1})" if names.count(k) > 1 else k for n, k in enumerate(names)]
     return pd.Series(pd.Series(names).to_numpy()[codes], column.index)

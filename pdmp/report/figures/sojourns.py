@@ -20,18 +20,20 @@ _TOO_FEW = "No state was left twice; quantize the states"
 
 def plot_survival(canvas: Canvas) -> Figure:
     if (together := _all_together(canvas)) is not None:
-        curves, among = [("All states together", together)], _forced_jumps(canvas)
+        curves, among = [("All states together", together, 0.0)], _forced_jumps(canvas)
     else:
         table, codes = canvas.fit.survival, canvas.states(_repeated(canvas), len(COLOURS))
         state, among = canvas.codes(table["state"]), canvas.among(codes)
-        curves = [(canvas.name(code), table[state == code]) for code in codes]
+        starts = _first_ages(canvas)
+        curves = [(canvas.name(code), table[state == code], starts[code]) for code in codes]
     (axes,) = canvas.open(height=3.0)
     if not curves:
         say_empty(axes, _TOO_FEW)
         return canvas.figure
-    decades = spans_decades(pd.concat(own for _, own in curves))
-    for colour, (label, own) in zip(cycle(COLOURS), curves):
-        draw_steps(axes, own[["time", "survival", "lower", "upper"]], 1, decades, colour, label)
+    decades = spans_decades(pd.concat(own for _, own, _ in curves))
+    for colour, (label, own, start) in zip(cycle(COLOURS), curves):
+        steps = own[["time", "survival", "lower", "upper"]]
+        draw_steps(axes, steps, 1, decades, colour, label, start=min(start, own["time"].min()))
     axes.set(xlabel=canvas.time_label, ylabel="Chance of no jump yet", ylim=(0, 1.02))
     return canvas.finish(f"Kaplan–Meier, with {canvas.percent} intervals{among}")
 
@@ -55,9 +57,7 @@ def plot_durations(canvas: Canvas) -> Figure:
         decades = spans_decades(table[np.isin(state, codes)] if canvas.overlaid else own)
         mixture = _mixture(canvas, code)
         decades = decades or (len(mixture) > 1 and not canvas.overlaid)
-        start = canvas.fit.rates.get("observed_from", 0 * canvas.fit.rates["visits"]).fillna(0)[
-            code
-        ]
+        start = _first_ages(canvas)[code]
         bars, edges = _bars(own, start, decades)
         time, density = _density(curve)
         if len(mixture):  # exactly, and for the sojourns that outlast any dead time
@@ -100,6 +100,12 @@ def draw_durations(
     axes.stairs(bars, edges, color=colour, alpha=0.25, fill=True)
     _draw_density(axes, *_density(curve), edges, decades, color=colour, label=label)
     _label_histogram(axes, canvas, decades)
+
+
+def _first_ages(canvas: Canvas) -> Array:
+    """Give by state the first age observed, which is 0 without late entry."""
+    rates = canvas.fit.rates
+    return np.asarray(rates.get("observed_from", 0 * rates["visits"]).fillna(0), dtype=float)
 
 
 def _forced_jumps(canvas: Canvas) -> str:
@@ -200,7 +206,7 @@ def spans_decades(table: pd.DataFrame) -> bool:
 
 
 def _repeated(canvas: Canvas) -> Array:
-    return np.flatnonzero(canvas.visits > 1)
+    return canvas.ever_left(np.flatnonzero(canvas.visits > 1))
 
 
 def _edges(jumps: pd.DataFrame, start: float, decades: bool) -> Array:
@@ -231,10 +237,12 @@ def draw_steps(
     colour: str,
     label: str,
     dashes: str = "-",
+    start: float = 0.0,
 ) -> None:
+    """Draw a step function with its bounds, which has the value `begins` at the age `start`."""
     if steps.empty:
         return
-    points = np.vstack([[0, begins, begins, begins], steps.iloc[thinned(len(steps))]])
+    points = np.vstack([[start, begins, begins, begins], steps.iloc[thinned(len(steps))]])
     time, value, lower, upper = points[(points[:, 0] > 0) | (not decades)].T
     axes.step(time, value, dashes, where="post", color=colour, linewidth=1.1, label=label)
     axes.fill_between(time, lower, upper, step="post", color=colour, alpha=0.18, linewidth=0)
