@@ -248,3 +248,25 @@ def test_one_early_entrant_who_decides_a_median_is_a_warning():
 def test_the_state_is_no_group():
     with pytest.raises(pdmp.InputError, match="own curve"):
         pdmp.estimate(read(risks()), groups="state")
+
+
+def test_each_group_in_each_state_has_its_own_counts():
+    table = risks().assign(state=np.repeat(["mild", "grave", "acute"], 200))
+    fit = pdmp.estimate(read(table), groups="arm", by="state")
+    spent = fit.table("group_summary").set_index(["state", "group"])["time_at_risk"]
+    expected = table.groupby(["state", "arm"])["duration"].sum()
+    assert spent.to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_a_row_that_its_patient_repeats_adds_no_precision_to_a_cause():
+    once = risks(400).assign(state="well")
+    copies = once.loc[once.index.repeat(4)]
+    tables = [
+        pdmp.estimate(read(rows, trajectory="patient", rounding="none"), errors=errors).table(
+            "causes"
+        )
+        for rows, errors in [(once, "independent"), (copies, "trajectory")]
+    ]
+    for name in ("mean_rate", "incidence"):
+        true, robust = (each[f"{name}_upper"] - each[f"{name}_lower"] for each in tables)
+        assert robust.tolist() == pytest.approx(true.tolist(), rel=0.15)

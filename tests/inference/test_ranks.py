@@ -251,3 +251,53 @@ def test_columns_that_are_the_age_or_the_position_are_not_hidden(tmp_path):
 def test_a_term_that_names_a_dropped_column_is_told_how_to_keep_it(with_t):
     with pytest.raises(pdmp.InputError, match="covariates of read_jumps, and write `Body Mass`"):
         pdmp.estimate(pdmp.read_jumps(with_t), "additive", terms="body_mass")
+
+
+@pytest.mark.filterwarnings("ignore::pdmp.DataWarning")
+@pytest.mark.parametrize(
+    ("early", "late", "expected"),
+    [
+        (6, 50, {}),
+        (4, 50, {"thin_start": Severity.NOTE}),
+        (3, 50, {"very_thin_start": Severity.WARNING}),
+        (3, 6, {}),
+    ],
+)
+def test_a_jump_among_few_early_entrants_is_ranked_by_its_variance(early, late, expected):
+    """The jump adds 1/early² to the variance. A state that stays small has a vague curve anyway."""
+    entry = np.repeat([1.0, 3.0, 0.0], [early, late, 40])
+    duration = 3 + exponential(len(entry))["duration"].to_numpy()
+    duration[0] = 2
+    state = np.repeat(["ill", "well"], [early + late, 40])
+    table = {"state": state, "duration": duration, "next_state": "dead", "observed_from": entry}
+    found = ranks(pdmp.estimate(pd.DataFrame(table)))
+    assert {code: rank for code, rank in found.items() if "thin_start" in code} == expected
+
+
+def test_zeros_are_judged_by_the_clock_of_their_own_state():
+    coarse = exponential(400).round(0).assign(state="coarse")
+    fine = exponential(400, seed=1).round(4).assign(state="fine")
+    sojourns = read_sojourns(pd.concat([coarse, fine]).assign(next_state="end"), {})
+    assert (coarse["duration"] == 0).mean() > 0.3
+    assert "many_zeros" not in [note.code for note in sojourns.notes]
+
+
+@pytest.mark.parametrize(("step", "severity"), [(0.01, Severity.ASSUMPTION), (1, Severity.NOTE)])
+def test_durations_of_zero_are_a_note_if_they_are_many(step, severity):
+    jumps = one_pair((exponential(1000)["duration"] / step).round() * step)
+    assert ranks(pdmp.estimate(jumps))["zero_durations"] is severity
+
+
+def test_ties_near_an_exit_time_that_is_reached_are_not_doubted():
+    jumps = exponential(500).clip(upper=1).assign(exit_time=1)
+    jumps.loc[:2, "duration"] = 0.999
+    assert "ties_near_exit" not in ranks(pdmp.estimate(jumps))
+
+
+def test_a_slight_dependence_on_the_start_is_only_a_note():
+    """The two starts pass the same positions, at rates that differ by a fifth."""
+    start = np.tile([0.0, 0.1], 3000)
+    duration = exponential(6000)["duration"] / (1 + 2 * start)
+    jumps = pd.DataFrame({"state": start, "duration": duration})
+    fit = pdmp.estimate(jumps, "pooled", flow="x + t")
+    assert ranks(fit)["depends_on_start"] is Severity.NOTE

@@ -7,6 +7,8 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.statistics import multivariate_logrank_test
+from matplotlib.figure import Figure
 from samples import ROOT
 
 import pdmp
@@ -16,7 +18,8 @@ from pdmp.inference.fit.result import analysis_behind
 from pdmp.report.answer.sections import sections_of
 from pdmp.report.figures.kinds import FURTHER, USUAL
 from pdmp.report.fit_report import fit_page
-from pdmp.report.page import Provenance
+from pdmp.report.folder import save_fit
+from pdmp.report.page import Page, Part, Provenance, write_page
 from pdmp.study.summaries.headline import dataset_headline
 
 
@@ -271,3 +274,145 @@ def test_the_papers_method_leads_only_as_the_first_estimator():
     for order, leads in [(fits, True), (dict(reversed(fits.items())), False)]:
         headings = [part.heading for part in fit_page("", order, {}, Provenance({}, {})).parts]
         assert ("paper" in headings[0]) == leads and any("paper" in each for each in headings)
+
+
+def told(fit):
+    return " ".join(text for each in sections_of(fit) for text in (*each.findings, *each.details))
+
+
+def test_a_corrected_fit_shows_no_uncorrected_rates_by_cause():
+    moves = np.random.default_rng(1).choice(3, 1500, p=[0.8, 0.1, 0.1])
+    log = pd.DataFrame({"time": np.arange(1500), "state": np.array([*"ABC"])[moves.cumsum() % 3]})
+    jumps = pdmp.read_jumps(log, merge_repeats=True)
+    for correct in (False, True):
+        fit = pdmp.estimate(jumps, "parametric", family="exponential", correct=correct)
+        assert ("By next state" in repr(fit)) != correct
+
+
+def test_one_jump_of_unknown_kind_gets_no_row():
+    table = competing()
+    table.loc[399, "next_state"] = None
+    assert "(unknown)" not in repr(pdmp.estimate(table))
+
+
+@pytest.mark.filterwarnings("ignore::pdmp.DataWarning")
+def test_the_log_rank_test_is_told_for_sojourns_and_for_patients():
+    """Patients who repeat one duration seem to prove an effect that is not there."""
+    once = trial(40).assign(arm=["a", "b"] * 20, patient=np.arange(40), censored=False)
+    rows = once.loc[once.index.repeat(10)]
+    jumps = pdmp.read_jumps(rows, trajectory="patient", covariates=["arm"])
+    text = told(pdmp.estimate(jumps, groups="arm"))
+    naive, robust = re.search(r"p = (\S+) if .* by trajectory, p = ([\d.]*\d)", text).groups()
+    peer = multivariate_logrank_test(once["duration"], once["arm"]).p_value
+    assert float(robust) == pytest.approx(peer, abs=0.1) and float(naive) < float(robust) / 2
+
+
+def test_of_many_states_the_most_visited_are_shown():
+    states = np.repeat([f"s{k:02}" for k in range(26)], [40] * 24 + [5] * 2)
+    duration = np.random.default_rng(1).exponential(size=len(states))
+    fit = pdmp.estimate(pd.DataFrame({"state": states, "duration": duration, "next_state": "end"}))
+    assert sections_of(fit)[0].table["visits"].tolist() == [40] * 24
+    assert "and 2 more states" in told(fit)
+
+
+def test_a_rising_rate_is_higher_at_the_later_time():
+    fit = pdmp.estimate(pd.DataFrame({"duration": np.random.default_rng(1).weibull(3, 500)}))
+    high, low = re.search(r"rising: higher at time (\S+) than at ([\d.]*\d)", told(fit)).groups()
+    assert float(high) > float(low)
+
+
+def test_an_effect_is_told_with_an_interval_round_the_truth():
+    text = told(fit_of_trial("additive", terms="s(t) + arm"))
+    lower, upper = re.search(r"multiplies the rate by \S+ \((\S+) to (\S+)\)", text).groups()
+    assert float(lower) < 0.25 < float(upper)
+
+
+@pytest.fixture(scope="module")
+def half_wrong():
+    """A constant rate suits the state steady, and not the state timed."""
+    duration = np.random.default_rng(1).weibull([1, 4] * 200)
+    table = pd.DataFrame({"state": ["steady", "timed"] * 200, "duration": duration})
+    return pdmp.estimate(table, "parametric", family="exponential")
+
+
+def test_the_residuals_disagree_only_where_the_law_is_wrong(half_wrong):
+    verdicts = re.findall(
+        r"residuals (\w+) with the fit from [^.]*(steady|timed)", told(half_wrong)
+    )
+    assert verdicts == [("agree", "steady"), ("disagree", "timed")]
+
+
+def test_one_miss_in_the_check_by_simulation_is_said_at_the_top(half_wrong):
+    check = half_wrong.simulation_check()
+    page = fit_page("", {"law": half_wrong}, {}, Provenance({}, {}), checks={"law": check})
+    assert check["fits"].any() and "does not pass" in page.description[-1]
+
+
+def test_a_note_names_its_estimator_unless_all_have_it():
+    fits = {"free": fit_of_trial(), "arms": fit_of_trial("additive", terms="s(t) + arm")}
+    page = fit_page("", fits, {}, Provenance({}, {}))
+    assert [note[:6] for note in page.notes if "arm = a" in note] == ["arms: "]
+    shared = set(fits["free"].notes) & set(fits["arms"].notes)
+    assert shared and shared <= {*page.notes, *page.assumptions}
+
+
+def test_a_page_has_the_further_figures_that_are_named_or_all():
+    fits = {"free": fit_of_trial()}
+    files = {("free", kind): ROOT / f"{kind}.png" for kind in ("survival", "diagram", "overlay")}
+    for requested, further in [("diagram", ["diagram"]), ("all", ["diagram", "overlay"])]:
+        page = fit_page("", fits, files, Provenance({}, {}), requested=[requested])
+        assert [file.stem for file in page.figures] == further
+
+
+def test_the_notes_follow_the_first_numbers_and_not_a_figure_alone(tmp_path):
+    Figure(figsize=(1, 1)).savefig(tmp_path / "path.png")
+    parts = [Part("Path", figures=[tmp_path / "path.png"])]
+    parts += [Part(heading, findings=["It is 1."]) for heading in ("Rate", "Rate", "Checks")]
+    write_page(Page("", [], Provenance({}, {}), parts=parts, notes=["Mind."]), tmp_path / "a.html")
+    headings = re.findall(r"<h2[^>]*>(\w+)</h2>", (tmp_path / "a.html").read_text())
+    assert headings == ["Path", "Rate", "Notes", "Checks", "Provenance"]
+
+
+def test_an_earlier_file_is_drawn_again_or_else_named_as_stale(tmp_path):
+    for name in ("diagram.png", "groups.png", "log_rank.csv", "mine.csv"):
+        (tmp_path / name).write_text("earlier")
+    stale = save_fit(fit_of_trial(), tmp_path).stale
+    assert sorted(file.name for file in stale) == ["groups.png", "log_rank.csv"]
+    assert (tmp_path / "diagram.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_figures_of_groups_have_their_ratio_and_their_sizes():
+    fit = fit_of_trial(groups="arm")
+    ratio, _ = fit.plot("groups").axes[1].lines
+    assert np.median(ratio.get_ydata()) == pytest.approx(0.25, rel=0.25)
+    labels = fit.plot("survival").axes[0].get_legend_handles_labels()[1]
+    sizes = trial()["arm"].value_counts().sort_index()
+    assert labels == [f"{arm} (n = {size})" for arm, size in sizes.items()]
+
+
+def test_each_groups_density_is_that_of_its_own_state():
+    rates = {"slow": 1, "fast": 5}
+    table = pd.DataFrame({"state": [*rates] * 600, "arm": np.repeat(["a", "b"], 600)})
+    table["duration"] = np.random.default_rng(1).exponential(1 / table["state"].map(rates))
+    panels = pdmp.estimate(table, groups="arm", by="state").plot("durations").axes
+    assert len(panels) == 4
+    for panel in panels:
+        rate = rates[panel.get_title().split(",")[0]]
+        density = np.interp(1 / rate, *panel.lines[0].get_xydata().T)
+        assert density == pytest.approx(rate / np.e, rel=0.25)
+
+
+def test_the_incidence_leaves_out_the_rarest_of_many_causes():
+    kinds = np.repeat([*"abcdefg"], [30, 30, 30, 3, 30, 30, 30])
+    duration = np.random.default_rng(1).exponential(size=len(kinds))
+    fit = pdmp.estimate(pd.DataFrame({"duration": duration, "next_state": kinds}))
+    labels = fit.plot("incidence").axes[0].get_legend_handles_labels()[1]
+    assert labels == [f"To {kind}" for kind in "abcefg"]
+
+
+def test_the_incidence_leaves_out_the_rarest_of_many_states():
+    states = np.repeat([*"abcdefghijklm"], [30] * 6 + [5] + [30] * 6)
+    duration = np.random.default_rng(1).exponential(size=len(states))
+    fit = pdmp.estimate(pd.DataFrame({"state": states, "duration": duration, "next_state": "z"}))
+    titles = [panel.get_title() for panel in fit.plot("incidence").axes]
+    assert titles == [f"State {state}" for state in "abcdefhijklm"]
