@@ -44,6 +44,7 @@ _PRINTED_AS_JSON = (
     "log_rank",
     "likelihood",
     "group_summary",
+    "causes",
 )
 
 
@@ -205,4 +206,6 @@ def _print(fit: "Fit", form: str, verbose: bool) -> None:
             .to_dict("records")
             for name, table in ({"rates": fit.rates, "grid": fit.grid} | terms).items()
         }
-        print(json.dumps(result | tables | {"notes": fit.notes}, indent=2))
+        print(
+            json.dumps(result | tables | {"warnings": fit.warnings, "notes": fit.notes}, indent=2)
+        )

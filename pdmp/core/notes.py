@@ -51,7 +51,8 @@ def plain_texts(notes: Iterable[Note]) -> list[str]:
 def printed_texts(notes: Iterable[Note], verbose: bool) -> list[str]:
     """Give what a command prints after the warnings: the notes and, if verbose, the assumptions."""
     notes = list(notes)
-    return texts_of(notes, Severity.NOTE) + texts_of(notes, Severity.ASSUMPTION) * verbose
+    assumptions = texts_of(notes, Severity.ASSUMPTION) if verbose else []
+    return texts_of(notes, Severity.NOTE) + assumptions
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:

@@ -166,7 +166,7 @@ class Analysis(HoldsFunctions):
     @property
     def fit_warnings(self) -> list[Note]:
         """The warnings of the method and of the checks, which the reading has not raised."""
-        return [note for note in (*self._method_notes, *self._assumption_checks) if note.is_warning]
+        return [note for note in (*self._method_notes, *self._checks_that_warn) if note.is_warning]
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -178,8 +178,8 @@ class Analysis(HoldsFunctions):
             *sample_notes(
                 self.sojourns, estimator.pools_states, estimator.has_likelihood, of_entry
             ),
-            *dependence_notes(self._iid_sample, found_unlike(self._assumption_checks)),
-            *self._assumption_checks,
+            *dependence_notes(self._iid_sample, found_unlike(self._checks_that_warn)),
+            *self._checks_that_warn,
             *self._method_notes,
             *residual_notes(self.sojourns, self.table("residual_check")),
         ]
@@ -190,9 +190,9 @@ class Analysis(HoldsFunctions):
             notes += self._start_notes()
         if "coefficients" in estimator.tables:
             notes += coefficient_notes(self.sojourns, self.table("tests"))
-        plain = [note for note in notes if note.severity is Severity.NOTE]
+        needed = [note for note in notes if note.severity is Severity.NOTE]
         assumptions = [note for note in notes if note.severity is Severity.ASSUMPTION]
-        return self.warnings + plain + assumptions
+        return self.warnings + needed + assumptions
 
     def expansion(self) -> Expansion:
         """Give the basis and the counts behind a projection's coefficients, for their tests."""
@@ -258,7 +258,7 @@ class Analysis(HoldsFunctions):
         return self._stored_notes if self._stored else self.rate.notes
 
     @cached_property
-    def _assumption_checks(self) -> list[Note]:
+    def _checks_that_warn(self) -> list[Note]:
         """The notes of those checks that can warn, and so run with every fit."""
         notes = measurement_bias(self.rows, [self.estimator])
         notes += dropped_column_warnings([self.estimator], self.rows)
@@ -293,7 +293,7 @@ class Analysis(HoldsFunctions):
 
     def _start_notes(self) -> list[Note]:
         """Give what the same check finds in all the sojourns, unless it has warned."""
-        if any(note.code == DEPENDS_ON_START for note in self._assumption_checks):
+        if any(note.code == DEPENDS_ON_START for note in self._checks_that_warn):
             return []
         checked = start_check(self.sojourns, self.table("residuals"), is_only_check=False)
         return [Note(note.code, note.text) if note.is_warning else note for note in checked]

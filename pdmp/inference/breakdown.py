@@ -59,7 +59,9 @@ class _InCells(Sojourns):
 
 @dataclass(frozen=True)
 class Breakdown:
-    sojourns: Sojourns  # with the cell place · groups + group as the state
+    """The recoded sojourns, the names of their codes, and the tables that follow."""
+
+    sojourns: Sojourns  # its `state` is the cell, place · len(groups) + group
     places: Table  # a row for each
     groups: Array | None  # their labels, the reference first
     outcomes: Table  # a row for each, and a last one for an unknown outcome
@@ -103,15 +105,20 @@ class Breakdown:
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
-        """Each cell that has sojourns, with each outcome that any group has in its place."""
-        sojourns, width = self.sojourns, self._unknown + 1
+        """Each cell that has sojourns, with each outcome that any group has in its place.
+
+        The two arrays have the shape (pairs,), and are sorted by cell and then by outcome.
+        """
+        sojourns = self.sojourns
         ended = sojourns.next_state != CENSORED
-        place = sojourns.state[ended] // self._group_count
-        seen = np.unique(place * width + self._outcome_rows(sojourns.next_state[ended]))
-        cells = (seen // width * self._group_count)[:, None] + np.arange(self._group_count)
-        keys = np.sort(cells * width + (seen % width)[:, None], axis=None)
-        cell, outcome = np.divmod(keys[sojourns.visits[keys // width] > 0], width)
-        return cell, outcome
+        places = sojourns.state[ended] // self._group_count
+        seen = np.unique(self._keys(places, self._outcome_rows(sojourns.next_state[ended])))
+        place, outcome = np.divmod(seen, _length(self.outcomes))
+        cell = place[:, None] * self._group_count + np.arange(self._group_count)  # (seen, groups)
+        keys = np.sort(self._keys(cell, outcome[:, None]), axis=None)
+        cell, outcome = np.divmod(keys, _length(self.outcomes))
+        has_sojourns = sojourns.visits[cell] > 0
+        return cell[has_sojourns], outcome[has_sojourns]
 
     @property
     def has_competition(self) -> bool:
@@ -182,8 +189,13 @@ class Breakdown:
 
     def _pair_of(self, cells: Array, codes: Array) -> Array:
         """Find jumps among the `pairs`."""
-        (cell, outcome), width = self.pairs, self._unknown + 1
-        return np.searchsorted(cell * width + outcome, cells * width + self._outcome_rows(codes))
+        return np.searchsorted(
+            self._keys(*self.pairs), self._keys(cells, self._outcome_rows(codes))
+        )
+
+    def _keys(self, cells: Array, outcomes: Array) -> Array:
+        """Give each pair one number, which sorts by cell and then by outcome."""
+        return cells.astype(np.int64) * _length(self.outcomes) + outcomes
 
     def _rate_widening(self) -> Array:
         """Give by pair the factor by which errors by trajectory widen the rate's interval."""
@@ -205,7 +217,8 @@ class Breakdown:
         reach[reach == 0] = np.nan
         reach = np.fmin.reduce(reach.reshape(-1, self._group_count), axis=1)
         candidates = 10 ** np.floor(np.log10(reach))[:, None] * _ROUND_NUMBERS
-        return np.fmax.reduce(np.where(candidates <= reach[:, None], candidates, np.nan), axis=1)
+        times = np.fmax.reduce(np.where(candidates <= reach[:, None], candidates, np.nan), axis=1)
+        return np.array([float(f"{time:.2g}") for time in times])  # 0.3, and not 3 · 0.1
 
     def _incidence_by(self, times: Array) -> Table:
         """Read each pair's curve at its time. Before its first jump it is 0, with no interval."""
@@ -234,7 +247,9 @@ class Breakdown:
 
 def _places(sojourns: Sojourns, space: StateSpace, pooled: bool) -> Coding:
     if pooled or (space.is_continuum and not space.has_modes):
-        return Coding(np.zeros(len(sojourns.state), np.intp), {"state": np.array([UNKNOWN])})
+        visited = np.flatnonzero(sojourns.visits)
+        state = visited if len(visited) == 1 else np.array([UNKNOWN])
+        return Coding(np.zeros(len(sojourns.state), np.intp), {"state": state})
     codes = space.listed_modes[sojourns.state]
     if space.is_continuum:
         return Coding(codes, {"mode": _mode_names(space)[:-1]})
@@ -297,6 +312,6 @@ def _in_cells(
         trajectory=None if clusters is None else clusters[lasts],
         entry=whole.entry,
         weight=whole.weight,
-        resolution=0.0,
+        resolution=0.0,  # so that no grid is sought: these tables take the times as they are
         unforced=sojourns.is_event[lasts],
     )

@@ -17,7 +17,7 @@ from pdmp.report.answer.section import (
     is_continuous,
     is_corrected,
     is_recording,
-    without_idle_places,
+    without_idle_strata,
 )
 from pdmp.report.answer.sections import sections_of
 from pdmp.report.figures.kinds import ALL
@@ -86,8 +86,8 @@ def answer_of(fit: Fit, check: pd.DataFrame | None) -> list[Section]:
     sections = sections_of(fit)
     if check is not None:
         sections = [_without_durations(section) for section in sections]
-        place = sum(section.topic is not Topic.CHECKS for section in sections)
-        sections.insert(place, simulation_section(fit, check))
+        first_check = sum(section.topic is not Topic.CHECKS for section in sections)
+        sections.insert(first_check, simulation_section(fit, check))
     return sections
 
 
@@ -101,36 +101,59 @@ def _without_durations(section: Section) -> Section:
 def _answer_parts(
     answers: Mapping[str, list[Section]], drawn: Drawn, corrected: list[str]
 ) -> Iterator[Part]:
-    """Go topic by topic through the estimators. What is the same for all comes once.
+    """Go topic by topic through the estimators, with what is the same for all of them once."""
+    for topic in _topics(next(iter(answers.values()))):
+        sections = [
+            (estimator, section)
+            for estimator, answer in answers.items()
+            for section in answer
+            if section.topic is topic
+        ]
+        yield from _shared_part(sections, corrected)
+        yield from _own_parts(sections, drawn, is_named=len(answers) > 1)
 
-    If any are `corrected`, that comes in their words, which mark the counts as uncorrected.
-    """
+
+def _topics(first_answer: list[Section]) -> list[Topic]:
+    """Order the topics. The paper's method leads only if it is the first estimator."""
     topics = list(Topic)
-    if all(section.topic is not Topic.PAPER for section in next(iter(answers.values()))):
-        # The paper's method leads only if it is the first estimator.
+    if all(section.topic is not Topic.PAPER for section in first_answer):
         topics.remove(Topic.PAPER)
         topics.insert(topics.index(Topic.ENTRY), Topic.PAPER)
-    for topic in topics:
-        found = [(k, each) for k, own in answers.items() for each in own if each.topic is topic]
-        common = [each for k, each in found if each.is_of_the_data and k in (corrected or answers)]
-        if common:
-            # Only a method with a band adds the column of how the rate moves.
-            fullest = max(common, key=lambda each: 0 if each.table is None else each.table.shape[1])
-            yield Part(topic.value, fullest.caption, fullest.table, fullest.findings)
-        seen: set[str] = set()
-        for estimator, section in found:
-            lead = f"{estimator}: " if len(answers) > 1 else ""
-            kinds = section.figures
-            if section.is_of_the_data or topic is Topic.PAPER:
-                kinds = [kind for kind in kinds if kind not in seen]
-                seen |= set(kinds) & set(SAME_FOR_ALL_METHODS)
-            figures = [drawn[estimator, kind] for kind in kinds if (estimator, kind) in drawn]
-            if section.is_of_the_data:
-                findings = [lead + each for each in section.details]
-                yield Part(topic.value, findings=findings, figures=figures)
-            else:
-                findings = [lead + each for each in (*section.findings, *section.details)]
-                yield Part(topic.value, lead + section.caption, section.table, findings, figures)
+    return topics
+
+
+def _shared_part(sections: list[tuple[str, Section]], corrected: list[str]) -> Iterator[Part]:
+    """Give a topic's table of the data alone, if it has one.
+
+    Beside corrected fits it is in their words, which mark the counts as uncorrected.
+    """
+    shared = [
+        section
+        for estimator, section in sections
+        if section.is_same_for_all_methods and (estimator in corrected or not corrected)
+    ]
+    if shared:
+        # Only a method with a band adds the column of how the rate moves.
+        fullest = max(shared, key=lambda each: 0 if each.table is None else each.table.shape[1])
+        yield Part(fullest.topic.value, fullest.caption, fullest.table, fullest.findings)
+
+
+def _own_parts(sections: list[tuple[str, Section]], drawn: Drawn, is_named: bool) -> Iterator[Part]:
+    """Give the rest of each estimator's section, without the figures that would be repeats."""
+    shown: set[str] = set()
+    for estimator, section in sections:
+        heading, lead = section.topic.value, f"{estimator}: " if is_named else ""
+        kinds = section.figures
+        if section.is_same_for_all_methods or section.topic is Topic.PAPER:
+            kinds = [kind for kind in kinds if kind not in shown]
+            shown |= set(kinds) & set(SAME_FOR_ALL_METHODS)
+        figures = [drawn[estimator, kind] for kind in kinds if (estimator, kind) in drawn]
+        details = [lead + text for text in section.details]
+        if section.is_same_for_all_methods:
+            yield Part(heading, findings=details, figures=figures)
+        else:
+            findings = [lead + text for text in section.findings] + details
+            yield Part(heading, lead + section.caption, section.table, findings, figures)
 
 
 def _notes(fits: Mapping[str, Fit], severity: Severity) -> list[str]:
@@ -159,7 +182,7 @@ def _further_tables(
         if not (is_continuous(fit) or analysis_behind(fit).asks_for_rate_on_entry):
             own["Rates on entry"] = fit.rates[fit.rates["visits"] > 0]
         own["Residual check"] = fit.residual_check
-        tables |= {f"{k} ({name})": without_idle_places(fit, table) for k, table in own.items()}
+        tables |= {f"{k} ({name})": without_idle_strata(fit, table) for k, table in own.items()}
     if not is_continuous(first) and first.transitions["next_state"].count() > 1:
         tables["Transitions"] = first.transitions
     if first.grid is not None:

@@ -40,7 +40,8 @@ def test_three_formats_hold_the_librarys_rates(run):
 def test_labels_stay_text_in_tables_figures_and_the_page(run, tmp_path):
     labels = ["=1+1", "<script>alert(1)</script>", "$\\frac$", "NA", "_x", "-"]
     pd.DataFrame({"state": labels * 40, "duration": range(240)}).to_csv(tmp_path / "in.csv")
-    printed = run("estimate", tmp_path / "in.csv", "--out", tmp_path / "out", "--format", "json")
+    output = ["--out", tmp_path / "out", "--figures", "all", "--format", "json"]
+    printed = run("estimate", tmp_path / "in.csv", *output)
     assert {row["state"] for row in json.loads(printed.out)["rates"]} == set(labels)
     for table in (tmp_path / "out").glob("*.csv"):
         assert (

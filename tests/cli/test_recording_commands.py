@@ -47,7 +47,7 @@ def test_the_report_opens_with_the_path_and_the_searchs_warnings(run, tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     for told in (printed.err, json.loads(printed.out)["notes"][0], page):
         assert "jump(s) were found" in " ".join(told.split())
-    assert page.index("were found") < page.index("path.png") < page.index('id="findings"')
+    assert page.index("were found") < page.index("path.png") < page.index("curves.png")
     assert page.count("path.png") == 1 and (tmp_path / "out/path.pdf").exists()
 
 

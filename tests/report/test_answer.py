@@ -193,7 +193,7 @@ def test_a_smooth_is_told_by_its_shape_and_size():
 def test_a_folder_has_every_table_and_the_figures_of_its_report(tmp_path):
     fit = fit_of_trial(groups="arm")
     headings, figures = saved(fit, tmp_path)
-    assert headings[:2] == ["Groups", "Notes"] and headings[-2:] == ["Assumptions", "Provenance"]
+    assert headings[0] == "Groups" and headings[-2:] == ["Assumptions", "Provenance"]
     assert figures == CASES["groups"][2] and drawn(tmp_path) == sorted(figures)
     assert {file.stem for file in tmp_path.glob("*.csv")} == set(fit.tables)
     assert gc.isenabled()
@@ -203,6 +203,7 @@ def test_a_folder_has_every_table_and_the_figures_of_its_report(tmp_path):
 def test_any_figure_comes_by_name_and_is_kept_up_to_date(tmp_path):
     geyser = pdmp.estimate(pdmp.read_jumps(ROOT / "examples" / "old_faithful.csv"))
     headings, figures = saved(geyser, tmp_path, figures="diagram")
+    assert headings[:2] == ["How sojourns end", "Notes"]
     assert "More figures" in headings and figures[-1] == "diagram"
     before = (tmp_path / "diagram.png").read_bytes()
     assert "diagram" not in saved(pdmp.estimate(competing()), tmp_path)[1]

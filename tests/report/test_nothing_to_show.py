@@ -74,3 +74,18 @@ def test_causes_that_are_numbers_are_called_causes():
 def test_too_many_transitions_to_show_are_pointed_to():
     fit = pdmp.estimate(pdmp.simulate(pdmp.models.tcp(rate=5, states=10), n=4000, seed=1))
     assert f"incidence of {len(fit.table('causes'))} transitions" in repr(fit)
+
+
+def test_a_factor_named_like_the_groups_leaves_their_ratio():
+    table = entering([0, 0]).assign(farm=lambda rows: np.where(rows.index % 2, "x", "y"))
+    fit = pdmp.estimate(table.replace({"arm": {"b": "_b"}}), groups="arm", terms="s(t) + farm")
+    assert "Rate ratio of a to _b, given farm" in repr(fit)
+    assert len(fit.plot("survival").legends[0].get_texts()) == 2
+
+
+@pytest.mark.slow
+def test_files_of_an_earlier_fit_are_not_left_in_silence(tmp_path):
+    (tmp_path / "group_summary.csv").write_text("earlier")
+    with pytest.warns(pdmp.DataWarning, match="not from this fit.*group_summary.csv"):
+        pdmp.estimate(entering([0, 0])).save(tmp_path)
+    assert (tmp_path / "group_summary.csv").read_text() == "earlier"

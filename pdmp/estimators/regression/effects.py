@@ -85,7 +85,7 @@ def proportional_hazards_notes(effects: Table) -> list[Note]:
         return []
     text = (
         f"The effect of {', '.join(list(dict.fromkeys(changing))[:6])} changes with the time since "
-        "the jump (see p_steady), so its ratio is an average. To see how, use the additive method "
-        "with s(t, by=...)."
+        "the jump (see p_steady), so its ratio is an average. The additive method shows how: in "
+        "the figure groups if it has that option, and otherwise by a term s(t, by=...)."
     )
     return [Note("changing_effect", text)]

@@ -630,6 +630,9 @@ class Fit:
             InputError: If the fit has no such figure.
             OSError: If it cannot be written.
 
+        Warns:
+            DataWarning: If an earlier fit left tables or figures there that this one lacks.
+
         Examples:
             >>> fit.save("fitted")
             >>> len(pd.read_csv("fitted/rates.csv"))
@@ -637,7 +640,10 @@ class Fit:
         """
         from pdmp.report.folder import save_fit
 
-        save_fit(self, Path(folder), figures)
+        if stale := save_fit(self, Path(folder), figures).stale:
+            names = ", ".join(file.name for file in stale)
+            text = f"In {folder}, these are not from this fit, and were left as they are: {names}."
+            warnings.warn(text, DataWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         from pdmp.report.text import describe_fit

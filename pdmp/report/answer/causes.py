@@ -16,7 +16,7 @@ from pdmp.report.answer.section import (
     has_one_start,
     is_corrected,
     percent,
-    without_idle_places,
+    without_idle_strata,
 )
 from pdmp.report.words import per_unit, short, with_intervals
 
@@ -39,15 +39,21 @@ def cause_sections(fit: Fit) -> Iterator[Section]:
         incidence=with_intervals(causes, "incidence"),
     )
     by = "cause" if outcome == CAUSE else outcome.replace("_", " ")
-    has_diagram = outcome == "next_state" and len(fit.rates) >= _FEWEST_IN_A_DIAGRAM
+    figures = ["incidence"]
+    if (
+        outcome == "next_state"
+        and len(fit.rates) >= _FEWEST_IN_A_DIAGRAM
+        and not has_one_start(fit)
+    ):
+        figures.append("diagram")
     yield Section(
         Topic.CAUSES,
         f"By {by}: mean jump rate {per_unit(fit.time_unit)}, and incidence (the chance of that "
         f"jump by a time), with {percent(fit)} intervals",
-        without_idle_places(fit, table),
+        without_idle_strata(fit, table),
         findings,
-        figures=["incidence", *["diagram"] * (has_diagram and not has_one_start(fit))],
-        is_of_the_data=breakdown.groups is None,
+        figures=figures,
+        is_same_for_all_methods=breakdown.groups is None,
     )
 
 

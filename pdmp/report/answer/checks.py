@@ -20,7 +20,7 @@ CHECK_AS_FOUND = "The check by simulation is of the uncorrected model, against t
 
 
 def residual_sections(fit: Fit) -> Iterator[Section]:
-    findings, details, check = [], [], fit.residual_check
+    findings, details = [], []
     if is_regression(fit):
         row = fit.table("likelihood").iloc[0]
         name = "Uncorrected log-likelihood" if is_corrected(fit) else "Log-likelihood"
@@ -28,8 +28,9 @@ def residual_sections(fit: Fit) -> Iterator[Section]:
             f"{name} {row['log_likelihood']:,.3f} on {row['df']:.3g} degrees of freedom "
             f"and {row['jumps']:,.0f} jumps; AIC {row['aic']:,.2f}."
         )
-    fits, which = check["fits"].to_numpy(bool), "uncorrected fit" if is_corrected(fit) else "fit"
-    for verdict, states in [("agree", check["state"][fits]), ("disagree", check["state"][~fits])]:
+    checked, fits = fit.residual_check["state"], fit.residual_check["fits"].to_numpy(bool)
+    which = "uncorrected fit" if is_corrected(fit) else "fit"
+    for verdict, states in [("agree", checked[fits]), ("disagree", checked[~fits])]:
         is_named = not (has_one_start(fit) or states.isna().all())
         where = f" from {name_states(states.to_numpy())}" if is_named else ""
         if len(states):

@@ -12,8 +12,8 @@ from pdmp.report.answer.section import (
     Section,
     Topic,
     percent,
-    place_of,
-    without_idle_places,
+    stratum_of,
+    without_idle_strata,
 )
 from pdmp.report.answer.states import summary_in_words
 from pdmp.report.answer.terms import random_name
@@ -36,7 +36,7 @@ def group_sections(fit: Fit) -> Iterator[Section]:
         Topic.GROUPS,
         f"By {name}: mean jump rate {per_unit(fit.time_unit)}, and median sojourn, with "
         f"{percent(fit)} intervals",
-        without_idle_places(fit, summary_in_words(fit.table("group_summary"))),
+        without_idle_strata(fit, summary_in_words(fit.table("group_summary"))),
         findings,
         figures=["survival", "groups"],
     )
@@ -56,12 +56,13 @@ def _ratios(fit: Fit, name: str) -> Iterator[str]:
     is_ours = _is_of_groups(fit)
     others = analysis_behind(fit).estimator.written_names - {name, "t"}
     adjusted = f", given {', '.join(sorted(others))}" if others else ""
-    if any(f"{name}[" in term for term in effects["term"][~is_ours]):
+    factors = (factor for term in effects["term"][~is_ours] for factor in term.split(":"))
+    if any(factor.startswith(f"{name}[") for factor in factors):
         yield f"The ratios depend on the terms that {name} interacts with: see the effects."
         return
     for _, row in effects[is_ours].head(_MOST_TOLD).iterrows():
         group = row["term"].removeprefix(f"{name}[")[:-1]
-        told = f"Rate ratio of {group} to {labels[0]}{place_of(fit, row)}{adjusted}: "
+        told = f"Rate ratio of {group} to {labels[0]}{stratum_of(fit, row)}{adjusted}: "
         told += with_interval(row["ratio"], row["lower"], row["upper"])
         yield f"{told}." if pd.isna(row["ratio"]) else f"{told}, {p_in_words(row['p_value'])}."
     if is_ours.sum() > _MOST_TOLD:
@@ -72,7 +73,7 @@ def _log_rank_tests(fit: Fit) -> Iterator[str]:
     tests = fit.table("log_rank").dropna(subset="statistic")
     cluster = random_name(fit) or "trajectory"
     for _, row in tests.drop_duplicates(tests.columns.intersection([*STRATA, "df"])).iterrows():
-        told = f"Log-rank test{place_of(fit, row)}: χ²({row['df']}) = {row['statistic']:.3g}"
+        told = f"Log-rank test{stratum_of(fit, row)}: χ²({row['df']}) = {row['statistic']:.3g}"
         told += f", {p_in_words(row['p_value'])}"
         if "p_robust" in row:
             told += f" if sojourns are independent; by {cluster}, {p_in_words(row['p_robust'])}"

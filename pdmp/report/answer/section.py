@@ -41,7 +41,7 @@ class Section:
     findings: Sequence[str] = ()
     details: Sequence[str] = ()  # further findings, for which only a page has room
     figures: Sequence[str] = ()  # their kinds, as `Fit.plot` names them
-    is_of_the_data: bool = False  # whether every method would give this table
+    is_same_for_all_methods: bool = False  # of its table and findings
 
 
 def is_corrected(fit: Fit) -> bool:
@@ -85,7 +85,7 @@ def percent(fit: Fit) -> str:
     return f"{100 * fit.confidence:g}%"
 
 
-def without_idle_places(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+def without_idle_strata(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """Drop the columns of strata that tell no two rows apart."""
     idle = [name for name in STRATA if name in table and table[name].isna().all()]
     if "state" in table and has_one_start(fit):
@@ -93,7 +93,7 @@ def without_idle_places(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=idle, errors="ignore")
 
 
-def place_of(fit: Fit, row: pd.Series) -> str:
+def stratum_of(fit: Fit, row: pd.Series) -> str:
     """Name a row's stratum, in brackets after a space, unless there is only one."""
     named = [show_state(row[k]) for k in PLACES if pd.isna(row.get(k)) is not True]
     if pd.isna(row.get(CAUSE)) is not True:

@@ -20,7 +20,7 @@ from pdmp.report.answer.section import (
     is_corrected,
     is_regression,
     percent,
-    without_idle_places,
+    without_idle_strata,
 )
 from pdmp.report.words import MOST_ROWS, per_unit, short, with_intervals
 
@@ -40,7 +40,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
         figures = []
     if is_continuous(fit):
         yield Section(
-            Topic.STATES, findings=[all_states(fit)], figures=figures, is_of_the_data=True
+            Topic.STATES, findings=[all_states(fit)], figures=figures, is_same_for_all_methods=True
         )
         return
     summary, findings = _most_visited(fit.summary, "summary")
@@ -50,7 +50,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
     if is_corrected(fit):
         table = table.rename(columns={"mean_rate": "uncorrected_mean_rate"})
     if has_one_start(fit) and summary["state"].tolist() == ["all"]:  # the data name no state
-        table = without_idle_places(fit, table)
+        table = without_idle_strata(fit, table)
     yield Section(
         Topic.STATES,
         f"{'Uncorrected mean' if is_corrected(fit) else 'Mean'} jump rate "
@@ -59,7 +59,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
         [*findings, *causes_elsewhere(fit)],
         list(_movements(fit)),
         figures,
-        is_of_the_data=True,
+        is_same_for_all_methods=True,
     )
 
 
@@ -118,7 +118,7 @@ def summary_in_words(summary: pd.DataFrame) -> pd.DataFrame:
         return table
     shapes = summary["shape"].astype("string").fillna("")
     moves = [
-        ", ".join(filter(None, [shape, f"none before {short(dead_time)}" * (dead_time > 0)]))
+        ", ".join(filter(None, [shape, f"none before {short(dead_time)}" if dead_time > 0 else ""]))
         for shape, dead_time in zip(shapes, summary["dead_time"], strict=True)
     ]
     return table.assign(over_time=moves) if any(moves) else table

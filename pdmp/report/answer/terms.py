@@ -14,8 +14,8 @@ from pdmp.report.answer.section import (
     is_corrected,
     is_regression,
     percent,
-    place_of,
-    without_idle_places,
+    stratum_of,
+    without_idle_strata,
 )
 from pdmp.report.words import p_in_words, per_unit, short, with_interval
 
@@ -36,7 +36,7 @@ _MIDDLE = [0.1, 0.9]  # of the jumps: the shares below the two values at which a
 def correction_sections(fit: Fit) -> Iterator[Section]:
     if not is_corrected(fit):
         return
-    rows = without_idle_places(fit, fit.table("correction"))
+    rows = without_idle_strata(fit, fit.table("correction"))
     bounded = rows[["estimate", "lower", "upper"]].to_numpy()
     table = rows.filter(["state", "next_state", "term"]).assign(
         corrected=[with_interval(*row) for row in bounded],
@@ -61,7 +61,7 @@ def law_sections(fit: Fit) -> Iterator[Section]:
         return
     caption = f"Parameters, with {percent(fit)} intervals ({fit.method} method)"
     findings = [_BASELINE] if len(fit.table("effects")) else []
-    table = without_idle_places(fit, fit.parameters)
+    table = without_idle_strata(fit, fit.parameters)
     yield Section(Topic.LAW, caption, table, findings, figures=figures)
 
 
@@ -72,16 +72,20 @@ def effect_sections(fit: Fit) -> Iterator[Section]:
     tables = {name: table for name, table in tables.items() if len(table)}
     for name, table in tables.items():
         caption = f"{_CAPTIONS[name]} ({fit.method} method)"
-        table = without_idle_places(fit, table)
+        table = without_idle_strata(fit, table)
         if name != "smooth_tests":
             details = [*effect_findings(fit), _STEADY] if name == "effects" else []
             yield Section(Topic.EFFECTS, caption, table, details=details)
-        elif _is_age(fit):  # whose tests are only a remark on the curves
+        elif _has_only_age_smooths(fit):  # whose tests are only a remark on the curves
             yield Section(Topic.AGE, caption, table)
         else:
             yield Section(Topic.EFFECTS, caption, table, list(_smooth_findings(fit)))
     # One ratio would be a single point, and a smooth in the age repeats the curves.
-    if fit.table("effects")["ratio"].count() > 1 or "spread" in tables or not _is_age(fit):
+    if (
+        fit.table("effects")["ratio"].count() > 1
+        or "spread" in tables
+        or not _has_only_age_smooths(fit)
+    ):
         yield Section(Topic.EFFECTS, figures=["effects"])
 
 
@@ -91,7 +95,7 @@ def effect_findings(fit: Fit) -> list[str]:
         return []
     lead = "Corrected, " if is_corrected(fit) else ""
     return [
-        f"{lead}{row['term']}{place_of(fit, row)} multiplies the rate by {row['ratio']:.3g} "
+        f"{lead}{row['term']}{stratum_of(fit, row)} multiplies the rate by {row['ratio']:.3g} "
         f"({row['lower']:.3g} to {row['upper']:.3g}), {p_in_words(row['p_value'])}."
         for _, row in fit.effects.dropna(subset="ratio").head(_MOST_TOLD).iterrows()
     ]
@@ -107,7 +111,7 @@ def random_name(fit: Fit) -> str:
 def first_corrected(fit: Fit) -> str:
     """Give the first corrected estimate, for where there is room for no more."""
     row = fit.table("correction").iloc[0]
-    return f"corrected {row['term']}{place_of(fit, row)} {row['estimate']:.3g}"
+    return f"corrected {row['term']}{stratum_of(fit, row)} {row['estimate']:.3g}"
 
 
 def _smooth_findings(fit: Fit) -> Iterator[str]:
@@ -130,7 +134,7 @@ def _smooth_findings(fit: Fit) -> Iterator[str]:
         yield f"{told}."
 
 
-def _is_age(fit: Fit) -> bool:
+def _has_only_age_smooths(fit: Fit) -> bool:
     """Tell whether each smooth, if there is any, is one that the curves in the age show."""
     if "smooth_tests" not in fit.tables:
         return True

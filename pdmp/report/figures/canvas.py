@@ -24,6 +24,8 @@ from pdmp.report.answer.section import (
     has_one_start,
     is_continuous,
     is_corrected,
+    is_regression,
+    percent,
 )
 from pdmp.report.answer.terms import random_name
 from pdmp.report.figures.style import legend_below, panels, text
@@ -40,7 +42,7 @@ class Canvas:
     def __init__(self, fit: Fit, states: Any, ax: Any) -> None:
         self.fit, self.labels = fit, fit.rates["state"].to_numpy()
         self.visits = fit.rates["visits"].to_numpy()
-        self.percent = f"{100 * fit.confidence:g}%"
+        self.percent = percent(fit)
         self.corrected = is_corrected(fit)
         self.method = f"{fit.method}, corrected" if self.corrected else fit.method
         self.typical = f"typical {random_name(fit)}" if random_name(fit) else ""
@@ -78,7 +80,7 @@ class Canvas:
         """Give a table of the analysis, even if the fit does not list it."""
         return labelled_frame(analysis_behind(self.fit).table(name), self.labels)
 
-    def places(
+    def strata(
         self, table: pd.DataFrame, most: int = MOST_PANELS
     ) -> tuple[list[tuple[str, pd.DataFrame]], str]:
         """Part a table by its strata, with a title for each, and say if some were left out.
@@ -87,7 +89,7 @@ class Canvas:
         """
         strata = table.filter(STRATA).dropna(axis=1, how="all")
         if strata.empty:
-            return [("", table)] * bool(len(table)), ""
+            return [("", table)] if len(table) else [], ""
         parts = [part for _, part in table.groupby(list(strata), sort=False, dropna=False)]
         count, among = len(parts), ""
         if self.chosen is not None and "state" in strata:
@@ -95,16 +97,16 @@ class Canvas:
         elif count > most:
             longest = np.argsort([-len(part) for part in parts], kind="stable")[: max(most, 1)]
             parts = [parts[k] for k in np.sort(longest)]
-            among = f"\n{len(parts)} of {count:,}, with the most jumps"
+            among = f"\n{len(parts)} of {count:,} are shown"
         if count == 1 and has_one_start(self.fit):
             return [("", part) for part in parts], among
         if list(strata) == ["state"]:
             return [(self.name(self.codes(part["state"][:1])[0]), part) for part in parts], among
-        return [(place_names(part[:1]).iloc[0], part) for part in parts], among
+        return [(stratum_names(part[:1]).iloc[0], part) for part in parts], among
 
     def setting(self) -> str:
         """For a title, the values of any covariates that the fit's own curves are for."""
-        notes = analysis_behind(self.fit).notes if "likelihood" in self.fit.tables else []
+        notes = analysis_behind(self.fit).notes if is_regression(self.fit) else []
         told = [text(note.text, 160) for note in notes if note.code == TYPICAL_COVARIATES]
         return "".join(f"\n{fill(each, 70)}" for each in told)
 
@@ -170,7 +172,7 @@ class Canvas:
         return np.array(list(dict.fromkeys(find_state(state, self.labels) for state in listed)))
 
 
-def place_names(table: pd.DataFrame) -> pd.Series:
+def stratum_names(table: pd.DataFrame) -> pd.Series:
     """Name each row's stratum."""
     named = []
     ends = table.filter(PLACES).astype(object).to_numpy()

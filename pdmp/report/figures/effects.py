@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pdmp.core.errors import InputError
-from pdmp.report.figures.canvas import MOST_PANELS, Canvas, place_names
+from pdmp.report.figures.canvas import MOST_PANELS, Canvas, stratum_names
 from pdmp.report.figures.style import BLUE, GREY, say_empty, text
 
 _MOST_EFFECTS = 30
@@ -49,7 +49,7 @@ def _draw_effects(axes: Axes, effects: pd.DataFrame, percent: str) -> None:
     rows = -np.arange(len(effects))
     labels = (
         f"{text(term, 24)} ({place})".removesuffix(" ()")
-        for term, place in zip(effects["term"], place_names(effects), strict=True)
+        for term, place in zip(effects["term"], stratum_names(effects), strict=True)
     )
     axes.hlines(rows, effects["lower"].clip(1e-100), effects["upper"].clip(upper=1e100), BLUE)
     axes.plot(effects["ratio"].clip(1e-100, 1e100), rows, "o", color=BLUE)

@@ -19,7 +19,16 @@ from pdmp.report.figures.incidence import plot_incidence
 from pdmp.report.figures.pairs import plot_nelson_aalen, plot_transitions
 from pdmp.report.figures.process import plot_simulation, plot_transition_law
 from pdmp.report.figures.sojourns import plot_durations, plot_survival
-from pdmp.report.figures.style import BLUE, COLOURS, GREY, place_states, say_empty, styled, text
+from pdmp.report.figures.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    is_geometric,
+    place_states,
+    say_empty,
+    styled,
+    text,
+)
 
 
 @styled
@@ -120,7 +129,7 @@ def plot_curves(canvas: Canvas) -> Figure:
         time = curve["time"].to_numpy()
         # An open interval would leave a hole in the shading.
         curve = curve.replace(np.inf, 1e3 * curve["rate"].max())
-        decades = len(time) > 3 and time[-1] - time[-2] > 10 * (time[2] - time[1])
+        decades = is_geometric(time)
         if decades:
             curve, counts = curve[time > 0], counts[counts["start"] > 0]
             panel.set_xscale("log")

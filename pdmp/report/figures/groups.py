@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from pdmp.core.errors import InputError
 from pdmp.inference.breakdown import GROUP
 from pdmp.inference.fit.result import analysis_behind
-from pdmp.report.figures.canvas import DASHES, MOST_PANELS, Canvas, place_names
+from pdmp.report.figures.canvas import DASHES, MOST_PANELS, Canvas, stratum_names
 from pdmp.report.figures.effects import ratio_axis
 from pdmp.report.figures.sojourns import draw_durations, draw_steps, spans_decades
-from pdmp.report.figures.style import COLOURS, GREY, say_empty, text
+from pdmp.report.figures.style import COLOURS, GREY, is_geometric, say_empty, text
 
 _MOST_STRATA = 6
 
@@ -23,7 +23,7 @@ def plot_groups(canvas: Canvas) -> Figure:
     """Draw each group's rate, and beside it the ratios to the reference."""
     if "groups" not in canvas.fit.tables:
         raise InputError("This figure needs a fit with the option groups.")
-    strata, among = canvas.places(canvas.fit.table("groups"), _MOST_STRATA)
+    strata, among = canvas.strata(canvas.fit.table("groups"), _MOST_STRATA)
     axes, styles = canvas.open(2 * len(strata), 2.4, columns=2), _styles(canvas)
     if canvas.overlaid:
         raise InputError(f"These groups need {2 * len(strata)} axes.")
@@ -45,7 +45,7 @@ def plot_groups(canvas: Canvas) -> Figure:
 
 
 def plot_group_curves(canvas: Canvas) -> Figure:
-    strata, among = canvas.places(canvas.fit.table("groups"))
+    strata, among = canvas.strata(canvas.fit.table("groups"))
     for index, (panel, (place, part)) in enumerate(zip(cycle(canvas.open(len(strata))), strata)):
         if canvas.overlaid:
             _draw_rates(panel, canvas, part, f"{place}, ", DASHES[index % len(DASHES)])
@@ -63,7 +63,7 @@ def plot_group_overlay(canvas: Canvas) -> Figure:
 
 
 def plot_group_survival(canvas: Canvas) -> Figure:
-    places, among = canvas.places(canvas.fit.table("group_survival"))
+    places, among = canvas.strata(canvas.fit.table("group_survival"))
     axes, styles = canvas.open(len(places), 3.0 if len(places) == 1 else None), _styles(canvas)
     for index, (panel, (place, part)) in enumerate(zip(cycle(axes), places)):
         decades = spans_decades(part)
@@ -84,17 +84,17 @@ def plot_group_survival(canvas: Canvas) -> Figure:
 
 def plot_group_durations(canvas: Canvas) -> Figure:
     """Draw each group's histogram in each place, under the density that its own rate implies."""
-    places, among = canvas.places(canvas.fit.table("group_survival"), MOST_PANELS // 2)
+    places, among = canvas.strata(canvas.fit.table("group_survival"), MOST_PANELS // 2)
     rates, styles = canvas.fit.table("groups"), _styles(canvas)
     cells = [own for _, part in places for _, own in part.groupby(GROUP, sort=False)]
-    origins = place_names(rates.filter(["state", "mode"]))
+    origins = stratum_names(rates.filter(["state", "mode"]))
     for panel, own in zip(cycle(canvas.open(len(cells))), cells):
-        group, origin = own[GROUP].iloc[0], place_names(own.head(1)).iloc[0]
+        group, origin = own[GROUP].iloc[0], stratum_names(own.head(1)).iloc[0]
         is_ours = (rates[GROUP] == group) & origins.isin([origin, ""])
         by_time = rates[is_ours].groupby("time")["rate"]
         # The sum over any transitions, where each of them is known.
         curve = by_time.sum()[by_time.size() == by_time.size().max()].reset_index()
-        name = ", ".join(filter(None, [origin * (len(places) > 1), text(group, 24)]))
+        name = f"{origin}, {text(group, 24)}" if len(places) > 1 else text(group, 24)
         if not canvas.overlaid:
             panel.set_title(name)
         if (own["time"][own["jumps"] > 0] > 0).any():
@@ -136,7 +136,7 @@ def _draw_rates(
 ) -> pd.DataFrame:
     """Draw the groups' rates in one stratum, and give the rows that the axis has room for."""
     time, styles = np.sort(part["time"].unique()), _styles(canvas)
-    if decades := len(time) > 3 and time[-1] - time[-2] > 10 * (time[2] - time[1]):
+    if decades := is_geometric(time):
         part = part[part["time"] > 0]
     for group, own in part.groupby(GROUP, sort=False):
         style = styles[group] | ({"linestyle": dashes} if dashes else {})

@@ -25,7 +25,7 @@ def plot_incidence(canvas: Canvas) -> Figure:
     if outcome != "next_state" or groups is not None or canvas.continuous:
         table = canvas.frame("cause_incidence")
     table = table.assign(label=_labels(table[outcome], outcome)).drop(columns=outcome)
-    places, among = canvas.places(table, MOST_PANELS // (1 if groups is None else len(groups)))
+    places, among = canvas.strata(table, MOST_PANELS // (1 if groups is None else len(groups)))
     if not places:
         say_empty(canvas.open()[0], "No sojourn was completed")
         return canvas.figure
@@ -40,9 +40,9 @@ def plot_incidence(canvas: Canvas) -> Figure:
             for group, own in part.groupby(GROUP, sort=False)
         ]
     axes = canvas.open(len(cells), columns=2 if groups is not None and len(groups) == 2 else 3)
-    for index, (panel, (name, own, place)) in enumerate(zip(cycle(axes), cells)):
-        decades = spans_decades(shown if canvas.overlaid else place)
-        dashes = DASHES[index % len(DASHES) * canvas.overlaid]
+    for index, (panel, (name, own, whole)) in enumerate(zip(cycle(axes), cells)):
+        decades = spans_decades(shown if canvas.overlaid else whole)
+        dashes = DASHES[index % len(DASHES) if canvas.overlaid else 0]
         for colour, label in zip(COLOURS, frequent, strict=False):
             steps = own[own["label"] == label][["time", "incidence", "lower", "upper"]]
             if len(steps):  # carried on to the last jump of any kind
@@ -51,7 +51,7 @@ def plot_incidence(canvas: Canvas) -> Figure:
             draw_steps(panel, steps, 0, decades, colour, label, dashes)
         panel.set(xlabel=canvas.time_label, ylim=(0, 1.02), title="" if canvas.overlaid else name)
         if groups is not None and not (decades or canvas.overlaid):
-            panel.set_xlim(0, 1.03 * place["time"].max() or None)  # so that they can be compared
+            panel.set_xlim(0, 1.03 * whole["time"].max() or None)  # so that they can be compared
     title = f"Cumulative incidence, with {canvas.percent} intervals{among}"
     if len(counts) > _MOST_OUTCOMES:
         title += f"\nThe {_MOST_OUTCOMES} commonest {outcome.replace('_', ' ')}s"

@@ -141,7 +141,14 @@ def text(label: Any, longest: int = 40) -> str:
             shown = shown.removesuffix("…")[:-1] + "…"
     if len(shown) > longest:  # labels often differ only at their end
         shown = f"{shown[: longest // 2]}…{shown[longest // 2 + 1 - longest :]}"
+    # Matplotlib leaves a label out of the legend if it begins with an underscore.
+    shown = f" {shown}" if shown.startswith("_") else shown
     return drawable(shown).replace("$", r"\$")
+
+
+def is_geometric(times: Array) -> bool:
+    """Tell whether a curve's rising times were spaced for a logarithmic axis."""
+    return bool(len(times) > 3 and times[-1] - times[-2] > 10 * (times[2] - times[1]))
 
 
 def place_states(axes: Axes, states: Sequence[Any] | Array) -> Array:

@@ -19,7 +19,7 @@ from pdmp.estimators.methods import METHODS, declared_estimator, methods_with
 from pdmp.models.declared import build_model
 from pdmp.models.process.formulas import texts_of
 from pdmp.reading.options import keeping
-from pdmp.report.figures.kinds import ALL, FURTHER, OF_TERMS, USUAL
+from pdmp.report.figures.kinds import ALL, FURTHER, OF_MODELS, OF_TERMS, USUAL
 from pdmp.study.config.file_search import FileSearch
 from pdmp.study.config.recording import RECORDED, check_recording, recordings_of
 from pdmp.study.config.schema import schema, validate
@@ -221,7 +221,9 @@ def _check_dataset(config: Entry, dataset: Entry) -> None:
     if isinstance(dataset.get("figures"), str):
         dataset["figures"] = [dataset["figures"]]
     for kind in dataset.get("figures", []):
-        require_choice("figure", kind, [ALL, *USUAL, *FURTHER, *OF_TERMS])
+        if kind in OF_MODELS and not dataset.get("to_model"):
+            raise InputError(f"The figure {kind} needs a model. Set to_model to true.")
+        require_choice("figure", kind, [ALL, *USUAL, *FURTHER, *OF_TERMS, *OF_MODELS])
     flow = dataset.get("flow")
     for text in (text for modal in formulas_of(flow).values() for text in texts_of(modal)):
         Formula(text, names_in(text))
