@@ -56,3 +56,47 @@ def test_codes_with_the_other_mark_stay_text_with_a_warning(read):
 def test_a_multiple_choice_stays_text(read):
     answers = np.resize(["1", "2", "1,2"], 400).tolist()
     assert read(TABLE.assign(q=answers).to_csv(), covariates="q")["q"].tolist() == answers
+
+
+def effects_of(values, terms="g", **options):
+    jumps = pdmp.read_jumps(TABLE.assign(g=values), covariates="g", **options)
+    return pdmp.estimate(jumps, "parametric", family="exponential", terms=terms).effects
+
+
+@pytest.mark.parametrize(
+    "word", ["<NA>", "#VALUE!", "#NULL!", "#DIV/0!", "NaT", "missing", "(Missing)", "Unknown", "--"]
+)
+def test_a_word_for_missing_is_no_silent_level(word):
+    values = [word] * 8 + list(GROUP[8:])
+    with pytest.warns(pdmp.DataWarning, match="is taken as a group.*--missing"):
+        effects_of(values)
+    with pytest.warns(pdmp.DataWarning, match="8 of 400 sojourns have no g"):
+        assert effects_of(values, missing=word)["term"].tolist() == ["g[WW]"]
+
+
+@pytest.mark.parametrize("form", ["{}%", "{} y", "{}.5 kg/m2", "${}"])
+def test_numbers_with_a_unit_are_no_silent_groups(form):
+    with pytest.warns(pdmp.DataWarning, match="look like numbers with a unit"):
+        effects_of([form.format(40 + row % 20) for row in range(400)])
+
+
+@pytest.mark.parametrize("slip", ["61.5.", "6..1", "61-"])
+def test_a_malformed_number_among_many_is_refused_unless_they_are_groups(slip):
+    values = np.resize([slip, *map(str, range(40, 60))], 400)
+    with pytest.raises(pdmp.InputError, match=f"holds '{slip}' among its numbers"):
+        effects_of(values)
+    assert len(effects_of(values, "factor(g)")) == 20
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["none", "Nat", "drug"],
+        ["10 mg", "20 mg", "50 mg"],
+        ["0", "1", "2", "3-4"],
+        [f"{age}-{age + 4} y" for age in range(20, 80, 5)],
+        [f"site {number}" for number in range(12)],
+    ],
+)
+def test_true_groups_raise_no_doubt(levels):
+    assert len(effects_of(np.resize(levels, 400))) == len(levels) - 1

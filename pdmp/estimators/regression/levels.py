@@ -8,7 +8,7 @@ import numpy as np
 
 from pdmp.core.arrays import Array, Table
 from pdmp.core.errors import InputError, require_choice, require_count
-from pdmp.core.labels import blank_words, look_alikes, show_state
+from pdmp.core.labels import look_alikes, missing_words, numbers_with_units, show_state
 from pdmp.core.limits import MAX_LEVELS
 from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
@@ -25,7 +25,14 @@ _FEWEST_VALUES = 20
 _LEAST_NEARER_SHARE = 0.8
 
 _TWINS = "these differ only in case or form: {}. Spell each group one way, and groups apart"
-_BLANKS = "{} is taken as a group. If it means missing, leave those cells empty; else rename it"
+_BLANKS = (
+    "{} is taken as a group. If it means missing, leave those cells empty, or give it as the "
+    "option missing (--missing) when the table is read; else rename it"
+)
+_UNITS = (
+    "{} and others look like numbers with a unit, but each is taken as a group. Write the numbers "
+    "alone; if they are labels, begin each with a letter"
+)
 _STRAYS = (
     "{} has too few sojourns to tell an effect. If it is a slip, correct it; else merge it with "
     "another, or remove its rows"
@@ -93,17 +100,19 @@ def _is_chosen(name: str, levels: Array, data: Rows) -> Array:
 def level_warnings(name: str, levels: list[str], codes: Array, weights: Array) -> list[Note]:
     """Warn of levels that look like a slip: a second spelling, a word for missing, or a stray.
 
+    Many numbers with a unit are doubted too, as they were hardly meant as groups.
     The (sojourns,) codes index the levels, and the weights are their frequencies.
     """
     counts = np.bincount(codes.astype(int), weights, len(levels))
     is_seen = counts > 0
     labels = np.array(levels, object)[is_seen]
     twins = look_alikes(labels)
-    # 'none' is a usual name for the control group.
-    blanks = blank_words(labels) & np.array([label.casefold() != "none" for label in labels])
-    strays = _is_stray(counts[is_seen]) & ~twins & ~blanks
+    blanks = missing_words(labels)
+    units = numbers_with_units(labels)
+    strays = _is_stray(counts[is_seen]) & ~twins & ~blanks & ~units
+    doubts = [(twins, _TWINS), (blanks, _BLANKS), (units, _UNITS), (strays, _STRAYS)]
     notes = []
-    for is_doubtful, doubt in [(twins, _TWINS), (blanks, _BLANKS), (strays, _STRAYS)]:
+    for is_doubtful, doubt in doubts:
         if is_doubtful.any():
             shown = ", ".join(map(repr, labels[is_doubtful][:6]))
             text = f"Among the levels of {name}, {doubt.format(shown)}."
