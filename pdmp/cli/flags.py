@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import Field
 from typing import Any
 
-from pdmp.core.options import FORMULAS_BY_COORDINATE, ONE_WORD
+from pdmp.core.options import FORMULAS_BY_COORDINATE, ONE_WORD, REPEATED
 
 
 def add_grouped_flags(parser: argparse.ArgumentParser, options: Sequence[Field[Any]]) -> None:
@@ -32,6 +32,8 @@ def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
         how = {"action": argparse.BooleanOptionalAction}
     elif types == ["array"]:
         how["type"] = _numbers
+    elif schema.get("title") == REPEATED:
+        how["action"] = _OneOrSeveral
     elif "array" in types and schema.get("title") != ONE_WORD:
         how |= {"nargs": "+", "action": "extend"}
     elif schema == FORMULAS_BY_COORDINATE:
@@ -45,6 +47,22 @@ def add_flag(group: Any, option: Field[Any], prefix: str = "") -> None:
     group.add_argument(
         flag_of(option.name), default=None, help=(prefix + meaning).replace("%", "%%"), **how
     )
+
+
+class _OneOrSeveral(argparse.Action):
+    """Keep a flag's value as it is, and make a list only if the flag is repeated."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier is not None:
+            values = [*earlier, values] if isinstance(earlier, list) else [earlier, values]
+        setattr(namespace, self.dest, values)
 
 
 def _number_or_word(text: str) -> float | str:

@@ -14,6 +14,7 @@ FORMULA_OR_TABLE = {"type": ["string", "number", "object"], "additionalPropertie
 FORMULAS_BY_COORDINATE = FORMULA_OR_TABLE | {"additionalProperties": FORMULA_OR_TABLE}
 NAMES = {"type": ["string", "array"], "items": {"type": "string"}}
 ONE_WORD = "one word"  # as a schema's title: its flag takes one value, though it may be a list
+REPEATED = "repeated"  # likewise: its flag takes one value, and is given again for each further one
 
 
 def option(

@@ -8,12 +8,13 @@ import pandas as pd
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.core.labels import CENSORED, UNKNOWN
+from pdmp.core.labels import CENSORED, ONLY_STATE, UNKNOWN
 from pdmp.core.notes import Note
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.reading.checks.dead_time import doubt_dead_time
 from pdmp.reading.checks.doubts import Doubts
 from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
+from pdmp.reading.checks.survivors import doubt_survivors
 from pdmp.reading.checks.zero_durations import doubt_zeros
 from pdmp.reading.formats.files import refuse_many_rows
 from pdmp.reading.layouts import exit_times, intervals, selection
@@ -37,8 +38,6 @@ from pdmp.reading.options import Options
 from pdmp.reading.source import Source
 from pdmp.reading.vector_states import join_state_columns
 
-ONLY_STATE = "all"  # of a table that has no state column
-
 
 def interpret(source: Source, options: Options, doubting: bool = True) -> Sojourns:
     source, options, coordinates = join_state_columns(source, options)
@@ -59,7 +58,7 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     censored = read_endings(source, roles, options) | still_open
     roles = _settle_time(roles, times, trajectory, censored)
     if options.blank_censored:
-        source, is_blank = censor_blanks(source, roles)
+        source, is_blank = censor_blanks(source, roles, censored)
         censored = censored | is_blank
     states, state, next_state = _states(source, roles, censored)
     rows = Rows(state, next_state, censored, times, trajectory)
@@ -68,6 +67,8 @@ def interpret(source: Source, options: Options, doubting: bool = True) -> Sojour
     causes: list[str] = []
     if roles.cause is not None:
         rows.cause, causes = code_causes(source, roles.cause)
+    if doubting:
+        warnings += doubt_survivors(source, options, roles, states, causes, rows)
     exits = None
     if roles.exit_time is not None:
         exits = exit_times.from_column(clock, roles.exit_time, state, states)

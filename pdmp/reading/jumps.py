@@ -16,6 +16,7 @@ from pdmp.core.notes import DOUBTED_GRID, Note, distinct, notes_from_metadata, w
 from pdmp.core.options import with_keywords
 from pdmp.core.sojourns import CAUSE, Sojourns
 from pdmp.reading.checks.label_checks import LOOK_ALIKES, MISSPELT
+from pdmp.reading.checks.survivors import CENSORING_AS_JUMP, NONE_CENSORED, may_have_survivors
 from pdmp.reading.checks.zero_durations import MANY_ZEROS
 from pdmp.reading.formats.files import open_source
 from pdmp.reading.layouts.blank_endings import BLANK_ENDINGS
@@ -139,6 +140,8 @@ def _unsettled_notes(earlier: Mapping[str, Any], options: Options, now: Sojourns
         settled.add(MANY_ZEROS)
     if options.blank_censored is not None:
         settled.add(BLANK_ENDINGS)
+    if options.has_all_censored_values or (options.censored_values and not may_have_survivors(now)):
+        settled.update([CENSORING_AS_JUMP, NONE_CENSORED])
     if options.rounding is not None:
         settled.update([*DOUBTED_GRID.values(), MANY_ZEROS])
     return [note for note in notes_from_metadata(earlier) if note.code not in settled]

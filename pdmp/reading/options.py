@@ -5,12 +5,13 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from pdmp.core.options import FORMULA_OR_TABLE, NAMES, ONE_WORD, option
+from pdmp.core.options import FORMULA_OR_TABLE, NAMES, ONE_WORD, REPEATED, option
 
 STAMPS = ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"]
 STAMPS += ["weeks", "years", "spreadsheet", "yyyymmdd"]
 ROUNDINGS = ["nearest", "down", "up", "none"]
 _SWITCH = {"type": "boolean"}
+_CELL = ["string", "number", "boolean"]
 _MOMENT = {"type": ["string", "number"]}
 _column = partial(option, metavar="COLUMN", group="columns, where their names differ ('' for none)")
 _process = partial(option, group="the process")
@@ -59,9 +60,10 @@ class Options:
         {"type": ["string", "number"], "minimum": 0},
     )
     censored_value: Any = _process(
-        "The value that means censored: of the censored column, or else of the next state.",
+        "The value that means censored: of the censored column, or else of the next state or the "
+        "cause. For several, give a list or repeat the flag; '' says that there are no others.",
         "VALUE",
-        {"type": ["string", "number", "boolean"]},
+        {"type": [*_CELL, "array"], "items": {"type": _CELL}, "title": REPEATED},
     )
     same_state_censored: bool | None = _process(
         "A row whose two states are equal is censored.", None, _SWITCH
@@ -139,6 +141,24 @@ class Options:
             value = getattr(self, each.name)
             if each.metadata["metavar"] == "COLUMN" and isinstance(value, int):  # by its number
                 object.__setattr__(self, each.name, str(value))
+
+    @property
+    def censored_values(self) -> list[Any]:
+        """The values that mean censored, be they given as one or as several."""
+        return [value for value in self._given_censored_values if value != ""]
+
+    @property
+    def has_all_censored_values(self) -> bool:
+        """Whether the user has said, by '' or an empty list, that no other value means censored."""
+        given = self._given_censored_values
+        return self.censored_value is not None and (not given or "" in given)
+
+    @property
+    def _given_censored_values(self) -> list[Any]:
+        given = self.censored_value
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            return list(given)
+        return [] if given is None else [given]
 
 
 def keeping(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

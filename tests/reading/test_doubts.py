@@ -33,8 +33,9 @@ DAYS = pd.date_range("2001-01-01", periods=N).to_series()[FLAG > 0].dt.strftime(
 DOUBTS = {
     **{
         name: (PLAIN.assign(**{name: FLAG}), {}, "--event", [{"event": name}, {"event": ""}])
-        for name in ["event", "CNSR", "observed", "verstorben"]
+        for name in ["event", "observed", "verstorben"]
     },
+    "CNSR": (PLAIN.assign(CNSR=FLAG), {}, "--censored", [{"censored": "CNSR"}, {"event": ""}]),
     **{
         f"reversed {name}": (
             PLAIN.assign(**{name: FLAG}),

@@ -46,7 +46,7 @@ class Doubts:
         self.count = len(self.state)
 
     def warnings(self) -> list[Note]:
-        checks = [self._unused_outcome, self._reversed_flag, self._censoring_state]
+        checks = [self._unused_outcome, self._reversed_flag, self._same_states]
         checks += [self._frequencies]
         checks += [self._trajectory, self._state, self._looks, self._stamps, self._stop_times]
         checks += [self._guesses, self._missing_codes]
@@ -55,7 +55,7 @@ class Doubts:
     @cached_property
     def _unused(self) -> dict[str, tuple[int, str, Array, pd.Index]]:
         """By header: the column, the words of its name, its cells as codes, and their values."""
-        used, found = {*self.roles.used, *self.roles.covariates.values()}, {}
+        used, found = {*self.roles.used, *self.roles.kept}, {}
         for column, header in enumerate(self.source.headers):
             if column not in used and header and not header.startswith("Unnamed: "):
                 try:
@@ -77,17 +77,36 @@ class Doubts:
         if (
             roles.flag is not None
             or options.same_state_censored
-            or options.blank_censored
             or "" in (options.event, options.censored)
         ):
+            return
+        if options.blank_censored and self.censored.any():
+            yield from self._flag_against_blanks()
             return
         yield from self._unused_flag()
         if roles.time is None and roles.next_state is None and options.blank_censored is None:
             yield from self._unused_causes()
 
+    def _flag_against_blanks(self) -> Iterator[Note]:
+        """Doubt blanks to which an unused outcome gives the same value as to every jump."""
+        for header, (_, name, codes, values) in self._unused.items():
+            of_jumps = np.unique(codes[~self.censored])
+            if len(values) != 2 or len(of_jumps) != 1 or of_jumps[0] < 0:
+                continue
+            alike = int((codes[self.censored] == of_jumps[0]).sum())
+            is_outcome = re.search(f"{vocabulary.OUTCOME}|{vocabulary.CENSORING}", name)
+            if is_outcome and could_move_rates(alike, (~self.censored).sum()):
+                yield Note.warning(
+                    "unused_flag",
+                    f"{alike:,} blank rows were read as censored, but the unused column {header!r} "
+                    "has the same value in them as in the jumps. If it says which rows ended in "
+                    "one, name it with the option event (--event) instead of giving "
+                    "blank_censored. If not, set event to ''.",
+                )
+
     def _unused_causes(self) -> Iterator[Note]:
-        for header, (column, name, codes, values) in self._unused.items():
-            if column == self.roles.cause or not re.search(vocabulary.CAUSE, name):
+        for header, (_, name, codes, values) in self._unused.items():
+            if not re.search(vocabulary.CAUSE, name):
                 continue
             is_blank = np.logical_or(blank_words(values), values.astype(str) == "")
             blank = int(np.append(is_blank, True)[codes].sum())
@@ -104,13 +123,10 @@ class Doubts:
         roles, inner = self.roles, self._following >= 0
         # With no state and no word on censoring, any column of a few kinds may hold the outcome.
         by_content, bare = [], roles.state is None and roles.time is None
-        for header, (column, name, codes, values) in self._unused.items():
+        for header, (_, name, codes, values) in self._unused.items():
             words = {word_of(value) for value in values[:7]}
             if not 1 < len(values) <= 6 or self.count < 4:
                 continue
-            has_blanks = codes.min() < 0 or "" in words or blank_words(words).any()
-            if column == roles.cause and has_blanks and not words & NO:
-                continue  # its blanks have a doubt of their own
             if (
                 self.trajectory is not None
                 and inner.any()
@@ -118,10 +134,13 @@ class Doubts:
             ):
                 continue  # a trait of the trajectory
             coded = words <= YES | NO | {"2", "3"}
+            mend = "event (--event), or with censored and censored_value"
+            if vocabulary.names_no_event(header):
+                mend = "censored (--censored)"
             told = (
                 f"The column {header!r} ({', '.join(sorted(words))}) is not used, so every row "
                 "counts as a jump. If it says which rows ended in one, name it with the option "
-                "event (--event), or with censored and censored_value. If not, set event to ''."
+                f"{mend}. If not, set event to ''."
             ) + (" If it is the state, name it with the option state (--state)." if bare else "")
             if (coded and re.search(f"{vocabulary.OUTCOME}|{vocabulary.CENSORING}", name)) or any(
                 re.fullmatch(f"{vocabulary.ENDED}|{vocabulary.SURVIVES}", word) for word in words
@@ -157,25 +176,10 @@ class Doubts:
                 )
             )
 
-    def _censoring_state(self) -> Iterator[Note]:
+    def _same_states(self) -> Iterator[Note]:
         options, roles = self.options, self.roles
         if options.censored_value is not None or "" in (options.censored, options.event):
             return
-        few = list(self.states) if self.states.dtype.kind == "O" else []
-        for code, label in enumerate(few):
-            reached = self.state == code if roles.time is not None else self.next_state == code
-            if (
-                re.fullmatch(vocabulary.ENDED, str(label).casefold())
-                and (reached & ~self.censored).any()
-            ):
-                yield (
-                    Note.warning(
-                        "censoring_as_state",
-                        f"{label!r} was read as a state, so reaching it counts as a jump. If it "
-                        "means that observation ended, give it as the option censored_value "
-                        "(--censored-value). If not, set that option to ''.",
-                    )
-                )
         if (
             roles.flag is None
             and roles.next_state is not None

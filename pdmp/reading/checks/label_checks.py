@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdmp.core.arrays import Array
-from pdmp.core.labels import blank_words, look_alikes, name_states, words_among_numbers
+from pdmp.core.labels import ONLY_STATE, blank_words, look_alikes, name_states, words_among_numbers
 from pdmp.core.notes import Note
 from pdmp.reading.misspelling import is_slip, misspellings, name_slips
 from pdmp.reading.source import Source
@@ -35,6 +35,7 @@ def label_notes(states: Array, *columns: Array) -> list[Note]:
         return []
     blanks = states[blank_words(states)]
     words = states[words_among_numbers(states)]
+    words = words[words != ONLY_STATE]  # which stands in for a state column
     # A sojourn's next state is mostly the next one's state, and must not count twice.
     counts = np.max([np.bincount(each[each >= 0], minlength=len(states)) for each in columns], 0)
     notes = [*_twins(states, counts), *_misspelt(states, counts)]

@@ -19,8 +19,11 @@ from pdmp.reading.source import Source
 BLANK_ENDINGS = "blank_endings"  # the code of the warning
 
 
-def censor_blanks(source: Source, roles: Roles) -> tuple[Source, Array]:
-    """Mark the rows with a blank ending, and empty their cells, as a word there is no state."""
+def censor_blanks(source: Source, roles: Roles, censored: Array) -> tuple[Source, Array]:
+    """Mark the rows with a blank ending, and empty their cells, as a word there is no state.
+
+    `censored` marks the rows that the table's own flag censors, if it has one.
+    """
     columns = _ending_columns(roles)
     if not columns or roles.time is not None:
         raise InputError(
@@ -29,13 +32,22 @@ def censor_blanks(source: Source, roles: Roles) -> tuple[Source, Array]:
         )
     blanks = {column: _blank_cells(source, column, roles.state) for column in columns}
     is_blank: Array = np.logical_and.reduce(list(blanks.values()))
+    if roles.flag is not None and roles.flag not in columns:
+        role = "censored" if roles.event is None else "event"
+        source.refuse(
+            is_blank & ~censored,
+            columns[0],
+            f"the cell is blank, but the column {source.headers[roles.flag]!r} says that the row "
+            "ends in a jump. If that column is right, leave out the option blank_censored. If "
+            f"the blanks are, set the option {role} to ''.",
+        )
     return emptied(source, dict.fromkeys(columns, is_blank)), is_blank
 
 
 def doubt_blanks(sojourns: Sojourns, source: Source, roles: Roles) -> Sojourns:
-    """Warn if many jumps have a blank ending, in a table that has no other word on censoring."""
+    """Warn if many jumps have a blank ending, in a table with no other column on censoring."""
     columns = _ending_columns(roles)
-    if not columns or roles.time is not None or roles.flag is not None:
+    if not columns or roles.time is not None or roles.flag not in (None, *columns):
         return sojourns
     is_blank = sojourns.is_event.copy()
     if roles.next_state is not None:

@@ -25,14 +25,12 @@ def read_endings(source: Source, roles: Roles, options: Options) -> Array:
         return ~_read_events(source, roles.event, roles.event == roles.next_state)
     if roles.censored is None:
         return np.zeros(source.rows, dtype=bool)
-    value = (
-        None
-        if isinstance(options.censored_value, str) and not options.censored_value
-        else options.censored_value
-    )
-    if roles.censored in (roles.state, roles.next_state) and value is not None:
-        return _read_marker(source, roles.censored, value)
-    censored = _read_censored(source, roles.censored, value)
+    values = options.censored_values
+    # Among causes an empty cell is refused, unless the user has said what it means.
+    may_be_blank = roles.censored == roles.cause and options.blank_censored is not None
+    if values and (roles.censored in (roles.state, roles.next_state) or may_be_blank):
+        return _read_markers(source, roles.censored, values)
+    censored = _read_censored(source, roles.censored, values)
     if roles.next_state is not None and censored.any() and (~censored).any():
         source.refuse(
             censored & (source.column(roles.next_state).notna().to_numpy() == censored).all(),
@@ -64,17 +62,32 @@ def _read_events(source: Source, column: int, names_states: bool) -> Array:
     return ~np.isin(words, list(none))[codes]
 
 
-def _read_marker(source: Source, column: int, value: Any) -> Array:
-    """A state that stands for the end of observation."""
+def _read_markers(source: Source, column: int, values: list[Any]) -> Array:
+    """Mark the rows whose state or cause stands for the end of observation."""
     codes, distinct = pd.factorize(source.column(column))
     words = np.array([*map(word_of, distinct), ""])
-    if word_of(value) not in words:
-        listed = ", ".join(sorted(words[:-1])[:8])
-        source.refuse(np.ones(1, bool), column, f"no row has {value!r}; the values are {listed}.")
-    return (words == word_of(value))[codes]
+    for value in values:
+        if word_of(value) not in words:
+            _refuse_absent(source, column, value, set(words[:-1]))
+    return np.isin(words, list(map(word_of, values)))[codes]
 
 
-def _read_censored(source: Source, column: int, censored_value: Any) -> Array:
+def _refuse_absent(source: Source, column: int, value: Any, words: set[str]) -> None:
+    listed = ", ".join(sorted(words)[:8])
+    source.refuse(np.ones(1, bool), column, f"no row has {value!r}; the values are {listed}.")
+
+
+def _spellings(value: Any, words: set[str]) -> set[str]:
+    """Give the words that stand for this value in a column of these words, as 'yes' does for 1."""
+    word = word_of(value)
+    same = next((each for each in (YES, NO) if word in each), {word})
+    if word in words and not words <= YES | NO | {""}:
+        # The column tells kinds of jump apart, so 1 or F beside 'censored' or 0 is one of them.
+        return {word, *(each for each in same if len(each) > 1)}
+    return same
+
+
+def _read_censored(source: Source, column: int, values: list[Any]) -> Array:
     codes, distinct = pd.factorize(source.column(column))
     words = [word_of(value) for value in distinct]
     listed = ", ".join(sorted(set(words))[:8])
@@ -83,21 +96,21 @@ def _read_censored(source: Source, column: int, censored_value: Any) -> Array:
         return np.array([word in chosen for word in words] + [False])[codes]
 
     empty = (codes < 0) | rows_among({""})
-    if censored_value is not None:
-        wanted = {word_of(censored_value)}
-        wanted = next((same for same in (YES, NO) if wanted <= same), wanted)
+    if values:
+        wanted: set[str] = set()
+        for value in values:
+            spellings = _spellings(value, set(words))
+            if spellings.isdisjoint(words) and len(set(words)) > 1:
+                _refuse_absent(source, column, value, set(words))
+            wanted |= spellings
         censored = rows_among(wanted)
-        if not censored.any() and len(set(words)) > 1:
-            source.refuse(
-                np.ones(1, bool), column, f"no row has {censored_value!r}; the values are {listed}."
-            )
     else:
         source.refuse(
             ~empty & ~rows_among(YES | NO),
             column,
             f"{{}} is not 0/1, true/false or yes/no (the column holds {listed}). Which value means "
-            "censored? Give it with the option censored_value (--censored-value)."
-            + (f" {_IF_BLANK}" if empty.any() else ""),
+            "censored? Give it, or each of several, with the option censored_value "
+            "(--censored-value)." + (f" {_IF_BLANK}" if empty.any() else ""),
         )
         if source.headers[column].casefold() in ("status", "event", "observed", "delta"):
             source.refuse(

@@ -112,12 +112,13 @@ def assign_roles(source: Source, options: Options) -> Roles:
     found.pop("trajectory", None)
     trajectory = ([] if source.file_column is None else [source.file_column]) + trajectory
     ending = found.get("state" if "time" in found else "next_state")
-    if options.censored_value not in (None, "") and found.get("censored") is None:
-        if ending is None or options.event:
+    if options.censored_values and found.get("censored") is None:
+        marked = found.get("cause") if ending is None else ending
+        if marked is None or options.event:
             raise InputError(
                 f"{source.name}: censored_value needs a column, named by the option censored."
             )
-        found["censored"] = ending
+        found["censored"] = marked
     roles = Roles(trajectory, covariates, guessed, **found)
     _require_distinct(roles, ending, guessed, source)
     return roles
