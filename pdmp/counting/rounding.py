@@ -11,11 +11,13 @@ from pdmp.core.arrays import (
     run_starts,
     running_integral,
 )
+from pdmp.core.labels import CENSORED
 from pdmp.core.sojourns import Sojourns, cached
 from pdmp.counting.exposure import RowExposure
 from pdmp.counting.life_table import life_table, life_table_by_state
 from pdmp.counting.processes import pair_keys
-from pdmp.numerics.grid import find_grid, offset_of
+from pdmp.numerics.grid import offset_of
+from pdmp.numerics.printed_grid import find_coarsest_grid
 
 _INSPECTED = 200_000
 _FEWEST_JUMPS = 50  # for a state to have a grid of its own
@@ -25,6 +27,7 @@ _MOST_PIECES = 5_000_000
 _COARSE = 0.02
 # A step below this share of the durations' spread adds under 0.01% to their variance.
 _FINE = 0.02
+_AT_EDGE = 0.02  # of a step: room for a resolution that was given to few digits
 
 
 @cached
@@ -35,7 +38,7 @@ def grids(sojourns: Sojourns) -> tuple[Array, Array]:
     shared = rows[:: len(rows) // _INSPECTED + 1]
     times, counts = table.time[shared], table.events[shared]
     common = (
-        find_grid(times, counts)
+        find_coarsest_grid(times, counts)
         if given is None
         else (given, given and offset_of(times, counts, given))
     )
@@ -46,7 +49,7 @@ def grids(sojourns: Sojourns) -> tuple[Array, Array]:
         for code in np.flatnonzero((jumps >= _FEWEST_JUMPS) & (np.bincount(state) < 0.9 * jumps)):
             own = rows[run_slice(state, int(code))]
             times, counts = table.time[own], table.events[own]
-            step, offset = find_grid(times, counts)
+            step, offset = find_coarsest_grid(times, counts)
             # A few distinct times may share a coarser grid by chance.
             if step and len(own) > 3 and not np.isclose(step, common[0], rtol=0.1, atol=0):
                 steps[code], offsets[code] = step, offset
@@ -118,7 +121,11 @@ def _spread(sojourns: Sojourns) -> Sojourns:
     step, offset = steps[state], offsets[state]
     low = np.maximum(time - step / 2, entry)
     width = np.minimum(time + step / 2, exits[state]) - low
-    decay = _hazard_of_step(state, (time - offset) / step, entry / step, count, forced)
+    in_steps = (time - offset) / step
+    # A sojourn that is censored between two steps has outlasted the first, and is not spread.
+    at_edge = (sojourns.next_state[rows] == CENSORED) & (np.abs(in_steps % 1 - 0.5) < _AT_EDGE)
+    at_edge &= ~forced & (not sojourns.stamped)
+    decay = _hazard_of_step(state, in_steps - at_edge / 2, entry / step, count, forced | at_edge)
 
     group = 1 if sojourns.weight is None else -(-count.sum() // _MOST_PIECES)
     pieces = -(-count // group)
@@ -130,7 +137,7 @@ def _spread(sojourns: Sojourns) -> Sojourns:
     share = ((run_cumsum(count, ties) - count)[row] + before + weight / 2) / tied[row]
     places, share = share, -np.log1p(share * np.expm1(-decay[row])) / decay[row]
     last = np.where(forced, seen_until[state], np.nextafter(seen_until[state], 0))[row]
-    spread = low[row] + width[row] * share
+    spread = np.where(at_edge[row], time[row], low[row] + width[row] * share)
     if sojourns.stamped:
         ticks = np.round(time / step)
         at_once = np.bincount(state, count * (ticks == 0), len(steps))

@@ -13,6 +13,7 @@ from pdmp.core.notes import Note
 from pdmp.core.sojourns import EXIT_TOLERANCE, Sojourns
 from pdmp.reading.checks.dead_time import doubt_dead_time
 from pdmp.reading.checks.doubts import Doubts
+from pdmp.reading.checks.grid_doubts import doubt_rounding
 from pdmp.reading.checks.label_checks import label_notes, refuse_stray_rows
 from pdmp.reading.checks.zero_durations import doubt_zeros
 from pdmp.reading.formats.files import refuse_many_rows
@@ -28,7 +29,7 @@ from pdmp.reading.layouts.measured import of_looks
 from pdmp.reading.layouts.missing import emptied, find_coded, with_columns
 from pdmp.reading.layouts.numerals import find_decimal_mark, to_floats
 from pdmp.reading.layouts.possible import merge_possible_transitions
-from pdmp.reading.layouts.rounding import apply_rounding, doubt_rounding, possible_ways
+from pdmp.reading.layouts.rounding import apply_rounding, possible_ways
 from pdmp.reading.layouts.rows import Rows
 from pdmp.reading.layouts.states import code_states
 from pdmp.reading.layouts.times import Clock
@@ -270,6 +271,7 @@ def _lay_out(
 def _require_a_log_for_its_options(source: Source, options: Options, roles: Roles) -> None:
     for name in ("end", "origin"):
         known = roles.time is not None or (name == "end" and roles.stop is not None)
+        known |= name == "end" and options.rounding in ("down", "up")
         if not known and getattr(options, name) not in (None, ""):
             raise InputError(
                 f"{source.name}: the option {name} is for an event log, which has a time column."

@@ -120,3 +120,46 @@ def test_the_pieces_of_a_rounded_sojourn_still_touch():
     table = pd.DataFrame({"id": 1, "a": [0, 3], "b": [3, 7], "ev": [0, 1], "dose": [1, 2]})
     jumps = pdmp.read_jumps(table, **INTERVALS, covariates="dose", rounding="up", resolution=1)
     assert jumps[["observed_from", "duration"]].to_numpy().tolist() == [[0, 3], [3, 6.5]]
+
+
+def assert_doubted_and_then_constant(table, way, rate, mended=None, **options):
+    with pytest.warns(pdmp.DataWarning, match=f"--rounding {way}"):
+        doubted = pdmp.read_jumps(table, **options)
+    assert pdmp.estimate(doubted).summary["shape"].isna().all()
+    fit = pdmp.estimate(
+        pdmp.read_jumps(table if mended is None else mended, rounding=way, **options)
+    )
+    assert fit.summary["mean_rate"][0] == pytest.approx(rate / TIMES.mean(), rel=0.01)
+    assert fit.summary["shape"][0] == "no change seen" and not fit.warnings
+
+
+def test_a_few_zeros_do_not_hide_that_months_are_counted_up():
+    table = pd.DataFrame({"duration": np.append(np.ceil(10 * TIMES), [0, 0, 0])})
+    assert_doubted_and_then_constant(table, "up", 0.1, mended=table.clip(lower=1))
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(("month", "decimals"), [(1 / 12, 2), (1 / 12, 3), (30.4375, 0)])
+def test_months_are_seen_in_another_unit(way, month, decimals):
+    table = pd.DataFrame({"duration": (WAYS[way](10 * TIMES) * month).round(decimals)})
+    assert_doubted_and_then_constant(table, way, 0.1 / month)
+
+
+def test_months_to_the_nearest_are_seen_in_years():
+    fit = pdmp.estimate(pd.DataFrame({"duration": ((10 * TIMES).round() / 12).round(2)}))
+    assert fit.summary["shape"][0] == "no change seen" and said(fit, "0.083")
+
+
+AGES = 50 + np.arange(len(TIMES)) % 30
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_whole_ages_are_doubted_from_a_late_entry(way):
+    table = pd.DataFrame({"duration": AGES + WAYS[way](5 * TIMES), "since": AGES})
+    assert_doubted_and_then_constant(table, way, 0.2, entry="since")
+
+
+def test_ages_that_are_rounded_alike_at_entry_and_exit_are_not_doubted():
+    entry = AGES + np.random.default_rng(2).random(len(AGES))
+    table = pd.DataFrame({"duration": np.floor(entry + 5 * TIMES), "since": AGES})
+    pdmp.read_jumps(table, entry="since")

@@ -1,18 +1,22 @@
 """Durations that were rounded down or up, which go to the middle of what they stand for."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError, is_number, require_choice
-from pdmp.core.notes import DOUBTED_GRID, Note
+from pdmp.core.labels import CENSORED
+from pdmp.core.notes import Note
 from pdmp.core.sojourns import Sojourns
 from pdmp.numerics.grid import find_grid
-from pdmp.reading.inspected import commonest_states, first_rows
+from pdmp.numerics.printed_grid import printed_step
+from pdmp.reading.inspected import first_rows
 from pdmp.reading.layouts.headers import Roles
+from pdmp.reading.layouts.last_step import doubts_of_last_step
 from pdmp.reading.layouts.numerals import to_floats
+from pdmp.reading.layouts.rounded_endings import NEAR, judge_endings
+from pdmp.reading.layouts.study_end import pick_shares
 from pdmp.reading.options import ROUNDINGS, Options
 from pdmp.reading.source import Source
 
@@ -59,77 +63,68 @@ def apply_rounding(
             f"{source.name}: rounded up, a jump in the last step cannot be told from a forced one. "
             "Leave out the exit time, and mark the rows that reach it as censored."
         )
+    sojourns, step = _on_grid(sojourns, source, step)
+    return _undo(sojourns, source, options, roles, way, step)
+
+
+def _on_grid(sojourns: Sojourns, source: Source, given: float | None) -> tuple[Sojourns, float]:
+    """Find the step, and put back on its multiples the times that were rounded again for print."""
+    head = first_rows(sojourns)
+    times, counts = head.duration[head.is_event], head.weights[head.is_event]
+    printed = printed_step(times, counts)
+    if not printed or (given and not np.isclose(given, printed, rtol=0.05)):
+        if not (step := given or find_grid(times, counts)[0]):
+            raise InputError(
+                f"{source.name}: the durations show no grid. Give the option resolution."
+            )
+        return sojourns, step
+
+    def snapped(ages: Array) -> Array:
+        ticks = np.round(ages / printed)
+        is_near = np.abs(ages / printed - ticks) < NEAR
+        return np.where(is_near & (ages < exits), np.minimum(ticks * printed, exits), ages)
+
+    exits = sojourns.exit_times[sojourns.state]
+    entry = None if sojourns.entry is None else snapped(sojourns.entry)
+    return replace(sojourns, duration=snapped(sojourns.duration), entry=entry), printed
+
+
+def _undo(
+    sojourns: Sojourns, source: Source, options: Options, roles: Roles, way: str, step: float
+) -> Sojourns:
+    """Move each duration to the middle of its step, unless observation ended just there."""
+    endings = judge_endings(sojourns, source, options, roles, way, step)
+    sojourns, rows, at_edge = pick_shares(endings.sojourns, endings.shares)
+    is_rounded = endings.is_rounded[rows] & ~at_edge
     duration, exits = sojourns.duration, sojourns.exit_times[sojourns.state]
-    if not (half := (step or find_grid(*_jump_times(first_rows(sojourns)))[0]) / 2):
-        raise InputError(f"{source.name}: the durations show no grid. Give the option resolution.")
-    ends = np.ones(len(duration), dtype=bool)
-    if roles.duration is None:  # a piece must still end where the next one begins
-        ends[:-1] = ~sojourns.is_later_piece[1:]
     if way == "up":
         problem = "{} is under one step, so it was not rounded up."
         if roles.duration is None:
             problem = f"the sojourn of this row {problem.removeprefix('{} ')}"
-        source.refuse(ends & (duration < 1.9 * half), roles.measure, problem, sojourns.row)
-    middle = duration - half if way == "up" else np.minimum(duration + half, (duration + exits) / 2)
-    middle = np.where(ends, middle, duration)
-    note = Note.assumption(
-        "moved_to_middle",
-        f"Durations were rounded {way} to a step of {2 * half:.4g}, and now lie in its middle.",
-    )
-    return replace(
+        source.refuse(is_rounded & (duration < 0.95 * step), roles.measure, problem, sojourns.row)
+        middle = duration - step / 2
+    else:
+        middle = np.minimum(duration + step / 2, (duration + exits) / 2)
+    duration = np.where(is_rounded, middle, duration)
+    if endings.is_extended:
+        duration = np.where(at_edge, np.minimum(duration + step, exits), duration)
+    sojourns = replace(
         sojourns,
-        duration=middle,
-        entry=None if sojourns.entry is None else np.minimum(sojourns.entry, middle),
-        resolution=2 * half,
+        duration=duration,
+        entry=None if sojourns.entry is None else np.minimum(sojourns.entry, duration),
+        resolution=step,
         stamped=False,  # as a sojourn now lies within half a step of its duration
-        notes=(*sojourns.notes, note),
     )
 
-
-def doubt_rounding(sojourns: Sojourns, ways: list[str]) -> Sojourns:
-    """Warn if the shortest durations look rounded in one of the `possible_ways`."""
-    codes = [DOUBTED_GRID[way] for way in ways]
-    by_state = commonest_states(first_rows(sojourns).whole).values()
-    doubts = [note for own in by_state for note in _doubts(own) if note.code in codes]
-    return replace(sojourns, notes=(*sojourns.notes, doubts[0])) if doubts else sojourns
-
-
-def _jump_times(sojourns: Sojourns) -> tuple[Array, Array]:
-    return sojourns.duration[sojourns.is_event], sojourns.weights[sojourns.is_event]
-
-
-def _doubts(sojourns: Sojourns) -> Iterator[Note]:
-    """Rounded to the nearest, 0 stands for half a step, and so is about half as common as 1."""
-    if sojourns.entry is not None:  # those that entered late cannot show the first steps
-        sojourns = sojourns.take(sojourns.entry == 0)
-    times, counts = _jump_times(sojourns)
-    step, offset = find_grid(times, counts)
-    if not step or offset:
-        return
-    none, one, two = (float(counts[np.abs(times / step - k) < 0.25].sum()) for k in range(3))
-    if min(one, two) < 10:
-        return
-    expected = one / 2 * (one / two) ** 0.75
-    mend = (
-        "give the option rounding (--rounding {}). If not, set it to nearest. Until then the "
-        "summary names no shape."
-    )
-    if none > 1.4 * expected and np.log(none / expected) > 3 * np.sqrt(
-        1 / none + 3 / one + 0.6 / two
-    ):
-        yield (
-            Note.warning(
-                DOUBTED_GRID["down"],
-                f"{none:,.0f} durations are 0 and {one:,.0f} are one step of {step:.4g}, which "
-                f"makes the rate at 0 high. If they were rounded down, {mend.format('down')}",
-            )
+    text = f"Durations were rounded {way} to a step of {step:.4g}, and now lie in its middle."
+    notes = [Note.assumption("moved_to_middle", text)]
+    if at_edge.any():
+        text = (
+            f"{sojourns.weights[at_edge].sum():,} censored sojourn(s) reach the end of the study, "
+            "and were at risk for the whole of their last step."
         )
-    elif none == 0 and expected > 8 and one > 0.7 * two:
-        yield (
-            Note.warning(
-                DOUBTED_GRID["up"],
-                f"No duration is 0, but {one:,.0f} are one step of {step:.4g}, which makes the "
-                "rate at 0 low. If shorter ones were missed, give the option entry "
-                f"(--entry {step / 2:.4g}). If they were rounded up, {mend.format('up')}",
-            )
-        )
+        notes.append(Note.assumption("censored_at_study_end", text))
+    if options.end is None:
+        in_middle = is_rounded & (sojourns.next_state == CENSORED) & (duration < exits)
+        notes += doubts_of_last_step(sojourns, way, step, in_middle, at_edge, endings.is_extended)
+    return replace(sojourns, notes=(*sojourns.notes, *notes))
