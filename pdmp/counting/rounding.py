@@ -135,6 +135,9 @@ def _spread(sojourns: Sojourns) -> Sojourns:
     ties = run_starts(pair[rows], time)
     tied = np.repeat(np.add.reduceat(count, ties[:-1]), np.diff(ties))
     share = ((run_cumsum(count, ties) - count)[row] + before + weight / 2) / tied[row]
+    if sojourns.entry is not None:
+        tie = np.repeat(np.arange(len(ties) - 1), np.diff(ties))[row]
+        share = _interleaved(tie, (before + weight / 2) / count[row], weight) / tied[row]
     places, share = share, -np.log1p(share * np.expm1(-decay[row])) / decay[row]
     last = np.where(forced, seen_until[state], np.nextafter(seen_until[state], 0))[row]
     spread = np.where(at_edge[row], time[row], low[row] + width[row] * share)
@@ -159,6 +162,17 @@ def _spread(sojourns: Sojourns) -> Sojourns:
         entry=None if sojourns.entry is None else np.minimum(entry[row], time),
         weight=None if group == 1 else weight,
     )
+
+
+def _interleaved(tie: Array, place: Array, weight: Array) -> Array:
+    """Rank the pieces of each tie by their place among those of the same entry.
+
+    In the order of entry, those who had just entered would all jump at the end of the step.
+    """
+    order = np.lexsort((place, tie))
+    ranks = np.empty(len(tie))
+    ranks[order] = run_cumsum(weight[order], run_starts(tie)) - weight[order] / 2
+    return ranks
 
 
 def _hazard_of_step(state: Array, time: Array, entry: Array, count: Array, forced: Array) -> Array:

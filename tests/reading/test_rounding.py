@@ -131,6 +131,7 @@ def assert_doubted_and_then_constant(table, way, rate, mended=None, **options):
     )
     assert fit.summary["mean_rate"][0] == pytest.approx(rate / TIMES.mean(), rel=0.01)
     assert fit.summary["shape"][0] == "no change seen" and not fit.warnings
+    assert fit.residual_check["fits"].all()
 
 
 def test_a_few_zeros_do_not_hide_that_months_are_counted_up():

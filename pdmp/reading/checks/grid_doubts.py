@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import pdtr
 
 from pdmp.core.arrays import Array
@@ -38,6 +39,8 @@ def _doubts(sojourns: Sojourns) -> Iterator[Note]:
         steps = jumps.duration[~is_late] / step
         yield from _doubts_of_zeros(_first_counts(steps, jumps.weights[~is_late]), step)
 
+    if sojourns.stamped:  # on a clock, a later sojourn's entry is only the end of a gap
+        is_late &= ~pd.Series(sojourns.trajectory_codes).duplicated().to_numpy()[sojourns.is_event]
     late = jumps.take(is_late)
     step, offset = find_coarsest_grid(late.duration, late.weights)
     if step and not offset:

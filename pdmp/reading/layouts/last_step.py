@@ -10,8 +10,10 @@ from pdmp.core.sojourns import Sojourns
 
 _FEWEST_JUMPS = 10  # in the last step, for its rate to show in a curve
 _FALL = 0.75  # of the rate in the last step. A milder one is more often real than not
-_STEPS = 3  # over which a rate is taken as constant, to judge between two readings
-_EVIDENCE = 1.0  # the log-likelihood by which the other reading must be the better
+_STEPS = 4  # over which a rate is taken to be Weibull's, to judge between two readings
+_SHAPES = np.linspace(0.4, 3, 27)
+_COST_OF_SHAPE = 2.5  # in log-likelihood: a rise that only one reading needs counts against it
+_EVIDENCE = 1.5  # the log-likelihood by which the other reading must be the better
 _MEND = "with the option end (--end), as a duration or a column of them"
 _UNTIL = "Until then the summary names no shape."
 
@@ -84,11 +86,16 @@ def _falls(jumps: Array, spent: Array) -> bool:
 
 
 def _log_likelihood(sojourns: Sojourns, duration: Array, edges: Array) -> float:
-    """Give that of how the jumps are shared among the periods, if the rate is constant."""
+    """Give that of how the jumps are shared among the periods, at the best of Weibull's shapes."""
     jumps, spent = _counts(sojourns, duration, edges)
-    if not (spent[jumps > 0] > 0).all():
+    has_jumps = jumps > 0
+    if not (spent[has_jumps] > 0).all() or not has_jumps.any():
         return -np.inf
-    return float(jumps[jumps > 0] @ np.log(spent[jumps > 0] / spent.sum()))
+    expected = spent * np.diff(edges.clip(0) ** _SHAPES[:, None])  # (shapes, periods)
+    shares = expected[:, has_jumps] / expected.sum(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        by_shape = np.log(shares) @ jumps[has_jumps]
+    return float((by_shape - _COST_OF_SHAPE * ~np.isclose(_SHAPES, 1)).max())
 
 
 def _matters(sojourns: Sojourns, doubted_time: float) -> bool:
