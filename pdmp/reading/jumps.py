@@ -104,7 +104,9 @@ def _read_frame(frame: pd.DataFrame, options: Options) -> Sojourns:
     # Unless it has been changed since, what was understood of the first table still says most.
     same = earlier.get("totals") == sojourns.origin()["totals"] and sojourns.row is None
     same_clock = sojourns.time_unit == source.unit and not (options.rounding or options.resolution)
-    fresh = [note for note in sojourns.notes if not (settled and note.is_warning)]
+    # The option rounding has doubts of its own, which no earlier reading can have settled.
+    new = DOUBTED_GRID.values() if options.rounding else ()
+    fresh = [k for k in sojourns.notes if not (settled and k.is_warning) or k.code in new]
     flow = earlier.get("flow") if same_clock and not options.state else None
     measurement = Measurement.kept_in(earlier)
     is_edited = measurement is not None and not _has_durations_of(measurement, frame)

@@ -82,7 +82,8 @@ class Options:
     )
     end: Any = _process(
         "When an event log's observation ended: a time or a column. Each last sojourn is "
-        "censored there.",
+        "censored there. With durations that were rounded down or up, the longest that a sojourn "
+        "could be observed.",
         "TIME",
         _MOMENT,
     )

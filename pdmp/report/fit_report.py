@@ -52,7 +52,8 @@ def fit_page(
     description = [f"{first.understood} Estimated with: {', '.join(fits)}.", _GLOSSARY]
     if credit:
         description.append(f"Data: {credit}.")
-    if failed := [each for each, check in checks.items() if not check["fits"].all()]:
+    # A corrected fit is checked as it was before, and is not expected to pass.
+    if failed := [k for k in checks if not (checks[k]["fits"].all() or is_corrected(fits[k]))]:
         which = f"The fit by {', '.join(failed)}" if len(fits) > 1 else "The fit"
         description.append(f"{which} does not pass the check by simulation: see the checks below.")
     parts = []

@@ -136,6 +136,13 @@ def test_a_last_step_that_may_be_partial_is_doubted_until_its_end_is_given(way, 
     assert_constant(jumps)
 
 
+def test_a_table_that_is_read_again_as_rounded_is_doubted_too():
+    table = cohort("up", np.inf, 3 + SHARES)
+    first = pdmp.read_jumps(table, rounding="none")
+    with pytest.warns(pdmp.DataWarning, match="no fixed end"):
+        pdmp.read_jumps(first, rounding="up")
+
+
 def test_ends_that_are_spread_over_the_last_step_are_doubted_until_there_is_no_fixed_end():
     table = cohort("up", np.inf, 3 + SHARES)
     with pytest.warns(pdmp.DataWarning, match="no fixed end"):
