@@ -71,3 +71,22 @@ def test_only_the_combinations_that_occur_are_walked():
     fit = pdmp.estimate(jumps, "additive", terms="c0:c1:c2:c3:c4")
     means = durations.reshape(6, 100).mean(axis=0)
     np.testing.assert_allclose(fit.effects["ratio"], means[0] / means[1:], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "terms", ["arm*site", "site + arm:site", "factor(arm)*site", "factor(arm, reference=ctl)*site"]
+)
+@pytest.mark.parametrize("arms", [["ctl", "drug"], [0, 1]])
+def test_the_groups_are_a_margin_of_their_interactions(terms, arms):
+    jumps = sample()
+    jumps["arm"] = np.where(jumps["arm"] == "ctl", *arms)
+    fit = pdmp.estimate(jumps, "additive", groups="arm", terms=terms.replace("ctl", str(arms[0])))
+    plain = pdmp.estimate(jumps, "additive", terms="s(t) + factor(arm)*site")
+    assert not fit.warnings
+    found, expected = (each.effects.set_index("term")["ratio"] for each in (fit, plain))
+    assert found.to_dict() == pytest.approx(expected.to_dict(), rel=1e-4)
+
+
+def test_groups_with_a_correction_are_told_to_become_a_term():
+    with pytest.raises(pdmp.InputError, match=r"Drop the option groups.*factor\(arm\)"):
+        pdmp.estimate(sample(), "additive", groups="arm", correct=True)

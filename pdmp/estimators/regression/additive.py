@@ -62,7 +62,10 @@ class Additive(Regression):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.correct and self.groups is not None:
-            raise InputError("With the option correct, name the groups' column among the terms.")
+            raise InputError(
+                "The options correct and groups do not go together. Drop the option groups, and "
+                f"name its column among the terms, as in 's(t) + factor({self.groups})'."
+            )
 
     @property
     def given_tables(self) -> tuple[str, ...]:
@@ -148,25 +151,34 @@ class Additive(Regression):
                 terms.append(Term(term.factors))  # the level, which a centred smooth lacks
             terms.append(term)
 
-        # What is a category in one term is a category in all.
-        coded = {category_of(text) for term in terms for text in term.factors}
-        terms = [
-            replace(term, factors=tuple(f"factor({f})" if f in coded else f for f in term.factors))
-            for term in terms
-        ]
-
         # Terms in the age alone make up the baseline, of which each stratum has its own.
         return [
             replace(term, factors=(*term.factors, STRATUM))
             if self.are_apart or term.names <= {"t"}
             else term
-            for term in _distinct(terms)
+            for term in _distinct(_with_shared_categories(terms))
         ]
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
     """Keep each term once: in the place of its first mention, and as written in its last."""
     return list({term.key: term for term in terms}.values())
+
+
+def _with_shared_categories(terms: list[Term]) -> list[Term]:
+    """Make what is a category in one term a category in all, and spell it the same in each.
+
+    An interaction finds its margins by their spelling, of which backticks are a part.
+    """
+
+    def name_in(text: str) -> str:
+        return (category_of(text) or text).strip("`")
+
+    spelt = {name_in(text): text for term in terms for text in term.factors if category_of(text)}
+    return [
+        replace(term, factors=tuple(spelt.get(name_in(text), text) for text in term.factors))
+        for term in terms
+    ]
 
 
 def _as_category(text: str, data: Stack) -> str:
