@@ -11,7 +11,12 @@ from pdmp.core.arrays import Array
 # How far a step of a difference should move a log-likelihood. More adds truncation error, and less
 # adds rounding error, above all in the second differences that give the information.
 STEP_EFFECT = 1e-4
-_ACCEPTED_EFFECTS = (3e-5, 3e-4)
+_ACCEPTED_EFFECTS = (0.3, 3)  # as multiples of the one that is sought
+# Rounding errors of a log-likelihood above which the steps are lengthened, and the most effect that
+# they then have. The errors are measured over a share of the steps, too short to show a bend.
+_NOISY = 1e-12
+_LARGEST_EFFECT = 0.01
+_NOISE_PROBE = 0.03
 _LARGEST_STEP = 0.01  # of a parameter's size, for one that moves next to nothing
 _MOST_RESCALINGS = 20  # of a step, each by a factor of 100 at most
 
@@ -66,9 +71,30 @@ def natural_steps(function: Callable[[Array], Array], point: Array) -> Array:
     """Choose the (parameters,) steps of `differences`, whatever the units of the parameters.
 
     Each is rescaled until it moves the function's (rows,) values by about `STEP_EFFECT`, in root
-    mean square.
+    mean square. A formula may lose digits, as 1 - exp(-t/τ) does for a large τ, and second
+    differences would take its rounding errors ε for a curvature. The steps then move it by ε^¼,
+    which balances those errors against the truncation.
     """
-    low, high = _ACCEPTED_EFFECTS
+    steps = _steps_with_effect(function, point, STEP_EFFECT)
+    noise = rounding_error(function, point, steps)
+    if not noise > _NOISY:
+        return steps
+    return _steps_with_effect(function, point, min(noise**0.25, _LARGEST_EFFECT))
+
+
+def rounding_error(function: Callable[[Array], Array], point: Array, steps: Array) -> float:
+    """Estimate the usual error in the (rows,) values from their fourth differences along a line.
+
+    Over so short a line these are all error, with 70 times its variance. The (parameters,) steps
+    are those of `natural_steps`.
+    """
+    move = _NOISE_PROBE * steps / np.arange(1, len(steps) + 1)
+    values = [function(point + k * move) for k in range(-2, 3)]
+    return float(np.median(np.abs(np.diff(values, 4, axis=0))) / np.sqrt(70))
+
+
+def _steps_with_effect(function: Callable[[Array], Array], point: Array, sought: float) -> Array:
+    low, high = sought * np.array(_ACCEPTED_EFFECTS)
     here = function(point)
     steps = STEP_EFFECT * np.where(point == 0, 1, np.abs(point))
     for k, direction in enumerate(np.eye(len(point))):
@@ -77,7 +103,7 @@ def natural_steps(function: Callable[[Array], Array], point: Array) -> Array:
             effect = np.sqrt(np.mean((function(point + steps[k] * direction) - here) ** 2))
             if low < effect < high or (effect <= low and steps[k] >= largest):
                 break
-            factor = STEP_EFFECT / max(effect, 1e-300) if np.isfinite(effect) else 0.0
+            factor = sought / max(effect, 1e-300) if np.isfinite(effect) else 0.0
             steps[k] = min(steps[k] * np.clip(factor, 0.01, 100), largest)
     return steps
 

@@ -27,6 +27,14 @@ _REAL_GAIN = 0.02  # in log-likelihood: a fifth of a standard error
 _STEP = 0.1  # in standard errors; a shorter one magnifies the rounding errors of the scores
 # The information and the scores' outer product agree within this factor if both are real.
 _AGREEMENT = 10
+# A search's end is in doubt above this Newton decrement, or this standard error in units of a
+# parameter's size. Lower ones cost further searches where the first was right.
+_DOUBTFUL_DECREMENT = 0.01
+_DOUBTFUL_ERROR = 3
+# The distances from a first guess at which a parameter is tried on its way back from an edge. On a
+# log scale they span five decades. The gain is small, as the other parameters are held meanwhile.
+_WAY_BACK = np.arange(12.0)
+_GAIN_ON_WAY_BACK = 1e-4
 
 
 class Curvature(NamedTuple):
@@ -36,11 +44,15 @@ class Curvature(NamedTuple):
     covariance: Array  # (parameters, parameters)
 
 
-def on_level_ridge(row_scores: RowScores, weights: Array) -> Array:
+def on_level_ridge(row_scores: RowScores, weights: Array, sizes: Array | None = None) -> Array:
     """Mark the (parameters,) that can move together while no row's likelihood changes.
 
     The information misses such a ridge if it bends, as that of a and K in at / (K + t) does on its
     way to infinity. The (rows, parameters) scores are collinear there all the same.
+
+    A parameter's move is judged by its effect on the rows, and also against its size, if the
+    (parameters,) sizes are given. In a + b exp(-t/s) the large effects of a and b cancel, and hide
+    that s grows as fast as they do.
     """
     log_likelihoods, scores = row_scores
     count = scores.shape[1]
@@ -49,7 +61,48 @@ def on_level_ridge(row_scores: RowScores, weights: Array) -> Array:
     outer = (scores.T * weights) @ scores
     scale = np.sqrt(np.maximum(np.diag(outer), 1e-300))
     eigenvalues, eigenvectors = np.linalg.eigh(outer / scale / scale[:, None])
-    return (np.abs(eigenvectors[:, eigenvalues < _LEVEL]) > _LEVEL_LOADING).any(axis=1)
+    loadings = np.abs(eigenvectors[:, eigenvalues < _LEVEL])
+    if sizes is not None:
+        shares = loadings / (scale * sizes)[:, None]
+        loadings = np.maximum(loadings, shares / shares.max(axis=0))
+    return (loadings > _LEVEL_LOADING).any(axis=1)
+
+
+def errors_from_scores(scores: Array, weights: Array) -> Array:
+    """Give the (parameters,) standard errors √diag J⁻¹, for the outer product J of the scores.
+
+    They need no second differences, and so see a ridge that those miss.
+    """
+    return np.linalg.norm(whitening(scores, weights, NARROWEST), axis=1)
+
+
+def is_in_doubt(scores: Array, weights: Array, point: Array) -> bool:
+    """Tell from the (rows, parameters) scores if a search ended on a slope, a ridge or a plain."""
+    whitened = weights @ scores @ whitening(scores, weights, NARROWEST)
+    is_vague = errors_from_scores(scores, weights) > _DOUBTFUL_ERROR * np.maximum(np.abs(point), 1)
+    return bool(is_vague.any() or not whitened @ whitened < _DOUBTFUL_DECREMENT)
+
+
+def back_from_edge(
+    log_likelihood: Callable[[Array], float], end: Maximum, guess: Array, is_adrift: Array
+) -> Array | None:
+    """Look for a higher point between the end of a search and its first guess.
+
+    A search may throw a parameter so near the edge of its range, as log a to -40, that it moves
+    nothing any more, and is left there. So each of the (parameters,) that are adrift is put back at
+    its guess, and moved from there towards the end.
+
+    Returns:
+        The highest point, or None if the end is as high.
+    """
+    points = []
+    for k in np.flatnonzero(is_adrift):
+        way = end.point[k] - guess[k]
+        for distance in _WAY_BACK[abs(way) > _WAY_BACK]:
+            points.append(end.point.copy())
+            points[-1][k] = guess[k] + np.sign(way) * distance
+    gains = np.nan_to_num([log_likelihood(point) - end.log_likelihood for point in points])
+    return points[gains.argmax()] if (gains > _GAIN_ON_WAY_BACK).any() else None
 
 
 def stopped_short(row_scores: Callable[[Array], RowScores], weights: Array, end: Maximum) -> bool:

@@ -1,39 +1,33 @@
 """One stratum's parametric rate, by a family or by the user's formula, and its search."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pdmp.core.arrays import Array, Table
-from pdmp.core.errors import InputError
 from pdmp.core.formula import Formula
-from pdmp.core.notes import Note
 from pdmp.counting.exposure import RowExposure
 from pdmp.estimators.regression.families import LINKS, Family
-from pdmp.estimators.regression.nodes import with_enough_nodes
-from pdmp.estimators.regression.stack import ROW, Stack
+from pdmp.estimators.regression.stack import Stack
 from pdmp.models.process.fitted_hazard import Piece
 from pdmp.numerics.likelihood import HIGHEST_LOG_RATE, LOWEST_LOG_RATE, Hazards, log_likelihoods
-from pdmp.numerics.maximum import Maximum, RowScores, differences, maximise, natural_steps
+from pdmp.numerics.maximum import (
+    Maximum,
+    RowScores,
+    differences,
+    maximise,
+    natural_steps,
+    rounding_error,
+)
 from pdmp.numerics.quadrature import Quadrature
 
-# Nodes in a sojourn, for a formula. The time of a fit is proportional to them, so they are doubled
-# only while that moves the hazards by more than the tolerance.
-_FIRST_NODES = 24
-_MOST_CHECKED_NODES = 96
-_TOLERANCE = 1e-3
 _LEAST_SPREAD = 0.01  # of the log durations, so that equal durations give a finite start
 # A family is searched from further starts if under this share of its rows are whole lifetimes. A
 # higher share costs time where the first start is as good.
 _MOSTLY_WHOLE = 0.8
-# A formula is also searched from starts in the data's unit of time, if that is beyond this factor
-# from 1. A lower one costs a second search where the user's start is as good.
-_ODD_UNIT = 30
-_POWERS_OF_TIME = (0, -1, 1, -2)  # that a parameter may have: a rate's is -1, a slope's -2
-_RESCALED_STARTS = 3  # of those; each costs a search
 _CLEAR_GAIN = 1e-3  # in log-likelihood; a start that gains less has found the same maximum
 
 
@@ -94,21 +88,33 @@ def _shifted(hazards: Hazards, shift: Array | float) -> Hazards:
 
 def search(law: Law, start: Array, rounds: int = 4, steps: int = 150) -> Maximum:
     """Maximise the likelihood of the law alone. The rounds and the steps are `maximise`'s."""
+    return maximise(row_scores_near(law, start), law.exposure.weight, start, rounds, steps)
+
+
+def row_scores_near(law: Law, point: Array) -> Callable[[Array], RowScores]:
+    """Make the function that differentiates the law's likelihood, by steps that suit this point."""
     values = partial(shifted_log_likelihoods, law, 0.0)
-    increments = natural_steps(values, start)
+    increments = natural_steps(values, point)
 
     def row_scores(coefficients: Array) -> RowScores:
         return RowScores(values(coefficients), differences(values, coefficients, increments))
 
-    return maximise(row_scores, law.exposure.weight, start, rounds, steps)
+    return row_scores
 
 
-def _best_search(law: Law, starts: list[Array], rounds: int) -> Maximum:
-    """Search from each start, and keep the first maximum unless a later one is clearly higher."""
-    best, *others = (search(law, start, rounds) for start in starts)
-    for other in others:
-        if other.log_likelihood > best.log_likelihood + _CLEAR_GAIN:
-            best = other
+def noise_at(law: Law, point: Array) -> float:
+    """Estimate the rounding error ε √Σw² of the law's log-likelihood, from that of a row, ε."""
+    values = partial(shifted_log_likelihoods, law, 0.0)
+    in_row = rounding_error(values, point, natural_steps(values, point))
+    return in_row * float(np.linalg.norm(law.exposure.weight))
+
+
+def first_highest(log_likelihoods: list[float]) -> int:
+    """Choose among the ends of several searches: the first, unless a later is clearly higher."""
+    best = 0
+    for k, value in enumerate(log_likelihoods):
+        if value > log_likelihoods[best] + _CLEAR_GAIN:
+            best = k
     return best
 
 
@@ -201,7 +207,8 @@ class FamilyLaw:
 def fit_family(family: Family, exposure: RowExposure) -> FittedLaw:
     """Come near the family's maximum, which the joint search with the linear terms then reaches."""
     law = FamilyLaw(family, exposure)
-    return FittedLaw(law, _best_search(law, [law.start(), *law.further_starts()], rounds=2).point)
+    ends = [search(law, start, rounds=2) for start in [law.start(), *law.further_starts()]]
+    return FittedLaw(law, ends[first_highest([end.log_likelihood for end in ends])].point)
 
 
 class Parameter(NamedTuple):
@@ -210,16 +217,21 @@ class Parameter(NamedTuple):
     start: float
     low: float
     high: float
+    unit: float = 1.0  # in which the search measures it, so that its coefficient has no dimension
 
     def value(self, coefficient: Array) -> Array:
         """Map the real line onto the range, by the logistic function or by an exponential."""
         if np.isfinite(self.high - self.low):
             return self.low + (self.high - self.low) * LINKS["logit"](coefficient)
         if np.isfinite(self.low):
-            return self.low + np.exp(coefficient)
+            return self.low + self.unit * np.exp(coefficient)
         if np.isfinite(self.high):
-            return self.high - np.exp(-coefficient)
-        return coefficient
+            return self.high - self.unit * np.exp(-coefficient)
+        return self.unit * coefficient
+
+    def start_times(self, factor: float) -> float:
+        """Multiply the start by a factor, unless that would take it out of the range."""
+        return self.start * factor if self.low < self.start * factor < self.high else self.start
 
     @property
     def is_unbounded(self) -> bool:
@@ -229,9 +241,9 @@ class Parameter(NamedTuple):
     def first_coefficient(self) -> float:
         """The coefficient whose `value` is the start."""
         if self.is_unbounded:
-            return self.start
-        above_low = np.log(self.start - self.low) if np.isfinite(self.low) else 0.0
-        below_high = np.log(self.high - self.start) if np.isfinite(self.high) else 0.0
+            return self.start / self.unit
+        above_low = np.log((self.start - self.low) / self.unit) if np.isfinite(self.low) else 0.0
+        below_high = np.log((self.high - self.start) / self.unit) if np.isfinite(self.high) else 0.0
         return above_low - below_high
 
 
@@ -266,12 +278,12 @@ class FormulaLaw:
 
     def hazards(self, coefficients: Array) -> Hazards:
         """Integrate the rate. A row along which it is ever negative has no cumulative hazard."""
-        rates = self._rates(self.natural(coefficients), self.variables)
+        rates = self.rates(self.natural(coefficients), self.variables)
         cumulative = np.where(rates.min(axis=1) >= 0, self.quadrature.integral(rates), np.nan)
         return Hazards(cumulative, np.log(self.quadrature.at_end(rates)))
 
     def log_rate(self, coefficients: Array, variables: Table) -> Array:
-        return np.log(self._rates(self.natural(coefficients), variables)[:, 0])
+        return np.log(self.rates(self.natural(coefficients), variables)[:, 0])
 
     def reported(self, coefficients: Array) -> Array:
         return coefficients
@@ -288,124 +300,14 @@ class FormulaLaw:
         )
 
     def start(self) -> Array:
-        """Give the coefficients of the user's starting values."""
+        """Give the coefficients of the starting values."""
         return np.array([each.first_coefficient for each in self.parameters.values()], dtype=float)
 
-    def further_starts(self) -> list[Array]:
-        """Put the starting values in the data's unit of time, if that is far from 1.
-
-        Users start at values near 1 whatever the unit. So each in turn is multiplied by that power
-        of the usual duration which suits the data best, and then each once more.
-        """
-        exposure = self.exposure
-        unit = float(np.median(exposure.middle[exposure.event]))
-        if not unit or 1 / _ODD_UNIT < unit < _ODD_UNIT:
-            return []
-
-        def log_likelihood(coefficients: Array) -> float:
-            total = exposure.weight @ shifted_log_likelihoods(self, 0.0, coefficients)
-            return float(total) if np.isfinite(total) else -np.inf
-
-        choices = []
-        for start, low, high in self.parameters.values():
-            values = (start * unit**power for power in _POWERS_OF_TIME)
-            choices.append(
-                [Parameter(k, low, high).first_coefficient for k in values if low < k < high]
-            )
-        best = first = tuple(self.start())
-        tried = {}
-        for k in 2 * list(range(len(best))):
-            for choice in choices[k]:
-                trial = (*best[:k], choice, *best[k + 1 :])
-                tried[trial] = log_likelihood(np.array(trial))
-            best = max(tried, key=tried.__getitem__)
-        # The very best may have shrunk a parameter to nothing, from where no search returns.
-        leading = sorted(tried, key=tried.__getitem__, reverse=True)[:_RESCALED_STARTS]
-        return [np.array(each) for each in leading if each != first and np.isfinite(tried[each])]
-
-    def require_possible_start(self) -> None:
-        """Refuse starting values at which the data have no likelihood."""
-        rates = self._rates(self._starting_values, self.variables)
-        is_bad = ~(np.isfinite(rates) & (rates >= 0)).all(axis=1)
-        is_bad |= self.exposure.event & (rates[:, -1] == 0)
-        if not is_bad.any():
-            return
-        fault = f"At the starting values, the rate {self.formula.text} is negative, infinite, or 0 "
-        if is_bad.mean() > 0.5:
-            raise InputError(f"{fault}at a jump. Start the parameters elsewhere.")
-        first = int(is_bad.argmax())
-        row = int(self.variables[ROW][first, 0])
-        names = sorted(self.formula.names - set(self.parameters))
-        ends = ", ".join(f"{name} = {self.variables[name][first, -1]:.3g}" for name in names)
-        raise InputError(
-            f"{fault}at a jump, in {is_bad.sum():,} sojourn(s). The first is sojourn {row + 1:,}, "
-            f"which ends with {ends}. Mend or remove those rows. Start the parameters elsewhere "
-            "if they are right."
-        )
-
-    def with_implied_bounds(self) -> "FormulaLaw":
-        """Keep an unbounded parameter positive if a value just below 0 gives no valid rate."""
-        parameters = dict(self.parameters)
-        for name, parameter in self.parameters.items():
-            if parameter.is_unbounded and parameter.start > 0:
-                just_below = self._starting_values | {name: -1e-9 * parameter.start}
-                at_ends = self._rates(just_below, self.variables)[:, -1]
-                if not (at_ends >= 0).all():
-                    parameters[name] = Parameter(parameter.start, 0.0, np.inf)
-        return replace(self, parameters=parameters)
-
     @property
-    def _starting_values(self) -> dict[str, float]:
+    def starting_values(self) -> dict[str, float]:
         return {name: parameter.start for name, parameter in self.parameters.items()}
 
-    def _rates(self, parameters: Mapping[str, Array | float], variables: Table) -> Array:
+    def rates(self, parameters: Mapping[str, Array | float], variables: Table) -> Array:
         """Evaluate the formula. The age is always passed, since it gives the result its shape."""
         names = (self.formula.names - set(parameters)) | {"t"}
         return self.formula(**{name: variables[name] for name in names}, **parameters)
-
-
-@dataclass(frozen=True)
-class _FormulaFit:
-    """A formula's maximum on some number of nodes, as a `FitOnNodes`."""
-
-    data: Stack
-    rows: Array
-    nodes: int
-    law: FormulaLaw
-    starts: list[Array]
-
-    @cached_property
-    def coefficients(self) -> Array:
-        return _best_search(self.law, self.starts, rounds=3).point
-
-    @cached_property
-    def finer_law(self) -> FormulaLaw:
-        law = self.law
-        return FormulaLaw.on_nodes(
-            law.formula, law.parameters, self.data, self.rows, 2 * self.nodes
-        )
-
-    def integration_error(self) -> float:
-        coarse = self.law.hazards(self.coefficients).cumulative
-        fine = self.finer_law.hazards(self.coefficients).cumulative
-        return np.abs(coarse - fine).sum() / fine.sum()
-
-    def doubled(self) -> "_FormulaFit":
-        return _FormulaFit(
-            self.data, self.rows, 2 * self.nodes, self.finer_law, [self.coefficients]
-        )
-
-
-def fit_formula(
-    formula: Formula, parameters: dict[str, Parameter], data: Stack, rows: Array
-) -> tuple[FittedLaw, list[Note]]:
-    """Fit a formula to some rows, with as many nodes as it needs; note if those were too many."""
-    law = FormulaLaw.on_nodes(formula, parameters, data, rows, _FIRST_NODES)
-    law.require_possible_start()
-    law = law.with_implied_bounds()
-    starts = [law.start(), *law.further_starts()]
-    fit, notes = with_enough_nodes(
-        _FormulaFit(data, rows, _FIRST_NODES, law, starts), _MOST_CHECKED_NODES, _TOLERANCE
-    )
-    # If no number of nodes was enough, the joint search gets the most that were made.
-    return FittedLaw(fit.finer_law if notes else fit.law, fit.coefficients), notes

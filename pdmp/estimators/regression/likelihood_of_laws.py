@@ -14,7 +14,14 @@ import numpy as np
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.estimators.regression.design import Design
-from pdmp.estimators.regression.laws import FittedLaw, Law, shifted_log_likelihoods, shifted_scores
+from pdmp.estimators.regression.laws import (
+    FittedLaw,
+    FormulaLaw,
+    Law,
+    noise_at,
+    shifted_log_likelihoods,
+    shifted_scores,
+)
 from pdmp.estimators.regression.maximised import MaximisedLikelihood
 from pdmp.estimators.regression.stack import Stack
 from pdmp.estimators.regression.strata import STRATUM
@@ -26,7 +33,14 @@ from pdmp.numerics.maximum import (
     maximise,
     natural_steps,
 )
-from pdmp.numerics.ridge import NARROWEST, curvature_along, on_level_ridge, stopped_short
+from pdmp.numerics.ridge import (
+    NARROWEST,
+    back_from_edge,
+    curvature_along,
+    errors_from_scores,
+    on_level_ridge,
+    stopped_short,
+)
 from pdmp.numerics.score_test import ExtendedModel
 
 # An eigenvalue of the information, as a share of the largest, that numerical derivatives cannot
@@ -36,10 +50,21 @@ _FLAT_LOADING = 0.05  # on such an eigenvector, above which a coefficient moves 
 # A standard error, in units of a coefficient's size, that no finite estimate has. It is low because
 # BFGS stops early on the way to infinity.
 _LARGEST_ERROR = 30
+# A suspect information is not believed if the scores give a standard error that is larger by this
+# factor. A wrong law alone makes them differ by less.
+_FALSE_CURVATURE = 10
+# Rounding errors of the log-likelihood. Above the first its curvature is suspect, and above the
+# second the scores are as bad, so that nothing is left to check it by.
+_SUSPECT_NOISE = 1e-8
+_MOST_NOISE = 0.01
 _LARGEST_DECREMENT = 0.01  # Newton's, at a maximum: a tenth of a standard error is left to go
 
 _TEST_NODES = 16  # in a sojourn, for the proportional-hazards test, which needs few digits
 _TEST_RIDGE = 1e-6  # of the information's diagonal, so that flat directions do not spoil that test
+
+
+class NoConvergenceError(InputError):
+    """The search ended at no maximum."""
 
 
 class Baseline(NamedTuple):
@@ -75,6 +100,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         self.steps = self._steps_at(start)
         self.penalty = np.zeros(len(start))
         self._settle_at(self._maximise(start))
+        self._leave_false_edges()
         if self.is_flat.any():
             self._follow_ridge()
         score = self._scores.sum(axis=0)
@@ -93,9 +119,52 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         self._informations = self._observed_informations(self.coefficients, self._informed_groups)
         self._information = self._informations.sum(axis=0)
         self.covariance, self.is_flat = pseudo_inverse(self._information)
-        for law, rows, columns in self.baselines:
+        for baseline in self.baselines:
+            law, rows, columns = baseline
             of_law = RowScores(values[rows], scores[rows, columns])
-            self.is_flat[columns] |= on_level_ridge(of_law, law.exposure.weight)
+            if isinstance(law, FormulaLaw):
+                self.is_flat[columns] |= self._on_ridge_of_formula(baseline, of_law)
+            else:
+                self.is_flat[columns] |= on_level_ridge(of_law, law.exposure.weight)
+
+    def _on_ridge_of_formula(self, baseline: Baseline, row_scores: RowScores) -> Array:
+        """Mark the formula's (coefficients,) that lie on a ridge, whatever the information says.
+
+        That shows a false curvature in two cases, which the scores do not share. Short of the top
+        of a ridge that bends it takes the slope that is left for one, and far out on a ridge the
+        formula's rounding errors.
+        """
+        law, _, columns = baseline
+        weight = law.exposure.weight
+        point = self.coefficients[columns]
+        noise = noise_at(law, point)
+        if noise > _MOST_NOISE:
+            raise _no_convergence()
+        sizes = np.maximum(np.abs(point), 1)
+        by_information = np.sqrt(np.diag(self.covariance)[columns])
+        by_scores = errors_from_scores(row_scores.scores, weight)
+        is_suspect = (by_information > sizes) | (noise > _SUSPECT_NOISE)
+        is_false = is_suspect & (by_scores > _FALSE_CURVATURE * by_information)
+        return is_false | on_level_ridge(row_scores, weight, sizes)
+
+    def _leave_false_edges(self) -> None:
+        """Search again if a formula's parameter was left at an edge, and does better inside."""
+        guess = self.coefficients.copy()
+        for law, _, columns in self.baselines:
+            if isinstance(law, FormulaLaw):
+                guess[columns] = law.start()
+
+        def log_likelihood(point: Array) -> float:
+            return float(self.data.exposure.weight @ self._row_scores(point).log_likelihoods)
+
+        for _ in guess:  # each search may bring one back
+            is_vague = np.diag(self.covariance) > self._largest_errors_at(self.coefficients) ** 2
+            end = Maximum(self.coefficients, self.log_likelihood)
+            higher = back_from_edge(log_likelihood, end, guess, self.is_flat | is_vague)
+            if higher is None:
+                return
+            self.steps = self._steps_at(higher)
+            self._settle_at(self._maximise(higher))
 
     def _follow_ridge(self) -> None:
         """Check the directions that look flat: climb on if they rise, and measure any curvature."""
@@ -278,8 +347,8 @@ def pseudo_inverse(information: Array) -> tuple[Array, Array]:
     return covariance, (np.abs(eigenvectors[:, is_flat]) > _FLAT_LOADING).any(axis=1)
 
 
-def _no_convergence() -> InputError:
-    return InputError(
+def _no_convergence() -> NoConvergenceError:
+    return NoConvergenceError(
         "The search for the best fit did not converge. The law may not suit these durations, or "
         "have too many parameters; a formula may need other starting values. Count a variable "
         "that is far from 0 from a value among its own, as in exp(c*(year - 2000))."

@@ -23,8 +23,9 @@ from pdmp.estimators.regression.design import checked
 from pdmp.estimators.regression.effects import proportional_hazards_notes, unidentifiable_warnings
 from pdmp.estimators.regression.expansion import make_design
 from pdmp.estimators.regression.families import FAMILIES
-from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family, fit_formula
-from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws
+from pdmp.estimators.regression.formula_search import fit_formula
+from pdmp.estimators.regression.laws import FittedLaw, Parameter, fit_family
+from pdmp.estimators.regression.likelihood_of_laws import LikelihoodOfLaws, NoConvergenceError
 from pdmp.estimators.regression.marginal_laws import MarginalLaws
 from pdmp.estimators.regression.method import CORRECTION, OF_RANDOM, Regression
 from pdmp.estimators.regression.mixtures import (
@@ -125,10 +126,22 @@ class Parametric(Regression):
         data.notes.extend(design_notes)
         robust = self.is_robust(data)
         kind = partial(MarginalLaws, confidence=confidence) if self.random else LikelihoodOfLaws
+
+        def maximised(from_entry: bool) -> LikelihoodOfLaws:
+            fits = [self._fit_law(data, stratum, from_entry) for stratum in range(len(data.strata))]
+            likelihood = kind(design, matrix, data, robust, [fitted for fitted, _ in fits])
+            data.notes.extend(note for _, notes in fits for note in notes)
+            return likelihood
+
         # A search tries coefficients at which the rate overflows or is undefined.
         with np.errstate(all="ignore"):
-            starts = [self._fit_law(data, stratum) for stratum in range(len(data.strata))]
-            likelihood = kind(design, matrix, data, robust, starts)
+            try:
+                likelihood = maximised(from_entry=False)
+            except NoConvergenceError:
+                if self.rate is None:
+                    raise
+                # The search may have been stopped by a rate of 0 where the sojourns begin.
+                likelihood = maximised(from_entry=True)
             self._require_resolved(likelihood)
             rate = _ParametricRate(likelihood, as_written, confidence)
             if self._family == _MIXTURE:
@@ -274,14 +287,14 @@ class Parametric(Regression):
                 raise InputError(f"The parameter {name!r} is not in the rate, or is a variable.")
         return parameters
 
-    def _fit_law(self, data: Stack, stratum: int) -> FittedLaw:
+    def _fit_law(self, data: Stack, stratum: int, from_entry: bool) -> tuple[FittedLaw, list[Note]]:
         """Fit one stratum's law without the linear terms, as a start for the joint search."""
         rows = np.flatnonzero(data.values[STRATUM] == stratum)
         if self._family == _MIXTURE:
             count = None if self.components is None else int(self.components)
-            return fit_exponentials(data.exposure.take(rows), count)
+            return fit_exponentials(data.exposure.take(rows), count), []
         if self.rate is None:
-            return fit_family(FAMILIES[self._family], data.exposure.take(rows))
+            return fit_family(FAMILIES[self._family], data.exposure.take(rows)), []
 
         text = self._rate_of(data.strata, stratum)
         parameters = {k: each for k, each in self._parameters.items() if k in names_in(text)}
@@ -291,9 +304,7 @@ class Parametric(Regression):
             raise InputError(
                 f"{min(categories)} has categories, so it belongs in the terms, not in the rate."
             )
-        fitted, notes = fit_formula(formula, parameters, data, rows)
-        data.notes.extend(notes)
-        return fitted
+        return fit_formula(formula, parameters, data, rows, from_entry)
 
 
 def _read_parameter(name: str, given: Any) -> Parameter:
