@@ -17,6 +17,11 @@ _ACCEPTED_EFFECTS = (0.3, 3)  # as multiples of the one that is sought
 _NOISY = 1e-12
 _LARGEST_EFFECT = 0.01
 _NOISE_PROBE = 0.03
+# A function is a staircase in a parameter if its second differences are above this share of its
+# first, and are more than its last digits. The line is then this share of the parameter's size.
+_STAIRCASE = 0.5
+_LEAST_STAIR = 1e-6
+_STAIRCASE_PROBE = 1e-3
 _LARGEST_STEP = 0.01  # of a parameter's size, for one that moves next to nothing
 _MOST_RESCALINGS = 20  # of a step, each by a factor of 100 at most
 
@@ -89,8 +94,22 @@ def rounding_error(function: Callable[[Array], Array], point: Array, steps: Arra
     are those of `natural_steps`.
     """
     move = _NOISE_PROBE * steps / np.arange(1, len(steps) + 1)
+    is_staircase = _is_staircase(function, point, steps)
+    move[is_staircase] = _STAIRCASE_PROBE * np.maximum(np.abs(point[is_staircase]), 1)
     values = [function(point + k * move) for k in range(-2, 3)]
     return float(np.median(np.abs(np.diff(values, 4, axis=0))) / np.sqrt(70))
+
+
+def _is_staircase(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
+    """Mark the (parameters,) in which rounding is so coarse that a step leaves most rows level."""
+    here = function(point)
+    marks = []
+    for move in np.diag(steps):
+        forward = function(point + move) - here
+        backward = here - function(point - move)
+        bend = np.abs(forward - backward).max()
+        marks.append(bend > max(_STAIRCASE * np.abs(forward + backward).max(), _LEAST_STAIR))
+    return np.array(marks)
 
 
 def _steps_with_effect(function: Callable[[Array], Array], point: Array, sought: float) -> Array:

@@ -35,6 +35,7 @@ _DOUBTFUL_ERROR = 3
 # log scale they span five decades. The gain is small, as the other parameters are held meanwhile.
 _WAY_BACK = np.arange(12.0)
 _GAIN_ON_WAY_BACK = 1e-4
+_STRIDES = (0.003, 0.01, 0.03, 0.1)  # shares of a parameter's size, which reach the next stairs
 
 
 class Curvature(NamedTuple):
@@ -103,6 +104,17 @@ def back_from_edge(
             points[-1][k] = guess[k] + np.sign(way) * distance
     gains = np.nan_to_num([log_likelihood(point) - end.log_likelihood for point in points])
     return points[gains.argmax()] if (gains > _GAIN_ON_WAY_BACK).any() else None
+
+
+def is_on_a_stair(log_likelihood: Callable[[Array], float], end: Maximum, is_flat: Array) -> bool:
+    """Tell whether one of the (parameters,) that look flat does better a stride away.
+
+    A threshold, as c in where(t < c, a, b), has no slope between the ages at which the rate is
+    computed. The data determine it all the same, and the other estimates depend on it.
+    """
+    axes = np.diag(np.maximum(np.abs(end.point), 1))[is_flat]
+    moves = (sign * stride * axis for axis in axes for stride in _STRIDES for sign in (-1, 1))
+    return any(log_likelihood(end.point + move) > end.log_likelihood + _REAL_GAIN for move in moves)
 
 
 def stopped_short(row_scores: Callable[[Array], RowScores], weights: Array, end: Maximum) -> bool:

@@ -186,7 +186,29 @@ def test_rounding_errors_on_a_ridge_are_no_maximum(rate, unit, seed, shape):
     assert_rate_of_a_line(fit, durations, unit)
 
 
-@pytest.mark.parametrize("far", [1e6, 1e9, 1e11])
+def test_a_search_that_ends_among_the_last_digits_is_begun_again():
+    durations = np.random.default_rng(8).weibull(2, 300)
+    coarse, plain = (
+        fit_formula(durations * unit, "a*log(1 + t/s)", {"a": 1, "s": 1}) for unit in (0.05, 1)
+    )
+    found = coarse.parameters["estimate"] * [0.05, 20]
+    np.testing.assert_allclose(found, plain.parameters["estimate"], rtol=0.01)
+
+
+def test_a_formula_that_has_lost_all_its_digits_gives_no_rate():
+    durations = np.random.default_rng(1).weibull(2.5, 300)
+    with pytest.raises(pdmp.InputError, match="did not converge"):
+        fit_formula(durations, "a*(1 - exp(-t/s))", {"a": 2e14, "s": 1e14})
+
+
+def test_a_threshold_that_the_search_cannot_move_gives_no_rate():
+    levels = np.random.default_rng(0).exponential(size=800)
+    durations = np.where(levels < 1, levels, 1 + (levels - 1) / 3)
+    with pytest.raises(pdmp.InputError, match="did not converge"):
+        fit_formula(durations, "where(t < c, a, b)", {"a": 1, "b": 2, "c": 0.9})
+
+
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e11, 1e13])
 def test_a_start_far_out_on_a_ridge_is_no_maximum(far):
     durations = np.random.default_rng(1).weibull(2.5, 300)
     with pytest.warns(pdmp.DataWarning, match="do not determine a, s:"):

@@ -5,7 +5,7 @@ power of the usual duration, and the search is then the same in seconds as in ye
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from pdmp.core.errors import InputError
 from pdmp.core.formula import Formula
 from pdmp.core.notes import Note
 from pdmp.estimators.regression.laws import (
+    SUSPECT_NOISE,
     FittedLaw,
     FormulaLaw,
     Parameter,
@@ -57,6 +58,13 @@ class _End(NamedTuple):
     coefficients: Array
 
 
+class _Starts(NamedTuple):
+    """The starts at which the data have a likelihood, or else the user's alone."""
+
+    promising: list[Start]  # which are always searched from
+    possible: list[Start]  # all of them, for when those searches end in doubt
+
+
 def fit_formula(
     formula: Formula, parameters: dict[str, Parameter], data: Stack, rows: Array, from_entry: bool
 ) -> tuple[FittedLaw, list[Note]]:
@@ -70,18 +78,16 @@ def fit_formula(
     law = _with_units(law, usual)
     at_entry = data.variables_at(rows, law.exposure.entry[:, None]) if from_entry else None
 
-    # In a unit near 1 the user's values are enough, unless the search from them ends in doubt.
     given = tuple(law.starting_values.values())
-    ends = []
-    if _is_near_1(usual) and np.isfinite(_log_likelihood(law, given)):
-        ends += _searches(law, [given], at_entry)
-    if not ends or _is_in_doubt(ends[0]):
-        starts = [start for start in _starts(law, usual) if not (ends and start == given)]
-        ends += _searches(law, starts, at_entry) if starts else []
-    best = ends[first_highest([_sure_log_likelihood(end) for end in ends]) if ends[1:] else 0]
+    is_ordinary = _is_near_1(usual) and np.isfinite(_log_likelihood(law, given))
+    first = [given] if is_ordinary else _starts(law, usual).promising
+    ends = _searches(law, first, at_entry)
+    if _is_in_doubt(_highest(ends)):
+        further = [start for start in _starts(law, usual).possible if start not in first]
+        ends += _searches(law, further, at_entry) if further else []
 
     fit, notes = with_enough_nodes(
-        _FormulaFit(data, rows, _FIRST_NODES, *best), _MOST_CHECKED_NODES, _TOLERANCE
+        _FormulaFit(data, rows, _FIRST_NODES, *_highest(ends)), _MOST_CHECKED_NODES, _TOLERANCE
     )
     # If no number of nodes was enough, the joint search gets the most that were made.
     return FittedLaw(fit.finer_law if notes else fit.law, fit.coefficients), notes
@@ -98,9 +104,14 @@ def _searches(law: FormulaLaw, starts: list[Start], at_entry: Table | None) -> l
     return [_End(law, search(law, point, _ROUNDS).point) for point in points]
 
 
+def _highest(ends: list[_End]) -> _End:
+    return ends[first_highest([_sure_log_likelihood(end) for end in ends]) if ends[1:] else 0]
+
+
 def _is_in_doubt(end: _End) -> bool:
     law, point = end
-    return is_in_doubt(row_scores_near(law, point)(point).scores, law.exposure.weight, point)
+    scores = row_scores_near(law, point)(point).scores
+    return is_in_doubt(scores, law.exposure.weight, point) or noise_at(law, point) > SUSPECT_NOISE
 
 
 def _sure_log_likelihood(end: _End) -> float:
@@ -111,18 +122,30 @@ def _sure_log_likelihood(end: _End) -> float:
     return float(total) if np.isfinite(total) else -np.inf
 
 
-def _starts(law: FormulaLaw, usual: float) -> list[Start]:
-    """List the starts at which the data have a likelihood, or else the user's alone.
+def _starts(law: FormulaLaw, usual: float) -> _Starts:
+    """Read the user's values as they are, in the parameters' units, and each as its size suggests.
 
-    The first is the likelier of the user's values as they are, and of those taken to be in the
-    parameters' units.
+    The likelier of the first two readings leads. The last keeps a value that was chosen with care,
+    such as a period, beside others that were left at 1.
     """
-    given = tuple(law.starting_values.values())
-    converted = tuple(each.start_times(each.unit) for each in law.parameters.values())
-    starts = sorted([given, converted], key=partial(_log_likelihood, law), reverse=True)
-    starts += _starts_by_trial(law, starts[0], usual)
-    possible = [each for each in dict.fromkeys(starts) if np.isfinite(_log_likelihood(law, each))]
-    return possible or [given]
+    parameters = law.parameters.values()
+    given = tuple(each.start for each in parameters)
+    converted = tuple(each.start_times(each.unit) for each in parameters)
+    by_size = tuple(
+        value if _is_near_1(value / each.unit) else each.start_times(each.unit)
+        for value, each in zip(given, parameters, strict=True)
+    )
+    log_likelihood = cache(partial(_log_likelihood, law))
+    likelier = max(given, converted, key=log_likelihood)
+    by_trial = _starts_by_trial(law, likelier, usual)
+
+    def possible(*starts: Start) -> list[Start]:
+        found = [start for start in dict.fromkeys(starts) if np.isfinite(log_likelihood(start))]
+        return found or [given]
+
+    return _Starts(
+        possible(likelier, by_size, by_trial[0]), possible(likelier, given, converted, *by_trial)
+    )
 
 
 def _with_units(law: FormulaLaw, usual: float) -> FormulaLaw:

@@ -29,6 +29,7 @@ _LEAST_SPREAD = 0.01  # of the log durations, so that equal durations give a fin
 # higher share costs time where the first start is as good.
 _MOSTLY_WHOLE = 0.8
 _CLEAR_GAIN = 1e-3  # in log-likelihood; a start that gains less has found the same maximum
+SUSPECT_NOISE = 1e-8  # a rounding error of a log-likelihood that may pass for its curvature
 
 
 class Law(Protocol):

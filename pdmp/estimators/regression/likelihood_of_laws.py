@@ -15,6 +15,7 @@ from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
 from pdmp.estimators.regression.design import Design
 from pdmp.estimators.regression.laws import (
+    SUSPECT_NOISE,
     FittedLaw,
     FormulaLaw,
     Law,
@@ -38,6 +39,7 @@ from pdmp.numerics.ridge import (
     back_from_edge,
     curvature_along,
     errors_from_scores,
+    is_on_a_stair,
     on_level_ridge,
     stopped_short,
 )
@@ -53,9 +55,7 @@ _LARGEST_ERROR = 30
 # A suspect information is not believed if the scores give a standard error that is larger by this
 # factor. A wrong law alone makes them differ by less.
 _FALSE_CURVATURE = 10
-# Rounding errors of the log-likelihood. Above the first its curvature is suspect, and above the
-# second the scores are as bad, so that nothing is left to check it by.
-_SUSPECT_NOISE = 1e-8
+# Above this rounding error of the log-likelihood the scores are too rough to check anything by.
 _MOST_NOISE = 0.01
 _LARGEST_DECREMENT = 0.01  # Newton's, at a maximum: a tenth of a standard error is left to go
 
@@ -103,6 +103,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         self._leave_false_edges()
         if self.is_flat.any():
             self._follow_ridge()
+            self._refuse_stairs()
         score = self._scores.sum(axis=0)
         if not score @ self.covariance @ score <= _LARGEST_DECREMENT:
             raise _no_convergence()
@@ -143,7 +144,7 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         sizes = np.maximum(np.abs(point), 1)
         by_information = np.sqrt(np.diag(self.covariance)[columns])
         by_scores = errors_from_scores(row_scores.scores, weight)
-        is_suspect = (by_information > sizes) | (noise > _SUSPECT_NOISE)
+        is_suspect = (by_information > sizes) | (noise > SUSPECT_NOISE)
         is_false = is_suspect & (by_scores > _FALSE_CURVATURE * by_information)
         return is_false | on_level_ridge(row_scores, weight, sizes)
 
@@ -154,17 +155,31 @@ class LikelihoodOfLaws(MaximisedLikelihood):
             if isinstance(law, FormulaLaw):
                 guess[columns] = law.start()
 
-        def log_likelihood(point: Array) -> float:
-            return float(self.data.exposure.weight @ self._row_scores(point).log_likelihoods)
-
         for _ in guess:  # each search may bring one back
             is_vague = np.diag(self.covariance) > self._largest_errors_at(self.coefficients) ** 2
             end = Maximum(self.coefficients, self.log_likelihood)
-            higher = back_from_edge(log_likelihood, end, guess, self.is_flat | is_vague)
+            higher = back_from_edge(self._log_likelihood_at, end, guess, self.is_flat | is_vague)
             if higher is None:
                 return
             self.steps = self._steps_at(higher)
             self._settle_at(self._maximise(higher))
+
+    def _refuse_stairs(self) -> None:
+        """Refuse the end of a search that had no slope to follow in some formula's parameter."""
+        is_flat = self.is_flat.copy()
+        is_flat[self.term_columns] = False
+        for law, _, columns in self.baselines:
+            is_flat[columns] &= isinstance(law, FormulaLaw)
+        end = Maximum(self.coefficients, self.log_likelihood)
+        if is_on_a_stair(self._log_likelihood_at, end, is_flat):
+            raise NoConvergenceError(
+                "The search for the best fit did not converge, as the rate has no slope in some "
+                "parameter. Give a threshold as a number, or make its step smooth, as in "
+                "1/(1 + exp((c - t)/w))."
+            )
+
+    def _log_likelihood_at(self, point: Array) -> float:
+        return float(self.data.exposure.weight @ self._row_scores(point).log_likelihoods)
 
     def _follow_ridge(self) -> None:
         """Check the directions that look flat: climb on if they rise, and measure any curvature."""
