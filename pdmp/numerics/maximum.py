@@ -73,25 +73,30 @@ def differences(function: Callable[[Array], Array], point: Array, steps: Array) 
 
 
 def natural_steps(function: Callable[[Array], Array], point: Array) -> Array:
+    """Give the (parameters,) steps of `steps_and_noise`."""
+    return steps_and_noise(function, point)[0]
+
+
+def steps_and_noise(function: Callable[[Array], Array], point: Array) -> tuple[Array, float]:
     """Choose the (parameters,) steps of `differences`, whatever the units of the parameters.
 
     Each is rescaled until it moves the function's (rows,) values by about `STEP_EFFECT`, in root
     mean square. A formula may lose digits, as 1 - exp(-t/τ) does for a large τ, and second
     differences would take its rounding errors ε for a curvature. The steps then move it by ε^¼,
-    which balances those errors against the truncation.
+    which balances those errors against the truncation. The second result is ε.
     """
     steps = _steps_with_effect(function, point, STEP_EFFECT)
-    noise = rounding_error(function, point, steps)
+    noise = _rounding_error(function, point, steps)
     if not noise > _NOISY:
-        return steps
-    return _steps_with_effect(function, point, min(noise**0.25, _LARGEST_EFFECT))
+        return steps, noise
+    return _steps_with_effect(function, point, min(noise**0.25, _LARGEST_EFFECT)), noise
 
 
-def rounding_error(function: Callable[[Array], Array], point: Array, steps: Array) -> float:
+def _rounding_error(function: Callable[[Array], Array], point: Array, steps: Array) -> float:
     """Estimate the usual error in the (rows,) values from their fourth differences along a line.
 
     Over so short a line these are all error, with 70 times its variance. The (parameters,) steps
-    are those of `natural_steps`.
+    move the values by `STEP_EFFECT`.
     """
     move = _NOISE_PROBE * steps / np.arange(1, len(steps) + 1)
     is_staircase = _is_staircase(function, point, steps)

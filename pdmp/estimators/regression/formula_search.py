@@ -21,7 +21,6 @@ from pdmp.estimators.regression.laws import (
     Parameter,
     first_highest,
     noise_at,
-    row_scores_near,
     search,
     shifted_log_likelihoods,
 )
@@ -29,6 +28,7 @@ from pdmp.estimators.regression.nodes import with_enough_nodes
 from pdmp.estimators.regression.stack import ROW, Stack
 from pdmp.models.process.variables import HISTORY
 from pdmp.numerics.dimensions import powers_of_time
+from pdmp.numerics.maximum import differences, steps_and_noise
 from pdmp.numerics.ridge import is_in_doubt
 
 # Nodes in a sojourn. The time of a fit is proportional to them, so they are doubled only while that
@@ -110,8 +110,11 @@ def _highest(ends: list[_End]) -> _End:
 
 def _is_in_doubt(end: _End) -> bool:
     law, point = end
-    scores = row_scores_near(law, point)(point).scores
-    return is_in_doubt(scores, law.exposure.weight, point) or noise_at(law, point) > SUSPECT_NOISE
+    weight = law.exposure.weight
+    values = partial(shifted_log_likelihoods, law, 0.0)
+    steps, noise_in_row = steps_and_noise(values, point)
+    is_noisy = bool(noise_in_row * np.linalg.norm(weight) > SUSPECT_NOISE)
+    return is_noisy or is_in_doubt(differences(values, point, steps), weight, point)
 
 
 def _sure_log_likelihood(end: _End) -> float:

@@ -1,6 +1,6 @@
 """One stratum's parametric rate, by a family or by the user's formula, and its search."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -20,7 +20,7 @@ from pdmp.numerics.maximum import (
     differences,
     maximise,
     natural_steps,
-    rounding_error,
+    steps_and_noise,
 )
 from pdmp.numerics.quadrature import Quadrature
 
@@ -89,24 +89,19 @@ def _shifted(hazards: Hazards, shift: Array | float) -> Hazards:
 
 def search(law: Law, start: Array, rounds: int = 4, steps: int = 150) -> Maximum:
     """Maximise the likelihood of the law alone. The rounds and the steps are `maximise`'s."""
-    return maximise(row_scores_near(law, start), law.exposure.weight, start, rounds, steps)
-
-
-def row_scores_near(law: Law, point: Array) -> Callable[[Array], RowScores]:
-    """Make the function that differentiates the law's likelihood, by steps that suit this point."""
     values = partial(shifted_log_likelihoods, law, 0.0)
-    increments = natural_steps(values, point)
+    increments = natural_steps(values, start)
 
     def row_scores(coefficients: Array) -> RowScores:
         return RowScores(values(coefficients), differences(values, coefficients, increments))
 
-    return row_scores
+    return maximise(row_scores, law.exposure.weight, start, rounds, steps)
 
 
 def noise_at(law: Law, point: Array) -> float:
     """Estimate the rounding error ε √Σw² of the law's log-likelihood, from that of a row, ε."""
     values = partial(shifted_log_likelihoods, law, 0.0)
-    in_row = rounding_error(values, point, natural_steps(values, point))
+    in_row = steps_and_noise(values, point)[1]
     return in_row * float(np.linalg.norm(law.exposure.weight))
 
 

@@ -138,15 +138,16 @@ class LikelihoodOfLaws(MaximisedLikelihood):
         law, _, columns = baseline
         weight = law.exposure.weight
         point = self.coefficients[columns]
-        noise = noise_at(law, point)
-        if noise > _MOST_NOISE:
-            raise _no_convergence()
         sizes = np.maximum(np.abs(point), 1)
         by_information = np.sqrt(np.diag(self.covariance)[columns])
         by_scores = errors_from_scores(row_scores.scores, weight)
+        is_level = on_level_ridge(row_scores, weight, sizes)
+        noise = noise_at(law, point)
+        if noise > _MOST_NOISE:
+            raise _no_convergence()
         is_suspect = (by_information > sizes) | (noise > SUSPECT_NOISE)
         is_false = is_suspect & (by_scores > _FALSE_CURVATURE * by_information)
-        return is_false | on_level_ridge(row_scores, weight, sizes)
+        return is_false | is_level
 
     def _leave_false_edges(self) -> None:
         """Search again if a formula's parameter was left at an edge, and does better inside."""
