@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from measuring import Targets
+from release import unpack
 
 _WRITE = (
     "import pdmp, pyarrow, pyarrow.csv, sys; "
@@ -19,13 +20,14 @@ _BASELINE = (
     "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])['duration'].to_numpy().argsort()"
 )
 _ROWS = 5_000_000
-_GEYSER = Path(__file__).parent.parent / "examples" / "old_faithful.csv"
+_ROOT = Path(__file__).resolve().parent.parent
+_RELEASE = "2796eac"  # which drew every figure
 
 
-def run(*arguments: str) -> tuple[float, float]:
-    """Seconds and peak MB of a process of its own."""
+def run(*arguments: str, code: Path = _ROOT) -> tuple[float, float]:
+    """Seconds and peak MB of a process of its own, which imports pdmp from the folder `code`."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, cwd=code)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"Failed: {' '.join(arguments)}")
@@ -46,15 +48,16 @@ def measure(rows: int, file: Path) -> tuple[float, float, float]:
 
 
 def cost_of_report(scratch: Path) -> float:
-    """The median time that --out adds to a small fit, over that with every figure."""
-    fit = ["-m", "pdmp", "estimate", str(_GEYSER)]
-    ratios = []
-    for k in range(5):
-        alone, _ = run(*fit)
-        usual, _ = run(*fit, "--out", str(scratch / f"usual{k}"))
-        whole, _ = run(*fit, "--out", str(scratch / f"all{k}"), "--figures", "all")
-        ratios.append((usual - alone) / (whole - alone))
-    return float(np.median(ratios))
+    """The median time that --out adds to a small fit, over what it adds in the release."""
+    released = unpack(_RELEASE, scratch)
+    run("-m", "compileall", "-q", str(released / "pdmp"))
+    fit = ["-m", "pdmp", "estimate", str(_ROOT / "examples" / "old_faithful.csv")]
+
+    def added(code: Path) -> float:
+        alone, _ = run(*fit, code=code)
+        return run(*fit, "--out", tempfile.mkdtemp(dir=scratch), code=code)[0] - alone
+
+    return float(np.median([added(_ROOT) / added(released) for _ in range(7)]))
 
 
 if __name__ == "__main__":
@@ -67,5 +70,5 @@ if __name__ == "__main__":
     targets = Targets()
     targets.at_most("time against pyarrow's reading and one sort", ratio, 3.5)
     targets.at_most("bytes a row, with the start-up's", memory * 2**20 / _ROWS, 220)
-    targets.at_most("the time that --out adds, against that with every figure", report, 0.5)
+    targets.at_most(f"the time that --out adds, against {_RELEASE}", report, 0.5)
     raise SystemExit(targets.missed > 0)

@@ -86,7 +86,7 @@ CASES = {
     "causes": (
         lambda: pdmp.estimate(competing()),
         "By next state",
-        ["incidence", "survival", "curves", "durations"],
+        ["incidence", "survival", "curves"],
     ),
     "paper": (
         lambda: pdmp.estimate(window(), "projection"),

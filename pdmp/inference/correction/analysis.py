@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdmp.core.arrays import Table
 from pdmp.core.errors import InputError
@@ -13,10 +13,12 @@ from pdmp.estimators.estimator import Estimator
 from pdmp.estimators.regression.method import Regression
 from pdmp.estimators.regression.rate import RegressionRate
 from pdmp.inference.analysis import Analysis
-from pdmp.inference.correction.corrected import Corrected, corrected
 from pdmp.inference.correction.requirements import require_correctable
 from pdmp.inference.diagnostics.found_resets import BRIEF_SOJOURNS, FITTED_SPEED
 from pdmp.inference.diagnostics.measurement_bias import MEASUREMENT_BIAS
+
+if TYPE_CHECKING:
+    from pdmp.inference.correction.corrected import Corrected
 
 # Notes that are about the jumps as found, and which the correction answers.
 _ANSWERED = {
@@ -49,7 +51,10 @@ class CorrectedAnalysis(Analysis):
         return Analysis(self.rows, estimator, self.confidence, self.level)
 
     @cached_property
-    def corrected(self) -> Corrected:
+    def corrected(self) -> "Corrected":
+        # It loads all of the search for jumps, which would slow the start of every other fit.
+        from pdmp.inference.correction.corrected import corrected
+
         return corrected(self.uncorrected)
 
     @cached_property

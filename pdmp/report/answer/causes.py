@@ -24,12 +24,17 @@ _MOST_PAIRS = 40  # more are a transition law rather than causes, and are left t
 _FEWEST_IN_A_DIAGRAM = 3  # states
 
 
-def cause_sections(fit: Fit) -> Iterator[Section]:
-    breakdown = analysis_behind(fit).breakdown
+def has_causes_to_show(fit: Fit) -> bool:
     if is_corrected(fit):  # these counts are not, and would contradict the corrected rates
+        return False
+    breakdown = analysis_behind(fit).breakdown
+    return len(breakdown.pairs[0]) <= _MOST_PAIRS and breakdown.has_competition
+
+
+def cause_sections(fit: Fit) -> Iterator[Section]:
+    if not has_causes_to_show(fit):
         return
-    if len(breakdown.pairs[0]) > _MOST_PAIRS or not breakdown.has_competition:
-        return
+    breakdown = analysis_behind(fit).breakdown
     causes = fit.table("causes")
     (outcome,) = breakdown.outcomes
     causes, findings = _with_unknown_named(causes, outcome)

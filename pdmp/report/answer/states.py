@@ -10,7 +10,7 @@ from pdmp.core.arrays import divide
 from pdmp.core.labels import show_state
 from pdmp.inference.breakdown import GROUP
 from pdmp.inference.fit.result import Fit, analysis_behind
-from pdmp.report.answer.causes import causes_elsewhere
+from pdmp.report.answer.causes import causes_elsewhere, has_causes_to_show
 from pdmp.report.answer.section import (
     Section,
     Topic,
@@ -34,7 +34,8 @@ def state_sections(fit: Fit) -> Iterator[Section]:
     if analysis_behind(fit).groups is not None:  # whose section has all this, by group
         return
     figures = ["curves"] if is_continuous(fit) else ["survival", "curves"]
-    if fit.parameters is None and has_one_density(fit):
+    # Beside the incidences and Kaplan–Meier, a histogram would show the durations a third time.
+    if fit.parameters is None and has_one_density(fit) and not has_causes_to_show(fit):
         figures.append("durations")
     if not fit.summary["events"].any():
         figures = []
