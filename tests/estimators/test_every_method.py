@@ -151,7 +151,7 @@ def test_awkward_tables_give_ordered_intervals_in_any_row_order(method, place, j
             run(jumps, method)
         warnings.filterwarnings("ignore", "The rate varies too fast")
     if (method, place) == ("parametric", 3):  # whose line is best at an intercept of 0
-        with pytest.raises(pdmp.DataWarning, match="do not determine a: .* edge of a range"):
+        with pytest.raises(pdmp.DataWarning, match=r"do not determine a: .* edge of a range"):
             run(jumps, method)
         warnings.filterwarnings("ignore", "The data do not determine a")
     fit = run(jumps, method)
