@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtr
 
 from pdmp.core.arrays import Array
 from pdmp.core.notes import DOUBTED_GRID, Note
@@ -16,6 +15,12 @@ from pdmp.reading.inspected import commonest_states, first_rows
 # Zeros below this share of those expected are strays. A higher limit would doubt rates that rise.
 _STRAY_ZEROS = 0.15
 _CHANCE = np.exp(-8)  # of so few zeros, below which they are doubted
+_FEWEST_JUMPS = 10  # after one step and after two, for their ratio to tell the rate's slope
+# Zeros are too many beyond this multiple of those expected, and by so many standard errors. Lower
+# limits would doubt rates that fall.
+_EXCESS_OF_ZEROS = 1.4
+_STANDARD_ERRORS = 3
+_LEAST_RATIO = 0.7  # of the jumps after one step to those after two; below it the rate truly rises
 _MEND = (
     "give the option rounding (--rounding {}). If not, set it to nearest. Until then the "
     "summary names no shape."
@@ -58,16 +63,20 @@ def _first_counts(steps: Array, weights: Array) -> list[float]:
 def _likely_way(none: float, one: float, two: float) -> str | None:
     """Judge the jumps after 0, 1 and 2 steps.
 
-    Rounded to the nearest, 0 stands for half a step, and so is about half as common as 1.
+    Rounded to the nearest, 0 stands for half a step, whose middle is 3/4 of a step before 1. If the
+    counts n fall geometrically, the expected n₀ is (n₁/2) (n₁/n₂)^¾. By the delta method for
+    Poisson counts, log(n₀/expected) has the variance 1/n₀ + (7/4)²/n₁ + (3/4)²/n₂, here rounded.
     """
-    if min(one, two) < 10:
+    from scipy.special import pdtr  # here, so that reading a file does not wait for SciPy
+
+    if min(one, two) < _FEWEST_JUMPS:
         return None
     expected = one / 2 * (one / two) ** 0.75
-    if none > 1.4 * expected:
+    if none > _EXCESS_OF_ZEROS * expected:
         std_error = np.sqrt(1 / none + 3 / one + 0.6 / two)
-        return "down" if np.log(none / expected) > 3 * std_error else None
+        return "down" if np.log(none / expected) > _STANDARD_ERRORS * std_error else None
     is_empty = none < _STRAY_ZEROS * expected and pdtr(none, expected) < _CHANCE
-    return "up" if is_empty and one > 0.7 * two else None
+    return "up" if is_empty and one > _LEAST_RATIO * two else None
 
 
 def _doubts_of_zeros(counts: list[float], step: float) -> Iterator[Note]:

@@ -86,7 +86,12 @@ def _falls(jumps: Array, spent: Array) -> bool:
 
 
 def _log_likelihood(sojourns: Sojourns, duration: Array, edges: Array) -> float:
-    """Give that of how the jumps are shared among the periods, at the best of Weibull's shapes."""
+    """Give the multinomial log-likelihood of the jumps among periods, at the best Weibull shape.
+
+    With d jumps in the time at risk T between the edges a and b, that is Σ d log(e / Σ e), where
+    e = T (b^k - a^k) for the shape k. The (periods + 1,) edges are evenly spaced.
+    A shape other than 1 pays `_COST_OF_SHAPE`.
+    """
     jumps, spent = _counts(sojourns, duration, edges)
     has_jumps = jumps > 0
     if not (spent[has_jumps] > 0).all() or not has_jumps.any():

@@ -42,18 +42,10 @@ def group_sections(fit: Fit) -> Iterator[Section]:
     )
 
 
-def _is_of_groups(fit: Fit) -> pd.Series:
-    """Mark the effects that are the ratio of a group to the reference."""
-    analysis, terms = analysis_behind(fit), fit.table("effects")["term"]
-    labels = analysis.breakdown.groups
-    assert labels is not None
-    return terms.isin([f"{analysis.groups}[{label}]" for label in labels])
-
-
 def _ratios(fit: Fit, name: str) -> Iterator[str]:
     effects, labels = fit.table("effects"), analysis_behind(fit).breakdown.groups
     assert labels is not None
-    is_ours = _is_of_groups(fit)
+    is_ours = effects["term"].isin([f"{name}[{label}]" for label in labels])
     others = analysis_behind(fit).estimator.written_names - {name, "t"}
     adjusted = f", given {', '.join(sorted(others))}" if others else ""
     factors = (factor for term in effects["term"][~is_ours] for factor in term.split(":"))

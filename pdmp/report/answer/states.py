@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pdmp.core.arrays import divide
-from pdmp.core.labels import show_state
+from pdmp.core.labels import ONLY_STATE, show_state
 from pdmp.inference.breakdown import GROUP
 from pdmp.inference.fit.result import Fit, analysis_behind
 from pdmp.report.answer.causes import causes_elsewhere, has_causes_to_show
@@ -50,7 +50,7 @@ def state_sections(fit: Fit) -> Iterator[Section]:
     table = summary_in_words(summary)
     if is_corrected(fit):
         table = table.rename(columns={"mean_rate": "uncorrected_mean_rate"})
-    if has_one_start(fit) and summary["state"].tolist() == ["all"]:  # the data name no state
+    if summary["state"].tolist() == [ONLY_STATE]:
         table = without_idle_strata(fit, table)
     yield Section(
         Topic.STATES,

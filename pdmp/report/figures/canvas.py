@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from pdmp.core.arrays import Array
 from pdmp.core.errors import InputError
-from pdmp.core.labels import find_state, labelled_frame
+from pdmp.core.labels import ONLY_STATE, find_state, labelled_frame
 from pdmp.core.sojourns import CAUSE
 from pdmp.estimators.regression.setting import TYPICAL_COVARIATES
 from pdmp.estimators.regression.strata import stratum_name
@@ -136,7 +136,7 @@ class Canvas:
         grid, label = self.fit.grid, self.labels[code]
         for cell in [] if grid is None else grid[grid["state"] == label].itertuples():
             return f"{cell.lower:.3g} to {cell.upper:.3g}"
-        if isinstance(label, str) and label == "all" and has_one_start(self.fit):
+        if isinstance(label, str) and label == ONLY_STATE and has_one_start(self.fit):
             return "All sojourns"  # as the data name no state
         prefix = "From " if self.continuous else "State "
         return (prefix if prefixed else "") + text(label, 20)
